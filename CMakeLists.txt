@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.25)
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9.]+" version "${version_line}")
+project(gr-mzf VERSION ${version} LANGUAGES CXX C
+        DESCRIPTION "MIMO detection for GNU Radio: Modulus Zero-Forcing, lattice-aided and exact ML")
+
+option(MZF_PYTHON "Build the Python package" ON)
+option(MZF_BUILD_TESTS "Build the C++ tests (needs GoogleTest and IT++)" OFF)
+option(MZF_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+add_compile_options(-Wall -Wextra)
+if(MZF_SANITIZE)
+    add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+    add_link_options(-fsanitize=address,undefined)
+endif()
+
+include(GNUInstallDirs)
+if(MZF_PYTHON)
+    include(cmake/GnuradioPython.cmake)
+endif()
+# These stop GNU Radio's own CMake from looking for a second Python and for Boost.Test.
+set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
+set(ENABLE_TESTING "" CACHE STRING "" FORCE)
+find_package(Gnuradio 3.10.3 REQUIRED COMPONENTS fft)
+find_package(Eigen3 3.3 REQUIRED NO_MODULE)
+find_package(hwy 1.0 REQUIRED)
+
+add_subdirectory(lib)
+if(MZF_PYTHON)
+    add_subdirectory(python)
+endif()
+if(MZF_BUILD_TESTS)
+    enable_testing()
+    add_subdirectory(tests/cpp)
+endif()

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace gr::mzf
+{
+
+inline constexpr int kMaxStreams = 16;
+inline constexpr int kMaxAntennas = 256;
+inline constexpr int kMaxSubcarriers = 8192;
+
+enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml };
+enum class FrontEnd { lmmse, zf };
+enum class Solver { sphere, lll };
+enum class Output { symbols, pam, index, bits, llr };
+enum class LabelKind { gray, natural, custom };
+enum class Csi { stream, tag, message };
+
+/// Which bits a symbol carries.
+struct Labels {
+    LabelKind kind = LabelKind::gray;
+    /// For `custom`: point i carries label i. The points form a square grid, at any scale.
+    std::vector<std::complex<float>> points;
+};
+
+/// Receiver noise and transmitter error: the covariance is N + tx_evm^2 H H^H.
+struct Noise {
+    /// Diagonal of N: one value, one per antenna, or one per antenna for each channel.
+    std::vector<double> var{0.0};
+    /// N itself, instead of `var`: row-major, one matrix or one for each channel.
+    std::vector<std::complex<double>> cov;
+    /// Transmitter error as a fraction of RMS amplitude.
+    double tx_evm = 0.0;
+};
+
+/// How weights are derived from a channel; see docs/algorithms.md.
+struct Options {
+    Algorithm detector = Algorithm::mzf_feedback;
+    FrontEnd front_end = FrontEnd::lmmse;
+    Solver solver = Solver::sphere;
+    bool scaled_modulus = false;
+    bool fallback = true;
+    std::int64_t max_nodes = 100000;
+};
+
+} // namespace gr::mzf

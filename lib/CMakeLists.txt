@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+# What code that includes the private headers needs.
+add_library(mzf-internal INTERFACE)
+target_include_directories(mzf-internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR}
+                                                  ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(mzf-internal INTERFACE hwy::hwy Eigen3::Eigen)
+# The kernels keep vectors in structs, which SVE's sizeless types forbid: Arm runs NEON.
+target_compile_definitions(mzf-internal INTERFACE
+    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+
+# Compiled without GNU Radio's flags and libraries, so that it stays free of them.
+file(GLOB engine_sources CONFIGURE_DEPENDS lattice/*.cc detection/*.cc)
+add_library(mzf-engine OBJECT ${engine_sources})
+set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_link_libraries(mzf-engine PUBLIC mzf-internal)
+target_compile_options(mzf-engine PRIVATE -fno-math-errno -fno-semantic-interposition)
+
+file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc ofdm/*.cc)
+add_library(gnuradio-mzf SHARED ${block_sources})
+add_library(gnuradio::gnuradio-mzf ALIAS gnuradio-mzf)
+target_link_libraries(gnuradio-mzf
+    PUBLIC gnuradio::gnuradio-runtime
+    PRIVATE mzf-engine mzf-internal gnuradio::gnuradio-fft)
+target_include_directories(gnuradio-mzf PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_options(gnuradio-mzf PRIVATE -fno-semantic-interposition)
+set_target_properties(gnuradio-mzf PROPERTIES DEFINE_SYMBOL gnuradio_mzf_EXPORTS)
+if(NOT SKBUILD)
+    # A wheel cannot hold the symbolic links that a versioned library needs.
+    set_target_properties(gnuradio-mzf PROPERTIES VERSION ${PROJECT_VERSION}
+                                                  SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "detection/layout.h"
+
+#include <hwy/aligned_allocator.h>
+
+namespace gr::mzf
+{
+
+inline constexpr double kDefaultLlrClip = 30;
+
+/// What `ml` had to do.
+struct SearchCounts {
+    std::uint64_t vectors = 0;
+    std::uint64_t searched = 0; ///< failed the distance certificate
+    std::uint64_t cut_off = 0;  ///< ran out of max_nodes
+};
+
+/// One call of a kernel. Vector v is subcarrier v % subcarriers of item v / subcarriers.
+struct Job {
+    const Layout& layout;
+    const Alphabet& alphabet;
+    Output output;
+    int items_per_symbol;
+    float llr_clip;
+    std::int64_t max_nodes;
+    std::size_t subcarriers;
+    const float* weights;     ///< layout.size for each subcarrier
+    const float* interleaved; ///< the same as (chunk, weight, lane), for SIMD across subcarriers
+    const std::complex<float>* const* inputs;
+    void* const* outputs;
+    std::size_t items;
+    SearchCounts& counts;
+};
+
+/// The per-vector half of the engine: received vectors in, decisions out. One thread at a time.
+///
+/// Any weights and any input give valid, finite output. A NaN or infinite sample spoils its own
+/// vector alone, whose LLRs are then 0. Zero weights give LLRs of 0.
+class Demapper
+{
+public:
+    /// Throws if the output does not suit the alphabet or the kernel.
+    Demapper(const Layout& layout, const Alphabet& alphabet, Output output,
+             double llr_clip = kDefaultLlrClip, std::int64_t max_nodes = Options().max_nodes);
+
+    const Layout& layout() const { return layout_; }
+    const Alphabet& alphabet() const { return alphabet_; }
+    void set_max_nodes(std::int64_t max_nodes) { max_nodes_ = max_nodes; }
+
+    /// The weights must outlive their use. Allocates only when `subcarriers` grows.
+    void use_weights(const float* weights, std::size_t subcarriers = 1);
+
+    /// Reads items * subcarriers samples from each of n_rx inputs and writes their decisions to
+    /// each of n_tx outputs. Does not allocate.
+    void apply(const std::complex<float>* const* inputs, void* const* outputs, std::size_t items,
+               SearchCounts& counts) const;
+
+    /// The same without SIMD, as the tests' reference.
+    void apply_plain(const std::complex<float>* const* inputs, void* const* outputs,
+                     std::size_t items, SearchCounts& counts) const;
+
+private:
+    Job job(const std::complex<float>* const* inputs, void* const* outputs, std::size_t items,
+            SearchCounts& counts) const;
+
+    Layout layout_;
+    Alphabet alphabet_;
+    Output output_;
+    int items_per_symbol_;
+    float llr_clip_;
+    std::int64_t max_nodes_;
+    const float* weights_ = nullptr;
+    std::size_t subcarriers_ = 1;
+    // Chosen with the weights, whose interleaving suits one target alone.
+    void (*kernel_)(const Job&) = nullptr;
+    hwy::AlignedFreeUniquePtr<float[]> interleaved_;
+    std::size_t interleaved_size_ = 0;
+};
+
+} // namespace gr::mzf

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The results for a channel in each lane, before they are copied out channel by channel.
+
+#if defined(MZF_DETECTION_LANE_DESIGN_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef MZF_DETECTION_LANE_DESIGN_INL_H
+#undef MZF_DETECTION_LANE_DESIGN_INL_H
+#else
+#define MZF_DETECTION_LANE_DESIGN_INL_H
+#endif
+
+#include "detection/optimizer.h"
+#include "lattice/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mzf::HWY_NAMESPACE
+{
+
+// Close to one for the shortest bases: reduction costs little beside the searches it shortens.
+inline constexpr double kLovaszDelta = 0.99;
+
+struct LaneDesign {
+    LaneDesign(lattice::Arena& arena, const Problem& problem)
+        : weights(arena, problem.layout.size), snr(arena, problem.q_sets() * problem.layout.n_tx),
+          half_q(arena, problem.q_sets() * problem.layout.n_tx, problem.layout.n_tx)
+    {
+        half_q.set_diagonal(0);
+    }
+
+    HWY_INLINE void put(int at, Complex value) const
+    {
+        weights.set(at, value.re);
+        weights.set(at + 1, value.im);
+    }
+
+    /// Writes row i of a b, from weight `at` on.
+    HWY_INLINE void put_product_row(int at, Matrix a, Matrix b, int i) const
+    {
+        for (int j = 0; j < b.cols(); ++j) {
+            put(at + 2 * j, product_entry(a, b, i, j));
+        }
+    }
+
+    Reals weights;
+    Reals snr;     ///< by set, then stream
+    Matrix half_q; ///< q / 2; rows by set, then stream
+    std::uint64_t cut_off = 0;
+};
+
+/// Writes a complex coefficient as the block that acts on (real, imaginary) pairs.
+template <class Number>
+HWY_INLINE void put_real_block(Number* matrix, int axes, int size, int i, int j,
+                               std::complex<double> value)
+{
+    Number* block = matrix + axes * (i * size + j);
+    block[0] = static_cast<Number>(value.real());
+    if (axes == 2) {
+        block[1] = static_cast<Number>(-value.imag());
+        block[size] = static_cast<Number>(value.imag());
+        block[size + 1] = static_cast<Number>(value.real());
+    }
+}
+
+} // namespace gr::mzf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detection/optimizer.h"
+
+#include "detection/validation.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detection/optimizer.cc"
+#include <hwy/foreach_target.h>
+
+#include "detection/lattice_designer-inl.h"
+#include "detection/row_designer-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mzf::HWY_NAMESPACE
+{
+
+void copy_out(const LaneDesign& lanes, int lane, Status status, const Problem& problem,
+              std::size_t channel, const Design& design)
+{
+    const Layout& layout = problem.layout;
+    const int rows = lanes.half_q.rows();
+    const bool usable =
+        status == Status::ok || (status == Status::singular && layout.kernel != Kernel::soft);
+    design.status[channel] = status;
+    float* weights = design.weights + channel * layout.size;
+    if (usable) {
+        for (int i = 0; i < layout.size; ++i) {
+            weights[i] = static_cast<float>(lanes.weights.lane(i, lane));
+        }
+    } else {
+        std::fill_n(weights, layout.size, 0.0F);
+    }
+    for (int row = 0; design.snr != nullptr && row < rows; ++row) {
+        design.snr[channel * rows + row] = usable ? lanes.snr.lane(row, lane) : 0;
+    }
+    if (design.q == nullptr) {
+        return;
+    }
+    std::int32_t* q = design.q + channel * rows * layout.n_tx * 2;
+    const auto doubled = [usable](double half) {
+        return usable && std::abs(half) < 1e9 ? static_cast<std::int32_t>(2 * half) : 0;
+    };
+    for (int row = 0; row < rows; ++row) {
+        for (int j = 0; j < layout.n_tx; ++j) {
+            *q++ = doubled(lanes.half_q.lane(row, j, lane).real());
+            *q++ = doubled(lanes.half_q.lane(row, j, lane).imag());
+        }
+    }
+}
+
+template <class Designer>
+std::uint64_t design_with(const Problem& problem, lattice::Arena& arena,
+                          const std::complex<double>* channels, std::size_t count,
+                          const NoiseModel& noise, const Design& design)
+{
+    arena.rewind();
+    LinearFrontEnd front(arena, problem, noise);
+    LaneDesign lanes(arena, problem);
+    Designer designer(arena, problem);
+    for (std::size_t first = 0; first < count; first += kLanes) {
+        const int used = static_cast<int>(std::min<std::size_t>(kLanes, count - first));
+        front.load(channels, first, used);
+        designer.design(front, used, lanes);
+        for (int lane = 0; lane < used; ++lane) {
+            copy_out(lanes, lane, front.status(lane), problem, first + lane, design);
+        }
+    }
+    return lanes.cut_off;
+}
+
+std::uint64_t design_channels(const Problem& problem, lattice::Arena& arena,
+                              const std::complex<double>* channels, std::size_t count,
+                              const NoiseModel& noise, const Design& design)
+{
+    const Kernel kernel = problem.layout.kernel;
+    return kernel == Kernel::lattice || kernel == Kernel::ml
+               ? design_with<LatticeDesigner>(problem, arena, channels, count, noise, design)
+               : design_with<RowDesigner>(problem, arena, channels, count, noise, design);
+}
+
+} // namespace gr::mzf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mzf
+{
+
+HWY_EXPORT(design_channels);
+
+namespace
+{
+
+Problem checked_problem(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
+                        bool soft)
+{
+    check_size(n_rx, n_tx);
+    check_options(options, n_rx, n_tx);
+    if (soft) {
+        check_soft_output(options);
+    }
+    return {alphabet, options,
+            Layout(kernel_for(options.detector, alphabet, soft), n_rx, n_tx, alphabet)};
+}
+
+} // namespace
+
+Optimizer::Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
+                     bool soft)
+    : problem_(checked_problem(n_rx, n_tx, alphabet, options, soft))
+{
+}
+
+std::uint64_t Optimizer::run(const std::complex<double>* channels, std::size_t count,
+                             const NoiseModel& noise, const Design& design)
+{
+    const Alphabet& alphabet = problem_.alphabet;
+    const int n_tx = problem_.layout.n_tx;
+    noise.check_sufficient(n_tx, problem_.layout.kernel == Kernel::soft);
+    const auto designer = HWY_DYNAMIC_DISPATCH(design_channels);
+    // BPSK's transmitter error also lies on the axis that carries no symbol, where the front
+    // end's closed form cannot see it.
+    if (alphabet.axes() == 1 && !alphabet.real_model() && noise.tx_evm() > 0 && count > 0) {
+        const double energy = alphabet.axis_energy() * alphabet.spacing() * alphabet.spacing();
+        return designer(problem_, arena_, channels, count,
+                        noise.absorbing_evm(channels, count, n_tx, energy), design);
+    }
+    return designer(problem_, arena_, channels, count, noise, design);
+}
+
+} // namespace gr::mzf
+#endif

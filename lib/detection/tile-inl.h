@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The kernels work on tiles: kGroups SIMD vectors of samples that share their weights. Enough
+// sums are then in flight to keep the multipliers busy, at any channel size.
+
+#if defined(MZF_DETECTION_TILE_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef MZF_DETECTION_TILE_INL_H
+#undef MZF_DETECTION_TILE_INL_H
+#else
+#define MZF_DETECTION_TILE_INL_H
+#endif
+
+#include "detection/demapper.h"
+
+#include <hwy/highway.h>
+
+#include <array>
+#include <cstring>
+
+#define MZF_EACH_GROUP(g) _Pragma("GCC unroll 4") for (int g = 0; (g) < kGroups; ++(g))
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mzf::HWY_NAMESPACE::tiles
+{
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Floats = hn::ScalableTag<float>;
+using Ints = hn::RebindToSigned<Floats>;
+using Float = hn::Vec<Floats>;
+using Int = hn::Vec<Ints>;
+inline constexpr int kWidth = hn::MaxLanes(Floats());
+inline constexpr int kGroups = 4;
+
+HWY_INLINE Float splat(float value)
+{
+    return hn::Set(Floats(), value);
+}
+HWY_INLINE Int splat_int(int value)
+{
+    return hn::Set(Ints(), value);
+}
+
+/// One complex value for each vector of the tile.
+struct Row {
+    Float re[kGroups], im[kGroups];
+};
+
+/// One stream's decisions.
+struct Levels {
+    Int i[kGroups], q[kGroups];
+};
+
+/// Which vectors a tile holds: group g is `count[g]` consecutive ones from `first[g]`.
+struct Tile {
+    std::size_t first[kGroups];
+    int count[kGroups];
+    bool full;
+};
+
+/// A flat channel: every lane has the same weights.
+struct SharedWeights {
+    HWY_INLINE Float operator[](int at) const { return splat(weights[at]); }
+    HWY_INLINE const float* of_lane(int /*lane*/) const { return weights; }
+
+    const float* weights;
+};
+
+/// A subcarrier in each lane, and an OFDM symbol in each group.
+struct LaneWeights {
+    HWY_INLINE Float operator[](int at) const
+    {
+        return hn::Load(Floats(), interleaved + at * kWidth);
+    }
+    HWY_INLINE const float* of_lane(int lane) const { return weights + lane * size; }
+
+    const float* interleaved;
+    const float* weights;
+    int size;
+};
+
+HWY_INLINE Row uniform_row(Float re, Float im)
+{
+    Row row;
+    MZF_EACH_GROUP(g)
+    {
+        row.re[g] = re;
+        row.im[g] = im;
+    }
+    return row;
+}
+
+/// Adds to `sum` (or subtracts from it) `count` rows, times the complex weights from `at` on.
+template <bool kSubtract = false, class Weights>
+HWY_INLINE void accumulate(Row& sum, Weights weights, int at, const Row* HWY_RESTRICT rows,
+                           int count)
+{
+    for (int j = 0; j < count; ++j) {
+        const Float a = weights[at + 2 * j];
+        const Float b = weights[at + 2 * j + 1];
+        MZF_EACH_GROUP(g)
+        {
+            const Float re = rows[j].re[g];
+            const Float im = rows[j].im[g];
+            if (kSubtract) {
+                sum.re[g] = hn::MulAdd(b, im, hn::NegMulAdd(a, re, sum.re[g]));
+                sum.im[g] = hn::NegMulAdd(b, re, hn::NegMulAdd(a, im, sum.im[g]));
+            } else {
+                sum.re[g] = hn::NegMulAdd(b, im, hn::MulAdd(a, re, sum.re[g]));
+                sum.im[g] = hn::MulAdd(b, re, hn::MulAdd(a, im, sum.im[g]));
+            }
+        }
+    }
+}
+
+/// Member by member, which lets the compiler keep `from` in registers.
+HWY_INLINE void copy_row(const Row& from, Row& to)
+{
+    MZF_EACH_GROUP(g)
+    {
+        to.re[g] = from.re[g];
+        to.im[g] = from.im[g];
+    }
+}
+
+HWY_INLINE void load_tile(const Job& job, const Tile& tile, Row* HWY_RESTRICT received)
+{
+    const int n_rx = job.layout.n_rx;
+    for (int g = 0; g < kGroups; ++g) {
+        const std::size_t first = tile.first[g];
+        const int count = tile.count[g];
+        for (int i = 0; i < n_rx; ++i) {
+            const auto* source = reinterpret_cast<const float*>(job.inputs[i] + first);
+            if (HWY_LIKELY(count == kWidth)) {
+                hn::LoadInterleaved2(Floats(), source, received[i].re[g], received[i].im[g]);
+            } else if (count == 0 || kWidth == 1) {
+                received[i].re[g] = received[i].im[g] = splat(0);
+            } else {
+                HWY_ALIGN float padded[2 * kWidth] = {};
+                std::memcpy(padded, source, 2 * sizeof(float) * count);
+                hn::LoadInterleaved2(Floats(), padded, received[i].re[g], received[i].im[g]);
+            }
+        }
+    }
+}
+
+/// Calls write(g, pointer) for each group, which stores a whole group of `per_symbol` items each.
+template <class Item, class Write>
+HWY_INLINE void store_groups(const Tile& tile, void* stream, int per_symbol, Write write)
+{
+    auto* const items = static_cast<Item*>(stream);
+    if (HWY_LIKELY(tile.full)) {
+        MZF_EACH_GROUP(g)
+        {
+            write(g, items + tile.first[g] * per_symbol);
+        }
+        return;
+    }
+    for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+        HWY_ALIGN Item padded[12 * kWidth];
+        write(g, padded);
+        std::memcpy(items + tile.first[g] * per_symbol, padded,
+                    sizeof(Item) * per_symbol * tile.count[g]);
+    }
+}
+
+/// The nearest of 0 ... top, with top + 1 a power of two. NaN gives one of them too.
+HWY_INLINE Int nearest_level(Float value, int top)
+{
+    // Adding 1.5 * 2^23 rounds, and leaves the integer in the low bits.
+    const Float clamped = hn::Min(hn::Max(value, splat(0)), splat(static_cast<float>(top)));
+    return hn::And(hn::BitCast(Ints(), clamped + splat(12582912.0F)), splat_int(top));
+}
+
+HWY_INLINE Float wrap(Float value, Float period, Float frequency)
+{
+    return hn::NegMulAdd(hn::Round(value * frequency), period, value);
+}
+
+} // namespace gr::mzf::HWY_NAMESPACE::tiles
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Checks shared by the array API and the blocks. Each throws std::invalid_argument.
+#pragma once
+
+#include <gnuradio/mzf/options.h>
+
+#include <sstream>
+#include <stdexcept>
+
+namespace gr::mzf
+{
+
+template <class... Parts>
+[[noreturn]] void refuse(const Parts&... parts)
+{
+    std::ostringstream message;
+    (message << ... << parts);
+    throw std::invalid_argument(message.str());
+}
+
+void check_size(int n_rx, int n_tx, int subcarriers = 1);
+void check_options(const Options& options, int n_rx, int n_tx);
+void check_soft_output(const Options& options);
+void check_llr_clip(double llr_clip);
+
+} // namespace gr::mzf

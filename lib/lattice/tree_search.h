@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Closest and shortest vector by depth-first (Schnorr-Euchner) enumeration.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+
+namespace gr::mzf::lattice
+{
+
+inline constexpr int kMaxLevels = 32;
+
+/// The cost of an integer vector z, with lowest <= z[k] <= highest, is
+///   sum_k weight[k] (target[k] - sum_{j<k} coupling[k * levels + j] z[j] - z[k])^2.
+template <class Real>
+struct Tree {
+    int levels;
+    const Real* coupling;
+    const Real* weight;
+    Real lowest = -std::numeric_limits<Real>::max();
+    Real highest = std::numeric_limits<Real>::max();
+};
+
+enum class Goal {
+    closest,
+    /// The target is half a lattice vector, so solutions come in pairs and half the tree will do.
+    closest_mirrored,
+    /// The target is zero and z = 0 is excluded.
+    shortest,
+};
+
+struct SearchOutcome {
+    bool improved = false; ///< `best` and `radius` were overwritten
+    bool cut_off = false;  ///< max_nodes ran out, so a better vector may exist
+};
+
+namespace detail
+{
+
+/// Exact ties are common. Leaning one way stops rounding error from deciding them.
+template <class Real>
+inline constexpr Real kTieBreak = sizeof(Real) == sizeof(double) ? Real(1e-9) : Real(0);
+
+/// Baseline x86-64 has no rounding instruction, and a library call would dominate a node.
+template <class Real>
+inline Real nearest_integer(Real value)
+{
+    constexpr Real shift = Real(1.5) / std::numeric_limits<Real>::epsilon();
+    return (value + kTieBreak<Real> + shift) - shift;
+}
+
+template <class Real>
+inline Real centre(const Tree<Real>& tree, const Real* target, const Real* z, int level)
+{
+    const Real* row = tree.coupling + level * tree.levels;
+    Real value = target[level];
+    for (int j = 0; j < level; ++j) {
+        value -= row[j] * z[j];
+    }
+    return value;
+}
+
+} // namespace detail
+
+/// Babai's nearest plane, ignoring the bounds. Writes `best` only if its cost is below `radius`.
+template <class Real>
+SearchOutcome nearest_plane(const Tree<Real>& tree, const Real* target, Real& radius, Real* best)
+{
+    std::array<Real, kMaxLevels> z;
+    Real cost = 0;
+    for (int k = 0; k < tree.levels; ++k) {
+        const Real centre = detail::centre(tree, target, z.data(), k);
+        z[k] = detail::nearest_integer(centre);
+        cost += tree.weight[k] * (centre - z[k]) * (centre - z[k]);
+    }
+    if (!(cost < radius * (1 - detail::kTieBreak<Real>))) {
+        return {};
+    }
+    radius = cost;
+    std::copy_n(z.begin(), tree.levels, best);
+    return {true, false};
+}
+
+/// Finds the cheapest vector below `radius`, entering at most `max_nodes` nodes.
+/// A NaN anywhere finds nothing.
+template <Goal kGoal, class Real>
+SearchOutcome search(const Tree<Real>& tree, const Real* target, Real& radius, Real* best,
+                     std::int64_t max_nodes)
+{
+    struct Level {
+        Real centre, cost_above, next_up, next_down;
+    };
+    std::array<Level, kMaxLevels> path;
+    std::array<Real, kMaxLevels> z;
+    constexpr Real margin = 1 - detail::kTieBreak<Real>;
+    const Real negligible = radius * detail::kTieBreak<Real> * detail::kTieBreak<Real>;
+    Real limit = radius * margin;
+
+    const auto enter = [&](int k, Real cost_above) {
+        const Real centre = detail::centre(tree, target, z.data(), k);
+        z[k] = std::min(std::max(detail::nearest_integer(centre), tree.lowest), tree.highest);
+        const bool mirrored = kGoal != Goal::closest && cost_above <= negligible;
+        const Real none = -std::numeric_limits<Real>::infinity();
+        path[k] = {centre, cost_above, z[k] + 1, mirrored ? none : z[k] - 1};
+    };
+    const auto next_sibling = [&](int k) {
+        Level& level = path[k];
+        const bool can_rise = level.next_up <= tree.highest;
+        const bool can_fall = level.next_down >= tree.lowest;
+        const bool nearer_up = level.next_up + level.next_down < 2 * level.centre;
+        const bool rise = can_rise && (!can_fall || nearer_up);
+        z[k] = rise ? level.next_up : level.next_down;
+        level.next_up += Real(rise);
+        level.next_down -= Real(!rise);
+        return can_rise || can_fall;
+    };
+
+    SearchOutcome outcome;
+    int k = 0;
+    enter(0, 0);
+    while (true) {
+        const Real miss = path[k].centre - z[k];
+        const Real cost = path[k].cost_above + tree.weight[k] * miss * miss;
+        if (cost < limit) {
+            if (max_nodes-- <= 0) {
+                outcome.cut_off = true;
+                return outcome;
+            }
+            if (k + 1 < tree.levels) {
+                enter(++k, cost);
+                continue;
+            }
+            if (kGoal == Goal::shortest && cost == 0) {
+                ++k; // The origin: go on to its siblings.
+            } else {
+                radius = cost;
+                limit = cost * margin;
+                std::copy_n(z.begin(), tree.levels, best);
+                outcome.improved = true;
+            }
+        }
+        // Siblings come in order of cost, so the rest of this level is no better.
+        do {
+            if (--k < 0) {
+                return outcome;
+            }
+        } while (!next_sibling(k));
+    }
+}
+
+} // namespace gr::mzf::lattice

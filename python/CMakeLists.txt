@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+# The system's pybind11, never pip's: it must be the one that GNU Radio was built with.
+find_package(pybind11 REQUIRED CONFIG)
+
+# PYTHONPATH=<build>/python imports the package without installing it.
+set(package ${PROJECT_BINARY_DIR}/python/gnuradio/mzf)
+
+file(GLOB binding_sources CONFIGURE_DEPENDS mzf/bindings/*.cc)
+pybind11_add_module(mzf_python MODULE NO_EXTRAS ${binding_sources})
+target_link_libraries(mzf_python PRIVATE gnuradio-mzf mzf-internal)
+target_compile_options(mzf_python PRIVATE -O1)
+set_target_properties(mzf_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
+
+file(GLOB_RECURSE stale ${package}/*.py ${package}/*.json)
+if(stale)
+    file(REMOVE ${stale})
+endif()
+file(GLOB_RECURSE package_files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/mzf
+     mzf/*.py mzf/*.json)
+foreach(name IN LISTS package_files)
+    cmake_path(GET name PARENT_PATH folder)
+    file(MAKE_DIRECTORY ${package}/${folder})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/mzf/${name} ${package}/${name} SYMBOLIC)
+endforeach()
+
+set(MZF_LAUNCHER_PYTHON ${Python3_EXECUTABLE})
+set(MZF_BIN_TO_PYTHON ../python)
+configure_file(${PROJECT_SOURCE_DIR}/cmake/gr_mzf.in ${PROJECT_BINARY_DIR}/bin/gr_mzf @ONLY)

@@ -1,0 +1,219 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Detection on NumPy arrays: y = H x + n."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import mzf_python as native
+from .options import (
+    DEFAULT_LLR_CLIP,
+    OUTPUT_DTYPES,
+    Settings,
+    choice,
+    number,
+    numeric_array,
+    parse_alphabet,
+)
+
+
+class Weights:
+    """A detector fitted to channels; `optimize` makes one.
+
+    K is 2 n_tx, ordered [Re; Im], or n_tx for BPSK and the real model. For `mzf_bitwise`,
+    `q` and `post_snr` have an axis of bit layers, weakest first, before K.
+
+    Attributes:
+        vectors: how many `apply` has decided.
+        searched: how many of those needed `ml`'s tree search.
+        cut_off: how many searches, in `optimize` and `apply`, `max_nodes` ended early.
+    """
+
+    def __init__(
+        self, H: ArrayLike, order: int, labels: Any, llr_clip: float, settings: Settings, soft: bool
+    ) -> None:
+        channels = numeric_array("H", H)
+        if channels.ndim < 2:
+            raise ValueError(f"H must be shaped (..., n_rx, n_tx), not {channels.shape}")
+        self._batch = channels.shape[:-2]
+        self._n_rx, self._n_tx = channels.shape[-2:]
+        native.check_size(self._n_rx, self._n_tx, 1)
+        self._alphabet = parse_alphabet(order, labels, real_model=not np.iscomplexobj(channels))
+        if self._alphabet.real_model and np.iscomplexobj(settings.noise_cov):
+            raise ValueError("noise_cov is complex but H is real: pass H as a complex array")
+        self._options = settings.options()
+        self._noise = settings.noise(self._n_rx, self._batch)
+        self._llr_clip = number("llr_clip", llr_clip)
+        # A copy, since soft weights are made later and the caller may reuse the array.
+        self._channels = np.array(channels, dtype=np.complex128, order="C").reshape(
+            -1, self._n_rx, self._n_tx
+        )
+        self._designs: dict[bool, Any] = {}
+        self.vectors = self.searched = self.cut_off = 0
+        self._status = self._design(soft).status
+        self._warn_if_unreliable()
+
+    def _design(self, soft: bool) -> Any:
+        if soft not in self._designs:
+            self._designs[soft] = native.optimize(
+                self._channels, self._alphabet, self._options, self._noise, soft
+            )
+            self.cut_off += self._designs[soft].cut_off
+        return self._designs[soft]
+
+    def _warn_if_unreliable(self) -> None:
+        bad = np.flatnonzero(self._status)
+        if bad.size:
+            reason = native.status_name(self._status[bad[0]]).replace("_", " ")
+            where = [int(i) for i in np.unravel_index(bad[0], self._batch)] if self._batch else ""
+            warnings.warn(
+                f"{bad.size} of {self._status.size} channels are unreliable: H{where} is {reason}",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+
+    def _by_channel(self, array: NDArray[Any]) -> NDArray[Any]:
+        if self._options.detector != native.Algorithm.mzf_bitwise:
+            array = array[:, 0]
+        return array.reshape(self._batch + array.shape[1:])
+
+    @property
+    def reliable(self) -> NDArray[np.bool_]:
+        """(...,): False for a zero, singular, NaN or infinite channel."""
+        return (self._status == 0).reshape(self._batch)
+
+    @cached_property
+    def q(self) -> NDArray[np.int32]:
+        """(..., K, K) even integers; a zero row is a linear one."""
+        re, im = np.moveaxis(self._design(soft=False).q, -1, 0)
+        return self._by_channel(np.block([[re, -im], [im, re]]) if self._alphabet.axes == 2 else re)
+
+    @cached_property
+    def post_snr(self) -> NDArray[np.float64]:
+        """(..., K), linear; infinite if no noise was given."""
+        return self._by_channel(np.tile(self._design(soft=False).snr, self._alphabet.axes))
+
+    def apply(
+        self, y: ArrayLike, output: str = "symbols", *, out: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
+        """Decides y (..., n_rx, uses) into (..., n_tx, uses * items a symbol).
+
+        Batch axes broadcast. A 1-D y is a single vector. `out` takes the result in place of a new
+        array: C-contiguous, with the result's shape and dtype.
+        """
+        kind = choice("output", output, native.Output)
+        received = numeric_array("y", y)
+        if self._alphabet.real_model and np.iscomplexobj(received):
+            raise ValueError("y is complex but H was real: pass H as a complex array")
+        single = received.ndim == 1
+        columns = received[:, None] if single else received
+        batch = self._common_batch(columns.shape, received.shape)
+        per_symbol = self._alphabet.items_per_symbol(kind)
+        shape = (*batch, self._n_tx, columns.shape[-1] * per_symbol)
+        if single and kind.name in ("symbols", "index"):
+            shape = shape[:-1]
+
+        real_symbols = self._alphabet.real_model and kind == native.Output.symbols
+        result = _result_array(out, shape, np.float32 if real_symbols else OUTPUT_DTYPES[kind.name])
+        if real_symbols:
+            result[...] = self.apply(received, "pam").reshape(shape)
+        else:
+            self._run(columns, batch, result, kind)
+        return result
+
+    def _common_batch(self, shape: tuple[int, ...], given: tuple[int, ...]) -> tuple[int, ...]:
+        if len(shape) < 2 or shape[-2] != self._n_rx:
+            raise ValueError(f"y must be shaped (..., {self._n_rx}, uses), not {given}")
+        try:
+            return np.broadcast_shapes(self._batch, shape[:-2])
+        except ValueError:
+            channels = (*self._batch, self._n_rx, self._n_tx)
+            raise ValueError(f"y of shape {given} does not fit H of shape {channels}") from None
+
+    def _run(
+        self, received: NDArray[Any], batch: tuple[int, ...], result: NDArray[Any], kind: Any
+    ) -> None:
+        core = received.shape[-2:]
+        with np.errstate(over="ignore"):
+            blocks = np.ascontiguousarray(np.broadcast_to(received, batch + core), np.complex64)
+        channel_of = np.broadcast_to(np.arange(len(self._channels)).reshape(self._batch), batch)
+        counts = self._design(soft=kind == native.Output.llr).apply(
+            channel_of, blocks.reshape(math.prod(batch), *core), result, kind, self._llr_clip
+        )
+        self.vectors += counts.vectors
+        self.searched += counts.searched
+        self.cut_off += counts.cut_off
+
+
+def _result_array(out: NDArray[Any] | None, shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    if out is None:
+        return np.empty(shape, dtype)
+    if out.shape != shape or out.dtype != dtype or not out.flags.c_contiguous:
+        raise ValueError(
+            f"out must be C-contiguous {np.dtype(dtype)} of shape {shape}, "
+            f"not {out.dtype} of shape {out.shape}"
+        )
+    return out
+
+
+def optimize(
+    H: ArrayLike,
+    order: int,
+    *,
+    labels: Any = "gray",
+    llr_clip: float = DEFAULT_LLR_CLIP,
+    **options: Any,
+) -> Weights:
+    """Fits a detector to the channels H (..., n_rx, n_tx), once per coherence interval.
+
+    Symbols have unit mean energy. A real H is the paper's real model: sqrt(order)-PAM on the odd
+    integers. A zero, singular, NaN or infinite channel warns, and its decisions stay finite.
+
+    Args:
+        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096.
+        labels: "gray", "natural", or a digital.constellation whose points form a square grid.
+        llr_clip: the largest magnitude of an LLR.
+        detector: "mzf_feedback", "mzf", "mzf_bitwise", "zf", "lmmse", "lar" or "ml".
+        front_end: "lmmse" or "zf".
+        solver: "sphere" (exact) or "lll".
+        scaled_modulus: stretch the modulus where that lowers the noise.
+        fallback: go linear where that is predicted to be better.
+        noise_var: E|n|^2 of one sample; a number, (n_rx,), (..., n_rx) or (..., 1).
+        noise_cov: E[n n^H], shaped (..., n_rx, n_rx), instead of noise_var.
+        tx_evm: transmitter error as a fraction of RMS amplitude.
+        max_nodes: the bound on each tree search.
+    """
+    return Weights(H, order, labels, llr_clip, Settings.from_keywords(options), soft=False)
+
+
+def detect(
+    y: ArrayLike,
+    H: ArrayLike,
+    order: int,
+    *,
+    output: str = "symbols",
+    labels: Any = "gray",
+    llr_clip: float = DEFAULT_LLR_CLIP,
+    **options: Any,
+) -> NDArray[Any]:
+    """Estimates x (..., n_tx, uses) from y (..., n_rx, uses) and H (..., n_rx, n_tx).
+
+    `output` is "symbols", "pam", "index", "bits" or "llr"; the options are those of `optimize`.
+    The real model applies only if both y and H are real.
+    """
+    received, channels = numeric_array("y", y), numeric_array("H", H)
+    if np.iscomplexobj(received) and not np.iscomplexobj(channels):
+        channels = channels.astype(np.complex128)
+    soft = choice("output", output, native.Output) == native.Output.llr
+    weights = Weights(channels, order, labels, llr_clip, Settings.from_keywords(options), soft)
+    decisions = weights.apply(received, output)
+    if weights.cut_off:
+        message = f"max_nodes cut off {weights.cut_off} searches; the best found so far was used"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return decisions

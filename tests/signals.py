@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Seeded test signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from gnuradio import mzf
+
+ORDERS = (2, 4, 16, 64, 256, 1024, 4096)
+MZF = ("mzf", "mzf_bitwise", "mzf_feedback")
+
+
+def gaussian(rng, *shape):
+    """CN(0, 1)."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def to_bits(index, order):
+    width = order.bit_length() - 1
+    bits = (index[..., None] >> np.arange(width)[::-1]) & 1
+    return bits.reshape(*index.shape[:-1], -1).astype(np.uint8)
+
+
+@dataclass
+class Link:
+    H: np.ndarray  # (channels, n_rx, n_tx)
+    y: np.ndarray  # (channels, n_rx, uses)
+    index: np.ndarray  # (channels, n_tx, uses)
+    symbols: np.ndarray
+    bits: np.ndarray
+
+
+def link(rng, n_rx, n_tx, order, channels, uses, noise_var=0.0, tx_evm=0.0, labels="gray", H=None):
+    H = gaussian(rng, channels, n_rx, n_tx).astype(np.complex64) if H is None else H
+    index = rng.integers(order, size=(channels, n_tx, uses))
+    symbols = mzf.constellation_points(order, labels)[index]
+    sent = symbols + tx_evm * gaussian(rng, *index.shape)
+    noise = np.sqrt(np.reshape(noise_var, (-1, 1))) * gaussian(rng, channels, n_rx, uses)
+    return Link(H, (H @ sent + noise).astype(np.complex64), index, symbols, to_bits(index, order))
+
+
+def random_covariance(rng, size, level):
+    root = gaussian(rng, size, 2 * size)
+    return level * root @ root.conj().T / (2 * size)
