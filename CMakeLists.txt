@@ -28,7 +28,7 @@ endif()
 # These stop GNU Radio's own CMake from looking for a second Python and for Boost.Test.
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
 set(ENABLE_TESTING "" CACHE STRING "" FORCE)
-find_package(Gnuradio 3.10.3 REQUIRED COMPONENTS fft)
+find_package(Gnuradio 3.10.3 REQUIRED COMPONENTS blocks fft filter analog digital fec)
 find_package(Eigen3 3.3 REQUIRED NO_MODULE)
 find_package(hwy 1.0 REQUIRED)
 

@@ -14,14 +14,16 @@ file(GLOB engine_sources CONFIGURE_DEPENDS lattice/*.cc detection/*.cc)
 add_library(mzf-engine OBJECT ${engine_sources})
 set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_link_libraries(mzf-engine PUBLIC mzf-internal)
-target_compile_options(mzf-engine PRIVATE -fno-math-errno -fno-semantic-interposition)
+# No implicit fusing: a vector must get the same result wherever it falls in a tile.
+target_compile_options(mzf-engine PRIVATE -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
 
 file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc ofdm/*.cc)
 add_library(gnuradio-mzf SHARED ${block_sources})
 add_library(gnuradio::gnuradio-mzf ALIAS gnuradio-mzf)
 target_link_libraries(gnuradio-mzf
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE mzf-engine mzf-internal gnuradio::gnuradio-fft)
+    PRIVATE mzf-engine mzf-internal gnuradio::gnuradio-fft gnuradio::gnuradio-fec
+            gnuradio::gnuradio-digital)
 target_include_directories(gnuradio-mzf PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_options(gnuradio-mzf PRIVATE -fno-semantic-interposition)

@@ -117,12 +117,12 @@ def test_scaled_modulus(rng):
 @pytest.mark.parametrize("order", [4, 16, 64])
 def test_q_costs_equal_brute_force(rng, order):
     tau = 2 / np.sqrt(order)
-    box = 2 * np.array(list(itertools.product(range(-5, 6), repeat=4)))
+    box = 2 * np.array(list(itertools.product(range(-7, 8), repeat=4)))
     # Unequal columns make q non-zero more often.
-    channels = gaussian(rng, 150, 2, 2) * [1, 0.3]
+    channels = gaussian(rng, 50, 2, 2) * [1, 0.3]
     found = mzf.optimize(channels, order, detector="mzf").q
     assert found.any()
-    assert abs(found).max() <= 10
+    assert abs(found).max() <= 14
     for H, Q in zip(channels, found, strict=True):
         reference = oracle_for(H, order, np.eye(2), "zf")
         rows = tau * np.eye(4)[:, None] + box

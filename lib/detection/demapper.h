@@ -8,8 +8,6 @@
 namespace gr::mzf
 {
 
-inline constexpr double kDefaultLlrClip = 30;
-
 /// What `ml` had to do.
 struct SearchCounts {
     std::uint64_t vectors = 0;

@@ -43,10 +43,11 @@ public:
                     channel.set_lane(i, k, lane, *entry++);
                 }
             }
-            if (first == 0 || noise_.entries() > 1) {
+            if (!noise_loaded_ || noise_.entries() > 1) {
                 load_noise(index, lane);
             }
         }
+        noise_loaded_ = true;
         replace_unusable();
         whiten();
         find_rank();
@@ -60,9 +61,9 @@ public:
         const double shrink = kind == FrontEnd::lmmse ? 1 / (1 + error_power) : 1;
         const double prior = kind == FrontEnd::lmmse ? shrink / alphabet_.axis_energy() : 0;
         const Real loading = hn::Max(scalars_[kNoisy] * all(prior), scalars_[kLeastLoading]);
-        if (loaded_ || any(loading > all(0))) {
+        if (regularised_ || any(loading > all(0))) {
             orthogonalise(loading);
-            loaded_ = true;
+            regularised_ = true;
         }
         // With no noise of any kind, unit noise stands in, to rank the rows.
         const Real noise_share = error_power > 0 ? scalars_[kNoisy] : all(1);
@@ -164,7 +165,7 @@ private:
     void find_rank()
     {
         orthogonalise(all(0));
-        loaded_ = false;
+        regularised_ = false;
         Real rank = all(0);
         for (int k = 0; k < n_tx_; ++k) {
             rank += hn::IfThenElseZero(reciprocals_[k] > all(0), all(1));
@@ -271,7 +272,8 @@ private:
     const Matrix channel_, orthogonal_, mixing_, whitener_;
     const Reals gains_, reciprocals_, scalars_;
     std::array<Status, kLanes> status_{};
-    bool loaded_ = false;
+    bool noise_loaded_ = false;
+    bool regularised_ = false; ///< orthogonal_ holds a loaded factorisation
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE

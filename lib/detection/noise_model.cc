@@ -101,15 +101,16 @@ void NoiseModel::add_covariance(const std::complex<double>* covariance)
         cholesky.matrixL().solve(Dense::Identity(size, size));
 }
 
-NoiseModel NoiseModel::absorbing_evm(const std::complex<double>* channels, std::size_t count,
-                                     int n_tx, double symbol_energy) const
+NoiseModel NoiseModel::absorbing_evm(const std::complex<double>* channels, Range range, int n_tx,
+                                     double symbol_energy) const
 {
     const auto size = static_cast<Eigen::Index>(n_rx_);
+    const std::size_t count = range.end - range.begin;
     Noise total;
     total.cov.resize(count * n_rx_ * n_rx_);
-    for (std::size_t c = 0; c < count; ++c) {
+    for (std::size_t c = range.begin; c < range.end; ++c) {
         const Eigen::Map<const Dense> channel(channels + c * n_rx_ * n_tx, size, n_tx);
-        Eigen::Map<Dense> sum(&total.cov[c * n_rx_ * n_rx_], size, size);
+        Eigen::Map<Dense> sum(&total.cov[c % count * n_rx_ * n_rx_], size, size);
         sum = tx_evm() * tx_evm() * symbol_energy * channel.lazyProduct(channel.adjoint());
         if (!(sum.trace().real() < kLargest)) {
             sum.setZero(); // The optimizer will find this channel unusable.

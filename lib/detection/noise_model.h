@@ -8,6 +8,11 @@
 namespace gr::mzf
 {
 
+/// The channels begin ... end - 1.
+struct Range {
+    std::size_t begin, end;
+};
+
 /// Checked noise figures, turned into the filters that whiten them.
 /// Figures given for several channels repeat: channel c takes entry c modulo their number.
 class NoiseModel
@@ -18,7 +23,7 @@ public:
     NoiseModel(const Noise& noise, int n_rx, std::size_t channels = 1);
 
     /// The same noise for these channels, with the transmitter error moved into full covariances.
-    NoiseModel absorbing_evm(const std::complex<double>* channels, std::size_t count, int n_tx,
+    NoiseModel absorbing_evm(const std::complex<double>* channels, Range range, int n_tx,
                              double symbol_energy) const;
 
     double tx_evm() const { return noise_.tx_evm; }

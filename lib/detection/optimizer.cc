@@ -50,15 +50,15 @@ void copy_out(const LaneDesign& lanes, int lane, Status status, const Problem& p
 
 template <class Designer>
 std::uint64_t design_with(const Problem& problem, lattice::Arena& arena,
-                          const std::complex<double>* channels, std::size_t count,
+                          const std::complex<double>* channels, Range range,
                           const NoiseModel& noise, const Design& design)
 {
     arena.rewind();
     LinearFrontEnd front(arena, problem, noise);
     LaneDesign lanes(arena, problem);
     Designer designer(arena, problem);
-    for (std::size_t first = 0; first < count; first += kLanes) {
-        const int used = static_cast<int>(std::min<std::size_t>(kLanes, count - first));
+    for (std::size_t first = range.begin; first < range.end; first += kLanes) {
+        const int used = static_cast<int>(std::min<std::size_t>(kLanes, range.end - first));
         front.load(channels, first, used);
         designer.design(front, used, lanes);
         for (int lane = 0; lane < used; ++lane) {
@@ -69,13 +69,13 @@ std::uint64_t design_with(const Problem& problem, lattice::Arena& arena,
 }
 
 std::uint64_t design_channels(const Problem& problem, lattice::Arena& arena,
-                              const std::complex<double>* channels, std::size_t count,
+                              const std::complex<double>* channels, Range range,
                               const NoiseModel& noise, const Design& design)
 {
     const Kernel kernel = problem.layout.kernel;
     return kernel == Kernel::lattice || kernel == Kernel::ml
-               ? design_with<LatticeDesigner>(problem, arena, channels, count, noise, design)
-               : design_with<RowDesigner>(problem, arena, channels, count, noise, design);
+               ? design_with<LatticeDesigner>(problem, arena, channels, range, noise, design)
+               : design_with<RowDesigner>(problem, arena, channels, range, noise, design);
 }
 
 } // namespace gr::mzf::HWY_NAMESPACE
@@ -111,20 +111,29 @@ Optimizer::Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options
 }
 
 std::uint64_t Optimizer::run(const std::complex<double>* channels, std::size_t count,
-                             const NoiseModel& noise, const Design& design)
+                             const NoiseModel& noise, const Design& design,
+                             const std::function<void()>& between_slices)
 {
     const Alphabet& alphabet = problem_.alphabet;
     const int n_tx = problem_.layout.n_tx;
     noise.check_sufficient(n_tx, problem_.layout.kernel == Kernel::soft);
-    const auto designer = HWY_DYNAMIC_DISPATCH(design_channels);
     // BPSK's transmitter error also lies on the axis that carries no symbol, where the front
     // end's closed form cannot see it.
-    if (alphabet.axes() == 1 && !alphabet.real_model() && noise.tx_evm() > 0 && count > 0) {
-        const double energy = alphabet.axis_energy() * alphabet.spacing() * alphabet.spacing();
-        return designer(problem_, arena_, channels, count,
-                        noise.absorbing_evm(channels, count, n_tx, energy), design);
+    const bool absorb_evm = alphabet.axes() == 1 && !alphabet.real_model() && noise.tx_evm() > 0;
+    const double energy = alphabet.axis_energy() * alphabet.spacing() * alphabet.spacing();
+    const std::size_t slice = n_tx > 8 || problem_.layout.n_rx > 16 ? 8 : 1024;
+    const auto designer = HWY_DYNAMIC_DISPATCH(design_channels);
+    std::uint64_t cut_off = 0;
+    for (std::size_t first = 0; first < count; first += slice) {
+        const Range range{first, std::min(first + slice, count)};
+        cut_off += absorb_evm ? designer(problem_, arena_, channels, range,
+                                         noise.absorbing_evm(channels, range, n_tx, energy), design)
+                              : designer(problem_, arena_, channels, range, noise, design);
+        if (between_slices) {
+            between_slices();
+        }
     }
-    return designer(problem_, arena_, channels, count, noise, design);
+    return cut_off;
 }
 
 } // namespace gr::mzf

@@ -5,6 +5,8 @@
 #include "detection/noise_model.h"
 #include "lattice/arena.h"
 
+#include <functional>
+
 namespace gr::mzf
 {
 
@@ -39,9 +41,11 @@ public:
     const Problem& problem() const { return problem_; }
 
     /// Takes `count` row-major matrices. Returns how many searches max_nodes cut off.
-    /// Throws only as NoiseModel::check_sufficient does.
+    /// Throws as NoiseModel::check_sufficient does. `between_slices` is called every so often, and
+    /// may throw to abandon the run.
     std::uint64_t run(const std::complex<double>* channels, std::size_t count,
-                      const NoiseModel& noise, const Design& design);
+                      const NoiseModel& noise, const Design& design,
+                      const std::function<void()>& between_slices = {});
 
 private:
     Problem problem_;

@@ -5,13 +5,17 @@ from .array_api import Weights, detect, optimize
 from .lattice import reduce_basis
 from .mzf_python import set_simd_target, simd_target, simd_targets
 from .options import DETECTORS, constellation_points
+from .stream_blocks import detector, mimo_detector, q_optimizer
 
 __all__ = [
     "DETECTORS",
     "Weights",
     "constellation_points",
     "detect",
+    "detector",
+    "mimo_detector",
     "optimize",
+    "q_optimizer",
     "reduce_basis",
     "set_simd_target",
     "simd_target",

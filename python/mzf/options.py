@@ -34,13 +34,13 @@ def choice(name: str, value: Any, enum: Any) -> Any:
 
 def integer(name: str, value: Any, bits: int = 31) -> int:
     """Takes whole floats such as 1e6 too, which GRC and users often pass."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (int, float, np.integer, np.floating)):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if not abs(value) < 2**bits:
         raise ValueError(f"{name} is {value}, past the limit of {2**bits - 1}")
     if value % 1:
         raise ValueError(f"{name} must be a whole number, not {value!r}")
-    return int(value // 1)
+    return int(value)
 
 
 def number(name: str, value: Any) -> float:
@@ -111,7 +111,7 @@ class Settings:
     scaled_modulus: bool = False
     fallback: bool = True
     noise_var: ArrayLike = 0.0
-    noise_cov: ArrayLike | None = None
+    noise_cov: Any = None
     tx_evm: float = 0.0
     max_nodes: int = native.DEFAULT_MAX_NODES
 

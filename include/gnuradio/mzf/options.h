@@ -12,6 +12,8 @@ namespace gr::mzf
 inline constexpr int kMaxStreams = 16;
 inline constexpr int kMaxAntennas = 256;
 inline constexpr int kMaxSubcarriers = 8192;
+inline constexpr double kDefaultLlrClip = 30;
+inline constexpr double kDefaultTimeout = 5;
 
 enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml };
 enum class FrontEnd { lmmse, zf };

@@ -12,6 +12,8 @@
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
+#include <chrono>
+
 namespace py = pybind11;
 using namespace gr::mzf;
 
@@ -27,16 +29,27 @@ std::vector<T> flattened(const Array<T>& array)
     return {array.data(), array.data() + array.size()};
 }
 
-// Between these many channels or vectors, Ctrl-C gets a chance.
-constexpr py::ssize_t kVectorsPerSlice = 1 << 16;
+constexpr py::ssize_t kVectorsPerSlice = 1 << 14;
 
-void allow_interrupt()
+/// Lets Ctrl-C through during long work, without fighting other threads for the GIL.
+class InterruptCheck
 {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) {
-        throw py::error_already_set();
+public:
+    void operator()()
+    {
+        if (Clock::now() - checked_ > std::chrono::milliseconds(200)) {
+            const py::gil_scoped_acquire gil;
+            checked_ = Clock::now();
+            if (PyErr_CheckSignals() != 0) {
+                throw py::error_already_set();
+            }
+        }
     }
-}
+
+private:
+    using Clock = std::chrono::steady_clock;
+    Clock::time_point checked_ = Clock::now();
+};
 
 struct ArrayWeights {
     Problem problem;
@@ -68,7 +81,7 @@ ArrayWeights optimize(const Array<std::complex<double>>& channels, const Alphabe
     {
         const py::gil_scoped_release no_gil;
         const NoiseModel model(noise, n_rx, count);
-        result.cut_off = optimizer.run(channels.data(), count, model, design);
+        result.cut_off = optimizer.run(channels.data(), count, model, design, InterruptCheck());
         for (py::ssize_t c = 0; c < count; ++c) {
             double* const snr = design.snr + c * sets * n_tx;
             if (model.is_silent(c) && *snr > 0) {
@@ -102,7 +115,7 @@ SearchCounts apply_weights(const ArrayWeights& design, const Array<std::int64_t>
     const py::gil_scoped_release no_gil;
     std::array<const std::complex<float>*, kMaxAntennas> inputs;
     std::array<void*, kMaxStreams> outputs;
-    py::ssize_t since_interrupt = 0;
+    InterruptCheck allow_interrupt;
     for (py::ssize_t b = 0; b < blocks; ++b) {
         demapper.use_weights(design.weights.data() + channels[b] * layout.size);
         for (py::ssize_t use = 0; use < uses; use += kVectorsPerSlice) {
@@ -115,8 +128,7 @@ SearchCounts apply_weights(const ArrayWeights& design, const Array<std::int64_t>
             const py::ssize_t slice = std::min(kVectorsPerSlice, uses - use);
             demapper.apply(inputs.data(), outputs.data(), slice, counts);
             // Only ml can take long enough to matter.
-            if (layout.kernel == Kernel::ml && (since_interrupt += slice) >= kVectorsPerSlice) {
-                since_interrupt = 0;
+            if (layout.kernel == Kernel::ml) {
                 allow_interrupt();
             }
         }

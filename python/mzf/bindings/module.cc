@@ -6,9 +6,7 @@ PYBIND11_MODULE(mzf_python, m)
     // The blocks' base classes are registered there.
     pybind11::module_::import("gnuradio.gr");
     bind_engine(m);
-#if __has_include("blocks.cc")
     bind_blocks(m);
-#endif
 #if __has_include("ofdm.cc")
     bind_ofdm(m);
 #endif

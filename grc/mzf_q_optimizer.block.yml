@@ -1,0 +1,153 @@
+id: mzf_q_optimizer
+label: MZF q Optimizer
+category: '[MZF]'
+flags: [python]
+
+parameters:
+- id: n_rx
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: n_tx
+  label: Streams
+  dtype: int
+  default: '2'
+- id: order
+  label: Order
+  dtype: int
+  default: '16'
+  options: ['2', '4', '16', '64', '256', '1024', '4096']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]
+- id: detector
+  label: Detector
+  dtype: enum
+  default: mzf_feedback
+  options: [mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml]
+  option_labels: [MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Maximum likelihood]
+- id: noise_var
+  label: Noise variance
+  dtype: raw
+  default: '0'
+- id: tx_evm
+  label: Transmitter EVM
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if tx_evm == 0 else 'none' }
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if subcarriers == 1 else 'none' }
+- id: output
+  label: Output
+  category: Advanced
+  dtype: enum
+  default: bits
+  options: [bits, symbols, pam, index, llr]
+  option_labels: [Bits, Symbols, PAM levels, Index, LLRs]
+  option_attributes:
+    dtype: [byte, complex, byte, byte, float]
+  hide: part
+- id: labels
+  label: Labels
+  category: Advanced
+  dtype: enum
+  default: gray
+  options: [gray, natural, constellation]
+  option_labels: [Gray, Natural, Constellation object]
+  hide: part
+- id: constellation
+  label: Constellation
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: ${ 'none' if labels == 'constellation' else 'all' }
+- id: noise_cov
+  label: Noise covariance
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: part
+- id: front_end
+  label: Front end
+  category: Advanced
+  dtype: enum
+  default: lmmse
+  options: [lmmse, zf]
+  option_labels: [LMMSE, ZF]
+  hide: ${ 'all' if detector in ('zf', 'lmmse') else 'part' }
+- id: solver
+  label: q solver
+  category: Advanced
+  dtype: enum
+  default: sphere
+  options: [sphere, lll]
+  option_labels: [Sphere (exact), LLL]
+  hide: ${ 'part' if str(detector).startswith('mzf') else 'all' }
+- id: scaled_modulus
+  label: Scaled modulus
+  category: Advanced
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if str(detector).startswith('mzf') else 'all' }
+- id: fallback
+  label: Fall back to linear
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  hide: ${ 'part' if str(detector).startswith('mzf') else 'all' }
+- id: max_nodes
+  label: Max nodes
+  category: Advanced
+  dtype: int
+  default: '100000'
+  hide: part
+
+inputs:
+- id: channel
+  domain: message
+
+outputs:
+- id: weights
+  domain: message
+- id: report
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= n_rx <= 256 }
+- ${ 1 <= n_tx <= 16 }
+- ${ 1 <= subcarriers <= 8192 }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
+- ${ output != 'index' or order <= 256 }
+- ${ labels != 'constellation' or constellation is not None }
+- ${ output != 'llr' or detector not in ('lar', 'ml') }
+- ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') }
+- ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 }
+- ${ tx_evm >= 0 }
+- ${ max_nodes >= 1 }
+
+templates:
+  imports: from gnuradio import mzf
+  make: |-
+    mzf.q_optimizer(
+        ${n_rx}, ${n_tx}, ${order}, ${subcarriers}, output="${output}",
+        labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
+        detector="${detector}", front_end="${front_end}", solver="${solver}",
+        scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
+        noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm})
+  callbacks:
+  - set_noise_var(${noise_var})
+  - set_noise_cov(${noise_cov})
+  - set_tx_evm(${tx_evm})
+
+documentation: |-
+  The per-channel half of MIMO Detector: finds the weights, with MZF's integer q-vectors, for each estimate.
+
+  Connect an MZF Detector's channel output here, and weights back to it. Antennas, Streams and Subcarriers must match the detector's.
+
+  Other blocks may send estimates straight to the channel port if the detector takes its estimates from Messages. Only those use Order, Output and Labels as set here.
+
+  Noise variance is per complex sample: a number, or one per antenna. Transmitter EVM is a fraction of RMS amplitude. The report port gives SNR per stream, the gain over ZF, and counts.
+
+file_format: 1

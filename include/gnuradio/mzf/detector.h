@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/mzf/api.h>
+#include <gnuradio/mzf/options.h>
+
+#include <map>
+
+namespace gr::mzf
+{
+
+struct DetectorSettings {
+    int n_rx = 0;
+    int n_tx = 0;
+    int order = 0;
+    /// Items that each estimate governs, for Csi::stream.
+    int interval = 1;
+    int subcarriers = 1;
+    Csi csi = Csi::stream;
+    Output output = Output::bits;
+    Labels labels;
+    /// The key of the estimates, for Csi::tag.
+    std::string tag_key = "channel";
+    double llr_clip = kDefaultLlrClip;
+    /// Seconds to wait for a silent optimizer, or for the first estimate of Csi::message.
+    double timeout = kDefaultTimeout;
+};
+
+/// Turns received vectors into decisions per stream, with weights from a q_optimizer.
+///
+/// Connect its `channel` output to the optimizer, and the optimizer's `weights` back. Every input
+/// item gives its output: where weights are bad or missing, under an `unreliable` tag.
+class MZF_API detector : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<detector>;
+
+    /// Throws std::invalid_argument, naming the value, for a wrong setting.
+    static sptr make(const DetectorSettings& settings);
+
+    /// Totals by name; see docs/blocks.md. Safe from any thread.
+    virtual std::map<std::string, std::uint64_t> counts() const = 0;
+};
+
+} // namespace gr::mzf

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+
+namespace gr::mzf
+{
+
+/// The first `n_rx` inputs of a block, as one stream whose item count survives unlock().
+///
+/// unlock() empties every buffer, each by a different amount, and restarts their counters at zero.
+/// Knowing what each held lets the antennas, and the intervals, be lined up again.
+class AntennaInputs
+{
+public:
+    AntennaInputs(gr::block& block, int n_rx);
+
+    /// Whether the block still has the buffers of the last `start`.
+    bool has_same_buffers() const;
+    /// Call while the threads are stopped and the buffers still hold their items.
+    void note_fill();
+    /// Call from start(). Returns the items that unlock() discarded.
+    std::uint64_t start();
+
+    /// The next item to decide.
+    std::uint64_t position() const;
+    /// Where item 0 of input 0, as GNU Radio counts now, lies.
+    std::uint64_t origin() const { return origins_[0]; }
+
+    /// Skips the antennas that are behind. False if all are already in line.
+    bool catch_up(const gr_vector_int& available, bool& progressed);
+    void consume(std::size_t items);
+    bool has_ended() const;
+
+    /// Those of input 0 with this key, from `first` up to `end`.
+    std::vector<gr::tag_t> tags(std::uint64_t first, std::uint64_t end,
+                                const pmt::pmt_t& key) const;
+    /// Those of all antennas, in order. One that stands on several, as rx_time does, comes once.
+    std::vector<gr::tag_t> merged_tags(std::uint64_t first, std::uint64_t end) const;
+
+private:
+    std::vector<gr::tag_t> tags_of(int port, std::uint64_t first, std::uint64_t end) const;
+
+    gr::block& block_;
+    std::vector<std::weak_ptr<gr::buffer_reader>> readers_;
+    std::vector<std::uint64_t> origins_;
+    std::vector<std::uint64_t> filled_to_;
+    std::uint64_t stopped_at_ = 0;
+    std::uint64_t resume_at_ = 0;
+};
+
+/// No item is left on this input, and none will come.
+bool has_ended(const gr::block& block, int port);
+
+} // namespace gr::mzf

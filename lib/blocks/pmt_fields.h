@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Reads PMTs of unknown origin. A wrong type throws std::invalid_argument, naming the field.
+#pragma once
+
+#include <pmt/pmt.h>
+
+#include <complex>
+#include <initializer_list>
+#include <string>
+#include <vector>
+
+namespace gr::mzf
+{
+
+/// The entries of a dict, by symbol key. Anything else has none.
+class Fields
+{
+public:
+    explicit Fields(const pmt::pmt_t& dict);
+
+    /// Null if absent.
+    pmt::pmt_t find(const std::string& key) const;
+    pmt::pmt_t required(const std::string& key) const;
+    bool has(const std::string& key) const { return find(key) != nullptr; }
+    const std::vector<std::pair<std::string, pmt::pmt_t>>& entries() const { return entries_; }
+
+private:
+    std::vector<std::pair<std::string, pmt::pmt_t>> entries_;
+};
+
+/// Null values are left out.
+pmt::pmt_t make_fields(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries);
+
+/// A few words on a PMT of any size.
+std::string describe(const pmt::pmt_t& value);
+
+std::uint64_t whole_number(const std::string& name, const pmt::pmt_t& value,
+                           std::uint64_t most = UINT64_MAX);
+
+/// From a number, a floating-point uniform vector, or a vector or tuple of numbers.
+std::vector<std::complex<double>> complex_numbers(const std::string& name, const pmt::pmt_t& value);
+std::vector<double> real_numbers(const std::string& name, const pmt::pmt_t& value);
+
+} // namespace gr::mzf

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// stream_blocks.py derives the public classes from these and parses their arguments.
+#include "bindings.h"
+
+#include <gnuradio/mzf/detector.h>
+#include <gnuradio/mzf/q_optimizer.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::mzf;
+
+void bind_blocks(py::module_& m)
+{
+    py::class_<detector, gr::block, gr::basic_block, detector::sptr>(m, "detector")
+        .def(py::init([](int n_rx, int n_tx, int order, int interval, int subcarriers, Csi csi,
+                         Output output, const Labels& labels, const std::string& tag_key,
+                         double llr_clip, double timeout) {
+            return detector::make({n_rx, n_tx, order, interval, subcarriers, csi, output, labels,
+                                   tag_key, llr_clip, timeout});
+        }))
+        .def("counts", &detector::counts, "Totals by name.");
+    py::class_<q_optimizer, gr::block, gr::basic_block, q_optimizer::sptr>(m, "q_optimizer")
+        .def(py::init([](int n_rx, int n_tx, int order, int subcarriers, Output output,
+                         const Labels& labels, const Options& options, const Noise& noise) {
+            return q_optimizer::make(
+                {n_rx, n_tx, order, subcarriers, output, labels, options, noise});
+        }))
+        .def("_set_noise", &q_optimizer::set_noise)
+        .def("counts", &q_optimizer::counts, "Totals by name.");
+    m.def("use_count", [](const gr::basic_block_sptr& block) { return block.use_count(); });
+    m.attr("DEFAULT_TIMEOUT") = kDefaultTimeout;
+}
