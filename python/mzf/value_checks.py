@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Range checks of parameters, with errors that name the parameter and its value."""
+
+import math
+
+from .options import integer, number
+
+MAX_STREAMS = 16
+MAX_ANTENNAS = 256
+MAX_SUBCARRIERS = 8192
+
+
+def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """``value`` as an int from ``least`` to ``most``."""
+    whole = integer(name, value, bits=63)
+    if whole < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    if most is not None and whole > most:
+        raise ValueError(f"{name} is {value}, past the limit of {most}")
+    return whole
+
+
+def non_negative(name: str, value: object) -> float:
+    """``value`` as a finite float of 0 or more."""
+    real = number(name, value)
+    if not 0 <= real < math.inf:
+        raise ValueError(f"{name} must be finite and 0 or more, not {value}")
+    return real
