@@ -1,0 +1,48 @@
+id: mzf_error_rate
+label: Error Rate
+category: '[MZF]'
+flags: [python]
+
+parameters:
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: part
+-   id: window
+    label: Window
+    dtype: int
+    default: '100000'
+
+inputs:
+-   label: sent
+    domain: stream
+    dtype: byte
+    multiplicity: ${ streams }
+-   label: decided
+    domain: stream
+    dtype: byte
+    multiplicity: ${ streams }
+
+outputs:
+-   label: rate
+    domain: stream
+    dtype: float
+    optional: true
+
+asserts:
+- ${ 1 <= streams <= 16 }
+- ${ window >= 1 }
+
+templates:
+    imports: from gnuradio import mzf
+    make: mzf.error_rate(${streams}, window=${window})
+
+documentation: |-
+    Counts the bytes in which decisions differ from what was sent. Bits give a bit error rate, and symbol indices a symbol error rate. Counting ends with the shortest input.
+
+    The optional output gives the rate of all streams together over each Window items. Connect it to a number sink for a live display.
+
+    A Function Probe or a Python Snippet can read the totals at any time: rate() for all streams, rates() and errors() for each, and items(). reset() sets them to zero.
+
+file_format: 1

@@ -1,0 +1,57 @@
+id: mzf_mapper
+label: QAM Mapper
+category: '[MZF]'
+flags: [python]
+
+parameters:
+-   id: order
+    label: Order
+    dtype: int
+    default: '16'
+    options: ['2', '4', '16', '64', '256', '1024', '4096']
+    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]
+-   id: labels
+    label: Labels
+    dtype: enum
+    default: gray
+    options: [gray, natural, constellation]
+    option_labels: [Gray, Natural, Constellation object]
+    hide: part
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: None
+    hide: ${ 'none' if labels == 'constellation' else 'all' }
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: byte
+    multiplicity: ${ streams }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ streams }
+
+asserts:
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
+- ${ 1 <= streams <= 16 }
+- ${ labels != 'constellation' or constellation is not None }
+
+templates:
+    imports: from gnuradio import mzf
+    make: mzf.mapper(${order}, labels=${ constellation if labels == 'constellation' else repr(str(labels)) }, streams=${streams})
+
+documentation: |-
+    Maps bits to symbols of unit mean energy, with the labels that the MZF detectors undo.
+
+    Each input takes one bit a byte, most significant first. Its output gives one symbol for every log2(Order) bits. A tag moves to the symbol that carries its bit.
+
+    Labels: Gray is that of 802.11, with the high bits on I. A constellation object must form a square grid, and keeps its own scale.
+
+file_format: 1

@@ -1,0 +1,166 @@
+id: mzf_mimo_channel
+label: MIMO Channel
+category: '[MZF]'
+flags: [python]
+
+parameters:
+-   id: n_rx
+    label: Receive antennas
+    dtype: int
+    default: '4'
+    hide: part
+-   id: n_tx
+    label: Streams
+    dtype: int
+    default: '4'
+    hide: part
+-   id: interval
+    label: Interval
+    dtype: int
+    default: '100'
+-   id: subcarriers
+    label: Subcarriers
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if subcarriers == 1 else 'none' }
+-   id: noise_var
+    label: Noise variance
+    dtype: raw
+    default: '0.01'
+-   id: tx_evm
+    label: Transmitter EVM
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if tx_evm else 'part' }
+-   id: model
+    label: Model
+    dtype: enum
+    default: block
+    options: [block, doppler, replay]
+    option_labels: [Block fading, Doppler fading, Measured channels]
+-   id: doppler
+    label: Doppler (cycles per item)
+    dtype: real
+    default: 1e-5
+    hide: ${ 'none' if model == 'doppler' else 'all' }
+-   id: channels
+    label: File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if model == 'replay' else 'all' }
+-   id: axes
+    label: Axis order
+    dtype: string
+    default: ''
+    hide: ${ 'part' if model == 'replay' else 'all' }
+-   id: variable
+    label: Variable in file
+    dtype: string
+    default: ''
+    hide: ${ 'part' if model == 'replay' else 'all' }
+-   id: normalize
+    label: Normalize packets
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: ${ 'part' if model == 'replay' else 'all' }
+-   id: k_factor
+    label: Rician K (linear)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if model == 'replay' else 'part' }
+-   id: rx_correlation
+    label: Receive correlation
+    category: Advanced
+    dtype: raw
+    default: '0'
+    hide: ${ 'all' if model == 'replay' else 'part' }
+-   id: tx_correlation
+    label: Transmit correlation
+    category: Advanced
+    dtype: raw
+    default: '0'
+    hide: ${ 'all' if model == 'replay' else 'part' }
+-   id: taps
+    label: Taps
+    category: Advanced
+    dtype: raw
+    default: '1'
+    hide: ${ 'all' if model == 'replay' else 'part' }
+-   id: estimation_error
+    label: Estimation error (RMS)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+-   id: seed
+    label: Seed
+    category: Advanced
+    dtype: raw
+    default: '0'
+    hide: part
+
+inputs:
+-   label: x
+    domain: stream
+    dtype: complex
+    vlen: ${ subcarriers }
+    multiplicity: ${ n_tx }
+
+outputs:
+-   label: 'y'
+    domain: stream
+    dtype: complex
+    vlen: ${ subcarriers }
+    multiplicity: ${ n_rx }
+-   label: H
+    domain: stream
+    dtype: complex
+    vlen: ${ n_rx * n_tx }
+    optional: true
+
+asserts:
+- ${ 1 <= n_rx <= 256 }
+- ${ 1 <= n_tx <= 16 }
+- ${ 1 <= subcarriers <= 8192 }
+- ${ interval >= 1 }
+- ${ min(noise_var if hasattr(noise_var, '__len__') else [noise_var]) >= 0 }
+- ${ tx_evm >= 0 and estimation_error >= 0 and k_factor >= 0 }
+- ${ model != 'doppler' or 0 < doppler <= 0.5 }
+- ${ model != 'replay' or len(channels) > 0 }
+
+templates:
+    imports: from gnuradio import mzf
+    make: |-
+        mzf.mimo_channel(
+            ${n_rx}, ${n_tx}, ${interval}, ${subcarriers},
+            noise_var=${noise_var}, tx_evm=${tx_evm}, estimation_error=${estimation_error},
+        % if model == 'replay':
+            channels=${channels}, axes=${axes}, variable=${variable}, normalize=${normalize},
+        % else:
+            doppler=${doppler if model == 'doppler' else 0}, k_factor=${k_factor}, taps=${taps},
+            rx_correlation=${rx_correlation}, tx_correlation=${tx_correlation},
+        % endif
+            seed=${seed})
+    callbacks:
+    - set_noise_var(${noise_var})
+    - set_tx_evm(${tx_evm})
+    - set_estimation_error(${estimation_error})
+
+documentation: |-
+    y = H (x + distortion) + noise. Entries of H have unit mean power, so the SNR per stream and antenna is 1 / Noise variance.
+
+    The H output gives one matrix per subcarrier for every Interval items. Connect it to the H input of a MIMO Detector with the same Interval.
+
+    Block fading draws an independent channel for each interval. Doppler fading moves it with every item, and H is its value at the interval's first item. Measured channels come from a .npy, .npz or .mat file shaped (packets, subcarriers, antennas, streams), or as Axis order says (such as rx,tx,packet), and are replayed in a loop.
+
+    Noise variance: per complex sample; a number, or one per antenna.
+    Transmitter EVM: error added to each symbol, as a fraction of RMS amplitude.
+    Correlation: r gives r^|i-j| between antennas i and j; or give a matrix.
+    Taps: a number of equal paths or a list of their powers, for fading that varies over subcarriers.
+    Estimation error: added to each entry of the H output only.
+    Seed: equal seeds give equal fading and noise; None takes a fresh one.
+
+file_format: 1
