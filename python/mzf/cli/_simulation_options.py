@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Options that the simulation commands share."""
+
+import argparse
+from typing import Any
+
+from ..channel_files import load_channels
+from ..fading import Complex
+
+_DEFAULT_ANTENNAS = 4
+
+
+def add_link_options(parser: argparse.ArgumentParser) -> None:
+    """The size of the link, or the file that gives it."""
+    add = parser.add_argument_group("link").add_argument
+    add("--n-rx", type=int, help="receive antennas (default: 4, or n-tx if that is more)")
+    add("--n-tx", type=int, help="streams (default: 4, or n-rx if that is fewer)")
+    add("--order", type=int, default=16, help="QAM order, or 2 for BPSK (default: %(default)s)")
+    add("--tx-evm", type=float, default=0.0, help="transmitter error, as a fraction of RMS")
+    add("--channels", metavar="FILE", help="measured channels (.npy, .npz or .mat), not fading")
+    add("--axes", help="the file's axis order, such as rx,tx,packet")
+    add("--variable", metavar="NAME", help="the array to take from a .npz or .mat file")
+
+
+def add_worker_options(parser: argparse.ArgumentParser) -> None:
+    """The seed, and where the work runs."""
+    add = parser.add_argument_group("running").add_argument
+    add("--seed", type=int, default=0, help="equal seeds give equal counts (default: %(default)s)")
+    add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def worker_options(args: argparse.Namespace) -> dict[str, Any]:
+    """`add_worker_options`' values as keywords for a sweep."""
+    return {"seed": args.seed, "workers": args.workers, "scheduler": args.scheduler}
+
+
+def measured_channels(args: argparse.Namespace) -> Complex | None:
+    """The contents of --channels, if given."""
+    if args.channels is None:
+        if args.axes or args.variable:
+            raise ValueError("--axes and --variable describe a file: give it with --channels")
+        return None
+    return load_channels(args.channels, axes=args.axes, variable=args.variable)
+
+
+def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, int]:
+    """(n_rx, n_tx) from the file or the options."""
+    if measured is not None:
+        n_rx, n_tx = measured.shape[2:]
+        if args.n_rx not in (None, n_rx) or args.n_tx not in (None, n_tx):
+            raise ValueError(f"{args.channels} is {n_rx}x{n_tx}: leave out --n-rx and --n-tx")
+        return n_rx, n_tx
+    n_rx = max(_DEFAULT_ANTENNAS, args.n_tx or 0) if args.n_rx is None else args.n_rx
+    return n_rx, min(_DEFAULT_ANTENNAS, n_rx) if args.n_tx is None else args.n_tx

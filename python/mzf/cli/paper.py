@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Redraw Figs. 2 to 5 of the MZF paper and test each of its numeric claims."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..value_checks import whole_number
+from ._simulation_options import add_worker_options, worker_options
+
+# A BER of 1e-5 takes far more channels than the paper's curves do.
+_SLOPE_CHANNELS_FACTOR = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--output",
+        type=Path,
+        default=Path("mzf-paper"),
+        metavar="FOLDER",
+        help="for the figures, their data and the table of claims (default: %(default)s)",
+    )
+    add(
+        "--max-channels",
+        type=int,
+        default=50_000,
+        metavar="N",
+        help="channels for each point (default: the paper's %(default)s)",
+    )
+    add_worker_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..sim import paper, paper_claims, paper_plots
+
+    channels = whole_number("--max-channels", args.max_channels)
+    seed = whole_number("--seed", args.seed, least=0)
+    options = {**worker_options(args), "progress": sys.stderr.isatty()}
+    args.output.mkdir(parents=True, exist_ok=True)
+
+    print("Fig. 2", file=sys.stderr)
+    gains = paper.snr_gains(channels, seed)
+    paper_plots.gain_plot(gains).savefig(args.output / "fig2.png")
+    scaled_gains = paper.snr_gains(channels, seed, scaled_modulus=True)
+    claims = list(paper_claims.gain_claims(gains, scaled_gains))
+
+    for number, claims_of in paper_claims.BER_CLAIMS.items():
+        print(f"Fig. {number}", file=sys.stderr)
+        results = paper.ber_figure(number, channels, **options)
+        paper_plots.ber_plot(number, results).savefig(args.output / f"fig{number}.png")
+        results.write_csv(args.output / f"fig{number}.csv", layers=True)
+        claims += claims_of(results)
+
+    for size in paper.SLOPE_SIZES:
+        print(f"Slopes at {size}x{size}", file=sys.stderr)
+        slopes = {
+            label: paper.slope(size, label, _SLOPE_CHANNELS_FACTOR * channels, **options)
+            for label in paper.SLOPE_LABELS
+        }
+        claims.append(paper_claims.diversity_claim(size, slopes))
+
+    table = paper_claims.markdown_table(claims)
+    (args.output / "claims.md").write_text(table, encoding="utf-8")
+    print(f"{table}\nGains are at BER 1e-3. The figures are in {args.output}.")
+    return 0

@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Check every detector's SNR at BER 1e-3 against an independent model's figures."""
+
+import argparse
+from pathlib import Path
+
+from ..value_checks import whole_number
+from ._simulation_options import add_worker_options, worker_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--measured",
+        type=Path,
+        metavar="FOLDER",
+        help="also check on intel5300_3x2.npy and atheros_2x2.npy from this folder",
+    )
+    add("--only", default="", metavar="TEXT", help="check only the rows that contain this")
+    add("--vectors", type=int, default=2_400_000, help="for each point (default: %(default)s)")
+    add_worker_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..sim.reference import measured_references, rayleigh_references
+
+    vectors = whole_number("--vectors", args.vectors)
+    references = [*rayleigh_references()]
+    if args.measured:
+        references += measured_references(args.measured)
+    rows = {f"{r.setting:<39}{r.receiver.label:<25}{r.metric:<7}": r for r in references}
+    rows = {name: r for name, r in rows.items() if args.only.lower() in name.lower()}
+    if not rows:
+        raise ValueError(f"no row contains {args.only!r}")
+
+    print(f"{'setting':<39}{'detector':<25}{'':<7}expected  measured  allowed")
+    misses = 0
+    for name, reference in rows.items():
+        measured = reference.measure(vectors, **worker_options(args))
+        within = abs(measured - reference.expected_db) <= reference.tolerance_db
+        misses += not within
+        print(
+            f"{name}{reference.expected_db:8.1f}{measured:10.2f}{reference.tolerance_db:9.1f}"
+            f"{'' if within else '  MISSED'}",
+            flush=True,
+        )
+    print(f"\n{len(rows) - misses} of {len(rows)} figures are within tolerance.")
+    return 1 if misses else 0

@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Monte Carlo comparison of detectors: what ``gr_mzf ber`` does, from Python.
+
+>>> from gnuradio.mzf import sim
+>>> link = sim.Link(sim.Fading(n_rx=4, n_tx=4), order=16)
+>>> results = sim.sweep(link, ["lmmse", "mzf_feedback", "ml"], range(10, 35, 2))
+>>> results.snr_at("ml", 1e-3)
+"""
+
+from ..fading import Fading
+from .link import Link, Measured
+from .monte_carlo import sweep
+from .receivers import Receiver
+from .results import Point, Results
+from .scores import ErrorCount, Information, Score
+
+__all__ = [
+    "ErrorCount",
+    "Fading",
+    "Information",
+    "Link",
+    "Measured",
+    "Point",
+    "Receiver",
+    "Results",
+    "Score",
+    "sweep",
+]

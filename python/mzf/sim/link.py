@@ -1,0 +1,137 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The simulated link: transmitter, channel and what the receiver is told."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import constellation_points
+from ..channel_files import ChannelSource, load_channels
+from ..fading import Complex, Fading, complex_normal
+from ..value_checks import non_negative, whole_number
+from .frame_code import FrameCode
+
+Bits = NDArray[np.uint8]
+
+_USES_FOR_ERROR_RATES = 8
+_VECTORS_FOR_INFORMATION = 512
+
+
+class Measured:
+    """Measured channels, drawn a whole packet at a time. Takes `load_channels`' arguments."""
+
+    def __init__(self, source: ChannelSource, **options: Any) -> None:
+        self._packets = load_channels(source, **options)
+        _, self.subcarriers, self.n_rx, self.n_tx = self._packets.shape
+
+    def __str__(self) -> str:
+        return f"{len(self._packets)} measured packets"
+
+    def draw(self, rng: np.random.Generator, count: int) -> Complex:
+        """``count`` packets picked at random."""
+        return self._packets[rng.integers(len(self._packets), size=count)]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One batch. Every array starts with the axes (channels, subcarriers) but ``payload``."""
+
+    bits: Bits
+    received: Complex
+    estimate: Complex
+    noise_var: float
+    payload: Bits | None
+
+
+class Link:
+    """Everything about a simulation but the SNR and the detectors.
+
+    Args:
+        channel: a `Fading` or a `Measured`.
+        order, labels: the constellation; labels are "gray" or "natural".
+        uses: vectors sent on each subcarrier of each channel drawn.
+        tx_evm: RMS of the Gaussian error on each transmitted symbol.
+        estimation_error: RMS of the Gaussian error on each entry of the receiver's H.
+        code_rate: "1/2", "3/4" or "5/6" sends one coded frame over each channel.
+        frame_bits: the payload of that frame.
+        information: also measure the mutual information between bits and LLRs.
+    """
+
+    def __init__(
+        self,
+        channel: Fading | Measured,
+        order: int = 16,
+        labels: str = "gray",
+        *,
+        uses: int | None = None,
+        tx_evm: float = 0.0,
+        estimation_error: float = 0.0,
+        code_rate: str | None = None,
+        frame_bits: int = 1024,
+        information: bool = False,
+    ) -> None:
+        if not isinstance(channel, Fading | Measured):
+            raise ValueError(f"channel must be a Fading or a Measured, not {channel!r}")
+        if not isinstance(labels, str):
+            raise ValueError(f'labels must be "gray" or "natural", not {labels!r}')
+        self.channel = channel
+        self.labels = labels.lower()
+        self.points = constellation_points(order, self.labels)
+        self.order = len(self.points)
+        self.symbol_bits = self.order.bit_length() - 1
+        self.bit_layers = max(1, self.symbol_bits // 2)
+        self._place_values = 1 << np.arange(self.symbol_bits, dtype=np.uint16)[::-1]
+        self.label_bits = (np.arange(self.order)[:, None] & self._place_values > 0).astype(np.uint8)
+        self.tx_evm = non_negative("tx_evm", tx_evm)
+        self.estimation_error = non_negative("estimation_error", estimation_error)
+        self.information = information
+
+        self.code = None
+        if code_rate is not None:
+            if uses is not None:
+                raise ValueError(f"frame_bits sets the length of a coded frame; drop uses={uses}")
+            use_bits = channel.subcarriers * channel.n_tx * self.symbol_bits
+            self.code = FrameCode(code_rate, frame_bits, use_bits)
+            uses = self.code.sent_bits // use_bits
+        elif uses is None and information:
+            uses = math.ceil(_VECTORS_FOR_INFORMATION / channel.subcarriers)
+        self.uses = whole_number("uses", _USES_FOR_ERROR_RATES if uses is None else uses)
+
+    def __str__(self) -> str:
+        channel = self.channel
+        modulation = {2: "BPSK", 4: "QPSK"}.get(self.order, f"{self.order}-QAM")
+        parts = [f"{channel.n_rx}x{channel.n_tx} {modulation}", str(channel)]
+        if self.labels != "gray":
+            parts.append(f"{self.labels} labels")
+        if self.tx_evm:
+            parts.append(f"EVM {self.tx_evm:g}")
+        if self.estimation_error:
+            parts.append(f"estimation error {self.estimation_error:g}")
+        if self.code:
+            parts.append(f"rate {self.code.rate}")
+        return ", ".join(parts)
+
+    def transmit(self, rng: np.random.Generator, channels: int, snr_db: float) -> Samples:
+        """Random data over ``channels`` fresh channels, at an SNR of 1 / noise_var."""
+        matrices = self.channel.draw(rng, channels)
+        shape = (channels, self.channel.subcarriers, self.channel.n_tx, self.uses)
+        payload = None
+        if self.code:
+            payload = rng.integers(2, size=(channels, self.code.frame_bits), dtype=np.uint8)
+            labels = self.code.encode(payload, rng).reshape(*shape, -1) @ self._place_values
+        else:
+            labels = rng.integers(self.order, size=shape, dtype=np.uint16)
+
+        sent = self.points.take(labels)
+        if self.tx_evm:
+            sent += self.tx_evm * complex_normal(rng, shape)
+        noise_var = 10 ** (-snr_db / 10)
+        received = matrices @ sent
+        received += math.sqrt(noise_var) * complex_normal(rng, received.shape)
+        if self.estimation_error:
+            matrices = matrices + self.estimation_error * complex_normal(rng, matrices.shape)
+        bits = self.label_bits.take(labels, axis=0).reshape(*shape[:3], -1)
+        return Samples(bits, received, matrices, noise_var, payload)

@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The sweep over SNR."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from numbers import Real
+
+import numpy as np
+from tqdm import tqdm
+
+from ..value_checks import whole_number
+from .link import Link
+from .receivers import Receiver
+from .results import Point, Results
+from .scores import Score, score
+from .workers import Workers, cluster_workers, local_workers
+
+DEFAULT_ERRORS = 200
+_DEFAULT_VECTORS = 1_600_000
+# Changing this changes which random numbers a seed gives.
+_BATCH_VALUES = 2**17
+
+
+def sweep(
+    link: Link,
+    detectors: Iterable[str | Receiver],
+    snr_db: Iterable[float],
+    *,
+    errors: int = DEFAULT_ERRORS,
+    max_channels: int | None = None,
+    floor: float = 0.0,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    on_point: Callable[[Results], None] | None = None,
+) -> Results:
+    """Run every detector on the same samples at each SNR (1 / noise_var, in dB).
+
+    The counts depend on the link and ``seed``, never on the workers. Every SNR sees the same
+    channels, data and noise shape. Ctrl-C returns the finished points with ``interrupted`` set.
+
+    Args:
+        detectors: `Receiver` objects, or text for `Receiver.parse`.
+        errors: a point ends once every detector has made errors on this many channels (frames,
+            on a coded link). With 0, or when measuring information, it runs to ``max_channels``.
+        max_channels: the most channels for one point; by default 1.6 million vectors' worth.
+        floor: skip the remaining SNRs once every detector's error rate is below this.
+        workers: threads to use; by default one for each core.
+        scheduler: the address of a Dask scheduler to use instead. Its workers need gr-mzf.
+        progress: show a progress bar on stderr.
+        on_point: called with the results so far after each point.
+    """
+    receivers = _as_receivers(detectors)
+    snrs = _as_snrs(snr_db)
+    errors = 0 if link.information else whole_number("errors", errors, least=0)
+    seed = whole_number("seed", seed, least=0)
+    if max_channels is None:
+        max_channels = max(200, _DEFAULT_VECTORS // (link.channel.subcarriers * link.uses))
+    limit = whole_number("max_channels", max_channels)
+    if scheduler:
+        pool = cluster_workers(_run_batch, (link, receivers, seed), scheduler)
+    else:
+        pool = local_workers(_run_batch, (link, receivers, seed), workers)
+
+    results = Results(link, [receiver.label for receiver in receivers])
+    bar_format = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    try:
+        with (
+            pool as running,
+            tqdm(total=len(snrs), disable=not progress, leave=False, bar_format=bar_format) as bar,
+        ):
+            for snr in snrs:
+                scores = _run_point(running, link, snr, errors, limit, bar, len(results.points))
+                results.points.append(Point(snr, dict(zip(results.labels, scores, strict=True))))
+                if on_point:
+                    on_point(results)
+                if all(each.headline.value < floor for each in scores):
+                    break
+    except KeyboardInterrupt:
+        results.interrupted = True
+    return results
+
+
+def _run_point(
+    workers: Workers, link: Link, snr: float, errors: int, limit: int, bar: tqdm, finished: int
+) -> list[Score]:
+    channel = link.channel
+    size = max(
+        1, _BATCH_VALUES // (channel.subcarriers * channel.n_rx * (link.uses + channel.n_tx))
+    )
+    batches = ((snr, first, min(size, limit - first)) for first in range(0, limit, size))
+    totals: list[Score] = []
+    # Batches are added in order, so the stopping point does not depend on which ends first.
+    with closing(workers.in_order(batches)) as outcomes:
+        for scores in outcomes:
+            totals = [a + b for a, b in zip(totals, scores, strict=True)] if totals else scores
+            fewest = min(total.headline.channels_in_error for total in totals)
+            done = max(totals[0].headline.channels / limit, fewest / errors if errors else 0)
+            bar.set_description_str(f"{snr:g} dB", refresh=False)
+            bar.update(finished + min(done, 1) - bar.n)
+            if done >= 1:
+                break
+    return totals
+
+
+def _run_batch(
+    job: tuple[Link, Sequence[Receiver], int], snr_db: float, first_channel: int, channels: int
+) -> list[Score]:
+    link, receivers, seed = job
+    samples = link.transmit(np.random.default_rng([seed, first_channel]), channels, snr_db)
+    return [score(link, samples, *receiver.decide(link, samples)) for receiver in receivers]
+
+
+def _as_receivers(detectors: Iterable[str | Receiver]) -> list[Receiver]:
+    listed = [detectors] if isinstance(detectors, str | Receiver) else detectors
+    receivers = [Receiver.parse(each) if isinstance(each, str) else each for each in listed]
+    labels = [receiver.label for receiver in receivers]
+    if not labels or len(set(labels)) < len(labels):
+        raise ValueError(f"detectors must list one or more, each once, not {labels}")
+    return receivers
+
+
+def _as_snrs(snr_db: Iterable[float]) -> list[float]:
+    snrs = [snr_db] if isinstance(snr_db, Real) else list(snr_db)
+    if not snrs or not all(isinstance(snr, Real) and abs(float(snr)) <= 200 for snr in snrs):
+        raise ValueError(f"snr_db must list one or more numbers from -200 to 200, not {snrs}")
+    return [float(snr) for snr in snrs]

@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The SNRs at BER 1e-3 that an independent double-precision model gave, and a check of each."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..fading import Fading
+from .link import Link, Measured
+from .monte_carlo import sweep
+from .paper_setting import RECEIVERS, SNR_OFFSET_DB, TARGET_BER
+from .receivers import Receiver
+
+# On the paper's SNR scale. Columns are (antennas, order).
+_GRAY_COLUMNS = ((3, 16), (2, 64), (4, 4), (4, 16))
+_GRAY = {
+    "zf": (29.8, 35.1, 24.2, 30.2),
+    "lmmse": (28.7, 35.0, 19.4, 28.5),
+    "mzf": (24.3, 34.6, 12.4, 23.0),
+    "mzf, LLL nearest plane": (24.5, 34.6, 12.7, 23.4),
+    "mzf, LLL plain rounding": (25.1, 34.6, 14.4, 24.3),
+    "mzf, lmmse": (23.3, 34.3, 10.1, 22.2),
+    "mzf_bitwise": (24.4, 33.5, 12.4, 23.0),
+    "mzf_feedback": (22.3, 31.1, 12.4, 20.7),
+    "mzf_feedback, lmmse": (20.9, 30.7, 10.1, 19.4),
+    "LAR as printed": (24.4, 33.4, 15.8, 22.9),
+    "LAR, shifted": (19.2, 28.7, 10.5, 17.5),
+    "lar": (16.9, 27.9, 6.4, 14.5),
+    "ml": (15.8, 27.2, 5.2, 13.0),
+}
+# One figure for each bit layer, weakest first.
+_NATURAL_COLUMNS = ((3, 16), (2, 64))
+_NATURAL = {
+    "zf": ((32.3, 28.0), (39.0, 35.8, 31.6)),
+    "mzf": ((25.6, 24.3), (38.4, 35.7, 32.1)),
+    "mzf_bitwise": ((21.3, 24.3), (31.0, 32.9, 32.1)),
+    "mzf_feedback": ((21.3, 22.4), (31.0, 31.4, 31.0)),
+    "ml": ((16.7, 15.4), (28.7, 27.7, 25.6)),
+}
+# Gray 16-QAM with default options; the SNR is 1 / noise_var.
+_MEASURED_COLUMNS = ("zf", "lmmse", "mzf", "mzf_feedback", "lar", "ml")
+_MEASURED = {
+    "intel5300_3x2.npy": (24.3, 24.2, 24.2, 22.0, 18.8, 18.1),
+    "atheros_2x2.npy": (19.5, 19.4, 19.4, 19.0, 17.6, 17.4),
+}
+
+_BRACKET_DB = 0.7
+
+
+@dataclass(frozen=True)
+class Reference:
+    """One expected figure."""
+
+    setting: str
+    link: Link
+    receiver: Receiver
+    metric: str
+    expected_db: float
+    offset_db: float = SNR_OFFSET_DB
+
+    @property
+    def tolerance_db(self) -> float:
+        """The model's own sampling error, which the shallow linear curves magnify."""
+        return 0.6 if self.receiver.label in ("zf", "lmmse") else 0.3
+
+    def measure(self, vectors: int, **options: Any) -> float:
+        """Our figure, from a point on either side of the expected one. NaN if far off."""
+        snrs = self.expected_db + self.offset_db + np.array([-_BRACKET_DB, _BRACKET_DB])
+        channels = math.ceil(vectors / (self.link.uses * self.link.channel.subcarriers))
+        results = sweep(
+            self.link, [self.receiver], snrs, errors=0, max_channels=channels, **options
+        )
+        if results.interrupted:
+            raise KeyboardInterrupt
+        high, low = results.curve(self.receiver.label, self.metric)[1]
+        if not high > low > 0:
+            return math.nan
+        share = math.log(high / TARGET_BER) / math.log(high / low)
+        return self.expected_db + _BRACKET_DB * (2 * share - 1)
+
+
+def rayleigh_references() -> Iterator[Reference]:
+    """The figures for independent Rayleigh fading."""
+    for column, (size, order) in enumerate(_GRAY_COLUMNS):
+        link = Link(Fading(size, size), order)
+        for label, row in _GRAY.items():
+            yield Reference(str(link), link, RECEIVERS[label], "ber", row[column])
+    for column, (size, order) in enumerate(_NATURAL_COLUMNS):
+        link = Link(Fading(size, size), order, "natural")
+        for label, layers in _NATURAL.items():
+            for layer, expected in enumerate(layers[column], start=1):
+                yield Reference(str(link), link, RECEIVERS[label], f"layer{layer}", expected)
+
+
+def measured_references(folder: Path) -> Iterator[Reference]:
+    """The figures for the Wi-Fi channel files in ``folder``."""
+    for name, row in _MEASURED.items():
+        link = Link(Measured(folder / name), 16)
+        for detector, expected in zip(_MEASURED_COLUMNS, row, strict=True):
+            yield Reference(name, link, Receiver(detector), "ber", expected, offset_db=0.0)

@@ -1,0 +1,145 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Error counts and mutual information, with their uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv
+
+from .link import Bits, Link, Samples
+
+# The weight of a hard decision at the decoder, against 0 for a punctured bit.
+_HARD_LLR = 8.0
+
+
+@dataclass(frozen=True)
+class ErrorCount:
+    """Errors in ``trials`` bits, symbols or frames, spread over independent ``channels``."""
+
+    errors: int
+    trials: int
+    channels: int
+    channels_in_error: int
+    squared_errors: int
+
+    @classmethod
+    def of(cls, errors_by_channel: NDArray[np.integer], trials_per_channel: int) -> "ErrorCount":
+        errors = errors_by_channel.astype(np.int64)
+        return cls(
+            errors=int(errors.sum()),
+            trials=len(errors) * trials_per_channel,
+            channels=len(errors),
+            channels_in_error=int(np.count_nonzero(errors)),
+            squared_errors=int(errors @ errors),
+        )
+
+    def __add__(self, other: "ErrorCount") -> "ErrorCount":
+        return ErrorCount(**{name: n + vars(other)[name] for name, n in vars(self).items()})
+
+    @property
+    def value(self) -> float:
+        """The error rate."""
+        return self.errors / self.trials
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """A 95 % confidence interval that allows for errors clustering by channel.
+
+        It is Clopper and Pearson's for the number of independent trials that would have the
+        variance seen between channels. With no errors, each channel counts as one trial.
+        """
+        effective = float(self.channels)
+        spread = self.squared_errors - self.errors**2 / self.channels
+        if spread > 0:
+            independent_spread = self.errors * (1 - self.value)
+            effective = max(effective, self.trials * min(1.0, independent_spread / spread))
+        wrong, right = effective * self.value, effective * (1 - self.value)
+        low = betaincinv(wrong, right + 1, 0.025) if wrong else 0.0
+        high = betaincinv(wrong + 1, right, 0.975) if right else 1.0
+        return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Information:
+    """Mutual information per bit of each channel, from the LLRs as they stand.
+
+    It is 1 - mean log2(1 + exp(-s LLR)), with s = +-1 the bit sent, so a wrong scale lowers it.
+    """
+
+    by_channel: NDArray[np.float64]
+
+    def __add__(self, other: "Information") -> "Information":
+        return Information(np.concatenate([self.by_channel, other.by_channel]))
+
+    @property
+    def value(self) -> float:
+        """The mean over channels."""
+        return float(self.by_channel.mean())
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """A 95 % confidence interval of the mean."""
+        margin = 1.96 * float(self.by_channel.std()) / len(self.by_channel) ** 0.5
+        return self.value - margin, self.value + margin
+
+    def outage(self, share: float = 0.01) -> float:
+        """The value that all but ``share`` of the channels exceed."""
+        return float(np.quantile(self.by_channel, share))
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one receiver did at one SNR.
+
+    ``counts`` has "ber", "ser", "layer1" (the weakest bit layer), "layer2" ... and, on a coded
+    link, "fer". All but "fer" are of the detector's hard decisions, before any decoding.
+    """
+
+    counts: dict[str, ErrorCount]
+    information: Information | None
+
+    def __add__(self, other: "Score") -> "Score":
+        counts = {name: count + other.counts[name] for name, count in self.counts.items()}
+        if self.information and other.information:
+            return Score(counts, self.information + other.information)
+        return Score(counts, None)
+
+    @property
+    def headline(self) -> ErrorCount:
+        """Frame errors on a coded link, else bit errors."""
+        return self.counts.get("fer", self.counts["ber"])
+
+
+def score(link: Link, samples: Samples, bits: Bits, llr: NDArray[np.float32] | None) -> Score:
+    """Compare a receiver's output with what was sent."""
+    channels = len(bits)
+    counts = _decision_errors(link, np.flatnonzero(bits != samples.bits), channels, bits[0].size)
+    if link.code:
+        soft = (2 * bits.astype(np.float32) - 1) * _HARD_LLR if llr is None else llr
+        decoded = link.code.decode(soft.reshape(channels, -1))
+        counts["fer"] = ErrorCount.of((decoded != samples.payload).any(axis=1), 1)
+    if not link.information or llr is None:
+        return Score(counts, None)
+    against = np.where(samples.bits, -llr, llr).reshape(channels, -1)
+    loss = np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))
+    return Score(counts, Information(1 - loss.mean(axis=1, dtype=np.float64) / np.log(2)))
+
+
+def _decision_errors(
+    link: Link, wrong_bits: NDArray[np.intp], channels: int, channel_bits: int
+) -> dict[str, ErrorCount]:
+    def count(positions: NDArray[np.intp], trials: int) -> ErrorCount:
+        return ErrorCount.of(np.bincount(positions // channel_bits, minlength=channels), trials)
+
+    first_of_symbol = np.diff(wrong_bits // link.symbol_bits, prepend=-1) > 0
+    counts = {
+        "ber": count(wrong_bits, channel_bits),
+        "ser": count(wrong_bits[first_of_symbol], channel_bits // link.symbol_bits),
+    }
+    layers = link.bit_layers - wrong_bits % link.bit_layers
+    for layer in range(1, link.bit_layers + 1):
+        counts[f"layer{layer}"] = count(
+            wrong_bits[layers == layer], channel_bits // link.bit_layers
+        )
+    return counts
