@@ -64,6 +64,12 @@ class error_rate(GuardedBlock):
         self._window_items = 0
         self._window_errors = 0
 
+    def resume_stream(self) -> None:
+        self.logger.warn(
+            "unlock() discarded the buffered items, so the inputs may now be out of step "
+            "and the counts too high"
+        )
+
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         count = min(map(len, inputs))
         if outputs:

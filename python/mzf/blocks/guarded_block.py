@@ -25,18 +25,23 @@ class GuardedBlock(gr.basic_block):
         super().__init__(name, in_sig, out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.failure: Exception | None = None
+        self._buffers = None
         self._own_uses = use_count(self.to_basic_block())
         self._release_finished()
 
     def reset_stream(self) -> None:
-        """Called before a run on empty buffers."""
+        """Called before a run on new buffers: at each start(), but not at unlock()."""
+
+    def resume_stream(self) -> None:
+        """Called at unlock(), which has discarded whatever the buffers held."""
 
     def start(self) -> bool:
-        # GNU Radio empties the buffers and zeroes the counters at unlock() as well as at start().
-        ports = self.detail()
-        counters = [self.nitems_read(port) for port in range(ports.ninputs())]
-        counters += [self.nitems_written(port) for port in range(ports.noutputs())]
-        if not any(counters):
+        # unlock() zeroes the item counters too, so only the buffers tell the two apart.
+        buffers = self.detail()
+        if buffers is self._buffers:
+            self.resume_stream()
+        else:
+            self._buffers = buffers
             self.reset_stream()
         return True
 

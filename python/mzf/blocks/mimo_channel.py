@@ -23,7 +23,7 @@ class mimo_channel(GuardedBlock):
     later than the interval's samples: what `mimo_detector` takes with ``csi="stream"``.
     Entries of H have unit mean power, so the SNR per stream and antenna is 1 / noise_var.
     Input tags reach the same item of every antenna. The output depends on the input and ``seed``
-    alone. A new interval begins at each start() and unlock(), which empty the buffers.
+    alone. A restart begins a new interval; across lock() and unlock() it keeps its place.
 
     Args:
         n_rx, n_tx: receive antennas and transmitted streams.
