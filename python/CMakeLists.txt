@@ -27,3 +27,11 @@ endforeach()
 set(MZF_LAUNCHER_PYTHON ${Python3_EXECUTABLE})
 set(MZF_BIN_TO_PYTHON ../python)
 configure_file(${PROJECT_SOURCE_DIR}/cmake/gr_mzf.in ${PROJECT_BINARY_DIR}/bin/gr_mzf @ONLY)
+
+# The peer of ml in the tests and benchmarks. Packages leave it out, and so need no IT++.
+find_library(ITPP_LIBRARY itpp)
+if(ITPP_LIBRARY AND NOT SKBUILD)
+    add_library(itpp_peer MODULE ${PROJECT_SOURCE_DIR}/benchmarks/itpp_peer.cc)
+    target_link_libraries(itpp_peer PRIVATE ${ITPP_LIBRARY})
+    set_target_properties(itpp_peer PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}/bench)
+endif()

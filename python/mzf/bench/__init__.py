@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Speed and memory, measured beside peers in the same run. `gr_mzf bench` prints it."""

@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The array API, on one thread."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import mzf_python as native
+from ..array_api import detect, optimize
+from ..options import Settings, parse_alphabet
+from . import itpp
+from .workload import ORDER, Comparison, best_times, gaussian, signals
+
+SIZES = ((2, 2), (4, 4), (8, 8), (16, 16), (64, 8))
+
+
+def numpy_zero_forcing(inverse: NDArray[Any], y: NDArray[Any]) -> NDArray[np.uint8]:
+    """16-QAM Gray labels. `inverse` is scaled to put the levels one unit apart."""
+    levels = (inverse @ y).view(np.float32)
+    levels += 2
+    axes = np.clip(levels, 0, 3, out=levels).astype(np.uint8)
+    axes ^= axes >> 1
+    return axes[..., 0::2] * np.uint8(4) + axes[..., 1::2]
+
+
+def compare_apply(seconds: float) -> Iterator[Comparison]:
+    sent = signals(4, 4, 16, 4096)
+    inverse = (np.linalg.inv(sent.H) * np.sqrt(10) / 2).astype(np.complex64)
+    peer = partial(numpy_zero_forcing, inverse, sent.y)
+    millions = sent.vectors / 1e6
+    for detector, target in (("mzf", 6), ("mzf_feedback", 3), ("lar", 3)):
+        weights = optimize(sent.H, ORDER, detector=detector, noise_var=sent.noise_var)
+        ours, theirs = best_times(partial(weights.apply, sent.y, "index"), peer, seconds=seconds)
+        yield Comparison(
+            f"apply, {detector}", "NumPy ZF", millions / ours, millions / theirs, target
+        )
+
+    apply = partial(optimize(sent.H, ORDER, detector="mzf", noise_var=sent.noise_var).apply, sent.y)
+    soft, hard = best_times(partial(apply, "llr"), partial(apply, "index"), seconds=seconds)
+    yield Comparison("apply, mzf, LLRs", "hard mzf", millions / soft, millions / hard, 1 / 3)
+
+
+def compare_optimize(seconds: float) -> Iterator[Comparison]:
+    sent = signals(4, 4, 4096, 1)
+    ours, theirs = best_times(
+        partial(optimize, sent.H, ORDER, noise_var=sent.noise_var),
+        partial(np.linalg.inv, sent.H),
+        seconds=seconds,
+    )
+    millions = len(sent.H) / 1e6
+    yield Comparison(
+        "optimize, exact q", "numpy.linalg.inv", millions / ours, millions / theirs, 1 / 4
+    )
+
+
+def compare_ml(seconds: float) -> Iterator[Comparison]:
+    sent = signals(4, 4, 256, 1024, snr_db=16)
+    ours = partial(
+        detect, sent.y, sent.H, ORDER, output="index", detector="ml", noise_var=sent.noise_var
+    )
+    # IT++ sets up anew for each vector, so a share of each channel's vectors gives its rate.
+    share = sent.y[..., :32]
+    noise_norm = np.sqrt(4 * sent.noise_var)
+    peers = [partial(itpp.sphere_decode, share, sent.H, ORDER, k * noise_norm) for k in (1, 1.5, 2)]
+    own, *theirs = best_times(ours, *peers, seconds=2 * seconds)
+    peer_rate = share[:, 0].size / min(theirs) / 1e6
+    yield Comparison(
+        "ml, 16 dB, with set-up", "IT++ sphere_decoding", sent.vectors / own / 1e6, peer_rate, 100
+    )
+
+
+def rates_by_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> tuple[float, float]:
+    """Microseconds to optimise a channel, and millions of vectors a second."""
+    options: dict[str, Any] = {"detector": detector}
+    fresh = signals(n_rx, n_tx, 32 if n_tx > 8 else 1024, 1)
+    sent = signals(n_rx, n_tx, 16, 16384 // n_rx)
+    weights = optimize(sent.H, ORDER, noise_var=sent.noise_var, **options)
+    setup, running = best_times(
+        partial(optimize, fresh.H, ORDER, noise_var=fresh.noise_var, **options),
+        partial(weights.apply, sent.y, "index"),
+        seconds=seconds,
+    )
+    return setup / len(fresh.H) * 1e6, sent.vectors / running / 1e6
+
+
+def optimize_percentiles(size: int, condition: float | None) -> tuple[float, float]:
+    """Median and 99.9th percentile in microseconds, one channel a call, without argument parsing.
+
+    Each channel's time is the best of three, which leaves out what the operating system adds.
+    """
+    H = gaussian(np.random.default_rng(2), 5000, size, size).astype(np.complex128)
+    if condition:
+        left, values, right = np.linalg.svd(H)
+        H = (left * values[:, :1, None] * np.geomspace(1, 1 / condition, size)) @ right
+    # Noise far below the weakest mode, so that LMMSE does not hide the conditioning.
+    settings = Settings(noise_var=10**-1.9 / (condition or 1) ** 2)
+    arguments = parse_alphabet(ORDER, "gray"), settings.options(), settings.noise(size, ()), False
+    times = np.empty((3, len(H)))
+    for repeat, index in np.ndindex(*times.shape):
+        channel = H[index : index + 1]
+        start = time.perf_counter()
+        native.optimize(channel, *arguments)
+        times[repeat, index] = time.perf_counter() - start
+    median, tail = np.percentile(times.min(axis=0), [50, 99.9]) * 1e6
+    return median, tail

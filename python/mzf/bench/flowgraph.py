@@ -1,0 +1,147 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The blocks, on all cores, fed by repeating vector sources."""
+
+from __future__ import annotations
+
+import multiprocessing
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, digital, gr
+from numpy.typing import NDArray
+
+from ..stream_blocks import mimo_detector
+from .workload import ORDER, Comparison, signals
+
+INTERVALS = (1, 10, 100, 1000, 10_000, 100_000)
+
+
+def _source(samples: NDArray[Any], vlen: int = 1) -> Any:
+    return blocks.vector_source_c(samples.ravel().tolist(), True, vlen)
+
+
+def _rate(top: Any, outputs: list[Any], vectors: int) -> float:
+    for output in outputs:
+        top.connect(output, blocks.head(1, vectors), blocks.null_sink(1))
+    start = time.perf_counter()
+    top.run()
+    return vectors / (time.perf_counter() - start) / 1e6
+
+
+def detector_rate(size: int, interval: int, subcarriers: int, vectors: int) -> float:
+    """Millions of vectors a second through `mimo_detector`."""
+    count = max(1, 16384 // (interval * subcarriers))
+    sent = signals(size, size, count * subcarriers, interval)
+    y = sent.y.reshape(count, subcarriers, size, interval).transpose(2, 0, 3, 1)
+    block = mimo_detector(
+        size, size, ORDER, interval, subcarriers, output="index", noise_var=sent.noise_var
+    )
+    top = gr.top_block()
+    for port in range(size):
+        top.connect(_source(y[port], subcarriers), (block, port))
+    top.connect(_source(sent.H, size * size), (block, size))
+    return _rate(top, [(block, port) for port in range(size)], vectors)
+
+
+def in_tree_rate(size: int, vectors: int) -> float:
+    """The same through a fixed ZF matrix and GNU Radio's own 16-QAM decoders."""
+    sent = signals(size, size, 1, 16384)
+    matrix = blocks.multiply_matrix_cc(np.linalg.inv(sent.H[0]).tolist(), gr.TPP_DONT)
+    decoders = [
+        digital.constellation_decoder_cb(digital.constellation_16qam()) for _ in range(size)
+    ]
+    top = gr.top_block()
+    for port, decoder in enumerate(decoders):
+        top.connect(_source(sent.y[0, port]), (matrix, port))
+        top.connect((matrix, port), decoder)
+    return _rate(top, decoders, vectors)
+
+
+def adder_rate(size: int, vectors: int) -> float:
+    """The same sources into `add_cc`: about all that the scheduler can carry."""
+    top, adder = gr.top_block(), blocks.add_cc()
+    for port, samples in enumerate(signals(size, size, 1, 16384).y[0]):
+        top.connect(_source(samples), (adder, port))
+    top.connect(adder, blocks.head(8, vectors), blocks.null_sink(8))
+    start = time.perf_counter()
+    top.run()
+    return vectors / (time.perf_counter() - start) / 1e6
+
+
+def compare_flowgraphs(seconds: float) -> Iterator[Comparison]:
+    vectors = int(20e6 * seconds)
+    for work, size, interval, subcarriers, target in (
+        ("flowgraph, interval 1024", 4, 1024, 1, 3),
+        ("flowgraph, 2x2, 52 subcarriers", 2, 14, 52, 1),
+    ):
+        rounds = [
+            (detector_rate(size, interval, subcarriers, 2 * vectors), in_tree_rate(size, vectors))
+            for _ in range(3)
+        ]
+        ours, theirs = np.max(rounds, axis=0)
+        yield Comparison(work, "in-tree ZF chain", ours, theirs, target)
+
+
+def _waiting_detector() -> tuple[Any, Any, Any]:
+    """A running flowgraph that has samples but no estimate yet, and that estimate."""
+    sent = signals(4, 4, 1, 64)
+    top = gr.top_block()
+    block = mimo_detector(4, 4, ORDER, 0, csi="message", noise_var=sent.noise_var, timeout=1e3)
+    for port in range(4):
+        top.connect(blocks.vector_source_c(sent.y[0, port].tolist()), (block, port))
+        top.connect((block, port), blocks.null_sink(1))
+    top.start()
+    return top, block.detector, pmt.init_c32vector(16, sent.H.ravel().tolist())
+
+
+def first_decision_delay(trials: int = 50) -> float:
+    """Median microseconds from posting an estimate to a detector until it has decided."""
+    delays = []
+    for _ in range(trials):
+        top, detector, estimate = _waiting_detector()
+        time.sleep(0.01)
+        start = time.perf_counter()
+        detector.to_basic_block()._post(pmt.intern("channel"), estimate)
+        while not detector.counts()["vectors"]:
+            time.sleep(0)
+        delays.append(time.perf_counter() - start)
+        top.wait()
+    return float(np.median(delays)) * 1e6
+
+
+def waiting_load(seconds: float = 1) -> float:
+    """The share of one core that a flowgraph takes while it waits for weights."""
+    top, _, _ = _waiting_detector()
+    start = time.process_time()
+    time.sleep(seconds)
+    used = time.process_time() - start
+    top.stop()
+    top.wait()
+    return used / seconds
+
+
+def memory_mb(field: str) -> float:
+    """VmRSS or VmHWM (the peak) of this process. getrusage would count the parent's peak too."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split(f"{field}:")[1].split()[0]) / 1024
+
+
+def _peak_after_run(vectors: int) -> float:
+    if vectors:
+        detector_rate(4, 64, 1, vectors)
+    else:
+        top = gr.top_block()
+        top.connect(blocks.null_source(1), blocks.head(1, 1), blocks.null_sink(1))
+        top.run()
+    return memory_mb("VmHWM")
+
+
+def peak_memory(vectors: int) -> float:
+    """Peak MB of a fresh process that decides `vectors`; for 0, of an empty flowgraph."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_peak_after_run, vectors).result()

@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Noisy test signals, and timing that treats both sides of a comparison alike."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..options import constellation_points
+
+ORDER = 16
+
+
+@dataclass(frozen=True)
+class Signals:
+    H: NDArray[np.complex64]
+    y: NDArray[np.complex64]
+    noise_var: float
+
+    @property
+    def vectors(self) -> int:
+        return self.y.shape[0] * self.y.shape[2]
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> NDArray[np.complex64]:
+    """Real and imaginary parts N(0, 1), as the paper draws its channels."""
+    return rng.standard_normal((*shape, 2), dtype=np.float32).view(np.complex64)[..., 0]
+
+
+def signals(
+    n_rx: int, n_tx: int, channels: int, uses: int, snr_db: float = 19, seed: int = 1
+) -> Signals:
+    rng = np.random.default_rng(seed)
+    H = gaussian(rng, channels, n_rx, n_tx)
+    x = constellation_points(ORDER)[rng.integers(ORDER, size=(channels, n_tx, uses))]
+    noise_var = 10 ** (-snr_db / 10)
+    noise = np.float32(np.sqrt(noise_var / 2)) * gaussian(rng, channels, n_rx, uses)
+    return Signals(H, H @ x + noise, noise_var)
+
+
+def best_times(*jobs: Callable[[], Any], seconds: float) -> list[float]:
+    """Each job's shortest time. They take turns, so that a busy spell hits all of them."""
+    best = [np.inf] * len(jobs)
+    deadline = time.perf_counter() + seconds
+    rounds = 0
+    while rounds < 3 or time.perf_counter() < deadline:
+        rounds += 1
+        for i, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Rates in millions a second: of vectors, or of channels for `optimize`."""
+
+    work: str
+    peer: str
+    rate: float
+    peer_rate: float
+    target: float
+
+    @property
+    def ratio(self) -> float:
+        return self.rate / self.peer_rate

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Measure speed beside NumPy, IT++ and in-tree blocks.
+
+All at 4x4 16-QAM, index output and 19 dB unless a row says otherwise.
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from .. import set_simd_target, simd_target, simd_targets
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--simd", type=str.upper, choices=simd_targets(), help="hold the engine to this target"
+    )
+    parser.add_argument(
+        "--seconds", type=float, default=1.0, help="rough time for each row (default: 1)"
+    )
+    parser.add_argument(
+        "--full", action="store_true", help="add other sizes and intervals, delays and memory"
+    )
+
+
+def _print_comparisons(seconds: float) -> None:
+    from ..bench import engine, flowgraph, itpp
+
+    print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>7}{'ratio':>9}{'target':>8}")
+    groups = [engine.compare_apply, engine.compare_optimize]
+    if itpp.LIBRARY.exists():
+        groups.append(engine.compare_ml)
+    for compare in [*groups, flowgraph.compare_flowgraphs]:
+        for row in compare(seconds):
+            print(
+                f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:7.2f}"
+                f"{row.ratio:8.2f}x{row.target:7.2f}x{'' if row.ratio >= row.target else '  missed'}",
+                flush=True,
+            )
+    print(
+        f"add_cc on the same four sources: {flowgraph.adder_rate(4, int(40e6 * seconds)):.0f} M/s"
+    )
+    if not itpp.LIBRARY.exists():
+        print("ml is not compared: that takes a build from source with libitpp-dev installed")
+
+
+def _print_engine_details(seconds: float) -> None:
+    from ..bench import engine
+
+    detectors = ("zf", "mzf", "mzf_feedback", "lar", "ml")
+    print("\nus to optimise a channel / M vectors a second")
+    print(f"{'':8}" + "".join(f"{name:>18}" for name in detectors))
+    for n_rx, n_tx in engine.SIZES:
+        cells = (engine.rates_by_size(name, n_rx, n_tx, seconds / 4) for name in detectors)
+        print(f"{f'{n_rx}x{n_tx}':8}" + "".join(f"{f'{a:.2f} / {b:.1f}':>18}" for a, b in cells))
+    print("\nus to optimise one channel alone: median, 99.9th percentile")
+    for size in (4, 8):
+        for name, condition in (("Rayleigh", None), ("condition number 1e4", 1e4)):
+            median, tail = engine.optimize_percentiles(size, condition)
+            print(f"{size}x{size} {name:22}{median:8.1f}{tail:8.1f}")
+
+
+def _print_flowgraph_details(seconds: float) -> None:
+    from ..bench import flowgraph
+
+    print("\nflowgraph, M vectors a second by interval")
+    for interval in flowgraph.INTERVALS:
+        vectors = max(1, int(min(40e6, 4e5 * interval) * seconds))
+        print(f"{interval:8}{flowgraph.detector_rate(4, interval, 1, vectors):8.2f}")
+    print(f"\nfrom estimate to first decision: {flowgraph.first_decision_delay():.0f} us (median)")
+    print(f"waiting for weights: {flowgraph.waiting_load():.2%} of a core")
+    empty = flowgraph.peak_memory(0)
+    for vectors in (int(1e7 * seconds), int(1e8 * seconds)):
+        extra = flowgraph.peak_memory(vectors) - empty
+        print(f"peak memory above an empty flowgraph, {vectors:.0e} vectors: {extra:.1f} MB")
+
+
+def run(args: argparse.Namespace) -> int:
+    if not 0.001 <= args.seconds <= 100:
+        raise ValueError(f"--seconds must lie between 0.001 and 100, not {args.seconds}")
+    set_simd_target(args.simd or "")
+    print(f"SIMD target: {simd_target()}")
+    _print_comparisons(args.seconds)
+    if args.full:
+        _print_engine_details(args.seconds)
+        _print_flowgraph_details(args.seconds)
+    return 0
