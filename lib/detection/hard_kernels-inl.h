@@ -16,10 +16,25 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 {
 
 /// The modulus, then the slicer, for a row with `top` + 1 levels.
-HWY_INLINE Int slice(Float row, Float period, Float frequency, int top)
-{
-    return nearest_level(wrap(row, period, frequency) + splat(0.5F * top), top);
-}
+struct Slicer {
+    template <class Weights>
+    HWY_INLINE Slicer(Weights weights, int fields, int top)
+        : top(top), period(weights[fields + kPeriod]), frequency(weights[fields + kFrequency]),
+          shift(weights[fields + kOffset] + splat(0.5F * top)),
+          phase(frequency * splat(-0.5F * top))
+    {
+    }
+
+    /// Takes the row's output plus `shift`, which callers fold into a sum they need anyway.
+    HWY_INLINE Int operator()(Float shifted) const
+    {
+        const Float turns = hn::Round(hn::MulAdd(shifted, frequency, phase));
+        return nearest_level(hn::NegMulAdd(turns, period, shifted), top);
+    }
+
+    int top;
+    Float period, frequency, shift, phase;
+};
 
 /// zf, lmmse and Algorithm 1 take all bits from one set of rows; Algorithm 2 one from each.
 template <class Weights>
@@ -31,24 +46,64 @@ HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_R
     for (int set = 0; set < layout.sets; ++set) {
         const Int bit = splat_int(1 << set);
         for (int k = 0; k < layout.n_tx; ++k) {
-            const int fields = layout.fields(set, k);
-            Row row = uniform_row(weights[fields + kOffset], weights[fields + kOffset]);
+            const Slicer slice(weights, layout.fields(set, k), top);
+            Row row = uniform_row(slice.shift, slice.shift);
             accumulate(row, weights, layout.filter(set, k), received, layout.n_rx);
-            const Float period = weights[fields + kPeriod];
-            const Float frequency = weights[fields + kFrequency];
+            Levels& out = levels[k];
+            if (set == 0) {
+                MZF_EACH_GROUP(g)
+                {
+                    out.i[g] = slice(row.re[g]);
+                    out.q[g] = slice(row.im[g]);
+                }
+                continue;
+            }
             MZF_EACH_GROUP(g)
             {
-                const Int i = slice(row.re[g], period, frequency, top);
-                const Int q = slice(row.im[g], period, frequency, top);
-                Levels& out = levels[k];
-                out.i[g] = set == 0 ? i : hn::OrAnd(hn::AndNot(bit, out.i[g]), bit, i);
-                out.q[g] = set == 0 ? q : hn::OrAnd(hn::AndNot(bit, out.q[g]), bit, q);
+                out.i[g] = hn::OrAnd(hn::AndNot(bit, out.i[g]), bit, slice(row.re[g]));
+                out.q[g] = hn::OrAnd(hn::AndNot(bit, out.q[g]), bit, slice(row.im[g]));
             }
         }
     }
 }
 
-/// Algorithm 3. Feedback acts on the rows' outputs, which saves filtering y again.
+/// One bit layer of Algorithm 3. Feedback acts on the rows' outputs, which saves filtering y
+/// again. `previous` and `decided` hold a layer's bits as +-1/2.
+template <bool kFirst, bool kLast, class Weights>
+HWY_INLINE void decide_layer(const Layout& layout, Weights weights, int layer, int layers,
+                             const Row* HWY_RESTRICT previous, Row* HWY_RESTRICT rows,
+                             Row* HWY_RESTRICT decided, Levels* HWY_RESTRICT levels)
+{
+    const Int place = splat_int(1 << layer);
+    for (int k = 0; k < layout.n_tx; ++k) {
+        Row row = uniform_row(splat(0), splat(0));
+        if (kFirst) {
+            accumulate(row, weights, layout.filter(0, k), previous, layout.n_rx);
+        } else {
+            copy_row(rows[k], row);
+            accumulate<true>(row, weights, layout.square(Layout::kFeedback, k), previous,
+                             layout.n_tx);
+        }
+        const Slicer slice(weights, layout.fields(0, k), (1 << (layers - layer)) - 1);
+        const auto step = [&](Float value, Float& kept, Float& sign, Int& level) HWY_ATTR {
+            const Float half = splat(0.5F);
+            const Int bit =
+                hn::And(slice(kFirst ? value + slice.shift : hn::MulAdd(value, half, slice.shift)),
+                        splat_int(1));
+            level = kFirst ? bit : hn::OrAnd(level, hn::Neg(bit), place);
+            if (!kLast) {
+                kept = kFirst ? value : value * half;
+                sign = hn::Xor(splat(-0.5F), hn::BitCast(Floats(), hn::ShiftLeft<31>(bit)));
+            }
+        };
+        MZF_EACH_GROUP(g)
+        {
+            step(row.re[g], rows[k].re[g], decided[k].re[g], levels[k].i[g]);
+            step(row.im[g], rows[k].im[g], decided[k].im[g], levels[k].q[g]);
+        }
+    }
+}
+
 template <class Weights>
 HWY_INLINE void decide_with_feedback(const Job& job, Weights weights,
                                      const Row* HWY_RESTRICT received, Levels* HWY_RESTRICT levels)
@@ -56,41 +111,17 @@ HWY_INLINE void decide_with_feedback(const Job& job, Weights weights,
     const Layout layout = job.layout;
     const int layers = job.alphabet.bit_layers();
     Row rows[kMaxStreams];
-    Row decided[2][kMaxStreams]; // +-1/2: the previous layer's, and this one's
-    for (int layer = 0; layer < layers; ++layer) {
-        const int top = (1 << (layers - layer)) - 1;
-        const Float halve = splat(layer == 0 ? 1.0F : 0.5F);
-        const Int place = splat_int(1 << layer);
-        for (int k = 0; k < layout.n_tx; ++k) {
-            Row row = uniform_row(splat(0), splat(0));
-            if (layer == 0) {
-                accumulate(row, weights, layout.filter(0, k), received, layout.n_rx);
-            } else {
-                copy_row(rows[k], row);
-                accumulate<true>(row, weights, layout.square(Layout::kFeedback, k),
-                                 decided[(layer - 1) % 2], layout.n_tx);
-            }
-            const int fields = layout.fields(0, k);
-            const Float offset = weights[fields + kOffset];
-            const Float period = weights[fields + kPeriod];
-            const Float frequency = weights[fields + kFrequency];
-            const auto step = [&](Float value, Float& kept, Float& sign, Int& level) HWY_ATTR {
-                value *= halve;
-                const auto is_one =
-                    hn::TestBit(slice(value + offset, period, frequency, top), splat_int(1));
-                const Int bit = hn::IfThenElseZero(is_one, place);
-                level = layer == 0 ? bit : hn::Or(level, bit);
-                if (layer + 1 < layers) {
-                    kept = value;
-                    sign =
-                        hn::IfThenElse(hn::RebindMask(Floats(), is_one), splat(0.5F), splat(-0.5F));
-                }
-            };
-            MZF_EACH_GROUP(g)
-            {
-                step(row.re[g], rows[k].re[g], decided[layer % 2][k].re[g], levels[k].i[g]);
-                step(row.im[g], rows[k].im[g], decided[layer % 2][k].im[g], levels[k].q[g]);
-            }
+    Row decided[2][kMaxStreams];
+    decide_layer<true, false>(layout, weights, 0, layers, received, rows, decided[0], levels);
+    for (int layer = 1; layer < layers; ++layer) {
+        const Row* previous = decided[(layer - 1) % 2];
+        Row* current = decided[layer % 2];
+        if (layer + 1 < layers) {
+            decide_layer<false, false>(layout, weights, layer, layers, previous, rows, current,
+                                       levels);
+        } else {
+            decide_layer<false, true>(layout, weights, layer, layers, previous, rows, current,
+                                      levels);
         }
     }
 }
@@ -171,7 +202,17 @@ HWY_NOINLINE void search_group(const Job& job, Weights weights, const Row* rows,
     }
 }
 
-/// ml: a decision within half the received constellation's minimum distance is already the best.
+/// One level of the tree: adds its cost, and lowers `rival` to the least that any other value of
+/// this level would cost.
+HWY_INLINE void add_level(Float miss, Float weight, Float& cost, Float& rival)
+{
+    const Float other = hn::Max(splat(1) - hn::Abs(miss), splat(0));
+    rival = hn::Min(rival, hn::MulAdd(weight * other, other, cost));
+    cost = hn::MulAdd(weight * miss, miss, cost);
+}
+
+/// ml: a decision is already the best if it lies within half the received constellation's minimum
+/// distance, or if every branch that leaves it in the tree costs more at once.
 template <class Weights>
 HWY_INLINE void verify(const Job& job, Weights weights, const Tile& tile,
                        const Row* HWY_RESTRICT received, Levels* HWY_RESTRICT levels)
@@ -188,25 +229,32 @@ HWY_INLINE void verify(const Job& job, Weights weights, const Tile& tile,
     }
     Row rows[kMaxStreams];
     Float cost[kGroups];
+    Float rival[kGroups];
     MZF_EACH_GROUP(g)
     {
         cost[g] = splat(0);
+        rival[g] = splat(3e38F);
     }
     for (int k = 0; k < layout.n_tx; ++k) {
         Row row = lattice_row(layout, weights, 1, k, received);
         copy_row(row, rows[k]);
         accumulate<true>(row, weights, layout.square(Layout::kResponse, k), decided, layout.n_tx);
-        const Float weight_i = weights[layout.tree_weights + axes * k];
-        const Float weight_q = axes == 2 ? weight_i : splat(0);
+        const Float weight = weights[layout.tree_weights + axes * k];
         MZF_EACH_GROUP(g)
         {
-            cost[g] = hn::MulAdd(weight_i * row.re[g], row.re[g], cost[g]);
-            cost[g] = hn::MulAdd(weight_q * row.im[g], row.im[g], cost[g]);
+            add_level(row.re[g], weight, cost[g], rival[g]);
+        }
+        if (axes == 2) {
+            MZF_EACH_GROUP(g)
+            {
+                add_level(row.im[g], weight, cost[g], rival[g]);
+            }
         }
     }
     for (int g = 0; g < kGroups; ++g) {
         const auto doubtful =
-            hn::And(hn::And(cost[g] > weights[layout.certain_below], hn::IsFinite(cost[g])),
+            hn::And(hn::And(cost[g] > hn::Max(weights[layout.certain_below], rival[g]),
+                            hn::IsFinite(cost[g])),
                     hn::FirstN(Floats(), tile.count[g]));
         if (!hn::AllFalse(Floats(), doubtful)) {
             std::uint8_t bits[8] = {};

@@ -70,12 +70,12 @@ void run_flat(const Job& job)
 {
     for (std::size_t first = 0; first < job.items; first += kGroups * kWidth) {
         Tile tile;
+        tile.full = first + kGroups * kWidth <= job.items;
         MZF_EACH_GROUP(g)
         {
-            tile.first[g] = std::min(first + g * kWidth, job.items);
-            tile.count[g] = group_count(tile.first[g], job.items);
+            tile.first[g] = first + g * kWidth;
+            tile.count[g] = tile.full ? kWidth : group_count(tile.first[g], job.items);
         }
-        tile.full = tile.count[kGroups - 1] == kWidth;
         run_tile(job, SharedWeights{job.weights}, tile);
     }
 }

@@ -15,13 +15,11 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 {
 
 inline constexpr int kMaxAxisLevels = 64;
-inline constexpr int kMaxBits = 12;
 
-/// ln(1 + e^-|gap|) is within 0.003 of root(gap)^2.
+/// ln(1 + e^-gap) is within 0.003 of this squared, for any gap from zero up.
 HWY_INLINE Float correction_root(Float gap)
 {
-    const Float ramp =
-        hn::Max(hn::NegMulAdd(hn::Abs(gap), splat(0.09041F), splat(0.9551F)), splat(0));
+    const Float ramp = hn::Max(hn::NegMulAdd(gap, splat(0.09041F), splat(0.9551F)), splat(0));
     const Float square = ramp * ramp;
     return square * square;
 }
@@ -29,7 +27,7 @@ HWY_INLINE Float correction_root(Float gap)
 /// A cost is a negative log-likelihood. This is the cost of "either": -ln(e^-a + e^-b).
 HWY_INLINE Float either(Float a, Float b)
 {
-    const Float root = correction_root(a - b);
+    const Float root = correction_root(hn::AbsDiff(a, b));
     return hn::NegMulAdd(root, root, hn::Min(a, b));
 }
 
@@ -50,6 +48,43 @@ struct Likelihood {
     Float period, frequency, precision;
 };
 
+/// Gray 4-PAM, the commonest case, folded about zero. With a = |row|, the levels 1/2, 3/2 and -1/2
+/// lie at their plain distances, and only -3/2 can be nearer by way of the wrap, at 5/2.
+class GrayFourPam
+{
+public:
+    HWY_INLINE GrayFourPam(const Likelihood& likelihood, float clip)
+        : period_(likelihood.period), frequency_(likelihood.frequency),
+          slope_(likelihood.precision + likelihood.precision),
+          around_(hn::IfThenElse(frequency_ > splat(0), slope_ * splat(3), splat(3e38F))),
+          sane_below_(hn::IfThenElseZero(slope_ > splat(0), splat(1e9F))), clip_(splat(clip))
+    {
+    }
+
+    HWY_INLINE void operator()(Float row, Float& sign_bit, Float& inner_bit) const
+    {
+        const Float wrapped = wrap(row, period_, frequency_);
+        const Float size = hn::Abs(wrapped);
+        // Costs relative to that of the level 1/2.
+        const Float inner = slope_ * size;
+        const Float near = hn::NegMulAdd(slope_, size, slope_);
+        const Float far =
+            hn::Min(hn::MulAdd(inner, splat(2), slope_), hn::NegMulAdd(inner, splat(2), around_));
+        const Float own_side = correction_root(hn::Abs(near));
+        const Float both_inner = correction_root(inner);
+        const Float by_sign =
+            hn::MulAdd(own_side, own_side, either(inner, far)) - hn::Min(near, splat(0));
+        const Float by_size = hn::MulAdd(both_inner, both_inner, either(near, far));
+        // A limit of zero silences zero weights, and NaN too: Min(NaN, limit) is the limit.
+        const Float limit = hn::IfThenElseZero(size < sane_below_, clip_);
+        sign_bit = hn::CopySign(hn::Min(by_sign, limit), wrapped);
+        inner_bit = hn::CopySign(hn::Min(hn::Abs(by_size), limit), by_size);
+    }
+
+private:
+    Float period_, frequency_, slope_, around_, sane_below_, clip_;
+};
+
 class SoftKernel
 {
 public:
@@ -64,24 +99,24 @@ public:
     HWY_INLINE void run(Weights weights, const Tile& tile, const Row* HWY_RESTRICT received) const
     {
         for (int k = 0; k < layout_.n_tx; ++k) {
+            if (gray_16_qam_) {
+                const Row row = filtered(weights, 0, k, received);
+                const GrayFourPam axis(likelihood_of(weights, 0, k), clip_);
+                store_groups<float>(tile, job_.outputs[k], 4, [&](int g, float* to) HWY_ATTR {
+                    Float llrs[4];
+                    axis(row.re[g], llrs[0], llrs[1]);
+                    axis(row.im[g], llrs[2], llrs[3]);
+                    hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
+                });
+                continue;
+            }
             Float llrs[kGroups][kMaxBits];
             for (int set = 0; set < layout_.sets; ++set) {
-                const int fields = layout_.fields(set, k);
-                Row row = uniform_row(weights[fields + kOffset], weights[fields + kOffset]);
-                accumulate(row, weights, layout_.filter(set, k), received, layout_.n_rx);
-                const Likelihood likelihood{weights[fields + kPeriod], weights[fields + kFrequency],
-                                            weights[fields + kPrecision]};
-                if (gray_16_qam_) {
-                    MZF_EACH_GROUP(g)
-                    {
-                        gray_4_pam(likelihood, row.re[g], llrs[g]);
-                        gray_4_pam(likelihood, row.im[g], llrs[g] + 2);
-                    }
-                } else {
-                    MZF_EACH_GROUP(g)
-                    {
-                        any_labels(likelihood, row.re[g], row.im[g], set, llrs[g]);
-                    }
+                const Row row = filtered(weights, set, k, received);
+                const Likelihood likelihood = likelihood_of(weights, set, k);
+                MZF_EACH_GROUP(g)
+                {
+                    any_labels(likelihood, row.re[g], row.im[g], set, llrs[g]);
                 }
             }
             store_groups<float>(tile, job_.outputs[k], axes_ * layers_,
@@ -90,36 +125,21 @@ public:
     }
 
 private:
-    HWY_INLINE Float limited(Float llr) const
+    template <class Weights>
+    HWY_INLINE Row filtered(Weights weights, int set, int k, const Row* HWY_RESTRICT received) const
     {
-        return hn::IfThenZeroElse(hn::IsNaN(llr),
-                                  hn::Min(hn::Max(llr, splat(-clip_)), splat(clip_)));
+        const Float offset = weights[layout_.fields(set, k) + kOffset];
+        Row row = uniform_row(offset, offset);
+        accumulate(row, weights, layout_.filter(set, k), received, layout_.n_rx);
+        return row;
     }
 
-    /// The commonest case, folded about zero. With a = |row|, the levels 1/2, 3/2 and -1/2 are
-    /// at their plain distances, and only -3/2 can be nearer by way of the wrap, at 5/2.
-    HWY_INLINE void gray_4_pam(const Likelihood& likelihood, Float row, Float* llrs) const
+    template <class Weights>
+    HWY_INLINE Likelihood likelihood_of(Weights weights, int set, int k) const
     {
-        const Float wrapped = wrap(row, likelihood.period, likelihood.frequency);
-        const Float twice = likelihood.precision + likelihood.precision;
-        // Costs relative to that of the level 1/2.
-        const Float inner = twice * hn::Abs(wrapped);
-        const Float near = twice - inner;
-        const Float around =
-            hn::IfThenElse(likelihood.frequency > splat(0), twice * splat(3), splat(3e38F));
-        const Float far =
-            hn::Min(hn::MulAdd(inner, splat(2), twice), hn::NegMulAdd(inner, splat(2), around));
-        const Float by_sign = hn::Min(inner, far) - hn::Min(near, splat(0));
-        llrs[0] = limited(hn::CopySign(corrected(by_sign, inner - far, near), wrapped));
-        llrs[1] = limited(corrected(hn::Min(near, far), near - far, inner));
-    }
-
-    /// From the nearest level of each class to both. Equal gaps cancel exactly.
-    static HWY_INLINE Float corrected(Float llr, Float gap_in_zeros, Float gap_in_ones)
-    {
-        const Float zeros = correction_root(gap_in_zeros);
-        const Float ones = correction_root(gap_in_ones);
-        return hn::MulAdd(ones - zeros, ones + zeros, llr);
+        const int fields = layout_.fields(set, k);
+        return {weights[fields + kPeriod], weights[fields + kFrequency],
+                weights[fields + kPrecision]};
     }
 
     HWY_NOINLINE void any_labels(Likelihood likelihood, Float re, Float im, int set,
@@ -152,7 +172,9 @@ private:
                 zero = either(zero, cost_of(classes.zeros[i]));
                 one = either(one, cost_of(classes.ones[i]));
             }
-            llrs[bit] = hn::IfThenElseZero(hn::IsFinite(re + im), limited(zero - one));
+            const Float llr = zero - one;
+            llrs[bit] = hn::IfThenElseZero(hn::IsFinite(llr + re + im),
+                                           hn::Min(hn::Max(llr, splat(-clip_)), splat(clip_)));
         }
     }
 

@@ -11,9 +11,10 @@
 
 #include "detection/demapper.h"
 
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
-#include <array>
+#include <algorithm>
 #include <cstring>
 
 #define MZF_EACH_GROUP(g) _Pragma("GCC unroll 4") for (int g = 0; (g) < kGroups; ++(g))
@@ -30,6 +31,7 @@ using Float = hn::Vec<Floats>;
 using Int = hn::Vec<Ints>;
 inline constexpr int kWidth = hn::MaxLanes(Floats());
 inline constexpr int kGroups = 4;
+inline constexpr int kMaxBits = 12;
 
 HWY_INLINE Float splat(float value)
 {
@@ -122,23 +124,41 @@ HWY_INLINE void copy_row(const Row& from, Row& to)
     }
 }
 
+/// Asks for the samples `ahead` vectors on, which may lie past the end: a prefetch cannot fault.
+HWY_INLINE void prefetch_group(const float* source, std::size_t ahead)
+{
+    for (std::size_t line = 0; line < 2 * sizeof(Float); line += 64) {
+        const auto address = reinterpret_cast<std::uintptr_t>(source) + 2 * sizeof(float) * ahead;
+        // NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic past the end is undefined.
+        hwy::Prefetch(reinterpret_cast<const char*>(address + line));
+    }
+}
+
 HWY_INLINE void load_tile(const Job& job, const Tile& tile, Row* HWY_RESTRICT received)
 {
     const int n_rx = job.layout.n_rx;
-    for (int g = 0; g < kGroups; ++g) {
-        const std::size_t first = tile.first[g];
-        const int count = tile.count[g];
-        for (int i = 0; i < n_rx; ++i) {
-            const auto* source = reinterpret_cast<const float*>(job.inputs[i] + first);
-            if (HWY_LIKELY(count == kWidth)) {
-                hn::LoadInterleaved2(Floats(), source, received[i].re[g], received[i].im[g]);
-            } else if (count == 0 || kWidth == 1) {
-                received[i].re[g] = received[i].im[g] = splat(0);
-            } else {
-                HWY_ALIGN float padded[2 * kWidth] = {};
-                std::memcpy(padded, source, 2 * sizeof(float) * count);
-                hn::LoadInterleaved2(Floats(), padded, received[i].re[g], received[i].im[g]);
+    const std::size_t ahead =
+        job.subcarriers == 1 ? 2 * kGroups * kWidth : kGroups * job.subcarriers;
+    for (int i = 0; i < n_rx; ++i) {
+        const std::complex<float>* const antenna = job.inputs[i];
+        Row& row = received[i];
+        if (HWY_LIKELY(tile.full)) {
+            MZF_EACH_GROUP(g)
+            {
+                const auto* source = reinterpret_cast<const float*>(antenna + tile.first[g]);
+                hn::LoadInterleaved2(Floats(), source, row.re[g], row.im[g]);
+                prefetch_group(source, ahead);
             }
+            continue;
+        }
+        HWY_ALIGN float padded[kGroups][2 * kWidth] = {};
+        for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+            std::memcpy(padded[g], antenna + tile.first[g],
+                        2 * sizeof(float) * std::min(tile.count[g], kWidth));
+        }
+        MZF_EACH_GROUP(g)
+        {
+            hn::LoadInterleaved2(Floats(), padded[g], row.re[g], row.im[g]);
         }
     }
 }
@@ -148,17 +168,14 @@ template <class Item, class Write>
 HWY_INLINE void store_groups(const Tile& tile, void* stream, int per_symbol, Write write)
 {
     auto* const items = static_cast<Item*>(stream);
-    if (HWY_LIKELY(tile.full)) {
-        MZF_EACH_GROUP(g)
-        {
-            write(g, items + tile.first[g] * per_symbol);
-        }
-        return;
+    const bool full = tile.full;
+    HWY_ALIGN Item padded[kGroups][kMaxBits * kWidth];
+    MZF_EACH_GROUP(g)
+    {
+        write(g, HWY_LIKELY(full) ? items + tile.first[g] * per_symbol : padded[g]);
     }
-    for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
-        HWY_ALIGN Item padded[12 * kWidth];
-        write(g, padded);
-        std::memcpy(items + tile.first[g] * per_symbol, padded,
+    for (int g = 0; !full && g < kGroups && tile.count[g] > 0; ++g) {
+        std::memcpy(items + tile.first[g] * per_symbol, padded[g],
                     sizeof(Item) * per_symbol * tile.count[g]);
     }
 }

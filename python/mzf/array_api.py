@@ -116,11 +116,12 @@ class Weights:
         batch = self._common_batch(columns.shape, received.shape)
         per_symbol = self._alphabet.items_per_symbol(kind)
         shape = (*batch, self._n_tx, columns.shape[-1] * per_symbol)
-        if single and kind.name in ("symbols", "index"):
+        name = output.strip().lower()
+        if single and name in ("symbols", "index"):
             shape = shape[:-1]
 
-        real_symbols = self._alphabet.real_model and kind == native.Output.symbols
-        result = _result_array(out, shape, np.float32 if real_symbols else OUTPUT_DTYPES[kind.name])
+        real_symbols = self._alphabet.real_model and name == "symbols"
+        result = _result_array(out, shape, np.float32 if real_symbols else OUTPUT_DTYPES[name])
         if real_symbols:
             result[...] = self.apply(received, "pam").reshape(shape)
         else:
@@ -130,6 +131,8 @@ class Weights:
     def _common_batch(self, shape: tuple[int, ...], given: tuple[int, ...]) -> tuple[int, ...]:
         if len(shape) < 2 or shape[-2] != self._n_rx:
             raise ValueError(f"y must be shaped (..., {self._n_rx}, uses), not {given}")
+        if shape[:-2] == self._batch:
+            return self._batch
         try:
             return np.broadcast_shapes(self._batch, shape[:-2])
         except ValueError:
@@ -140,9 +143,11 @@ class Weights:
         self, received: NDArray[Any], batch: tuple[int, ...], result: NDArray[Any], kind: Any
     ) -> None:
         core = received.shape[-2:]
-        with np.errstate(over="ignore"):
-            blocks = np.ascontiguousarray(np.broadcast_to(received, batch + core), np.complex64)
-        channel_of = np.broadcast_to(np.arange(len(self._channels)).reshape(self._batch), batch)
+        channel_of = np.arange(len(self._channels))
+        if not batch == self._batch == received.shape[:-2]:
+            received = np.broadcast_to(received, batch + core)
+            channel_of = np.broadcast_to(channel_of.reshape(self._batch), batch)
+        blocks = np.ascontiguousarray(received, np.complex64)
         counts = self._design(soft=kind == native.Output.llr).apply(
             channel_of, blocks.reshape(math.prod(batch), *core), result, kind, self._llr_clip
         )

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from dataclasses import dataclass, fields
 from typing import Any
@@ -23,13 +24,20 @@ OUTPUT_DTYPES: dict[str, type] = {
 }
 
 
+@functools.cache
+def _members(enum: Any) -> dict[str | None, Any]:
+    """pybind11 builds this anew each time, which would show in short calls."""
+    return enum.__members__
+
+
 def choice(name: str, value: Any, enum: Any) -> Any:
     """The member of `enum` that `value` names, in any letter case."""
     key = value.strip().lower() if isinstance(value, str) else None
-    if key not in enum.__members__:
-        known = ", ".join(map(repr, enum.__members__))
+    members = _members(enum)
+    if key not in members:
+        known = ", ".join(map(repr, members))
         raise ValueError(f"{name} must be one of {known}, not {value!r}")
-    return enum.__members__[key]
+    return members[key]
 
 
 def integer(name: str, value: Any, bits: int = 31) -> int:
