@@ -35,3 +35,9 @@ if(ITPP_LIBRARY AND NOT SKBUILD)
     target_link_libraries(itpp_peer PRIVATE ${ITPP_LIBRARY})
     set_target_properties(itpp_peer PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}/bench)
 endif()
+
+# The build folder then looks like an installed prefix to `gr_mzf env`.
+set(share ${PROJECT_BINARY_DIR}/share/gnuradio)
+file(MAKE_DIRECTORY ${share}/grc ${share}/examples)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/grc ${share}/grc/blocks SYMBOLIC)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/examples ${share}/examples/mzf SYMBOLIC)

@@ -52,8 +52,12 @@ private:
         for (int k = 1; k < size_; ++k) {
             worst = hn::Max(worst, basis_.length[k]);
         }
+        // An LMMSE error variance overstates the SNR by one.
+        const Real excess = all(problem_.options.front_end == FrontEnd::lmmse ? 1 : 0);
+        const Real snr = all(problem_.alphabet.axis_energy()) / worst -
+                         hn::IfThenElseZero(front.has_noise(), excess);
         for (int k = 0; k < size_; ++k) {
-            design.snr.set(k, all(problem_.alphabet.axis_energy()) / worst);
+            design.snr.set(k, hn::Max(snr, all(1e-30)));
         }
     }
 

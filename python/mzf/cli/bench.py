@@ -32,9 +32,10 @@ def _print_comparisons(seconds: float) -> None:
         groups.append(engine.compare_ml)
     for compare in [*groups, flowgraph.compare_flowgraphs]:
         for row in compare(seconds):
+            verdict = "" if row.ratio >= row.target else "  missed"
             print(
                 f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:7.2f}"
-                f"{row.ratio:8.2f}x{row.target:7.2f}x{'' if row.ratio >= row.target else '  missed'}",
+                f"{row.ratio:8.2f}x{row.target:7.2f}x{verdict}",
                 flush=True,
             )
     print(

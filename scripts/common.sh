@@ -1,0 +1,39 @@
+# Sourced by examples/run, tests/run and .ci/run, from the repository's root.
+
+BUILD_PACKAGES=(g++ cmake make pkg-config gnuradio gnuradio-dev pybind11-dev python3-dev
+    libeigen3-dev libhwy-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm)
+TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py)
+
+install_missing() {
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian: assuming that the equivalents of these are installed: $*" >&2
+        return
+    fi
+    local missing=() package as_root=()
+    for package; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    ((EUID == 0)) || as_root=(sudo)
+    echo "Installing ${missing[*]}"
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# build FOLDER [CMAKE OPTION...]
+build() {
+    cmake -B "$@" --log-level=WARNING
+    cmake --build "$1" --parallel "$(nproc)"
+}
+
+# Makes .venv over the Python that the build found, with what Debian does not package.
+make_venv() {
+    if ! cmp -s tests/requirements.txt .venv/requirements.txt; then
+        "$(sed -n 's/^Python3_EXECUTABLE:[A-Z]*=//p' build/CMakeCache.txt)" -m venv \
+            --system-site-packages .venv
+        .venv/bin/python -m pip install --quiet -r tests/requirements.txt
+        cp tests/requirements.txt .venv/
+    fi
+}

@@ -1,0 +1,268 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detection/kernels.h"
+#include "detection/optimizer.h"
+#include "lattice/tree_search.h"
+
+#include <gtest/gtest.h>
+
+#include <cstring>
+#include <random>
+
+namespace gr::mzf
+{
+namespace
+{
+
+using Bytes = std::vector<std::vector<std::uint8_t>>;
+
+struct Case {
+    int n_rx, n_tx, order;
+    std::size_t subcarriers, items;
+};
+
+/// Noisy vectors and their weights. Every buffer is exactly sized, for AddressSanitizer.
+class Link
+{
+public:
+    Link(const Case& size, const Labels& labels, const Options& options, bool soft)
+        : size_(size), alphabet_(size.order, labels),
+          optimizer_(size.n_rx, size.n_tx, alphabet_, options, soft),
+          channels(size.subcarriers * size.n_rx * size.n_tx),
+          received(size.n_rx, std::vector<std::complex<float>>(size.items * size.subcarriers)),
+          status(size.subcarriers)
+    {
+        std::mt19937 random(size.order);
+        std::normal_distribution<double> normal(0, std::sqrt(0.5));
+        const auto gaussian = [&] { return std::complex<double>{normal(random), normal(random)}; };
+        std::generate(channels.begin(), channels.end(), gaussian);
+        const auto points = alphabet_.points();
+        for (std::size_t v = 0; v < size.items * size.subcarriers; ++v) {
+            for (int k = 0; k < size.n_tx; ++k) {
+                const std::complex<double> x = points[random() % points.size()];
+                for (int i = 0; i < size.n_rx; ++i) {
+                    const auto h = channels[(v % size.subcarriers * size.n_rx + i) * size.n_tx + k];
+                    received[i][v] += std::complex<float>(
+                        h * x + gaussian() * std::sqrt(noise_var() / size.n_tx));
+                }
+            }
+        }
+        optimise();
+    }
+
+    std::uint64_t optimise()
+    {
+        weights.resize(size_.subcarriers * optimizer_.problem().layout.size);
+        return optimizer_.run(channels.data(), size_.subcarriers,
+                              NoiseModel({{noise_var()}, {}, 0}, size_.n_rx),
+                              {weights.data(), status.data(), nullptr, nullptr});
+    }
+
+    Bytes decide(Output output, bool plain) const
+    {
+        Demapper demapper(optimizer_.problem().layout, alphabet_, output, kDefaultLlrClip,
+                          optimizer_.problem().options.max_nodes);
+        demapper.use_weights(weights.data(), size_.subcarriers);
+        const std::size_t size =
+            received[0].size() * alphabet_.items_per_symbol(output) * item_size(output);
+        Bytes decided(size_.n_tx, std::vector<std::uint8_t>(size));
+        std::vector<const std::complex<float>*> inputs(size_.n_rx);
+        std::vector<void*> outputs(size_.n_tx);
+        std::transform(received.begin(), received.end(), inputs.begin(),
+                       [](auto& v) { return v.data(); });
+        std::transform(decided.begin(), decided.end(), outputs.begin(),
+                       [](auto& v) { return v.data(); });
+        SearchCounts counts;
+        (demapper.*(plain ? &Demapper::apply_plain : &Demapper::apply))(
+            inputs.data(), outputs.data(), size_.items, counts);
+        return decided;
+    }
+
+private:
+    double noise_var() const { return 0.5 / size_.order; }
+
+    Case size_;
+    Alphabet alphabet_;
+    Optimizer optimizer_;
+
+public:
+    std::vector<std::complex<double>> channels;
+    std::vector<std::vector<std::complex<float>>> received;
+    std::vector<float> weights;
+    std::vector<Status> status;
+};
+
+std::vector<float> floats(const Bytes& streams)
+{
+    std::vector<float> values;
+    for (const auto& bytes : streams) {
+        values.resize(values.size() + bytes.size() / sizeof(float));
+        std::memcpy(&*(values.end() - bytes.size() / sizeof(float)), bytes.data(), bytes.size());
+    }
+    return values;
+}
+
+Options options_for(Algorithm detector)
+{
+    Options options;
+    options.detector = detector;
+    options.scaled_modulus = true;
+    return options;
+}
+
+std::vector<Labels> labellings(int order)
+{
+    auto shuffled = Alphabet(order).points();
+    std::shuffle(shuffled.begin(), shuffled.end(), std::mt19937(1));
+    return {{LabelKind::gray, {}}, {LabelKind::natural, {}}, {LabelKind::custom, shuffled}};
+}
+
+constexpr std::array kAlgorithms{Algorithm::mzf_feedback, Algorithm::mzf, Algorithm::mzf_bitwise,
+                                 Algorithm::lmmse,        Algorithm::lar, Algorithm::ml};
+constexpr std::array<Case, 8> kCases{{{1, 1, 2, 1, 1},
+                                      {3, 3, 2, 5, 9},
+                                      {2, 3, 4, 1, 67},
+                                      {4, 4, 16, 1, 131},
+                                      {2, 2, 16, 19, 6},
+                                      {5, 2, 64, 32, 4},
+                                      {3, 2, 256, 1, 20},
+                                      {2, 2, 4096, 3, 1}}};
+
+class EachTarget : public testing::TestWithParam<std::string>
+{
+    void SetUp() override { set_simd_target(GetParam()); }
+    void TearDown() override { set_simd_target(""); }
+};
+
+TEST_P(EachTarget, DecisionsEqualThePlainVersion)
+{
+    ASSERT_EQ(simd_kernel().target, GetParam());
+    for (const Case& size : kCases) {
+        for (const Labels& labels : labellings(size.order)) {
+            for (const Algorithm detector : kAlgorithms) {
+                const Link link(size, labels, options_for(detector), false);
+                for (const Output output :
+                     {Output::symbols, Output::pam, Output::index, Output::bits}) {
+                    if (output != Output::index || size.order <= 256) {
+                        ASSERT_EQ(link.decide(output, false), link.decide(output, true))
+                            << "order " << size.order << ", detector " << int(detector);
+                    }
+                }
+            }
+        }
+    }
+}
+
+TEST_P(EachTarget, LlrsEqualThePlainVersion)
+{
+    for (const Case& size : kCases) {
+        for (const Labels& labels : labellings(size.order)) {
+            const Link link(size, labels, options_for(Algorithm::mzf), true);
+            const auto simd = floats(link.decide(Output::llr, false));
+            const auto plain = floats(link.decide(Output::llr, true));
+            // Each approximate log-sum is good to 0.003; labels that mix I and Q take many.
+            const double tolerance = labels.kind == LabelKind::custom ? 0.05 : 0.012;
+            for (std::size_t i = 0; i < plain.size(); ++i) {
+                ASSERT_NEAR(simd[i], plain[i], tolerance) << "order " << size.order;
+            }
+        }
+    }
+}
+
+TEST_P(EachTarget, NanOrInfinityGivesLlrsOfZeroForThatVectorAlone)
+{
+    for (const int order : {4, 16}) {
+        Link link({2, 2, order, 1, 40}, {}, Options(), true);
+        auto expected = floats(link.decide(Output::llr, false));
+        link.received[0][3] = NAN;
+        link.received[1][20] = {0, INFINITY};
+        const int bits = Alphabet(order).bits();
+        for (const int vector : {3, 20, 43, 60}) {
+            std::fill_n(&expected[vector * bits], bits, 0);
+        }
+        EXPECT_EQ(floats(link.decide(Output::llr, false)), expected);
+    }
+}
+
+TEST_P(EachTarget, AnyWeightsGiveValidLabels)
+{
+    std::mt19937 random(2);
+    for (const Algorithm detector : kAlgorithms) {
+        Options options = options_for(detector);
+        options.max_nodes = 100;
+        Link link({3, 3, 16, 40, 5}, {}, options, false);
+        const std::array<float, 6> wild{NAN, INFINITY, -1e30F, 1e9F, -7, 0};
+        for (float& weight : link.weights) {
+            weight = random() % 60 == 0 ? wild[random() % wild.size()] : weight;
+        }
+        for (const auto& stream : link.decide(Output::index, false)) {
+            EXPECT_LT(*std::max_element(stream.begin(), stream.end()), 16);
+        }
+    }
+}
+
+TEST_P(EachTarget, ZeroSingularAndNanChannelsAreMarkedAndLeaveTheirNeighboursAlone)
+{
+    for (const Algorithm detector : kAlgorithms) {
+        Link link({2, 2, 16, 5, 1}, {}, options_for(detector), false);
+        const std::vector<float> before = link.weights;
+        std::fill_n(&link.channels[4], 4, 0);
+        std::fill_n(&link.channels[8], 4, 1);
+        link.channels[13] = NAN;
+        link.optimise();
+        EXPECT_EQ(link.status, (std::vector{Status::ok, Status::zero, Status::singular,
+                                            Status::not_finite, Status::ok}));
+        const std::size_t size = before.size() / 5;
+        for (std::size_t i = 0; i < before.size(); ++i) {
+            ASSERT_TRUE(std::isfinite(link.weights[i]));
+            ASSERT_TRUE(link.status[i / size] != Status::ok || link.weights[i] == before[i]);
+        }
+    }
+}
+
+TEST_P(EachTarget, TheLargestChannelEndsWithinMaxNodes)
+{
+    for (const Algorithm detector : {Algorithm::mzf_feedback, Algorithm::ml}) {
+        Options options = options_for(detector);
+        options.max_nodes = 20;
+        Link square({kMaxStreams, kMaxStreams, 16, 1, 3}, {}, options, false);
+        EXPECT_GT(square.optimise(), 0U);
+        const Link tall({kMaxAntennas, kMaxStreams, 16, 1, 3}, {}, options, false);
+        EXPECT_EQ(tall.decide(Output::index, false), tall.decide(Output::index, true));
+    }
+}
+
+INSTANTIATE_TEST_SUITE_P(Simd, EachTarget, testing::ValuesIn(simd_targets()),
+                         [](const auto& target) { return target.param; });
+
+TEST(TreeSearch, ClosestAndShortestEqualEnumeration)
+{
+    std::mt19937 random(3);
+    std::uniform_real_distribution<double> uniform(-2, 2);
+    for (int trial = 0; trial < 200; ++trial) {
+        std::array<double, 9> coupling{};
+        std::generate(coupling.begin(), coupling.end(), [&] { return uniform(random); });
+        const std::array weight{1.0, std::exp(uniform(random)), std::exp(uniform(random))};
+        const bool shortest = trial % 2 == 0;
+        const std::array target = shortest ? std::array<double, 3>{}
+                                           : std::array{uniform(random), 3 * uniform(random), 0.3};
+        double least = HUGE_VAL;
+        for (int code = 0; code < 125; ++code) {
+            const std::array z{code % 5 - 2, code / 5 % 5 - 2, code / 25 - 2};
+            const std::array miss{target[0] - z[0], target[1] - coupling[3] * z[0] - z[1],
+                                  target[2] - coupling[6] * z[0] - coupling[7] * z[1] - z[2]};
+            const double cost =
+                miss[0] * miss[0] + weight[1] * miss[1] * miss[1] + weight[2] * miss[2] * miss[2];
+            least = cost > 0 ? std::min(least, cost) : least;
+        }
+        const lattice::Tree<double> tree{3, coupling.data(), weight.data(), -2, 2};
+        const auto search = shortest ? lattice::search<lattice::Goal::shortest, double>
+                                     : lattice::search<lattice::Goal::closest, double>;
+        std::array<double, 3> best{};
+        double radius = 1e6;
+        ASSERT_TRUE(search(tree, target.data(), radius, best.data(), 1000).improved);
+        ASSERT_NEAR(radius, least, 1e-9);
+    }
+}
+
+} // namespace
+} // namespace gr::mzf

@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The benchmark runs and compares like with like. Its timings are not tested."""
+
+import re
+
+import numpy as np
+from gnuradio import mzf
+from gnuradio.mzf.bench import engine, itpp, workload
+
+from commands import GR_MZF, run
+
+
+def test_the_numpy_peer_really_detects():
+    sent = workload.signals(4, 4, 5, 100)
+    inverse = (np.linalg.inv(sent.H) * np.sqrt(10) / 2).astype(np.complex64)
+    expected = mzf.detect(sent.y, sent.H, 16, output="index", detector="zf")
+    assert np.array_equal(engine.numpy_zero_forcing(inverse, sent.y), expected)
+
+
+def test_every_row_is_printed():
+    target = mzf.simd_targets()[0]
+    report = run(GR_MZF, "bench", "--seconds", "0.002", "--full", "--simd", target.lower())
+    assert f"SIMD target: {target}" in report
+    assert len(re.findall(r"\dx +[\d.]+x", report)) == 7 + itpp.LIBRARY.exists()
+    assert report.count("peak memory above an empty flowgraph") == 2

@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An installation into an arbitrary prefix, and what `gr_mzf doctor` says when it is broken."""
+
+import re
+import shutil
+import sys
+
+import pytest
+
+from commands import BUILD, ROOT, clean_environment, run
+
+
+class Installation:
+    def __init__(self, prefix):
+        self.prefix, self.gr_mzf = prefix, prefix / "bin" / "gr_mzf"
+        self.extension = next(prefix.rglob("mzf_python*.so"))
+        self.env = clean_environment(prefix.parent)
+
+    def shell(self, script, status=0):
+        prelude = f'eval "$("{self.gr_mzf}" env)"\n'
+        return run(
+            "sh", "-ec", prelude + script, status=status, cwd=self.prefix.parent, env=self.env
+        )
+
+    def doctor(self, *python):
+        return run(*python, self.gr_mzf, "doctor", status=1, env=self.env)
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    prefix = tmp_path_factory.mktemp("install") / "a prefix"
+    run("cmake", "--install", BUILD, "--prefix", prefix)
+    return Installation(prefix)
+
+
+@pytest.fixture
+def copy(installed, tmp_path):
+    return Installation(shutil.copytree(installed.prefix, tmp_path / "copy", symlinks=True))
+
+
+def test_demo_and_grcc(installed):
+    assert "mzf_feedback" in run(installed.gr_mzf, "demo", env=installed.env)
+    installed.shell('grcc -o . "$(gr_mzf env --examples)/wired_by_hand.grc"')
+    assert "mzf.q_optimizer(" in (installed.prefix.parent / "wired_by_hand.py").read_text()
+    assert str(BUILD) not in run("ldd", installed.extension)
+
+
+def test_an_outside_cpp_program_links_the_blocks(installed, tmp_path):
+    run(
+        "cmake",
+        "-S",
+        ROOT / "examples/cpp",
+        "-B",
+        tmp_path,
+        f"-DCMAKE_PREFIX_PATH={installed.prefix}",
+    )
+    run("cmake", "--build", tmp_path)
+    assert "1000 vectors, all right" in run(tmp_path / "detect", env=installed.env)
+
+
+def test_doctor_passes_a_good_installation(installed):
+    assert "ok    GRC finds the blocks" in installed.shell("gr_mzf doctor")
+
+
+def test_doctor_names_missing_paths(installed, tmp_path):
+    # An empty setting hides the blocks of any gr-mzf installed on the system.
+    env = {**installed.env, "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(tmp_path)}
+    report = run(installed.gr_mzf, "doctor", status=1, env=env)
+    assert re.search("not on PYTHONPATH|another copy comes first", report)
+    assert "not on GRC_BLOCKS_PATH" in report
+    assert 'eval "$(gr_mzf env)"' in report
+
+
+def test_doctor_names_a_python_without_gnuradio(installed, tmp_path):
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    report = installed.doctor(tmp_path / "venv/bin/python")
+    assert "has no GNU Radio" in report
+    assert "use another Python" in report
+
+
+def test_doctor_names_a_build_for_another_python(copy):
+    copy.extension.rename(copy.extension.with_name("mzf_python.cpython-39-x86_64-linux-gnu.so"))
+    assert "built for another Python (mzf_python.cpython-39" in copy.doctor()
+
+
+def test_doctor_names_a_missing_library(copy):
+    # Renamed inside the extension, so that no copy on the system can stand in.
+    copy.extension.write_bytes(copy.extension.read_bytes().replace(b"-mzf.so", b"-mzf.sx"))
+    assert "Run `gr_mzf doctor`" in run(copy.gr_mzf, "demo", status=1, env=copy.env)
+    assert re.search(r"library libgnuradio-mzf\S+ is not found", copy.doctor())
+
+
+def test_doctor_names_a_mismatched_pybind11(copy):
+    code = re.sub(rb"(__pybind11_internals_v)\d", rb"\g<1>0", copy.extension.read_bytes())
+    copy.extension.write_bytes(code)
+    report = copy.doctor()
+    assert "mismatched pybind11: gr-mzf has v0" in report
+    assert "cannot be imported" in report
