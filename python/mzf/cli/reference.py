@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="also check on intel5300_3x2.npy and atheros_2x2.npy from this folder",
     )
-    add("--only", default="", metavar="TEXT", help="check only the rows that contain this")
+    add("--only", nargs="+", default=[], metavar="TEXT", help="only the rows with all of these")
     add("--vectors", type=int, default=2_400_000, help="for each point (default: %(default)s)")
     add_worker_options(parser)
 
@@ -29,9 +29,10 @@ def run(args: argparse.Namespace) -> int:
     if args.measured:
         references += measured_references(args.measured)
     rows = {f"{r.setting:<39}{r.receiver.label:<25}{r.metric:<7}": r for r in references}
-    rows = {name: r for name, r in rows.items() if args.only.lower() in name.lower()}
+    for text in args.only:
+        rows = {name: r for name, r in rows.items() if text.lower() in name.lower()}
     if not rows:
-        raise ValueError(f"no row contains {args.only!r}")
+        raise ValueError(f"no row contains all of {args.only}")
 
     print(f"{'setting':<39}{'detector':<25}{'':<7}expected  measured  allowed")
     misses = 0
