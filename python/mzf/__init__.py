@@ -2,7 +2,7 @@
 """MIMO detection for GNU Radio: Modulus Zero-Forcing, lattice-aided and exact ML."""
 
 import importlib
-from types import ModuleType
+from typing import Any
 
 from .array_api import Weights, detect, optimize
 from .lattice import reduce_basis
@@ -13,6 +13,15 @@ from .stream_blocks import detector, mimo_detector, q_optimizer
 # isort: split
 # These build on the names above.
 from .blocks import error_rate, mapper, mimo_channel
+
+_OFDM_BLOCKS = (
+    "air_channel",
+    "channel_estimator",
+    "ofdm_meter",
+    "ofdm_rx",
+    "ofdm_tx",
+    "pilot_inserter",
+)
 
 __all__ = [
     "DETECTORS",
@@ -30,11 +39,18 @@ __all__ = [
     "set_simd_target",
     "simd_target",
     "simd_targets",
+    *_OFDM_BLOCKS,
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    """`mzf.sim` loads on first use, so that flowgraphs do not pay for it."""
-    if name == "sim":
-        return importlib.import_module(".sim", __name__)
+def __getattr__(name: str) -> Any:
+    """`sim` and `ofdm` load on first use, so that other flowgraphs do not pay for them."""
+    if name in ("sim", "ofdm"):
+        return importlib.import_module(f".{name}", __name__)
+    if name in _OFDM_BLOCKS:
+        return getattr(importlib.import_module(".ofdm", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,39 @@
+id: mzf_ofdm_meter
+label: MIMO-OFDM Meter
+category: '[MZF]'
+flags: [python]
+
+parameters:
+-   id: figures
+    label: Figures
+    dtype: raw
+    default: '["snr_db", "evm", "packet_error_rate"]'
+
+inputs:
+-   id: frames
+    domain: message
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: float
+    multiplicity: ${ len(figures) }
+
+asserts:
+- ${ isinstance(figures, (list, tuple)) and len(figures) > 0 }
+
+templates:
+    imports: from gnuradio import mzf
+    make: |-
+        mzf.ofdm_meter(
+            figures=${figures},
+        )
+
+documentation: |-
+    Turns the receiver's frames messages into one float stream per figure, an item per frame, for
+    Number and Time Sinks.
+
+    Figures: any of snr_db, evm, tx_evm, frequency_offset (subcarriers), clock_offset (ppm),
+    condition_number, gain_db (over ZF) and packet_error_rate (last 100 packets).
+
+file_format: 1

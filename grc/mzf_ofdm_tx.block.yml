@@ -1,0 +1,129 @@
+id: mzf_ofdm_tx
+label: MIMO-OFDM Transmitter
+category: '[MZF]'
+flags: [python]
+
+parameters:
+-   id: n_tx
+    label: Streams
+    dtype: int
+    default: '2'
+-   id: order
+    label: Modulation
+    dtype: int
+    default: '16'
+    options: ['2', '4', '16', '64', '256', '1024', '4096']
+    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]
+-   id: fec
+    label: FEC
+    dtype: raw
+    default: '"none"'
+    options: ['"none"', '"1/2"', '"3/4"', '"5/6"']
+    option_labels: [None, Rate 1/2, Rate 3/4, Rate 5/6]
+-   id: layout
+    label: Layout
+    dtype: string
+    default: default
+    options: [default, renew]
+    option_labels: [Default, RENEW (no header)]
+    hide: ${ 'part' if layout == 'default' else 'none' }
+-   id: symbols
+    label: Symbols (no header)
+    dtype: int
+    default: '0'
+    hide: ${ 'all' if layout == 'default' else 'none' }
+-   id: amplitude
+    label: Amplitude (RMS)
+    category: Options
+    dtype: real
+    default: '0.2'
+    hide: part
+-   id: padding
+    label: Padding (samples)
+    category: Options
+    dtype: int
+    default: '0'
+    hide: part
+-   id: length_tag_key
+    label: Length Tag Key
+    category: Options
+    dtype: string
+    default: packet_len
+    hide: part
+-   id: radio_time
+    label: Radio Time (s)
+    category: Options
+    dtype: raw
+    default: None
+    hide: part
+-   id: samp_rate
+    label: Sample Rate
+    category: Options
+    dtype: real
+    default: '0'
+    hide: part
+-   id: lead
+    label: Lead (s)
+    category: Options
+    dtype: real
+    default: '0.05'
+    hide: part
+
+inputs:
+-   id: pdus
+    domain: message
+
+outputs:
+-   label: tx
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_tx }
+
+asserts:
+- ${ 1 <= n_tx <= 8 }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
+- ${ layout != 'renew' or 1 <= symbols <= 4096 }
+- ${ 0 < amplitude <= 1 }
+- ${ padding >= 0 }
+- ${ lead >= 0 }
+
+templates:
+    imports: from gnuradio import mzf
+    make: |-
+        mzf.ofdm_tx(
+            n_tx=${n_tx},
+            order=${order},
+            fec=${fec},
+            layout=${layout},
+            symbols=${symbols},
+            amplitude=${amplitude},
+            padding=${padding},
+            length_tag_key=${length_tag_key},
+            samp_rate=${samp_rate},
+            lead=${lead},
+        )
+        self.${id}.set_radio_time(${radio_time})
+    callbacks:
+    - set_order(${order})
+    - set_fec(${fec})
+    - set_samp_rate(${samp_rate})
+    - set_radio_time(${radio_time})
+
+documentation: |-
+    Sends each PDU of up to 4095 bytes as one MIMO-OFDM frame, one burst per antenna. Modulation and
+    FEC may change during a run: the header tells the receiver.
+
+    Layout: a built-in name, or the path of a JSON file. Without a header, both ends need the same
+    Modulation, FEC and Symbols.
+
+    Amplitude: RMS of each output. A frame that would peak above 0.95 is scaled down. Padding: zeros
+    before and after each frame.
+
+    Length Tag Key: give the USRP Sink the same name as its TSB tag. tx_sob and tx_eob are always
+    added.
+
+    Radio Time: feed it from a Function Probe on the USRP Sink's get_time_now, and set Sample Rate.
+    Each burst then gets a tx_time tag Lead seconds ahead, so that all channels start on the same
+    sample.
+
+file_format: 1

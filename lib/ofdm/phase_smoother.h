@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <vector>
+
+namespace gr::mzf::ofdm
+{
+
+/// A least-squares line through points that arrive one by one.
+class LineFit
+{
+public:
+    void add(double x, double y);
+    /// `ridge` pulls the slope to 0: the variance of y over the prior variance of the slope.
+    double slope(double ridge = 0) const { return xx_ + ridge > 0 ? xy_ / (xx_ + ridge) : 0; }
+    double mean() const { return mean_y_; }
+    double at(double x) const { return mean_y_ + slope() * (x - mean_x_); }
+    /// The variance about the line, or 0 with too few points to tell.
+    double scatter() const { return count_ > 4 ? (yy_ - slope() * xy_) / (count_ - 2) : 0; }
+
+private:
+    double count_ = 0;
+    double mean_x_ = 0;
+    double mean_y_ = 0;
+    double xx_ = 0;
+    double xy_ = 0;
+    double yy_ = 0;
+};
+
+/// Replaces one unwrapped phase per symbol, each measured with `variance`, by the simplest curve
+/// that explains them: a constant, a line, or a line with phase noise of some bandwidth.
+void smooth_phases(std::vector<double>& phases, double variance);
+
+} // namespace gr::mzf::ofdm

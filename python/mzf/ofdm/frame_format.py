@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The order, code rate and length of a payload, from the values users give."""
+
+from typing import Any
+
+from .. import mzf_python
+from ..value_checks import whole_number
+
+_RATES = {
+    "none": mzf_python.CodeRate.none,
+    "1/2": mzf_python.CodeRate.half,
+    "3/4": mzf_python.CodeRate.three_quarters,
+    "5/6": mzf_python.CodeRate.five_sixths,
+}
+FEC_NAMES = tuple(_RATES)
+
+
+def frame_format(order: int | None, fec: str | None, symbols: int | None) -> Any:
+    """The C++ blocks' ``OfdmFormat``. None and 0 mean that a header will say."""
+    name = str(fec).replace(" ", "").lower()
+    if name not in _RATES:
+        raise ValueError(f"fec must be one of {', '.join(map(repr, _RATES))}, not {fec!r}")
+    native = mzf_python.OfdmFormat()
+    native.rate = _RATES[name]
+    native.symbols = whole_number("symbols", symbols or 0, least=0, most=1 << 20)
+    if order is not None:
+        native.order = whole_number("order", order, least=2, most=4096)
+    return native

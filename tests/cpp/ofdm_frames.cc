@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The frame builder and the receiver without a flowgraph, so that the sanitizers see all of them.
+#include "ofdm/burst_builder.h"
+#include "ofdm/frame_receiver.h"
+
+#include "detection/alphabet.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <random>
+
+namespace gr::mzf::ofdm
+{
+namespace
+{
+
+OfdmLayout test_layout(int streams, int header_symbols = 2)
+{
+    std::mt19937 random(3);
+    OfdmLayout layout{streams, 64, 16, {}, {7, 21, 43, 57}, {}, Samples(64), 32, 1, header_symbols};
+    for (int bin = 1; bin < 64; ++bin) {
+        layout.training[bin] = random() % 2 == 0 ? 1 : -1;
+        const auto& pilots = layout.pilot_bins;
+        if ((bin <= 26 || bin >= 38) && std::count(pilots.begin(), pilots.end(), bin) == 0) {
+            layout.data_bins.push_back(bin);
+        }
+    }
+    layout.pilots.assign(4 * streams, 1);
+    layout.validate();
+    return layout;
+}
+
+/// Pushes in pieces of random size, and returns the frames.
+std::vector<ReceivedFrame> receive(FrameReceiver& receiver, const std::vector<Samples>& rows,
+                                   std::mt19937& random)
+{
+    std::vector<ReceivedFrame> frames;
+    for (std::size_t at = 0; at < rows[0].size();) {
+        const auto count = std::min<std::size_t>(1 + random() % 700, rows[0].size() - at);
+        std::vector<const Sample*> pieces(rows.size());
+        std::transform(rows.begin(), rows.end(), pieces.begin(),
+                       [at](const Samples& row) { return &row[at]; });
+        receiver.push(pieces.data(), static_cast<int>(count));
+        at += count;
+        while (auto frame = receiver.next()) {
+            frames.push_back(std::move(*frame));
+        }
+    }
+    return frames;
+}
+
+Bytes nearest_bits(const ReceivedFrame& frame)
+{
+    const Samples points = Alphabet(frame.header.order).points();
+    Bytes bits;
+    for (const Sample value : frame.equalized) {
+        const auto closer = [value](Sample a, Sample b) {
+            return energy(a - value) < energy(b - value);
+        };
+        const auto label = std::min_element(points.begin(), points.end(), closer) - points.begin();
+        for (int bit = bits_per_symbol(frame.header.order) - 1; bit >= 0; --bit) {
+            bits.push_back((label >> bit) & 1);
+        }
+    }
+    return bits;
+}
+
+TEST(OfdmFrames, RoundTripAtEveryRateAndStreamCount)
+{
+    std::mt19937 random(1);
+    for (const int streams : {1, 2, 3, 8}) {
+        for (int rate = 0; rate < 4; ++rate) {
+            const OfdmLayout layout = test_layout(streams);
+            const OfdmFormat format{64, static_cast<CodeRate>(rate), 0};
+            Bytes payload(random() % 400);
+            std::generate(payload.begin(), payload.end(), random);
+            FrameReceiver receiver(layout, streams, format);
+            const auto frames =
+                receive(receiver, BurstBuilder(layout, format, 0.2F).build(payload), random);
+            ASSERT_EQ(frames.size(), 1U) << streams << " streams";
+            EXPECT_EQ(BodyCodec(layout, format).decode(frames[0].header, nearest_bits(frames[0])),
+                      payload);
+        }
+    }
+}
+
+TEST(OfdmFrames, ShreddedSignalsLeaveFiniteEstimates)
+{
+    std::mt19937 random(2);
+    const std::vector<float> factors{1, 1, 1, 1, 0, 1e-20F, 1e14F, 1e25F, NAN};
+    for (const int header_symbols : {0, 2}) {
+        const OfdmLayout layout = test_layout(2, header_symbols);
+        const OfdmFormat format{16, CodeRate::none, 3};
+        const auto burst = BurstBuilder(layout, format, 0.2F).build(Bytes(100));
+        std::vector<Samples> rows(2);
+        for (int piece = 0; piece < 600; ++piece) {
+            const std::size_t first = random() % 2 == 0 ? 0 : random() % 400;
+            const std::size_t last =
+                std::min<std::size_t>(first + random() % 1200, burst[0].size());
+            for (int antenna = 0; antenna < 2; ++antenna) {
+                const float factor = factors[random() % factors.size()];
+                for (std::size_t i = first; i < last; ++i) {
+                    rows[antenna].push_back((burst[0][i] + burst[1][i] * phasor(antenna)) * factor);
+                }
+            }
+        }
+        FrameReceiver receiver(layout, 2, format);
+        const auto frames = receive(receiver, rows, random);
+        EXPECT_GT(frames.size(), 50U);
+        for (const ReceivedFrame& frame : frames) {
+            ASSERT_TRUE(std::isnormal(frame.noise_var) && frame.noise_var > 0) << frame.noise_var;
+            ASSERT_TRUE(std::isfinite(frame.tx_evm));
+        }
+    }
+}
+
+TEST(OfdmHeader, AnySingleFlippedBitIsRefused)
+{
+    const Bytes good = serialize_header({4095, 256, CodeRate::five_sixths, 12345});
+    ASSERT_EQ(parse_header(good).value().sequence, 12345);
+    for (int bit = 0; bit < 8 * kHeaderBytes; ++bit) {
+        Bytes bad = good;
+        bad[bit / 8] ^= 1U << (bit % 8);
+        EXPECT_FALSE(parse_header(bad)) << bit;
+    }
+}
+
+} // namespace
+} // namespace gr::mzf::ofdm
