@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from commands import BUILD, ROOT, clean_environment, run
+
+
+@pytest.fixture(scope="module")
+def outcome(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("usrp")
+    environment = clean_environment(
+        folder, PYTHONPATH=BUILD / "python", GRC_BLOCKS_PATH=ROOT / "grc"
+    )
+    graphs = [ROOT / "examples" / f"usrp_ofdm_{side}.grc" for side in ("tx", "rx")]
+    run("grcc", "-o", folder, *graphs, env=environment)
+    run(sys.executable, Path(__file__).with_name("software_radio.py"), folder, env=environment)
+    return json.loads((folder / "outcome.json").read_text())
+
+
+def test_packets_cross_from_one_example_to_the_other_but_for_an_overflow(outcome):
+    counts = outcome["counts"]
+    assert (counts["packets"], counts["missed"], counts["crc_errors"]) == (11, 1, 0)
+    assert outcome["first_time"] > 100.05
+    assert 0.4 < outcome["peak"] < 1
+
+
+@pytest.mark.parametrize(("side", "antenna"), [("tx", "TX/RX"), ("rx", "RX2")])
+def test_the_parameters_reach_both_channels(outcome, side, antenna):
+    opened, *calls = outcome[side]
+    assert opened[1].startswith("serial=TEST")
+    assert (opened[2]["cpu_format"], opened[2]["channels"]) == ("fc32", [0, 1])
+    assert calls[:4] == [
+        ["set_clock_source", "external", 0],
+        ["set_time_source", "gpsdo", 0],
+        ["set_samp_rate", 2e6],
+        ["set_time_unknown_pps", 0],
+    ]
+    for channel in (0, 1):
+        for name, value in (("center_freq", 915e6), ("gain", 12), ("antenna", antenna)):
+            assert [f"set_{name}", value, channel] in calls
