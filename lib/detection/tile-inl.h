@@ -17,7 +17,8 @@
 #include <algorithm>
 #include <cstring>
 
-#define MZF_EACH_GROUP(g) _Pragma("GCC unroll 4") for (int g = 0; (g) < kGroups; ++(g))
+// NOLINTNEXTLINE(bugprone-macro-parentheses): g is declared here.
+#define MZF_EACH_GROUP(g) _Pragma("GCC unroll 4") for (int g = 0; g < kGroups; ++g)
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
