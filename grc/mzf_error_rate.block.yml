@@ -41,7 +41,7 @@ templates:
 documentation: |-
     Counts the bytes in which decisions differ from what was sent. Bits give a bit error rate, and symbol indices a symbol error rate. Counting ends with the shortest input.
 
-    The optional output gives the rate of all streams together over each Window items. Connect it to a number sink for a live display.
+    The optional output gives the rate of all streams together over each Window items. Connect it to a number sink for a live display; that sink waits for up to 16 values at a time, so use a short window and its Average.
 
     A Function Probe or a Python Snippet can read the totals at any time: rate() for all streams, rates() and errors() for each, and items(). reset() sets them to zero.
 
