@@ -49,6 +49,8 @@ _MEASURED = {
 }
 
 _BRACKET_DB = 0.7
+# The fewer the antennas, the more of the errors fall on a few channels: draw more of them.
+_USES = {2: 2, 3: 4, 4: 8}
 
 
 @dataclass(frozen=True)
@@ -86,11 +88,11 @@ class Reference:
 def rayleigh_references() -> Iterator[Reference]:
     """The figures for independent Rayleigh fading."""
     for column, (size, order) in enumerate(_GRAY_COLUMNS):
-        link = Link(Fading(size, size), order)
+        link = Link(Fading(size, size), order, uses=_USES[size])
         for label, row in _GRAY.items():
             yield Reference(str(link), link, RECEIVERS[label], "ber", row[column])
     for column, (size, order) in enumerate(_NATURAL_COLUMNS):
-        link = Link(Fading(size, size), order, "natural")
+        link = Link(Fading(size, size), order, "natural", uses=_USES[size])
         for label, layers in _NATURAL.items():
             for layer, expected in enumerate(layers[column], start=1):
                 yield Reference(str(link), link, RECEIVERS[label], f"layer{layer}", expected)

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A cheap subset of `gr_mzf reference`, and the paper's baselines."""
+
+import numpy as np
+import pytest
+from gnuradio.mzf import sim
+from gnuradio.mzf.sim import paper, reference
+from gnuradio.mzf.sim.paper_setting import RECEIVERS
+
+# Steep curves need few channels, and these cover every detector.
+STEEP = [
+    each
+    for each in reference.rayleigh_references()
+    if each.setting.startswith("4x4 16-QAM") and each.receiver.label not in ("zf", "lmmse")
+]
+
+
+@pytest.mark.parametrize("row", STEEP, ids=lambda row: row.receiver.label)
+def test_4x4_16qam(row):
+    assert row.measure(200_000) == pytest.approx(row.expected_db, abs=row.tolerance_db)
+
+
+def test_measured_channels(shared_data):
+    rows = list(reference.measured_references(shared_data / "channels"))
+    assert len(rows) == 12
+    for row in rows:
+        assert row.measure(600_000) == pytest.approx(row.expected_db, abs=row.tolerance_db), row
+
+
+def test_post_processing_gains_of_figure_2():
+    means = [gains.mean() for gains in paper.snr_gains(4000, seed=0).values()]
+    np.testing.assert_allclose(means, [2.1, 0.54, 0.10], atol=0.03, rtol=0.06)
+
+
+@pytest.mark.parametrize("order", [4, 64])
+@pytest.mark.parametrize("label", ["LAR as printed", "LAR, shifted", "mzf, LLL plain rounding"])
+def test_baselines_are_error_free_without_noise(rng, label, order):
+    link = sim.Link(sim.Fading(4, 3), order)
+    samples = link.transmit(rng, 300, 100)
+    np.testing.assert_array_equal(RECEIVERS[label].decide(link, samples)[0], samples.bits)
