@@ -9,7 +9,7 @@ import yaml
 from commands import BUILD, ROOT, clean_environment, run
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-# Runs a generated flowgraph until each of its top-level gr-mzf blocks has moved items.
+# Runs a generated flowgraph until each of its top-level detectors has decided something.
 DRIVER = """
 import importlib, sys, time
 from gnuradio import gr, mzf
@@ -17,7 +17,8 @@ from PyQt5 import Qt
 
 application = Qt.QApplication([])
 top = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
-counted = [block for block in vars(top).values() if isinstance(block, (mzf.detector, mzf.mimo_detector))]
+detectors = (mzf.detector, mzf.mimo_detector)
+counted = [block for block in vars(top).values() if isinstance(block, detectors)]
 top.start()
 begun = time.monotonic()
 while time.monotonic() < begun + 1.5 or not all(block.counts()["vectors"] for block in counted):

@@ -45,11 +45,16 @@ HWY_INLINE Int splat_int(int value)
 
 /// One complex value for each vector of the tile.
 struct Row {
+    // Written out: on Arm, GCC compiles an implicit constructor for the wrong target.
+    HWY_INLINE Row() {}
+
     Float re[kGroups], im[kGroups];
 };
 
 /// One stream's decisions.
 struct Levels {
+    HWY_INLINE Levels() {}
+
     Int i[kGroups], q[kGroups];
 };
 
