@@ -59,6 +59,13 @@ def test_commands_read_a_matlab_file_like_a_numpy_one(gr_mzf, rng, command):
     assert read(matlab) == read(numpy)
 
 
+@pytest.mark.parametrize("command", ["demo --vectors 2000", "ber --snr 25 --max-channels 100"])
+def test_zf_is_left_out_when_it_has_no_inverse(gr_mzf, command):
+    words = gr_mzf(f"{command} --n-rx 3 --n-tx 4").split()
+    assert "mzf" in words
+    assert "zf" not in words
+
+
 def test_ber_writes_what_python_returns(gr_mzf):
     gr_mzf(
         "ber --n-rx 3 --n-tx 2 --order 64 --labels Natural --detectors ZF,mzf:solver=LLL --layers "

@@ -53,3 +53,8 @@ def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, i
         return n_rx, n_tx
     n_rx = max(_DEFAULT_ANTENNAS, args.n_tx or 0) if args.n_rx is None else args.n_rx
     return n_rx, min(_DEFAULT_ANTENNAS, n_rx) if args.n_tx is None else args.n_tx
+
+
+def usual_detectors(n_rx: int, n_tx: int) -> list[str]:
+    """Worst first. ZF has no inverse when there are more streams than antennas."""
+    return ["zf"] * (n_tx <= n_rx) + ["lmmse", "mzf", "mzf_feedback", "lar", "ml"]

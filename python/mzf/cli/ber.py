@@ -16,6 +16,7 @@ from ._simulation_options import (
     add_worker_options,
     antennas,
     measured_channels,
+    usual_detectors,
     worker_options,
 )
 
@@ -31,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--detectors",
         nargs="+",
-        default=["zf,lmmse,mzf,mzf_feedback,lar,ml"],
         metavar="NAME",
         help="each with any options, as in mzf:front_end=zf:fallback=false (default: zf "
         "lmmse mzf mzf_feedback lar ml)",
@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
 
     results = sweep(
         link,
-        _words(args.detectors),
+        _words(args.detectors or usual_detectors(link.channel.n_rx, link.channel.n_tx)),
         [snr for word in _words(args.snr) for snr in _snr_range(word)],
         errors=args.errors,
         max_channels=args.max_channels,

@@ -17,9 +17,7 @@ from gnuradio import blocks, gr
 from .. import constellation_points, mimo_detector
 from ..blocks import error_rate, mapper, mimo_channel
 from ..value_checks import whole_number
-from ._simulation_options import add_link_options, antennas, measured_channels
-
-_DETECTORS = ("zf", "lmmse", "mzf", "mzf_feedback", "lar", "ml")
+from ._simulation_options import add_link_options, antennas, measured_channels, usual_detectors
 
 
 @dataclass(frozen=True)
@@ -48,11 +46,9 @@ def run(args: argparse.Namespace) -> int:
     n_rx, n_tx = antennas(args, measured)
     noise = {"noise_var": 10 ** (-args.snr / 10), "tx_evm": args.tx_evm}
     channel = mimo_channel(n_rx, n_tx, args.interval, channels=measured, seed=args.seed, **noise)
-    # ZF has no inverse when there are more streams than antennas.
     detectors = {
         name: mimo_detector(n_rx, n_tx, args.order, args.interval, detector=name, **noise)
-        for name in _DETECTORS
-        if name != "zf" or n_tx <= n_rx
+        for name in usual_detectors(n_rx, n_tx)
     }
 
     modulation = {2: "BPSK", 4: "QPSK"}.get(args.order, f"{args.order}-QAM")
