@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel_smoother.h"
 
+#include "vector_math.h"
+
 #include <algorithm>
 #include <limits>
 #include <numeric>
@@ -31,20 +33,13 @@ ChannelSmoother::ChannelSmoother(const OfdmLayout& layout)
 void ChannelSmoother::project(const Sample* response, const DelayBasis& basis, const Samples& ramp,
                               Fit& out)
 {
-    for (int k = 0; k < count_; ++k) {
-        centred_[k] = conj_times(ramp[k], response[k]);
-    }
+    conj_multiply(ramp.data(), response, centred_.data(), count_);
     const int rank = static_cast<int>(basis.variances.size());
     out.basis = &basis;
     out.ramp = &ramp;
-    out.coefficients.assign(rank, 0);
-    // Not VOLK: the unaligned complex-by-real dot product of 2.5 crashes on unaligned data.
-    for (int k = 0; k < count_; ++k) {
-        const float* shapes = &basis.transposed[k * rank];
-        const Sample value = centred_[k];
-        for (int i = 0; i < rank; ++i) {
-            out.coefficients[i] += value * shapes[i];
-        }
+    out.coefficients.resize(rank);
+    for (int i = 0; i < rank; ++i) {
+        out.coefficients[i] = dot_by_parts(&basis.vectors[i * count_], centred_.data(), count_);
     }
     // The floor is the rounding error of this difference.
     const float total = energy(centred_.data(), count_);
@@ -55,15 +50,9 @@ void ChannelSmoother::synthesize(const Fit& from, Sample* response) const
 {
     std::fill_n(response, count_, Sample());
     for (std::size_t i = 0; i < from.coefficients.size(); ++i) {
-        const float* shape = &from.basis->vectors[i * count_];
-        const Sample coefficient = from.coefficients[i];
-        for (int k = 0; k < count_; ++k) {
-            response[k] += coefficient * shape[k];
-        }
+        add_by_parts(&from.basis->vectors[i * count_], from.coefficients[i], response, count_);
     }
-    for (int k = 0; k < count_; ++k) {
-        response[k] = times(response[k], (*from.ramp)[k]);
-    }
+    multiply(response, from.ramp->data(), response, count_);
 }
 
 void ChannelSmoother::follow_mean_delay(const Sample* response)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame_figures.h"
 
+#include "vector_math.h"
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -17,49 +19,17 @@ float decibels(float power)
     return 10 * std::log10(std::max(power, 1e-30F));
 }
 
-/// Unbiased LMMSE weights, (stream, antenna, subcarrier).
-Samples linear_weights(const OfdmLayout& layout, const ChannelState& state, float noise_var)
+/// Unbiased LMMSE weights of one subcarrier, (stream, antenna).
+void linear_weights(const Sample* channel, int antennas, int streams, float noise_var,
+                    Sample* weights)
 {
-    const int streams = layout.streams;
-    const int subcarriers = layout.data_count();
-    Samples weights(streams * state.antennas * subcarriers);
     SquareMatrix inverse;
-    for (int k = 0; k < subcarriers; ++k) {
-        const Sample* h = &state.channel[k * state.antennas * streams];
-        gram_matrix(h, state.antennas, streams, inverse.data());
-        invert_regularized(inverse.data(), streams, noise_var);
-        for (int t = 0; t < streams; ++t) {
-            const float bias = std::max(1 - noise_var * inverse[t * streams + t].real(), 1e-3F);
-            for (int a = 0; a < state.antennas; ++a) {
-                weights[(t * state.antennas + a) * subcarriers + k] =
-                    inner(h + a * streams, &inverse[t * streams], streams) / bias;
-            }
-        }
-    }
-    return weights;
-}
-
-void equalize(const OfdmLayout& layout, const ChannelState& state, const FrameTrack& track,
-              ReceivedFrame& frame)
-{
-    const int subcarriers = layout.data_count();
-    const Samples weights = linear_weights(layout, state, frame.noise_var);
-    frame.equalized.assign(layout.streams * frame.symbols * subcarriers, 0);
-    for (int t = 0; t < layout.streams; ++t) {
-        for (int s = 0; s < frame.symbols; ++s) {
-            Sample* out = &frame.equalized[(t * frame.symbols + s) * subcarriers];
-            const Sample turn =
-                std::polar(1.0F, static_cast<float>(-track.own[t][layout.header_symbols + s]));
-            for (int a = 0; a < state.antennas; ++a) {
-                const Sample* w = &weights[(t * state.antennas + a) * subcarriers];
-                const Sample* y = &frame.received[(a * frame.symbols + s) * subcarriers];
-                for (int k = 0; k < subcarriers; ++k) {
-                    out[k] += times(w[k], y[k]);
-                }
-            }
-            for (int k = 0; k < subcarriers; ++k) {
-                out[k] = times(out[k], turn);
-            }
+    gram_matrix(channel, antennas, streams, inverse.data());
+    invert_regularized(inverse.data(), streams, noise_var);
+    for (int t = 0; t < streams; ++t) {
+        const float bias = std::max(1 - noise_var * inverse[t * streams + t].real(), 1e-3F);
+        for (int a = 0; a < antennas; ++a) {
+            *weights++ = inner(channel + a * streams, &inverse[t * streams], streams) / bias;
         }
     }
 }
@@ -101,12 +71,43 @@ float median_condition_number(const OfdmLayout& layout, const ChannelState& stat
 
 } // namespace
 
-void measure_frame(const OfdmLayout& layout, const ChannelState& state, const FrameTrack& track,
-                   ReceivedFrame& frame)
+Samples equalize(const OfdmLayout& layout, const ChannelState& state, const FrameTrack& track,
+                 const ReceivedFrame& frame, int stride)
 {
-    equalize(layout, state, track, frame);
-    FrameFigures& figures = frame.figures;
-    figures.evm = error_vector_magnitude(frame.equalized, frame.header.order);
+    const int subcarriers = layout.data_count();
+    const int taken = (subcarriers + stride - 1) / stride;
+    const int pairs = state.antennas * layout.streams;
+    Samples weights(taken * pairs);
+    for (int i = 0; i < taken; ++i) {
+        linear_weights(&state.channel[i * stride * pairs], state.antennas, layout.streams,
+                       frame.noise_var, &weights[i * pairs]);
+    }
+    Samples points(layout.streams * frame.symbols * taken);
+    Sample* point = points.data();
+    for (int t = 0; t < layout.streams; ++t) {
+        for (int s = 0; s < frame.symbols; ++s) {
+            const Sample turn = phasor(-track.own[t][layout.header_symbols + s]);
+            for (int i = 0; i < taken; ++i) {
+                Sample sum;
+                for (int a = 0; a < state.antennas; ++a) {
+                    sum +=
+                        times(weights[i * pairs + t * state.antennas + a],
+                              frame.received[(a * frame.symbols + s) * subcarriers + i * stride]);
+                }
+                *point++ = times(sum, turn);
+            }
+        }
+    }
+    return points;
+}
+
+FrameFigures measure_frame(const OfdmLayout& layout, const ChannelState& state,
+                           const FrameTrack& track, const ReceivedFrame& frame)
+{
+    FrameFigures figures;
+    figures.evm = error_vector_magnitude(
+        equalize(layout, state, track, frame, figure_stride(layout.data_count())),
+        frame.header.order);
     figures.condition_number = median_condition_number(layout, state);
 
     float total = 0;
@@ -122,6 +123,7 @@ void measure_frame(const OfdmLayout& layout, const ChannelState& state, const Fr
         figures.antenna_level_db.push_back(decibels(state.levels[a] * state.levels[a]));
     }
     figures.snr_db = decibels(total / static_cast<float>(state.antennas));
+    return figures;
 }
 
 } // namespace gr::mzf::ofdm

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame_receiver.h"
 
+#include "vector_math.h"
+
 #include "frame_figures.h"
 #include "phase_smoother.h"
 
@@ -35,17 +37,11 @@ Samples remove_common_motion(const OfdmLayout& layout, const Samples& grid, cons
                 slope[k] = std::polar(1.0F, angle * frequencies[k]);
             }
         }
-        const Sample common = phasor(-track.common[symbol]);
-        for (int k = 0; k < subcarriers; ++k) {
-            turns[k] = times(slope[k], common);
-            slope[k] = times(slope[k], step[k]);
-        }
+        scale(slope.data(), phasor(-track.common[symbol]), turns.data(), subcarriers);
+        multiply(slope.data(), step.data(), slope.data(), subcarriers);
         for (int a = 0; a < antennas; ++a) {
             const Sample* from = &grid[(a * all_symbols + symbol) * layout.used_count()];
-            Sample* to = &received[(a * symbols + s) * subcarriers];
-            for (int k = 0; k < subcarriers; ++k) {
-                to[k] = times(from[k], turns[k]);
-            }
+            multiply(from, turns.data(), &received[(a * symbols + s) * subcarriers], subcarriers);
         }
     }
     return received;
@@ -164,7 +160,7 @@ std::optional<FrameHeader> FrameReceiver::read_header()
     return header_codec_.decode(soft);
 }
 
-ReceivedFrame FrameReceiver::read_frame()
+ReceivedFrame FrameReceiver::read_frame(bool equalized)
 {
     ReceivedFrame frame;
     frame.header = *header_;
@@ -175,7 +171,10 @@ ReceivedFrame FrameReceiver::read_frame()
     frame.segments = follow_streams(layout_, state_, track, frame.header.order);
     frame.noise_var = track.noise.variance;
     frame.tx_evm = std::sqrt(track.noise.tx_error);
-    measure_frame(layout_, state_, track, frame);
+    frame.figures = measure_frame(layout_, state_, track, frame);
+    if (equalized) {
+        frame.equalized = equalize(layout_, state_, track, frame, 1);
+    }
 
     LineFit phase;
     for (std::size_t s = 0; s < track.common.size(); ++s) {
@@ -190,7 +189,7 @@ ReceivedFrame FrameReceiver::read_frame()
     return frame;
 }
 
-std::optional<ReceivedFrame> FrameReceiver::next()
+std::optional<ReceivedFrame> FrameReceiver::next(bool equalized)
 {
     while (!header_) {
         if (!find_training() || !has_symbols(layout_.header_symbols)) {
@@ -208,7 +207,7 @@ std::optional<ReceivedFrame> FrameReceiver::next()
     if (!has_symbols(layout_.header_symbols + body_.symbols(*header_))) {
         return std::nullopt;
     }
-    ReceivedFrame frame = read_frame();
+    ReceivedFrame frame = read_frame(equalized);
     ++counts_.frames;
     detector_.restart(timing_->origin + layout_.frame_length(frame.symbols) - layout_.fft_size / 2);
     timing_.reset();

@@ -23,8 +23,8 @@ public:
     FrameReceiver(const OfdmLayout& layout, int antennas, const OfdmFormat& fixed);
 
     void push(const Sample* const* inputs, int count);
-    /// The next whole frame, or nothing until more is pushed.
-    std::optional<ReceivedFrame> next();
+    /// The next whole frame, or nothing until more is pushed. Its `equalized` only on request.
+    std::optional<ReceivedFrame> next(bool equalized);
     /// Says that the next samples, from `position`, do not continue the last ones.
     void restart(std::int64_t position);
     /// Whether a frame has begun whose end has not been pushed.
@@ -37,7 +37,7 @@ private:
     bool has_symbols(int count) const;
     Samples read_symbols(int count);
     std::optional<FrameHeader> read_header();
-    ReceivedFrame read_frame();
+    ReceivedFrame read_frame(bool equalized);
 
     OfdmLayout layout_;
     BodyCodec body_;

@@ -4,7 +4,7 @@
 #include <gnuradio/mzf/options.h>
 
 #include "block_support.h"
-#include "samples.h"
+#include "vector_math.h"
 
 namespace gr::mzf
 {

@@ -57,7 +57,7 @@ public:
         double total_variance = 0;
         for (int s = 0; s < symbols_; ++s) {
             load(s, drift);
-            const auto [error, variance] = timing_error(s, stream_gains(s, {}));
+            const auto [error, variance] = timing_error(stream_gains({}));
             const double time = symbol_time(layout_, s);
             line.add(time, drift * time + error);
             total_variance += variance;
@@ -76,7 +76,7 @@ public:
         expected.fill(1);
         for (int s = 0; s < symbols_; ++s) {
             load(s, track.drift);
-            const StreamValues gains = stream_gains(s, expected);
+            const StreamValues gains = stream_gains(expected);
             for (int t = 0; t < streams_; ++t) {
                 // Unwrapping against a running mean survives a single wild symbol.
                 const double step = std::arg(conj_times(expected[t], gains[t]));
@@ -127,7 +127,7 @@ public:
                 turns[t] = phasor(track.common[s] + track.own[t][s]);
             }
             for (int p = 0; p < pilots_; ++p) {
-                const StreamValues matched = matched_error(p, sent_with(s, p, turns), total);
+                const StreamValues matched = matched_error(p, sent_with(p, turns), total);
                 for (int i = p * streams_; i < (p + 1) * streams_; ++i) {
                     along[i] += energy(inner(&directions[i * streams_], matched.data(), streams_));
                 }
@@ -164,6 +164,8 @@ private:
     /// Takes a symbol's pilots y out of the grid, undoes the drift, and forms Hᴴy.
     void load(int symbol, double drift)
     {
+        sent_ = layout_.pilot(symbol, 0);
+        solver_ = &solvers_[symbol % layout_.pilot_period() * streams_ * streams_];
         const auto slope = static_cast<float>(-drift * symbol_time(layout_, symbol));
         for (int p = 0; p < pilots_; ++p) {
             const Sample turn = std::polar(1.0F, slope * frequencies_[p]);
@@ -182,27 +184,26 @@ private:
 
     /// The complex gain of each stream that best explains the loaded pilots, drawn to `expected`
     /// where they say little.
-    StreamValues stream_gains(int symbol, StreamValues expected) const
+    StreamValues stream_gains(StreamValues expected) const
     {
         for (int p = 0; p < pilots_; ++p) {
-            const Sample* sent = layout_.pilot(symbol, p);
+            const Sample* sent = sent_ + p * streams_;
             for (int t = 0; t < streams_; ++t) {
                 expected[t] += conj_times(sent[t], matched_[p][t]);
             }
         }
-        const Sample* solver = &solvers_[symbol % layout_.pilot_period() * streams_ * streams_];
         StreamValues gains{};
         for (int t = 0; t < streams_; ++t) {
             for (int u = 0; u < streams_; ++u) {
-                gains[t] += times(solver[t * streams_ + u], expected[u]);
+                gains[t] += times(solver_[t * streams_ + u], expected[u]);
             }
         }
         return gains;
     }
 
-    StreamValues sent_with(int symbol, int pilot, StreamValues gains) const
+    StreamValues sent_with(int pilot, StreamValues gains) const
     {
-        const Sample* sent = layout_.pilot(symbol, pilot);
+        const Sample* sent = sent_ + pilot * streams_;
         for (int t = 0; t < streams_; ++t) {
             gains[t] = times(gains[t], sent[t]);
         }
@@ -210,7 +211,7 @@ private:
     }
 
     /// The phase slope across the loaded pilots, in radians per subcarrier, and its variance.
-    std::pair<double, double> timing_error(int symbol, const StreamValues& gains) const
+    std::pair<double, double> timing_error(const StreamValues& gains) const
     {
         double weight = 0;
         double first_moment = 0;
@@ -218,7 +219,7 @@ private:
         double turn = 0;
         double turn_moment = 0;
         for (int p = 0; p < pilots_; ++p) {
-            const StreamValues sent = sent_with(symbol, p, gains);
+            const StreamValues sent = sent_with(p, gains);
             const Sample match = inner(sent.data(), matched_[p].data(), streams_);
             const double power = std::sqrt(energy(match)) + 1e-9;
             weight += power;
@@ -258,6 +259,10 @@ private:
     std::vector<float> frequencies_;
     Samples grams_;   ///< HᴴH per pilot bin
     Samples solvers_; ///< inverse normal matrix of the stream gains, per symbol of the pattern
+
+    // The loaded symbol.
+    const Sample* sent_ = nullptr;
+    const Sample* solver_ = nullptr;
     Samples received_;
     std::vector<StreamValues> matched_;
 };

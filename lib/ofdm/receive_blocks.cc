@@ -29,10 +29,13 @@ public:
         : gr::block("ofdm_demodulator", ports(n_rx, sizeof(Sample)),
                     gr::io_signature::make(n_rx, n_rx + layout.streams,
                                            static_cast<int>(sizeof(Sample)) * layout.data_count())),
-          antennas_(n_rx), subcarriers_(layout.data_count()), receiver_(layout, n_rx, fixed),
-          gain_(n_rx, layout.streams, options)
+          antennas_(n_rx), streams_(layout.streams), subcarriers_(layout.data_count()),
+          receiver_(layout, n_rx, fixed), gain_(n_rx, layout.streams, options)
     {
         set_tag_propagation_policy(TPP_DONT);
+        // The scheduler sizes the input buffers from this. Its default holds under three frames,
+        // and switching threads that often costs a quarter of the speed.
+        set_relative_rate(1, 32768);
         // Room for several frames, so that the detector's round trip to its optimizer is hidden.
         for (int port = 0; port < n_rx + layout.streams; ++port) {
             set_min_output_buffer(port, 512);
@@ -56,6 +59,10 @@ public:
         receiver_.restart(position_ = 0);
         stamp_.reset();
         emitted_ = 0;
+        if (frame_) {
+            frame_->equalized.resize(frame_->received.size() / antennas_ *
+                                     streams_); // if newly connected
+        }
         publish_counts(false);
         return true;
     }
@@ -85,7 +92,7 @@ public:
             }
             if (!frame_) {
                 // Now rather than at the next call: after the last input there may be none.
-                frame_ = receiver_.next();
+                frame_ = receiver_.next(static_cast<int>(outputs.size()) > antennas_);
                 emitted_ = 0;
             }
         }
@@ -196,6 +203,7 @@ private:
     }
 
     int antennas_;
+    int streams_;
     int subcarriers_;
     FrameReceiver receiver_;
     GainMeter gain_;

@@ -17,7 +17,7 @@ struct FrameFigures {
     float frequency_offset = 0; ///< subcarriers
     float clock_offset = 0;     ///< ppm; positive if the transmitter's clock is the faster
     float snr_db = 0;           ///< all streams over the noise, on a used bin of a mean antenna
-    float evm = 0;              ///< of `equalized`, against the nearest points
+    float evm = 0;              ///< of a linear equaliser, against the nearest points
     float condition_number = 0; ///< median over subcarriers
     std::vector<float> antenna_snr_db;
     std::vector<float> antenna_level_db; ///< RMS over full scale

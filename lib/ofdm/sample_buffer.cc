@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sample_buffer.h"
 
-#include <volk/volk.h>
+#include <algorithm>
 
 namespace gr::mzf::ofdm
 {
@@ -9,7 +9,7 @@ namespace gr::mzf::ofdm
 void SampleBuffer::restart(std::int64_t position, int silence)
 {
     for (auto& row : rows_) {
-        row.assign(silence, Sample());
+        row.assign(2 * silence, 0);
     }
     begin_ = position - silence;
 }
@@ -20,16 +20,13 @@ int SampleBuffer::append(const Sample* const* inputs, int count)
     int replaced = 0;
     for (int antenna = 0; antenna < antennas(); ++antenna) {
         auto& row = rows_[antenna];
-        row.insert(row.end(), inputs[antenna], inputs[antenna] + count);
-        const auto* parts = reinterpret_cast<const float*>(inputs[antenna]);
-        float total = 0;
-        volk_32f_x2_dot_prod_32f(&total, parts, parts, 2 * count);
-        if (total < kLargestEnergy) {
+        row.insert(row.end(), parts(inputs[antenna]), parts(inputs[antenna] + count));
+        if (energy(inputs[antenna], count) < kLargestEnergy) {
             continue;
         }
-        for (auto value = row.end() - count; value != row.end(); ++value) {
-            if (!(energy(*value) < kLargestEnergy)) {
-                *value = 0;
+        for (auto value = row.end() - 2 * count; value != row.end(); value += 2) {
+            if (!(energy({value[0], value[1]}) < kLargestEnergy)) {
+                value[0] = value[1] = 0;
                 ++replaced;
             }
         }
@@ -45,7 +42,7 @@ void SampleBuffer::discard_before(std::int64_t position)
         return;
     }
     for (auto& row : rows_) {
-        row.erase(row.begin(), row.begin() + stale);
+        row.erase(row.begin(), row.begin() + 2 * stale);
     }
     begin_ += stale;
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "samples.h"
+#include "vector_math.h"
 
 namespace gr::mzf::ofdm
 {
@@ -13,10 +13,10 @@ public:
     explicit SampleBuffer(int antennas) : rows_(antennas) {}
 
     int antennas() const { return static_cast<int>(rows_.size()); }
-    std::int64_t end() const { return begin_ + static_cast<std::int64_t>(rows_[0].size()); }
+    std::int64_t end() const { return begin_ + static_cast<std::int64_t>(rows_[0].size() / 2); }
     const Sample* at(int antenna, std::int64_t position) const
     {
-        return rows_[antenna].data() + (position - begin_);
+        return reinterpret_cast<const Sample*>(rows_[antenna].data()) + (position - begin_);
     }
 
     /// Forgets everything, and puts `silence` zeros before `position`, where appending goes on.
@@ -26,7 +26,7 @@ public:
     void discard_before(std::int64_t position);
 
 private:
-    std::vector<Samples> rows_;
+    std::vector<std::vector<float>> rows_; // floats are appended in bulk, Samples one by one
     std::int64_t begin_ = 0;
 };
 

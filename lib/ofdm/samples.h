@@ -14,7 +14,7 @@ using Bytes = std::vector<std::uint8_t>;
 
 constexpr double kTwoPi = 6.283185307179586;
 
-// operator* checks for infinities, which stops the compiler from vectorising a loop.
+// operator* checks for infinities, which is slow.
 inline Sample times(Sample a, Sample b)
 {
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
@@ -33,7 +33,9 @@ inline float energy(Sample a)
 
 inline Sample phasor(double angle)
 {
-    return Sample(std::polar(1.0, angle));
+    // Whole turns go first, in double: float's sine is the quicker, but too coarse for them.
+    const auto turns = static_cast<double>(static_cast<std::int64_t>(angle / kTwoPi));
+    return std::polar(1.0F, static_cast<float>(angle - kTwoPi * turns));
 }
 
 /// Sum of conj(a[i]) * b[i].
@@ -42,15 +44,6 @@ inline Sample inner(const Sample* a, const Sample* b, int count)
     Sample sum;
     for (int i = 0; i < count; ++i) {
         sum += conj_times(a[i], b[i]);
-    }
-    return sum;
-}
-
-inline float energy(const Sample* a, int count)
-{
-    float sum = 0;
-    for (int i = 0; i < count; ++i) {
-        sum += energy(a[i]);
     }
     return sum;
 }

@@ -80,12 +80,8 @@ DelayBasis make_delay_basis(const std::vector<float>& frequencies, double half_w
     for (int i = count - 1; i >= 0 && solver.eigenvalues()(i) > 1e-5; --i) {
         basis.variances.push_back(static_cast<float>(solver.eigenvalues()(i)));
         for (int k = 0; k < count; ++k) {
-            basis.vectors.push_back(static_cast<float>(solver.eigenvectors()(k, i)));
-        }
-    }
-    for (int k = 0; k < count; ++k) {
-        for (std::size_t i = 0; i < basis.variances.size(); ++i) {
-            basis.transposed.push_back(basis.vectors[i * count + k]);
+            const auto value = static_cast<float>(solver.eigenvectors()(k, i));
+            basis.vectors.emplace_back(value, value);
         }
     }
     return basis;

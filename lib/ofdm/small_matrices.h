@@ -18,8 +18,7 @@ void hermitian_eigen(const Sample* matrix, int size, float* values, Sample* vect
 
 /// The shapes a frequency response takes when its delays lie within ±half_width.
 struct DelayBasis {
-    std::vector<float> vectors; ///< (rank, subcarriers), orthonormal
-    std::vector<float> transposed;
+    Samples vectors; ///< (rank, subcarriers), orthonormal; each real value is in both parts
     std::vector<float> variances; ///< of each coefficient, for a channel of unit power
 };
 

@@ -3,6 +3,7 @@
 
 #include "in_tree.h"
 #include "sample_buffer.h"
+#include "vector_math.h"
 
 #include <gnuradio/mzf/ofdm_layout.h>
 
@@ -47,10 +48,7 @@ public:
     {
         const Sample* input = buffer.at(antenna, origin_ + offset);
         const auto [dc, gain] = corrections[antenna];
-        Sample* window = fft_.input();
-        for (std::size_t i = 0; i < ramp_.size(); ++i) {
-            window[i] = times(input[i] - dc, ramp_[i]);
-        }
+        multiply(input, ramp_.data(), fft_.input(), static_cast<int>(ramp_.size()), dc);
         transform(turn_at(offset) * gain, bins);
     }
 
@@ -68,8 +66,9 @@ private:
     {
         const Sample* spectrum = fft_.run();
         for (std::size_t k = 0; k < used_.size(); ++k) {
-            bins[k] = times(spectrum[used_[k]], factor);
+            bins[k] = spectrum[used_[k]];
         }
+        scale(bins, factor, bins, static_cast<int>(used_.size()));
     }
 
     std::vector<int> used_;

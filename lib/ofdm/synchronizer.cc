@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "synchronizer.h"
 
+#include "vector_math.h"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -48,13 +50,10 @@ void Synchronizer::transform_slots(const SampleBuffer& buffer, const Candidate& 
             const Sample* input = buffer.at(antenna, start);
             const Sample mean =
                 std::accumulate(input, input + size_, Sample()) / static_cast<float>(size_);
-            for (int i = 0; i < size_; ++i) {
-                fft_.input()[i] = times(input[i] - mean, ramp[i]);
-            }
+            multiply(input, ramp.data(), fft_.input(), size_, mean);
             const Sample* bins = fft_.run();
             const float total = energy(bins, size_);
-            const float scale = total > 1e-35F ? 1 / std::sqrt(total) : 0;
-            std::transform(bins, bins + size_, spectrum, [&](Sample bin) { return bin * scale; });
+            scale(bins, total > 1e-35F ? 1 / std::sqrt(total) : 0, spectrum, size_);
         }
     }
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "training_estimator.h"
 
+#include "vector_math.h"
+
 #include "noise_estimator.h"
 
 #include <cmath>
@@ -64,9 +66,7 @@ void TrainingEstimator::read_slots(const SampleBuffer& buffer, SymbolReader& rea
         for (int window = 0; window < 2 * layout_.streams; ++window) {
             Sample* values = bins(antenna, window / 2, window % 2);
             reader.read(buffer, antenna, window_offset(window / 2, window % 2), values);
-            for (int k = 0; k < count_; ++k) {
-                values[k] = conj_times(training_[k], values[k]);
-            }
+            conj_multiply(training_.data(), values, values, count_);
         }
     }
 }
@@ -93,9 +93,7 @@ void TrainingEstimator::refine_dc(SymbolReader& reader)
 {
     Samples leak(count_);
     reader.read_unit_dc(leak.data());
-    for (int k = 0; k < count_; ++k) {
-        leak[k] = conj_times(training_[k], leak[k]);
-    }
+    conj_multiply(training_.data(), leak.data(), leak.data(), count_);
     Samples rough_leak = leak;
     smoother_.remove_channel(rough_leak.data());
     const float leak_energy = energy(leak.data(), count_);

@@ -43,7 +43,7 @@ std::vector<ReceivedFrame> receive(FrameReceiver& receiver, const std::vector<Sa
                        [at](const Samples& row) { return &row[at]; });
         receiver.push(pieces.data(), static_cast<int>(count));
         at += count;
-        while (auto frame = receiver.next()) {
+        while (auto frame = receiver.next(true)) {
             frames.push_back(std::move(*frame));
         }
     }
