@@ -2,6 +2,7 @@
 """Tags, bad settings, bad messages and the scheduler's moods."""
 
 import time
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -148,6 +149,23 @@ def test_the_output_does_not_depend_on_buffer_sizes(rng, max_items):
     whole, pieces = (receive(rows, max_items=n, keep_decisions=True) for n in (None, max_items))
     assert len(whole.frames) == 3
     np.testing.assert_equal(pieces.frames, whole.frames)
+
+
+def test_finished_receivers_are_freed_and_unreferenced_ones_are_not():
+    top, store = gr.top_block(), blocks.message_debug()
+    receiver = mzf.ofdm_rx(1, 1)
+    top.connect(blocks.vector_source_c(transmit([b"alive"], 1)[0]), receiver)
+    top.msg_connect(receiver, "pdus", store, "store")
+    del receiver
+
+    def mappings_after(runs):
+        for _ in range(runs):
+            receive(np.zeros((1, 10), complex), 1)
+        return Path("/proc/self/maps").read_text().count("rw-s")
+
+    assert mappings_after(5) >= mappings_after(20)
+    top.run()
+    assert payloads_in(store) == [b"alive"]
 
 
 class Loopback:

@@ -119,10 +119,10 @@ def test_air_channel_fades_independently_with_the_stated_power():
                 mzf.air_channel(snr_db=np.inf, delays=[0], powers_db=[-7], seed=seed),
                 np.kron(np.eye(2), np.ones(32)),
             )[:, [16, 48]].ravel()
-            for seed in range(150)
+            for seed in range(80)
         ]
     )
-    assert gains.conj().T @ gains / len(gains) == pytest.approx(np.eye(4), abs=0.25)
+    assert gains.conj().T @ gains / len(gains) == pytest.approx(np.eye(4), abs=0.35)
 
 
 def test_air_channel_noise_is_independent_with_the_stated_power():

@@ -6,12 +6,14 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import mzf_python
+from ..hier_cleanup import free_when_unused
 from ..options import Settings, flag
 from ..stream_blocks import mimo_detector
 from ..value_checks import whole_number
 from .frame_format import frame_format
 from .layout import MAX_ANTENNAS, LayoutSource, load_layout
 
+_PORTS = ("pdus", "frames")
 _MEASURED_OPTIONS = ("noise_var", "noise_cov", "tx_evm")
 _HARD_DETECTORS = (mzf_python.Algorithm.lar, mzf_python.Algorithm.ml)
 
@@ -75,6 +77,9 @@ class ofdm_rx(gr.hier_block2):
             output="llr" if soft else "bits",
             **options,
         )
+        free_when_unused(
+            self.detector, (self.detector.optimizer, "report", self.detector, "report")
+        )
         self.deframer = mzf_python.ofdm_deframer(
             shape, fixed, soft, flag("keep_decisions", keep_decisions)
         )
@@ -85,9 +90,10 @@ class ofdm_rx(gr.hier_block2):
         for stream in range(plots):
             serial = blocks.vector_to_stream(gr.sizeof_gr_complex, subcarriers)
             self.connect((self.demodulator, n_rx + stream), serial, (self, stream))
-        for port in ("pdus", "frames"):
+        for port in _PORTS:
             self.message_port_register_hier_out(port)
             self.msg_connect(self.deframer, port, self, port)
+        free_when_unused(self, *((self.deframer, port, self, port) for port in _PORTS))
 
     def counts(self) -> dict[str, int]:
         """Totals so far, of frames, packets and each kind of loss; docs/ofdm.md lists them."""
