@@ -263,6 +263,21 @@ def test_stop_while_waiting(rng):
     assert bench.output().size == 0
 
 
+def test_lock_and_unlock_while_waiting(rng):
+    sent = link(rng, 2, 2, 16, 1, 100)
+    block = index_detector(0, csi="message", timeout=1e6)
+    bench = Bench(block, sent.y[0], repeat=True, rate=1e5)
+    bench.top.start()
+    for _ in range(3):
+        time.sleep(0.03)
+        bench.top.lock()
+        bench.top.unlock()
+    post(block.detector, "channel", c32(sent.H))
+    wait_until(lambda: block.counts()["vectors"] > 20000)
+    bench.stop()
+    assert block.counts()["unreliable"] == 0
+
+
 def test_stop_and_restart(rng):
     sent = link(rng, 2, 2, 16, 500, 37)
     block = index_detector(37)

@@ -3,6 +3,7 @@
 
 #include "blocks/antenna_inputs.h"
 #include "blocks/estimate_intake.h"
+#include "blocks/idle_wait.h"
 #include "blocks/interval_decoder.h"
 #include "blocks/optimizer_link.h"
 #include "detection/validation.h"
@@ -16,8 +17,6 @@ namespace gr::mzf
 namespace
 {
 
-// Time-outs are noticed this often while nothing else happens.
-constexpr int kIdleMilliseconds = 20;
 // ml can search for long; handing back control this often keeps stop() and the ports alive.
 constexpr std::chrono::milliseconds kLongestWork{50};
 constexpr std::size_t kVectorsBetweenClockReads = 256;
@@ -78,6 +77,7 @@ public:
         if (settings.csi == Csi::message) {
             message_port_register_in(channel_port_);
             set_msg_handler(channel_port_, [this](const pmt::pmt_t& message) {
+                idle_.note_message();
                 intake_.from_message(message, antennas_.position());
                 // A lasting flood would keep the scheduler in this handler, out of reach of stop().
                 boost::this_thread::interruption_point();
@@ -127,10 +127,11 @@ public:
     }
 
     /// Asks for nothing: the scheduler would end the block when the estimates end, and would not
-    /// let it read them ahead of the samples. general_work waits and finishes by itself.
+    /// let it read them ahead of the samples. The block waits and finishes by itself.
     void forecast(int /*noutput_items*/, gr_vector_int& required) override
     {
         std::fill(required.begin(), required.end(), 0);
+        idle_.sleep_if_idle(*detail());
     }
 
     int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,
@@ -154,7 +155,7 @@ public:
             link_.send_counts();
             return WORK_DONE;
         }
-        wait_for_news();
+        idle_.note_idle(available);
         return 0;
     }
 
@@ -166,6 +167,7 @@ private:
 
     void on_weights(const pmt::pmt_t& message)
     {
+        idle_.note_message();
         // An escaping exception would hang the flowgraph.
         try {
             if (is_heartbeat(message)) {
@@ -184,17 +186,6 @@ private:
             }
         } catch (const std::exception& error) {
             tally_.warn(Tally::malformed, 1, error.what());
-        }
-    }
-
-    /// Sleeps as the scheduler does for a starved block: until input, a message or stop().
-    void wait_for_news() const
-    {
-        tpb_detail& scheduler = detail()->d_tpb;
-        gr::thread::scoped_lock lock(scheduler.mutex);
-        if (!scheduler.input_changed) {
-            scheduler.input_cond.timed_wait(lock,
-                                            boost::posix_time::milliseconds(kIdleMilliseconds));
         }
     }
 
@@ -366,6 +357,7 @@ private:
     EstimateIntake intake_;
     IntervalDecoder decoder_;
     OptimizerLink link_;
+    IdleWait idle_;
     Clock::time_point started_;
     bool announced_ = false;
     bool was_unreliable_ = false;

@@ -7,7 +7,5 @@ PYBIND11_MODULE(mzf_python, m)
     pybind11::module_::import("gnuradio.gr");
     bind_engine(m);
     bind_blocks(m);
-#if __has_include("ofdm.cc")
     bind_ofdm(m);
-#endif
 }
