@@ -20,6 +20,7 @@ namespace
 // ml can search for long; handing back control this often keeps stop() and the ports alive.
 constexpr std::chrono::milliseconds kLongestWork{50};
 constexpr std::size_t kVectorsBetweenClockReads = 256;
+constexpr std::size_t kMostQueuedMessages = 50000;
 
 io_signature::sptr checked_inputs(const DetectorSettings& settings)
 {
@@ -76,12 +77,8 @@ public:
         set_msg_handler(weights_port_, [this](const pmt::pmt_t& message) { on_weights(message); });
         if (settings.csi == Csi::message) {
             message_port_register_in(channel_port_);
-            set_msg_handler(channel_port_, [this](const pmt::pmt_t& message) {
-                idle_.note_message();
-                intake_.from_message(message, antennas_.position());
-                // A lasting flood would keep the scheduler in this handler, out of reach of stop().
-                boost::this_thread::interruption_point();
-            });
+            set_msg_handler(channel_port_,
+                            [this](const pmt::pmt_t& message) { on_estimate(message); });
         }
     }
 
@@ -164,6 +161,19 @@ private:
     struct Span {
         std::uint64_t first, output, expansion;
     };
+
+    void on_estimate(const pmt::pmt_t& message)
+    {
+        idle_.note_message();
+        // The port's queue has no bound of its own, and dropping is faster than any sender.
+        if (nmsgs(channel_port_) > kMostQueuedMessages) {
+            tally_.warn(Tally::dropped, 1, "estimates come faster than they can be read");
+        } else {
+            intake_.from_message(message, antennas_.position());
+        }
+        // A lasting flood would keep the scheduler in this handler, out of reach of stop().
+        boost::this_thread::interruption_point();
+    }
 
     void on_weights(const pmt::pmt_t& message)
     {

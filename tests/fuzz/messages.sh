@@ -4,7 +4,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 mkdir -p "$root/build-fuzz/corpus"
 cd "$root/build-fuzz"
-clang++ -std=c++17 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
+clang++ -std=c++17 -g -O0 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
     -DHWY_COMPILE_ONLY_STATIC -I"$root/lib" -I"$root/include" $(pkg-config --cflags eigen3) \
     "$root"/tests/fuzz/messages.cc "$root"/lib/detection/*.cc \
     "$root"/lib/blocks/{estimate,pmt_fields,protocol,request_server}.cc \

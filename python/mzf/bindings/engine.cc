@@ -234,4 +234,6 @@ void bind_engine(py::module_& m)
     m.attr("DEFAULT_LLR_CLIP") = kDefaultLlrClip;
     m.attr("DEFAULT_MAX_NODES") = Options().max_nodes;
     m.attr("MAX_STREAMS") = kMaxStreams;
+    m.attr("MAX_ANTENNAS") = kMaxAntennas;
+    m.attr("MAX_SUBCARRIERS") = kMaxSubcarriers;
 }
