@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks in working flowgraphs, against the array API."""
 
+import gc
+from pathlib import Path
+
 import numpy as np
 import pmt
 import pytest
-from gnuradio import digital, mzf
+from gnuradio import blocks, digital, mzf
 
-from flowgraphs import Bench, as_streams, c32, estimate, post, tag
+from flowgraphs import Bench, as_streams, c32, estimate, post, tag, wait_until
 from signals import link, random_covariance, to_bits
 
 
@@ -148,6 +151,31 @@ def test_wired_by_hand(rng):
     bench = Bench(mzf.detector(4, 4, 16, 20), as_streams(sent.y), sent.H)
     found = bench.attach(mzf.q_optimizer(4, 4, 16, noise_var=0.02)).run()
     assert np.array_equal(found, expected_streams(sent, 16, "bits", noise_var=0.02))
+
+
+def test_estimates_through_the_hierarchical_port(rng):
+    sent = link(rng, 2, 2, 16, 1, 500)
+    block = mzf.mimo_detector(2, 2, 16, 0, csi="message")
+    bench = Bench(block, sent.y[0])
+    bench.top.msg_connect(blocks.message_strobe(c32(sent.H), 10), "strobe", block, "channel")
+    bench.top.start()
+    wait_until(lambda: all(len(sink.data()) == 2000 for sink in bench.sinks))
+    bench.stop()
+    assert np.array_equal(bench.output(), sent.bits[0])
+    # Reports cost time, so an unconnected port must look unconnected from inside.
+    assert pmt.is_null(block.optimizer.message_subscribers(pmt.intern("report")))
+
+
+@pytest.mark.parametrize("csi", ["tag", "message"])
+def test_finished_detectors_are_freed(csi):
+    def mappings_after_a_run():
+        Bench(mzf.mimo_detector(2, 2, 16, 0, csi=csi), [[], []]).run()
+        gc.collect()
+        return len(Path("/proc/self/maps").read_text().splitlines())
+
+    mappings = [mappings_after_a_run() for _ in range(30)]
+    # A detector that is kept holds at least eight mappings of its buffers.
+    assert mappings[-1] - mappings[4] < 100
 
 
 def test_report_gives_snr_gain_and_counts(rng):

@@ -5,6 +5,7 @@ Connecting such a port makes the C++ block own itself. Its buffers then outlive 
 and after a few hundred flowgraphs the system has no shared memory segments left.
 """
 
+import contextlib
 import threading
 import weakref
 from typing import Any
@@ -37,6 +38,8 @@ def free_when_unused(block: gr.hier_block2, *own_edges: MessageEdge) -> None:
             candidate, own_uses, its_edges = entry
             if use_count(candidate) <= own_uses:
                 for edge in its_edges:
-                    candidate.primitive_msg_disconnect(*edge)
+                    # For an input port, GNU Radio removes the edge and then fails to unsubscribe it.
+                    with contextlib.suppress(RuntimeError):
+                        candidate.primitive_msg_disconnect(*edge)
                 candidate.disconnect_all()
                 _abandoned.remove(entry)

@@ -12,6 +12,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from . import mzf_python as native
+from .hier_cleanup import MessageEdge, free_when_unused
 from .options import (
     DEFAULT_LLR_CLIP,
     Settings,
@@ -182,10 +183,13 @@ class mimo_detector(gr.hier_block2):
         self.msg_connect(stream, "channel", optimizer, "channel")
         self.msg_connect(optimizer, "weights", stream, "weights")
         self.message_port_register_hier_out("report")
-        self.msg_connect(optimizer, "report", self, "report")
+        own_edges: list[MessageEdge] = [(optimizer, "report", self, "report")]
         if source == native.Csi.message:
             self.message_port_register_hier_in("channel")
-            self.msg_connect(self, "channel", stream, "channel")
+            own_edges.append((self, "channel", stream, "channel"))
+        for edge in own_edges:
+            self.msg_connect(*edge)
+        free_when_unused(self, *own_edges)
 
     def set_noise_var(self, noise_var: ArrayLike) -> None:
         self.optimizer.set_noise_var(noise_var)

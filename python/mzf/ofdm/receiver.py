@@ -77,9 +77,6 @@ class ofdm_rx(gr.hier_block2):
             output="llr" if soft else "bits",
             **options,
         )
-        free_when_unused(
-            self.detector, (self.detector.optimizer, "report", self.detector, "report")
-        )
         self.deframer = mzf_python.ofdm_deframer(
             shape, fixed, soft, flag("keep_decisions", keep_decisions)
         )
