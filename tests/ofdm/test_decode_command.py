@@ -122,7 +122,7 @@ FAULTS = {
     "is empty": lambda f, rows: raw_files(f, rows[:, :0]),
     "No such file": lambda f, rows: [f / "missing.cf32"],
     "given twice": lambda f, rows: raw_files(f, rows[:1]) * 2,
-    "not look like complex64": lambda f, rows: raw_files(f, (rows.view("f4") * 999).astype("i4")),
+    "not look like complex64": lambda f, rows: raw_files(f, (rows.view("f4") * 999).astype("i2")),
     "complex samples, not float32": lambda f, rows: npy(f, rows.real),
     "not (1, 2, 3180)": lambda f, rows: npy(f, rows[None]),
     "allow_pickle": lambda f, rows: npy(f, np.array([rows, None], dtype=object)),

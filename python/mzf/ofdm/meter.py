@@ -20,6 +20,7 @@ FIGURES = (
     "gain_db",
     "packet_error_rate",
 )
+_PORT = pmt.intern("frames")
 _MOST_WAITING = 1 << 16
 
 
@@ -38,8 +39,8 @@ class ofdm_meter(GuardedBlock):
         self.dropped = 0
         self._keys = [pmt.intern(name) for name in names]
         self._waiting: deque[list[float]] = deque()
-        self.message_port_register_in(pmt.intern("frames"))
-        self.set_msg_handler(pmt.intern("frames"), self._accept)
+        self.message_port_register_in(_PORT)
+        self.set_msg_handler(_PORT, self._accept)
 
     def _accept(self, message: Any) -> None:
         try:
@@ -58,6 +59,10 @@ class ofdm_meter(GuardedBlock):
             self.logger.warn(f"dropped a message ({self.dropped} so far): {reason}")
 
     def general_work(self, input_items: Any, output_items: Any) -> int:
+        # The scheduler may see the receiver's "done" before its last messages.
+        block = self.to_basic_block()
+        while not self._waiting and block.nmsgs(_PORT):
+            self._accept(block.delete_head_nowait(_PORT))
         count = min(len(self._waiting), len(output_items[0]))
         for item in range(count):
             for output, value in zip(output_items, self._waiting.popleft(), strict=True):

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings of several antennas, read piece by piece from the files that users have."""
 
-import json
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from .layout import MAX_ANTENNAS
 
 _SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
 _ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
+_MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
 _SAMPLE_BYTES = np.dtype(np.complex64).itemsize
 
 
@@ -127,7 +127,7 @@ def _open_sigmf(path: Path) -> Recording:
         antennas = int(file.get_global_field("core:num_channels", 1))
         first = int(file.get_global_field("core:offset", 0))
         starts = [int(capture["core:sample_start"]) - first for capture in file.get_captures()]
-    except (error.SigMFError, json.JSONDecodeError, UserWarning, ValueError, KeyError) as cause:
+    except (error.SigMFError, UserWarning, *_MALFORMED) as cause:
         raise ValueError(f"{path} is truncated or no valid SigMF recording: {cause}") from None
 
     def read(start: int, count: int) -> NDArray[np.complex64]:
