@@ -38,7 +38,7 @@ def free_when_unused(block: gr.hier_block2, *own_edges: MessageEdge) -> None:
             candidate, own_uses, its_edges = entry
             if use_count(candidate) <= own_uses:
                 for edge in its_edges:
-                    # For an input port, GNU Radio removes the edge and then fails to unsubscribe it.
+                    # For an input port, GNU Radio removes the edge, then fails to unsubscribe.
                     with contextlib.suppress(RuntimeError):
                         candidate.primitive_msg_disconnect(*edge)
                 candidate.disconnect_all()
