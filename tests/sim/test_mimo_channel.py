@@ -118,7 +118,7 @@ def test_a_restart_begins_a_new_interval():
     rig.top.wait()
 
 
-@pytest.mark.parametrize("how", ["restart"])
+@pytest.mark.parametrize("how", ["unlock", "restart"])
 def test_the_detector_stays_in_step(how):
     top, sink = gr.top_block(), blocks.vector_sink_b()
     channel = mzf.mimo_channel(2, 1, 101)
