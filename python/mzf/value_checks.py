@@ -3,11 +3,12 @@
 
 import math
 
+from . import mzf_python as native
 from .options import integer, number
 
-MAX_STREAMS = 16
-MAX_ANTENNAS = 256
-MAX_SUBCARRIERS = 8192
+MAX_STREAMS: int = native.MAX_STREAMS
+MAX_ANTENNAS: int = native.MAX_ANTENNAS
+MAX_SUBCARRIERS: int = native.MAX_SUBCARRIERS
 
 
 def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
