@@ -46,6 +46,15 @@ io_signature::sptr checked_outputs(const DetectorSettings& settings)
     return io_signature::make(settings.n_tx, settings.n_tx, item_size(settings.output));
 }
 
+/// In items. With GNU Radio's default, switching threads takes as long as all the work.
+std::uint64_t half_input_buffer(const DetectorSettings& settings)
+{
+    constexpr int kVectors = 16384;
+    constexpr int kMostValues = 1 << 18; // for the estimates, whose buffer gets as many items
+    return std::max(1, std::min(kVectors / settings.subcarriers,
+                                kMostValues / (settings.n_rx * settings.n_tx)));
+}
+
 Request blank_request(const DetectorSettings& settings)
 {
     Request request;
@@ -69,9 +78,8 @@ public:
                 [this](const pmt::pmt_t& request) { message_port_pub(channel_port_, request); })
     {
         set_tag_propagation_policy(TPP_DONT);
-        const int per_symbol =
-            alphabets_.of_order(settings.order).items_per_symbol(settings.output);
-        set_relative_rate(static_cast<std::uint64_t>(settings.subcarriers) * per_symbol, 1);
+        // Not the true rate, which nothing here needs: the scheduler sizes input buffers from it.
+        set_relative_rate(1, half_input_buffer(settings));
         message_port_register_out(channel_port_);
         message_port_register_in(weights_port_);
         set_msg_handler(weights_port_, [this](const pmt::pmt_t& message) { on_weights(message); });

@@ -75,6 +75,11 @@ def compare_ml(seconds: float) -> Iterator[Comparison]:
     )
 
 
+def compare_engine(seconds: float) -> list[Comparison]:
+    ml = compare_ml(seconds) if itpp.LIBRARY.exists() else ()
+    return [*compare_apply(seconds), *compare_optimize(seconds), *ml]
+
+
 def rates_by_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> tuple[float, float]:
     """Microseconds to optimise a channel, and millions of vectors a second."""
     options: dict[str, Any] = {"detector": detector}

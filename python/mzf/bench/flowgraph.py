@@ -3,10 +3,8 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ from gnuradio import blocks, digital, gr
 from numpy.typing import NDArray
 
 from ..stream_blocks import mimo_detector
-from .workload import ORDER, Comparison, signals
+from .workload import ORDER, Comparison, in_fresh_process, signals
 
 INTERVALS = (1, 10, 100, 1000, 10_000, 100_000)
 
@@ -143,5 +141,4 @@ def _peak_after_run(vectors: int) -> float:
 
 def peak_memory(vectors: int) -> float:
     """Peak MB of a fresh process that decides `vectors`; for 0, of an empty flowgraph."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_peak_after_run, vectors).result()
+    return in_fresh_process(_peak_after_run, vectors)

@@ -3,17 +3,22 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..mzf_python import set_simd_target, simd_target
 from ..options import constellation_points
 
 ORDER = 16
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,18 @@ def best_times(*jobs: Callable[[], Any], seconds: float) -> list[float]:
             job()
             best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def _use_simd(target: str) -> None:
+    set_simd_target(target)
+
+
+def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Also holds NumPy to one thread: on small matrices, more would only slow the peers."""
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, _use_simd, (simd_target(),)) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 @dataclass(frozen=True)

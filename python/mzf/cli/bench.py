@@ -7,6 +7,7 @@ All at 4x4 16-QAM, index output and 19 dB unless a row says otherwise.
 from __future__ import annotations
 
 import argparse
+import itertools
 
 from .. import set_simd_target, simd_target, simd_targets
 
@@ -25,19 +26,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _print_comparisons(seconds: float) -> None:
     from ..bench import engine, flowgraph, itpp
+    from ..bench.workload import in_fresh_process
 
     print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>7}{'ratio':>9}{'target':>8}")
-    groups = [engine.compare_apply, engine.compare_optimize]
-    if itpp.LIBRARY.exists():
-        groups.append(engine.compare_ml)
-    for compare in [*groups, flowgraph.compare_flowgraphs]:
-        for row in compare(seconds):
-            verdict = "" if row.ratio >= row.target else "  missed"
-            print(
-                f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:7.2f}"
-                f"{row.ratio:8.2f}x{row.target:7.2f}x{verdict}",
-                flush=True,
-            )
+    rows = in_fresh_process(engine.compare_engine, seconds)
+    for row in itertools.chain(rows, flowgraph.compare_flowgraphs(seconds)):
+        verdict = "" if row.ratio >= row.target else "  missed"
+        print(
+            f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:7.2f}"
+            f"{row.ratio:8.2f}x{row.target:7.2f}x{verdict}",
+            flush=True,
+        )
     print(
         f"add_cc on the same four sources: {flowgraph.adder_rate(4, int(40e6 * seconds)):.0f} M/s"
     )
