@@ -4,6 +4,8 @@
 
 #include "samples.h"
 
+#include <cstring>
+
 namespace gr::mzf::ofdm
 {
 
@@ -28,9 +30,14 @@ inline unsigned read_bits(const std::uint8_t* bits, int count)
 
 inline Bytes pack_bits(const std::uint8_t* bits, std::size_t byte_count)
 {
+    constexpr std::uint64_t kGather =
+        __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 0x8040201008040201U : 0x0102040810204080U;
     Bytes packed(byte_count);
     for (std::size_t i = 0; i < byte_count; ++i) {
-        packed[i] = static_cast<std::uint8_t>(read_bits(bits + 8 * i, 8));
+        std::uint64_t eight = 0;
+        std::memcpy(&eight, bits + 8 * i, sizeof eight);
+        // The product gathers the lowest bit of each byte in its top byte.
+        packed[i] = static_cast<std::uint8_t>((eight & 0x0101010101010101U) * kGather >> 56U);
     }
     return packed;
 }

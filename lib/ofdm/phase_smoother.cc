@@ -75,6 +75,10 @@ void smooth_phases(std::vector<double>& phases, double variance)
     std::vector<double> curve(count, line.mean());
     consider(curve, 1);
     consider(trend, 2);
+    if (line.scatter() < variance) { // the line leaves only noise
+        phases = best;
+        return;
+    }
     for (const double decay : {0.9, 0.7, 0.45, 0.2, 0.05}) {
         const double freedom = average_both_ways(rest, decay, curve);
         for (int i = 0; i < count; ++i) {

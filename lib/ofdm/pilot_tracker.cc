@@ -14,24 +14,26 @@ namespace
 {
 
 constexpr double kTypicalClockOffset = 40e-6;
-using StreamValues = std::array<Sample, OfdmLayout::kMaxStreams>;
 
-/// One frame's pilots, seen through one channel estimate.
+/// One frame's pilots, seen through one channel estimate. Loops over so few streams run twice
+/// as fast when the compiler knows their length.
+template <int kStreams>
 class PilotModel
 {
+    using StreamValues = std::array<Sample, kStreams>;
+
 public:
     PilotModel(const OfdmLayout& layout, const Samples& grid, const ChannelState& state)
-        : layout_(layout), grid_(grid), state_(state), streams_(layout.streams),
-          pilots_(layout.pilot_count()),
+        : layout_(layout), grid_(grid), state_(state), pilots_(layout.pilot_count()),
           symbols_(static_cast<int>(grid.size()) / (state.antennas * layout.used_count())),
-          grams_(pilots_ * streams_ * streams_), received_(pilots_ * state.antennas),
+          grams_(pilots_ * kStreams * kStreams), received_(pilots_ * state.antennas),
           matched_(pilots_)
     {
         const auto frequencies = layout.used_frequencies();
         frequencies_.assign(frequencies.begin() + layout.data_count(), frequencies.end());
-        const int square = streams_ * streams_;
+        const int square = kStreams * kStreams;
         for (int p = 0; p < pilots_; ++p) {
-            gram_matrix(channel(p), state.antennas, streams_, &grams_[p * square]);
+            gram_matrix(channel(p), state.antennas, kStreams, &grams_[p * square]);
         }
         solvers_.resize(layout.pilot_period() * square);
         for (int s = 0; s < layout.pilot_period(); ++s) {
@@ -39,10 +41,10 @@ public:
                 const Sample* sent = layout.pilot(s, p);
                 for (int i = 0; i < square; ++i) {
                     solvers_[s * square + i] += times(
-                        conj_times(sent[i / streams_], sent[i % streams_]), grams_[p * square + i]);
+                        conj_times(sent[i / kStreams], sent[i % kStreams]), grams_[p * square + i]);
                 }
             }
-            invert_regularized(&solvers_[s * square], streams_, 1);
+            invert_regularized(&solvers_[s * square], kStreams, 1);
         }
     }
 
@@ -69,15 +71,15 @@ public:
 
     void estimate_phases(FrameTrack& track)
     {
-        track.own.assign(streams_, std::vector<double>(symbols_));
-        std::vector<LineFit> magnitudes(streams_);
-        std::vector<double> reference(streams_);
+        track.own.assign(kStreams, std::vector<double>(symbols_));
+        std::vector<LineFit> magnitudes(kStreams);
+        std::vector<double> reference(kStreams);
         StreamValues expected;
         expected.fill(1);
         for (int s = 0; s < symbols_; ++s) {
             load(s, track.drift);
             const StreamValues gains = stream_gains(expected);
-            for (int t = 0; t < streams_; ++t) {
+            for (int t = 0; t < kStreams; ++t) {
                 // Unwrapping against a running mean survives a single wild symbol.
                 const double step = std::arg(conj_times(expected[t], gains[t]));
                 track.own[t][s] = reference[t] + step;
@@ -88,20 +90,20 @@ public:
         }
 
         // Noise shakes magnitude and phase alike, while an oscillator moves only the phase.
-        std::vector<double> variances(streams_);
+        std::vector<double> variances(kStreams);
         double precision = 0;
-        for (int t = 0; t < streams_; ++t) {
+        for (int t = 0; t < kStreams; ++t) {
             variances[t] =
-                std::max(solvers_[t * streams_ + t].real() / 2.0, magnitudes[t].scatter());
+                std::max(solvers_[t * kStreams + t].real() / 2.0, magnitudes[t].scatter());
             precision += 1 / variances[t];
         }
         track.common.assign(symbols_, 0);
-        for (int t = 0; t < streams_; ++t) {
+        for (int t = 0; t < kStreams; ++t) {
             for (int s = 0; s < symbols_; ++s) {
                 track.common[s] += track.own[t][s] / (variances[t] * precision);
             }
         }
-        for (int t = 0; t < streams_; ++t) {
+        for (int t = 0; t < kStreams; ++t) {
             for (int s = 0; s < symbols_; ++s) {
                 track.own[t][s] -= track.common[s];
             }
@@ -112,24 +114,24 @@ public:
 
     PayloadNoise estimate_noise(const FrameTrack& track)
     {
-        std::vector<float> gains(pilots_ * streams_);
+        std::vector<float> gains(pilots_ * kStreams);
         Samples directions(grams_.size());
         for (int p = 0; p < pilots_; ++p) {
-            const int at = p * streams_ * streams_;
-            hermitian_eigen(&grams_[at], streams_, &gains[p * streams_], &directions[at]);
+            const int at = p * kStreams * kStreams;
+            hermitian_eigen(&grams_[at], kStreams, &gains[p * kStreams], &directions[at]);
         }
         std::vector<float> along(gains.size());
         float total = 0;
         for (int s = 0; s < symbols_; ++s) {
             load(s, track.drift);
             StreamValues turns;
-            for (int t = 0; t < streams_; ++t) {
+            for (int t = 0; t < kStreams; ++t) {
                 turns[t] = phasor(track.common[s] + track.own[t][s]);
             }
             for (int p = 0; p < pilots_; ++p) {
                 const StreamValues matched = matched_error(p, sent_with(p, turns), total);
-                for (int i = p * streams_; i < (p + 1) * streams_; ++i) {
-                    along[i] += energy(inner(&directions[i * streams_], matched.data(), streams_));
+                for (int i = p * kStreams; i < (p + 1) * kStreams; ++i) {
+                    along[i] += energy(inner(&directions[i * kStreams], matched.data(), kStreams));
                 }
             }
         }
@@ -150,7 +152,7 @@ public:
         }
         // The training's own measurement, which carries a short frame.
         const float known = 1 + state_.estimation_noise;
-        const auto seen = static_cast<float>(layout_.used_count() * streams_);
+        const auto seen = static_cast<float>(layout_.used_count() * kStreams);
         modes.push_back({0, known * seen, seen});
         return split_payload_noise(modes, {known, state_.random_tx_error + 1 / (strongest + 1)});
     }
@@ -158,14 +160,14 @@ public:
 private:
     const Sample* channel(int pilot) const
     {
-        return &state_.channel[(layout_.data_count() + pilot) * state_.antennas * streams_];
+        return &state_.channel[(layout_.data_count() + pilot) * state_.antennas * kStreams];
     }
 
     /// Takes a symbol's pilots y out of the grid, undoes the drift, and forms Hᴴy.
     void load(int symbol, double drift)
     {
         sent_ = layout_.pilot(symbol, 0);
-        solver_ = &solvers_[symbol % layout_.pilot_period() * streams_ * streams_];
+        solver_ = &solvers_[symbol % layout_.pilot_period() * kStreams * kStreams];
         const auto slope = static_cast<float>(-drift * symbol_time(layout_, symbol));
         for (int p = 0; p < pilots_; ++p) {
             const Sample turn = std::polar(1.0F, slope * frequencies_[p]);
@@ -175,8 +177,8 @@ private:
                 const int at =
                     (a * symbols_ + symbol) * layout_.used_count() + layout_.data_count();
                 const Sample y = received_[p * state_.antennas + a] = times(grid_[at + p], turn);
-                for (int t = 0; t < streams_; ++t) {
-                    matched_[p][t] += conj_times(h[a * streams_ + t], y);
+                for (int t = 0; t < kStreams; ++t) {
+                    matched_[p][t] += conj_times(h[a * kStreams + t], y);
                 }
             }
         }
@@ -187,15 +189,15 @@ private:
     StreamValues stream_gains(StreamValues expected) const
     {
         for (int p = 0; p < pilots_; ++p) {
-            const Sample* sent = sent_ + p * streams_;
-            for (int t = 0; t < streams_; ++t) {
+            const Sample* sent = sent_ + p * kStreams;
+            for (int t = 0; t < kStreams; ++t) {
                 expected[t] += conj_times(sent[t], matched_[p][t]);
             }
         }
         StreamValues gains{};
-        for (int t = 0; t < streams_; ++t) {
-            for (int u = 0; u < streams_; ++u) {
-                gains[t] += times(solver_[t * streams_ + u], expected[u]);
+        for (int t = 0; t < kStreams; ++t) {
+            for (int u = 0; u < kStreams; ++u) {
+                gains[t] += times(solver_[t * kStreams + u], expected[u]);
             }
         }
         return gains;
@@ -203,8 +205,8 @@ private:
 
     StreamValues sent_with(int pilot, StreamValues gains) const
     {
-        const Sample* sent = sent_ + pilot * streams_;
-        for (int t = 0; t < streams_; ++t) {
+        const Sample* sent = sent_ + pilot * kStreams;
+        for (int t = 0; t < kStreams; ++t) {
             gains[t] = times(gains[t], sent[t]);
         }
         return gains;
@@ -220,7 +222,7 @@ private:
         double turn_moment = 0;
         for (int p = 0; p < pilots_; ++p) {
             const StreamValues sent = sent_with(p, gains);
-            const Sample match = inner(sent.data(), matched_[p].data(), streams_);
+            const Sample match = inner(sent.data(), matched_[p].data(), kStreams);
             const double power = std::sqrt(energy(match)) + 1e-9;
             weight += power;
             first_moment += power * frequencies_[p];
@@ -237,13 +239,13 @@ private:
     {
         StreamValues matched{};
         for (int a = 0; a < state_.antennas; ++a) {
-            const Sample* row = channel(pilot) + a * streams_;
+            const Sample* row = channel(pilot) + a * kStreams;
             Sample error = received_[pilot * state_.antennas + a];
-            for (int t = 0; t < streams_; ++t) {
+            for (int t = 0; t < kStreams; ++t) {
                 error -= times(row[t], sent[t]);
             }
             total += energy(error);
-            for (int t = 0; t < streams_; ++t) {
+            for (int t = 0; t < kStreams; ++t) {
                 matched[t] += conj_times(row[t], error);
             }
         }
@@ -253,7 +255,6 @@ private:
     const OfdmLayout& layout_;
     const Samples& grid_;
     const ChannelState& state_;
-    int streams_;
     int pilots_;
     int symbols_;
     std::vector<float> frequencies_;
@@ -284,6 +285,24 @@ void align_streams_in_time(const OfdmLayout& layout, double drift, ChannelState&
     }
 }
 
+/// Counts up to the layout's number of streams.
+template <int kStreams>
+FrameTrack track_from(const OfdmLayout& layout, const Samples& grid, ChannelState& state)
+{
+    if constexpr (kStreams < OfdmLayout::kMaxStreams) {
+        if (layout.streams > kStreams) {
+            return track_from<kStreams + 1>(layout, grid, state);
+        }
+    }
+    FrameTrack track;
+    track.drift = PilotModel<kStreams>(layout, grid, state).estimate_drift();
+    align_streams_in_time(layout, track.drift, state);
+    PilotModel<kStreams> model(layout, grid, state);
+    model.estimate_phases(track);
+    track.noise = model.estimate_noise(track);
+    return track;
+}
+
 } // namespace
 
 double symbol_time(const OfdmLayout& layout, int symbol)
@@ -295,13 +314,7 @@ double symbol_time(const OfdmLayout& layout, int symbol)
 
 FrameTrack track_pilots(const OfdmLayout& layout, const Samples& grid, ChannelState& state)
 {
-    FrameTrack track;
-    track.drift = PilotModel(layout, grid, state).estimate_drift();
-    align_streams_in_time(layout, track.drift, state);
-    PilotModel model(layout, grid, state);
-    model.estimate_phases(track);
-    track.noise = model.estimate_noise(track);
-    return track;
+    return track_from<1>(layout, grid, state);
 }
 
 } // namespace gr::mzf::ofdm

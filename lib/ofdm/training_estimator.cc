@@ -129,13 +129,13 @@ ChannelState TrainingEstimator::estimate(const SampleBuffer& buffer, const Frame
     state.antennas = antennas_;
     reader.tune(timing.origin, timing.frequency);
     measure_levels(buffer, reader, state);
-    // Each offset biases the estimate of the other; a second round removes that.
-    for (int round = 0; round < 2; ++round) {
-        read_slots(buffer, reader);
-        refine_frequency(reader);
-        read_slots(buffer, reader);
-        refine_dc(reader);
-    }
+    // Each offset biases the estimate of the other, so the frequency is refined twice.
+    read_slots(buffer, reader);
+    refine_frequency(reader);
+    read_slots(buffer, reader);
+    refine_dc(reader);
+    read_slots(buffer, reader);
+    refine_frequency(reader);
     read_slots(buffer, reader);
 
     const int streams = layout_.streams;

@@ -37,7 +37,9 @@ class Speed:
 def _timed(top: gr.top_block, receiver: Any, rows: NDArray[Any], loops: int) -> tuple[float, float]:
     for port, row in enumerate(rows):
         head = blocks.head(gr.sizeof_gr_complex, loops * len(row))
-        top.connect(blocks.vector_source_c(row, True), head, (receiver, port))
+        source = blocks.vector_source_c(row, True)
+        source.set_min_output_buffer(0, 1 << 16)  # keeps the source's own cost small
+        top.connect(source, head, (receiver, port))
     wall, cpu = time.perf_counter(), time.process_time()
     top.run()
     return time.perf_counter() - wall, time.process_time() - cpu
