@@ -38,6 +38,7 @@ def main(vectors):
         top.connect(repeating(y), blocks.head(8, vectors), (block, port))
         top.connect((block, port), sinks[port])
         wrong, masked = blocks.xor_bb(), blocks.and_bb()
+        wrong.set_tag_propagation_policy(gr.TPP_DONT)  # or the vector sink would keep every tag
         top.connect((block, port), wrong, masked)
         top.connect(repeating(index, blocks.vector_source_b), (wrong, 1))
         top.connect(repeating(mask, blocks.vector_source_b), (masked, 1))
