@@ -30,8 +30,8 @@ ChannelSmoother::ChannelSmoother(const OfdmLayout& layout)
     }
 }
 
-void ChannelSmoother::project(const Sample* response, const DelayBasis& basis, const Samples& ramp,
-                              Fit& out)
+MZF_WIDE_LOOPS void ChannelSmoother::project(const Sample* response, const DelayBasis& basis,
+                                             const Samples& ramp, Fit& out)
 {
     conj_multiply(ramp.data(), response, centred_.data(), count_);
     const int rank = static_cast<int>(basis.variances.size());
@@ -46,7 +46,7 @@ void ChannelSmoother::project(const Sample* response, const DelayBasis& basis, c
     out.unexplained = std::max(total - energy(out.coefficients.data(), rank), 1e-6F * total);
 }
 
-void ChannelSmoother::synthesize(const Fit& from, Sample* response) const
+MZF_WIDE_LOOPS void ChannelSmoother::synthesize(const Fit& from, Sample* response) const
 {
     std::fill_n(response, count_, Sample());
     for (std::size_t i = 0; i < from.coefficients.size(); ++i) {

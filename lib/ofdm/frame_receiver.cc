@@ -15,8 +15,8 @@ namespace
 {
 
 /// The payload's data subcarriers, without the motion that all streams share.
-Samples remove_common_motion(const OfdmLayout& layout, const Samples& grid, const FrameTrack& track,
-                             int antennas)
+MZF_WIDE_LOOPS Samples remove_common_motion(const OfdmLayout& layout, const Samples& grid,
+                                            const FrameTrack& track, int antennas)
 {
     const int subcarriers = layout.data_count();
     const int all_symbols = static_cast<int>(track.common.size());
@@ -121,7 +121,7 @@ bool FrameReceiver::has_symbols(int count) const
 }
 
 /// The first symbols after the training, as (antenna, symbol, used bin).
-Samples FrameReceiver::read_symbols(int count)
+MZF_WIDE_LOOPS Samples FrameReceiver::read_symbols(int count)
 {
     Samples grid(buffer_.antennas() * count * layout_.used_count());
     for (int a = 0; a < buffer_.antennas(); ++a) {

@@ -2,6 +2,7 @@
 #include "noise_estimator.h"
 
 #include <algorithm>
+#include <type_traits>
 
 namespace gr::mzf::ofdm
 {
@@ -17,9 +18,9 @@ float updated(float value, float observed, float expected, float least)
     return std::max(expected > 0 ? value * observed / expected : 0.0F, least);
 }
 
-} // namespace
-
-TrainingNoise split_training_noise(const Samples& responses, const Samples& errors, int antennas)
+/// `Count` is int, or a constant type that lets the compiler unroll the loops over antennas.
+template <typename Count>
+TrainingNoise fit_training_noise(const Samples& responses, const Samples& errors, Count antennas)
 {
     const std::size_t vectors = errors.size() / antennas;
     TrainingNoise noise{std::vector<float>(antennas), 0};
@@ -70,6 +71,14 @@ TrainingNoise split_training_noise(const Samples& responses, const Samples& erro
             updated(noise.tx_error, observed[antennas], expected[antennas], kLeastTxError);
     }
     return noise;
+}
+
+} // namespace
+
+TrainingNoise split_training_noise(const Samples& responses, const Samples& errors, int antennas)
+{
+    return antennas == 2 ? fit_training_noise(responses, errors, std::integral_constant<int, 2>())
+                         : fit_training_noise(responses, errors, antennas);
 }
 
 PayloadNoise split_payload_noise(const std::vector<ErrorMode>& modes, PayloadNoise start)

@@ -7,6 +7,8 @@
 
 #include <gnuradio/mzf/ofdm_layout.h>
 
+#include <cstring>
+
 namespace gr::mzf::ofdm
 {
 
@@ -66,7 +68,7 @@ private:
     {
         const Sample* spectrum = fft_.run();
         for (std::size_t k = 0; k < used_.size(); ++k) {
-            bins[k] = spectrum[used_[k]];
+            std::memcpy(&bins[k], &spectrum[used_[k]], sizeof(Sample)); // one move, not two
         }
         scale(bins, factor, bins, static_cast<int>(used_.size()));
     }

@@ -60,7 +60,7 @@ void TrainingEstimator::measure_levels(const SampleBuffer& buffer, SymbolReader&
     }
 }
 
-void TrainingEstimator::read_slots(const SampleBuffer& buffer, SymbolReader& reader)
+MZF_WIDE_LOOPS void TrainingEstimator::read_slots(const SampleBuffer& buffer, SymbolReader& reader)
 {
     for (int antenna = 0; antenna < antennas_; ++antenna) {
         for (int window = 0; window < 2 * layout_.streams; ++window) {

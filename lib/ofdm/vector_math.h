@@ -7,6 +7,14 @@
 
 #include <array>
 
+// On a function that spends its time in these loops: adds an AVX2 copy, picked at load time.
+// Without FMA both copies round alike.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && defined(__OPTIMIZE__)
+#define MZF_WIDE_LOOPS __attribute__((target_clones("avx2", "default"), flatten))
+#else
+#define MZF_WIDE_LOOPS
+#endif
+
 namespace gr::mzf::ofdm
 {
 
