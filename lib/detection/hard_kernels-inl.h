@@ -15,26 +15,48 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
 {
 
-/// The modulus, then the slicer, for a row with `top` + 1 levels.
+/// The modulus and the slicer, for a row with `top` + 1 levels. A period that is a power of two
+/// needs no arithmetic: the caller keeps only the bits below it. A linear row is clamped instead.
 struct Slicer {
     template <class Weights>
     HWY_INLINE Slicer(Weights weights, int fields, int top)
-        : top(top), period(weights[fields + kPeriod]), frequency(weights[fields + kFrequency]),
-          shift(weights[fields + kOffset] + splat(0.5F * top)),
-          phase(frequency * splat(-0.5F * top))
+        : shift(weights[fields + kOffset] + splat(0.5F * top)),
+          highest(hn::IfThenElse(weights[fields + kFrequency] > splat(0), splat(kLargestLevel),
+                                 splat(top))),
+          lowest(splat(top) - highest)
     {
     }
 
     /// Takes the row's output plus `shift`, which callers fold into a sum they need anyway.
     HWY_INLINE Int operator()(Float shifted) const
     {
-        const Float turns = hn::Round(hn::MulAdd(shifted, frequency, phase));
-        return nearest_level(hn::NegMulAdd(turns, period, shifted), top);
+        return rounded_bits(hn::Min(hn::Max(shifted, lowest), highest));
     }
 
-    int top;
-    Float period, frequency, shift, phase;
+    Float shift, highest, lowest;
 };
+
+/// For the scaled modulus, whose period is no power of two: wraps the row, and has it clamped.
+template <class Weights>
+HWY_INLINE void wrap_if_scaled(Weights weights, int fields, int top, Row& row, Slicer& slice)
+{
+    const Float period = weights[fields + kPeriod];
+    const Float frequency = weights[fields + kFrequency];
+    const auto scaled = hn::And(frequency > splat(0), period > splat(top + 1));
+    if (HWY_LIKELY(hn::AllFalse(Floats(), scaled))) {
+        return;
+    }
+    const Float centre = splat(0.5F * top);
+    MZF_EACH_GROUP(g)
+    {
+        row.re[g] =
+            hn::IfThenElse(scaled, wrap(row.re[g] - centre, period, frequency) + centre, row.re[g]);
+        row.im[g] =
+            hn::IfThenElse(scaled, wrap(row.im[g] - centre, period, frequency) + centre, row.im[g]);
+    }
+    slice.lowest = hn::IfThenZeroElse(scaled, slice.lowest);
+    slice.highest = hn::IfThenElse(scaled, splat(top), slice.highest);
+}
 
 /// zf, lmmse and Algorithm 1 take all bits from one set of rows; Algorithm 2 one from each.
 template <class Weights>
@@ -46,15 +68,16 @@ HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_R
     for (int set = 0; set < layout.sets; ++set) {
         const Int bit = splat_int(1 << set);
         for (int k = 0; k < layout.n_tx; ++k) {
-            const Slicer slice(weights, layout.fields(set, k), top);
+            Slicer slice(weights, layout.fields(set, k), top);
             Row row = uniform_row(slice.shift, slice.shift);
             accumulate(row, weights, layout.filter(set, k), received, layout.n_rx);
+            wrap_if_scaled(weights, layout.fields(set, k), top, row, slice);
             Levels& out = levels[k];
             if (set == 0) {
                 MZF_EACH_GROUP(g)
                 {
-                    out.i[g] = slice(row.re[g]);
-                    out.q[g] = slice(row.im[g]);
+                    out.i[g] = hn::And(slice(row.re[g]), splat_int(top));
+                    out.q[g] = hn::And(slice(row.im[g]), splat_int(top));
                 }
                 continue;
             }

@@ -131,10 +131,10 @@ HWY_INLINE void copy_row(const Row& from, Row& to)
 }
 
 /// Asks for the samples `ahead` vectors on, which may lie past the end: a prefetch cannot fault.
-HWY_INLINE void prefetch_group(const float* source, std::size_t ahead)
+HWY_INLINE void prefetch_group(const float* group, std::size_t ahead)
 {
+    const auto address = reinterpret_cast<std::uintptr_t>(group) + 2 * sizeof(float) * ahead;
     for (std::size_t line = 0; line < 2 * sizeof(Float); line += 64) {
-        const auto address = reinterpret_cast<std::uintptr_t>(source) + 2 * sizeof(float) * ahead;
         // NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic past the end is undefined.
         hwy::Prefetch(reinterpret_cast<const char*>(address + line));
     }
@@ -186,12 +186,18 @@ HWY_INLINE void store_groups(const Tile& tile, void* stream, int per_symbol, Wri
     }
 }
 
+inline constexpr float kLargestLevel = 4e6F;
+
+/// Adding 1.5 * 2^23 rounds a value within kLargestLevel, and leaves the integer in the low bits.
+HWY_INLINE Int rounded_bits(Float value)
+{
+    return hn::BitCast(Ints(), value + splat(12582912.0F));
+}
+
 /// The nearest of 0 ... top, with top + 1 a power of two. NaN gives one of them too.
 HWY_INLINE Int nearest_level(Float value, int top)
 {
-    // Adding 1.5 * 2^23 rounds, and leaves the integer in the low bits.
-    const Float clamped = hn::Min(hn::Max(value, splat(0)), splat(static_cast<float>(top)));
-    return hn::And(hn::BitCast(Ints(), clamped + splat(12582912.0F)), splat_int(top));
+    return hn::And(rounded_bits(hn::Min(hn::Max(value, splat(0)), splat(top))), splat_int(top));
 }
 
 HWY_INLINE Float wrap(Float value, Float period, Float frequency)
