@@ -9,6 +9,10 @@ option(MZF_PYTHON "Build the Python package" ON)
 option(MZF_BUILD_TESTS "Build the C++ tests (needs GoogleTest and IT++)" OFF)
 option(MZF_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
+# GNU Radio's and pybind11's headers take longer to compile, and to lint, than our code does.
+option(CMAKE_UNITY_BUILD "Compile several files at once; OFF makes rebuilds faster" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 16)
+
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()

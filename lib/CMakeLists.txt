@@ -12,7 +12,8 @@ target_compile_definitions(mzf-internal INTERFACE
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.
 file(GLOB engine_sources CONFIGURE_DEPENDS lattice/*.cc detection/*.cc)
 add_library(mzf-engine OBJECT ${engine_sources})
-set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON)
+# No unity build: Highway includes a file again for each SIMD target.
+set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)
 target_link_libraries(mzf-engine PUBLIC mzf-internal)
 # No implicit fusing: a vector must get the same result wherever it falls in a tile.
 target_compile_options(mzf-engine PRIVATE -ffp-contract=off -fno-math-errno -fno-semantic-interposition)

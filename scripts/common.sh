@@ -2,7 +2,9 @@
 
 BUILD_PACKAGES=(g++ cmake make pkg-config gnuradio gnuradio-dev pybind11-dev python3-dev
     libeigen3-dev libhwy-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm)
-TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py)
+# gnuradio does not pull these in, but its companion needs them.
+BUILD_PACKAGES+=(gir1.2-gtk-3.0 librsvg2-common)
+TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py ca-certificates)
 
 install_missing() {
     if ! command -v dpkg-query >/dev/null; then
