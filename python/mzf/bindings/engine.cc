@@ -198,8 +198,7 @@ void bind_settings(py::module_& m)
              });
     py::class_<Options>(m, "Options")
         .def(py::init<Algorithm, FrontEnd, Solver, bool, bool, std::int64_t>())
-        .def_readonly("detector", &Options::detector)
-        .def("check_soft_output", &check_soft_output);
+        .def_readonly("detector", &Options::detector);
     py::class_<Alphabet>(m, "Alphabet")
         .def(py::init<int, const Labels&, bool>())
         .def_property_readonly("axes", &Alphabet::axes)
