@@ -17,6 +17,8 @@ from .recordings import Recording
 
 _PORT = pmt.intern("frames")
 _MOST_WAITING = 64
+# Read at a time, so that peak memory does not follow the scheduler.
+_MOST_SAMPLES = 16384
 _POLL_SECONDS = 0.002
 
 
@@ -29,7 +31,7 @@ class _RecordingSource(GuardedBlock):
 
     def general_work(self, input_items: Any, output_items: Any) -> int:
         start, gaps = self._position, self._recording.gaps
-        count = min(len(output_items[0]), self._recording.length - start)
+        count = min(len(output_items[0]), self._recording.length - start, _MOST_SAMPLES)
         if count == 0:
             return int(gr.WORK_DONE)
         while self._must_wait():
