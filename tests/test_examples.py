@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Every GRC example compiles, and those that need no radio run."""
+"""Every GRC example, present or released, compiles, and those that need no radio run."""
 
 import sys
 
@@ -9,7 +9,8 @@ import yaml
 from commands import BUILD, ROOT, clean_environment, run
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-# Runs a generated flowgraph until each of its top-level detectors has decided something.
+RELEASED = sorted((ROOT / "tests" / "released" / "examples").glob("*.grc"))
+# Runs a generated flowgraph until each of its detectors and receivers has delivered something.
 DRIVER = """
 import importlib, sys, time
 from gnuradio import gr, mzf
@@ -17,12 +18,17 @@ from PyQt5 import Qt
 
 application = Qt.QApplication([])
 top = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
-detectors = (mzf.detector, mzf.mimo_detector)
-counted = [block for block in vars(top).values() if isinstance(block, detectors)]
+counted = [block for block in vars(top).values() if hasattr(block, "counts")]
+goals = [
+    (block, next(name for name in ("packets", "vectors", None) if name in (*block.counts(), None)))
+    for block in counted
+]
+goals = [(block, name) for block, name in goals if name and not isinstance(block, mzf.q_optimizer)]
+assert goals, "the example has no detector or receiver"
 top.start()
 begun = time.monotonic()
-while time.monotonic() < begun + 1.5 or not all(block.counts()["vectors"] for block in counted):
-    assert time.monotonic() < begun + 60, "a detector got no input"
+while not all(block.counts()[name] >= 10 for block, name in goals):
+    assert time.monotonic() < begun + 60, "a detector or receiver delivered nothing"
     application.processEvents()
     time.sleep(0.02)
 top.stop()
@@ -37,7 +43,9 @@ def environment(tmp_path_factory):
     return clean_environment(tmp_path_factory.mktemp("home"), **paths)
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=[path.stem for path in EXAMPLES])
+@pytest.mark.parametrize(
+    "example", EXAMPLES + RELEASED, ids=lambda path: "released-" * (path in RELEASED) + path.stem
+)
 def test_example(example, environment, tmp_path):
     graph = yaml.safe_load(example.read_text())
     name = graph["options"]["parameters"]["id"]
