@@ -10,7 +10,7 @@ target_compile_definitions(mzf-internal INTERFACE
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.
-file(GLOB engine_sources CONFIGURE_DEPENDS lattice/*.cc detection/*.cc)
+file(GLOB engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc coding/*.cc)
 add_library(mzf-engine OBJECT ${engine_sources})
 # No unity build: Highway includes a file again for each SIMD target.
 set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)
@@ -18,7 +18,7 @@ target_link_libraries(mzf-engine PUBLIC mzf-internal)
 # No implicit fusing: a vector must get the same result wherever it falls in a tile.
 target_compile_options(mzf-engine PRIVATE -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
 
-file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc ofdm/*.cc)
+file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc ofdm/*.cc wifi/*.cc)
 add_library(gnuradio-mzf SHARED ${block_sources})
 add_library(gnuradio::gnuradio-mzf ALIAS gnuradio-mzf)
 target_link_libraries(gnuradio-mzf

@@ -2,21 +2,12 @@
 // Checks shared by the array API and the blocks. Each throws std::invalid_argument.
 #pragma once
 
-#include <gnuradio/mzf/options.h>
+#include "support/checks.h"
 
-#include <sstream>
-#include <stdexcept>
+#include <gnuradio/mzf/options.h>
 
 namespace gr::mzf
 {
-
-template <class... Parts>
-[[noreturn]] void refuse(const Parts&... parts)
-{
-    std::ostringstream message;
-    (message << ... << parts);
-    throw std::invalid_argument(message.str());
-}
 
 void check_size(int n_rx, int n_tx, int subcarriers = 1);
 void check_options(const Options& options, int n_rx, int n_tx);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_figures.h"
+#include "ofdm/frame_figures.h"
 
-#include "vector_math.h"
+#include "support/vector_math.h"
 
 #include <algorithm>
 #include <array>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "pilot_tracker.h"
-#include "received_frame.h"
+#include "ofdm/estimation/pilot_tracker.h"
+#include "ofdm/received_frame.h"
 
 namespace gr::mzf::ofdm
 {

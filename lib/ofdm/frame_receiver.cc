@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_receiver.h"
+#include "ofdm/frame_receiver.h"
 
-#include "vector_math.h"
+#include "support/vector_math.h"
 
-#include "frame_figures.h"
-#include "phase_smoother.h"
+#include "ofdm/estimation/phase_smoother.h"
+#include "ofdm/frame_figures.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame_body.h"
-#include "pilot_tracker.h"
-#include "received_frame.h"
+#include "ofdm/estimation/pilot_tracker.h"
+#include "ofdm/frame/frame_body.h"
+#include "ofdm/received_frame.h"
 
 namespace gr::mzf::ofdm
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "gain_meter.h"
+#include "ofdm/gain_meter.h"
 
-#include "frame_figures.h"
+#include "ofdm/frame_figures.h"
 
 #include <algorithm>
 #include <cmath>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "detection/optimizer.h"
-#include "received_frame.h"
+#include "ofdm/received_frame.h"
 
 #include <map>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "in_tree.h"
+#include "ofdm/in_tree.h"
 
 #include <gnuradio/digital/crc.h>
 #include <gnuradio/fec/cc_decoder.h>

@@ -2,7 +2,7 @@
 // GNU Radio's FFT, CRC and convolutional code, behind a header that is quick to compile.
 #pragma once
 
-#include "samples.h"
+#include "support/samples.h"
 
 #include <functional>
 #include <memory>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame_header.h"
+#include "ofdm/frame/frame_header.h"
 
 namespace gr::mzf::ofdm
 {

@@ -2,9 +2,9 @@
 // Shared by the libFuzzer harness and by the seeded test that runs in CI.
 #pragma once
 
-#include "blocks/estimate.h"
-#include "blocks/pmt_fields.h"
-#include "blocks/request_server.h"
+#include "blocks/common/pmt_fields.h"
+#include "blocks/detector/estimate.h"
+#include "blocks/detector/request_server.h"
 #include "detection/demapper.h"
 
 #include <cstring>

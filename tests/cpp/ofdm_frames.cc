@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The frame builder and the receiver without a flowgraph, so that the sanitizers see all of them.
-#include "ofdm/burst_builder.h"
+#include "ofdm/frame/burst_builder.h"
 #include "ofdm/frame_receiver.h"
 
 #include "detection/alphabet.h"

@@ -4,8 +4,8 @@
 // clang-format off
 // clang++ -std=c++17 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Ilib tests/fuzz/frame_header.cc lib/ofdm/{frame_header,frame_body,in_tree}.cc -lgnuradio-{fec,digital,fft,runtime} -lvolk -lspdlog -lfmt -DSPDLOG_FMT_EXTERNAL -DSPDLOG_COMPILED_LIB -o fuzz
 // clang-format on
-#include "ofdm/bit_packing.h"
-#include "ofdm/frame_body.h"
+#include "coding/bit_packing.h"
+#include "ofdm/frame/frame_body.h"
 
 #include <cstdlib>
 #include <cstring>

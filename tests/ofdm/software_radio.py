@@ -12,6 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 from PyQt5 import Qt
+
 from radio import air, time_tags
 
 SETTINGS = {"args": "serial=TEST", "freq": 915e6, "gain": 12, "samp_rate": 2e6}

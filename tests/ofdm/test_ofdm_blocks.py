@@ -8,7 +8,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.ofdm.offline import post_all, transmit
+from gnuradio.mzf.blocks.offline import post_all, transmit
+
 from radio import air, payloads, payloads_in, receive, tag
 
 JUNK = [

@@ -3,7 +3,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.mzf.ofdm.offline import transmit
+from gnuradio.mzf.blocks.offline import transmit
+
 from radio import SYMBOL, air, complex_noise, payloads, receive, time_tags
 
 IMPAIRMENTS = {

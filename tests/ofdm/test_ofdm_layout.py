@@ -2,8 +2,9 @@
 import json
 
 import pytest
+from gnuradio.mzf.blocks.offline import transmit
 from gnuradio.mzf.ofdm import load_layout
-from gnuradio.mzf.ofdm.offline import transmit
+
 from radio import air, payloads, receive
 
 TEXT = '{\n  "version": 1,\n  "prefix": 8,\n  "pilot_cover": "shared"\n}\n'

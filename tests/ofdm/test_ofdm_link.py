@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
 from gnuradio.mzf import coding
-from gnuradio.mzf.ofdm.offline import pass_through, transmit
-from gnuradio.mzf.ofdm.packet_errors import FadedPackets, Link
+from gnuradio.mzf.blocks.offline import pass_through, transmit
+from gnuradio.mzf.sim.packet_errors import FadedPackets, Link
+
 from radio import SYMBOL, air, payloads, receive
 
 

@@ -6,8 +6,8 @@ import json
 import sys
 
 import pytest
-
 import surface
+
 from commands import run
 
 RELEASED = json.loads((surface.HERE / "surface.json").read_text())

@@ -4,8 +4,9 @@
 import numpy as np
 import pytest
 from gnuradio.mzf import sim
-from gnuradio.mzf.sim import paper, reference
-from gnuradio.mzf.sim.paper_setting import RECEIVERS
+from gnuradio.mzf.sim import reference
+from gnuradio.mzf.sim.paper import experiments
+from gnuradio.mzf.sim.paper.setting import RECEIVERS
 
 # Steep curves need few channels, and these cover every detector.
 STEEP = [
@@ -28,7 +29,7 @@ def test_measured_channels(shared_data):
 
 
 def test_post_processing_gains_of_figure_2():
-    means = [gains.mean() for gains in paper.snr_gains(4000, seed=0).values()]
+    means = [gains.mean() for gains in experiments.snr_gains(4000, seed=0).values()]
     np.testing.assert_allclose(means, [2.1, 0.54, 0.10], atol=0.03, rtol=0.06)
 
 

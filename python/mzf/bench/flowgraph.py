@@ -13,7 +13,7 @@ import pmt
 from gnuradio import blocks, digital, gr
 from numpy.typing import NDArray
 
-from ..stream_blocks import mimo_detector
+from ..blocks.detectors import mimo_detector
 from .workload import ORDER, Comparison, in_fresh_process, signals
 
 INTERVALS = (1, 10, 100, 1000, 10_000, 100_000)

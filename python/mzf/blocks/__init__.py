@@ -1,8 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The blocks that make a simulated link around a detector."""
+"""Every block that flowgraphs use; `gnuradio.mzf` offers them under the same names."""
 
+from .air_channel import air_channel
+from .detectors import detector, mimo_detector, q_optimizer
 from .error_rate import error_rate
 from .mapper import mapper
+from .meters import ofdm_meter
 from .mimo_channel import mimo_channel
+from .pilots import channel_estimator, pilot_inserter
+from .receivers import ofdm_rx
+from .transmitters import ofdm_tx
 
-__all__ = ["error_rate", "mapper", "mimo_channel"]
+__all__ = [
+    "air_channel",
+    "channel_estimator",
+    "detector",
+    "error_rate",
+    "mapper",
+    "mimo_channel",
+    "mimo_detector",
+    "ofdm_meter",
+    "ofdm_rx",
+    "ofdm_tx",
+    "pilot_inserter",
+    "q_optimizer",
+]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import constellation_points
+from ..options import constellation_points
 from ..value_checks import MAX_STREAMS, whole_number
 from .guarded_block import GuardedBlock
 

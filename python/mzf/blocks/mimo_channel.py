@@ -6,8 +6,8 @@ import pmt
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from ..channel_files import ChannelSource, load_channels
-from ..fading import Complex, DopplerFading, Fading, complex_normal
+from ..channels.fading import Complex, DopplerFading, Fading, complex_normal
+from ..channels.measured import ChannelSource, load_channels
 from ..value_checks import non_negative, whole_number
 from .guarded_block import GuardedBlock
 
@@ -35,10 +35,10 @@ class mimo_channel(GuardedBlock):
         doppler: 0 draws an independent channel for each interval. Otherwise the largest Doppler
             shift in cycles per item: the channel moves with every item, and the H output is its
             value at the interval's first item.
-        k_factor, rx_correlation, tx_correlation, taps: see `mzf.fading.Fading`.
+        k_factor, rx_correlation, tx_correlation, taps: see `mzf.channels.fading.Fading`.
         channels: measured channels to replay in a loop instead of fading: an array or the path of
             a file. Each interval takes one packet, or with ``subcarriers=1`` one matrix.
-        axes, variable, normalize: see `mzf.channel_files.load_channels`.
+        axes, variable, normalize: see `mzf.channels.measured.load_channels`.
         seed: equal seeds give equal fading and noise; None takes a fresh one.
     """
 

@@ -4,8 +4,8 @@
 import argparse
 from typing import Any
 
-from ..channel_files import load_channels
-from ..fading import Complex
+from ..channels.fading import Complex
+from ..channels.measured import load_channels
 
 _DEFAULT_ANTENNAS = 4
 

@@ -11,12 +11,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..ofdm import load_layout, ofdm_rx
-from ..ofdm.frame_archive import save_frames
+from ..blocks import ofdm_rx
+from ..blocks.playback import play
+from ..io.frame_archive import save_frames
+from ..io.recordings import Recording, open_recording
+from ..ofdm import load_layout
 from ..ofdm.frame_format import FEC_NAMES
 from ..ofdm.layout import built_in_names
-from ..ofdm.playback import play
-from ..ofdm.recordings import Recording, open_recording
 from ..options import DETECTORS
 
 

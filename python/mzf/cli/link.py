@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..bench.link_speed import Speed, in_tree_speed, mimo_speed
 from ..ofdm.frame_format import FEC_NAMES
-from ..ofdm.packet_errors import FadedPackets, Link, snr_at
-from ..ofdm.speed import Speed, in_tree_speed, mimo_speed
 from ..options import DETECTORS
+from ..sim.packet_errors import FadedPackets, Link, snr_at
 from ..value_checks import whole_number
 
 _TARGETS = (0.1, 0.01)

@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..sim import paper, paper_claims, paper_plots
+    from ..sim.paper import claims as paper_claims
+    from ..sim.paper import experiments, plots
 
     channels = whole_number("--max-channels", args.max_channels)
     seed = whole_number("--seed", args.seed, least=0)
@@ -40,23 +41,23 @@ def run(args: argparse.Namespace) -> int:
     args.output.mkdir(parents=True, exist_ok=True)
 
     print("Fig. 2", file=sys.stderr)
-    gains = paper.snr_gains(channels, seed)
-    paper_plots.gain_plot(gains).savefig(args.output / "fig2.png")
-    scaled_gains = paper.snr_gains(channels, seed, scaled_modulus=True)
+    gains = experiments.snr_gains(channels, seed)
+    plots.gain_plot(gains).savefig(args.output / "fig2.png")
+    scaled_gains = experiments.snr_gains(channels, seed, scaled_modulus=True)
     claims = list(paper_claims.gain_claims(gains, scaled_gains))
 
     for number, claims_of in paper_claims.BER_CLAIMS.items():
         print(f"Fig. {number}", file=sys.stderr)
-        results = paper.ber_figure(number, channels, **options)
-        paper_plots.ber_plot(number, results).savefig(args.output / f"fig{number}.png")
+        results = experiments.ber_figure(number, channels, **options)
+        plots.ber_plot(number, results).savefig(args.output / f"fig{number}.png")
         results.write_csv(args.output / f"fig{number}.csv", layers=True)
         claims += claims_of(results)
 
-    for size in paper.SLOPE_SIZES:
+    for size in experiments.SLOPE_SIZES:
         print(f"Slopes at {size}x{size}", file=sys.stderr)
         slopes = {
-            label: paper.slope(size, label, _SLOPE_CHANNELS_FACTOR * channels, **options)
-            for label in paper.SLOPE_LABELS
+            label: experiments.slope(size, label, _SLOPE_CHANNELS_FACTOR * channels, **options)
+            for label in experiments.SLOPE_LABELS
         }
         claims.append(paper_claims.diversity_claim(size, slopes))
 

@@ -1,20 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A MIMO-OFDM link around the detector, and training for flat links."""
+"""The MIMO-OFDM link on arrays, and its frame layouts."""
 
-from .air_channel import air_channel
+from .._moved import MOVED, moved_names
 from .layout import Layout, load_layout
-from .meter import ofdm_meter
-from .pilots import channel_estimator, pilot_inserter
-from .receiver import ofdm_rx
-from .transmitter import ofdm_tx
 
-__all__ = [
-    "Layout",
-    "air_channel",
-    "channel_estimator",
-    "load_layout",
-    "ofdm_meter",
-    "ofdm_rx",
-    "ofdm_tx",
-    "pilot_inserter",
-]
+__all__ = ["Layout", "load_layout", *MOVED[__name__].names]
+__getattr__ = moved_names(__name__)

@@ -13,6 +13,17 @@ _RATES = {
     "5/6": mzf_python.CodeRate.five_sixths,
 }
 FEC_NAMES = tuple(_RATES)
+# The figures of a frame that are one float each.
+FIGURES = (
+    "snr_db",
+    "evm",
+    "tx_evm",
+    "frequency_offset",
+    "clock_offset",
+    "condition_number",
+    "gain_db",
+    "packet_error_rate",
+)
 
 
 def frame_format(order: int | None, fec: str | None, symbols: int | None) -> Any:

@@ -7,7 +7,8 @@
 >>> results.snr_at("ml", 1e-3)
 """
 
-from ..fading import Fading
+from .._moved import moved_names
+from ..channels.fading import Fading
 from .link import Link, Measured
 from .monte_carlo import sweep
 from .receivers import Receiver
@@ -26,3 +27,4 @@ __all__ = [
     "Score",
     "sweep",
 ]
+__getattr__ = moved_names(__name__)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import constellation_points
-from ..channel_files import ChannelSource, load_channels
-from ..fading import Complex, Fading, complex_normal
+from ..channels.fading import Complex, Fading, complex_normal
+from ..channels.measured import ChannelSource, load_channels
 from ..value_checks import non_negative, whole_number
 from .frame_code import FrameCode
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..fading import Fading
+from ..channels.fading import Fading
 from .link import Link, Measured
 from .monte_carlo import sweep
-from .paper_setting import RECEIVERS, SNR_OFFSET_DB, TARGET_BER
+from .paper.setting import RECEIVERS, SNR_OFFSET_DB, TARGET_BER
 from .receivers import Receiver
 
 # On the paper's SNR scale. Columns are (antennas, order).

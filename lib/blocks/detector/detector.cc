@@ -1,0 +1,394 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/mzf/detector.h>
+
+#include "blocks/common/idle_wait.h"
+#include "blocks/detector/antenna_inputs.h"
+#include "blocks/detector/estimate_intake.h"
+#include "blocks/detector/interval_decoder.h"
+#include "blocks/detector/optimizer_link.h"
+#include "detection/validation.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+
+namespace gr::mzf
+{
+namespace
+{
+
+// ml can search for long; handing back control this often keeps stop() and the ports alive.
+constexpr std::chrono::milliseconds kLongestWork{50};
+constexpr std::size_t kVectorsBetweenClockReads = 256;
+constexpr std::size_t kMostQueuedMessages = 50000;
+
+io_signature::sptr checked_inputs(const DetectorSettings& settings)
+{
+    check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
+    Alphabet(settings.order, settings.labels).items_per_symbol(settings.output);
+    check_llr_clip(settings.llr_clip);
+    if (settings.interval < (settings.csi == Csi::stream ? 1 : 0)) {
+        refuse("interval must be at least 1, not ", settings.interval);
+    }
+    if (!(settings.timeout > 0)) {
+        refuse("timeout must be positive, not ", settings.timeout);
+    }
+    std::vector<int> sizes(settings.n_rx, sizeof(gr_complex) * settings.subcarriers);
+    if (settings.csi == Csi::stream) {
+        sizes.push_back(sizeof(gr_complex) * settings.n_rx * settings.n_tx);
+    }
+    return io_signature::makev(sizes.size(), sizes.size(), sizes);
+}
+
+io_signature::sptr checked_outputs(const DetectorSettings& settings)
+{
+    check_size(settings.n_rx, settings.n_tx);
+    return io_signature::make(settings.n_tx, settings.n_tx, item_size(settings.output));
+}
+
+/// In items. With GNU Radio's default, switching threads takes as long as all the work.
+std::uint64_t half_input_buffer(const DetectorSettings& settings)
+{
+    constexpr int kVectors = 16384;
+    constexpr int kMostValues = 1 << 18; // for the estimates, whose buffer gets as many items
+    return std::max(1, std::min(kVectors / settings.subcarriers,
+                                kMostValues / (settings.n_rx * settings.n_tx)));
+}
+
+Request blank_request(const DetectorSettings& settings)
+{
+    Request request;
+    request.shape = {settings.n_rx, settings.n_tx, settings.subcarriers};
+    request.labels = settings.labels;
+    request.soft = settings.output == Output::llr;
+    request.report_each = settings.csi != Csi::stream;
+    return request;
+}
+
+class detector_impl final : public detector
+{
+public:
+    explicit detector_impl(const DetectorSettings& settings)
+        : gr::block("mzf_detector", checked_inputs(settings), checked_outputs(settings)),
+          settings_(settings), tag_key_(pmt::intern(settings.tag_key)), alphabets_(settings.labels),
+          tally_(d_logger), antennas_(*this, settings.n_rx),
+          schedule_(look_ahead(settings), tally_),
+          intake_(settings_, alphabets_, schedule_, tally_), decoder_(settings_, alphabets_),
+          link_(blank_request(settings), settings.timeout, schedule_, tally_,
+                [this](const pmt::pmt_t& request) { message_port_pub(channel_port_, request); })
+    {
+        set_tag_propagation_policy(TPP_DONT);
+        // Not the true rate, which nothing here needs: the scheduler sizes input buffers from it.
+        set_relative_rate(1, half_input_buffer(settings));
+        message_port_register_out(channel_port_);
+        message_port_register_in(weights_port_);
+        set_msg_handler(weights_port_, [this](const pmt::pmt_t& message) { on_weights(message); });
+        if (settings.csi == Csi::message) {
+            message_port_register_in(channel_port_);
+            set_msg_handler(channel_port_,
+                            [this](const pmt::pmt_t& message) { on_estimate(message); });
+        }
+    }
+
+    Counts counts() const override { return tally_.counts(); }
+
+    /// unlock() calls this after the threads have stopped and before it empties the buffers:
+    /// the last chance to save the estimates in them.
+    bool check_topology(int /*ninputs*/, int /*noutputs*/) override
+    {
+        if (detail() && antennas_.has_same_buffers()) {
+            scan_tags(detail()->input(0)->items_available());
+            if (settings_.csi == Csi::stream) {
+                const buffer_reader_sptr reader = detail()->input(settings_.n_rx);
+                read_stream(reader->read_pointer(), reader->items_available(), SIZE_MAX);
+            }
+            antennas_.note_fill();
+        }
+        return true;
+    }
+
+    bool start() override
+    {
+        if (!antennas_.has_same_buffers()) {
+            schedule_.clear();
+            intake_.reset();
+            decoder_.reset();
+            was_unreliable_ = false;
+        }
+        const std::uint64_t lost = antennas_.start();
+        tally_.warn(DetectorTally::lost_items, lost, "unlock() discarded ", lost,
+                    " buffered items");
+        intake_.set_origin(antennas_.origin());
+        const bool connected = !pmt::is_null(message_subscribers(channel_port_));
+        if (!connected && settings_.csi == Csi::message) {
+            d_logger->warn("no q_optimizer is connected to the 'channel' output: only estimates "
+                           "sent straight to one can be used");
+        } else if (!connected) {
+            d_logger->error("no q_optimizer is connected to the 'channel' output, so all output "
+                            "is unreliable: connect one, or use mimo_detector");
+        }
+        link_.restart(connected);
+        started_ = Clock::now();
+        return true;
+    }
+
+    /// Asks for nothing: the scheduler would end the block when the estimates end, and would not
+    /// let it read them ahead of the samples. The block waits and finishes by itself.
+    void forecast(int /*noutput_items*/, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 0);
+        idle_.sleep_if_idle(*detail());
+    }
+
+    int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        scan_tags(available[0]);
+        bool progressed = read_ahead(available, inputs);
+        link_.poll();
+        std::size_t produced = 0;
+        if (!antennas_.catch_up(available, progressed)) {
+            const std::size_t pending = schedule_.size();
+            const int items =
+                *std::min_element(available.begin(), available.begin() + settings_.n_rx);
+            produced = decode(inputs, items, outputs, noutput_items);
+            progressed = progressed || produced > 0 || schedule_.size() != pending;
+        }
+        if (progressed) {
+            return static_cast<int>(produced);
+        }
+        if (antennas_.has_ended()) {
+            link_.send_counts();
+            return WORK_DONE;
+        }
+        idle_.note_idle(available);
+        return 0;
+    }
+
+private:
+    /// Input items from `first` on gave `expansion` output items each, from `output` on.
+    struct Span {
+        std::uint64_t first, output, expansion;
+    };
+
+    void on_estimate(const pmt::pmt_t& message)
+    {
+        idle_.note_message();
+        // The port's queue has no bound of its own, and dropping is faster than any sender.
+        if (nmsgs(channel_port_) > kMostQueuedMessages) {
+            tally_.warn(DetectorTally::dropped, 1, "estimates come faster than they can be read");
+        } else {
+            intake_.from_message(message, antennas_.position());
+        }
+        // A lasting flood would keep the scheduler in this handler, out of reach of stop().
+        boost::this_thread::interruption_point();
+    }
+
+    void on_weights(const pmt::pmt_t& message)
+    {
+        idle_.note_message();
+        // An escaping exception would hang the flowgraph.
+        try {
+            if (is_heartbeat(message)) {
+                link_.on_heartbeat();
+                return;
+            }
+            const auto answer = std::make_shared<const Answer>(
+                decode_answer(message, {settings_.n_rx, settings_.n_tx, settings_.subcarriers},
+                              alphabets_, settings_.output));
+            if (answer->requested) {
+                link_.on_answer(answer);
+            } else if (settings_.csi == Csi::message) {
+                intake_.from_unrequested(answer, antennas_.position());
+            } else {
+                refuse("weights for estimates from another block need csi 'message'");
+            }
+        } catch (const std::exception& error) {
+            tally_.warn(DetectorTally::malformed, 1, error.what());
+        }
+    }
+
+    void scan_tags(int available)
+    {
+        const std::uint64_t end = antennas_.origin() + nitems_read(0) + available;
+        if (settings_.csi == Csi::tag && intake_.known_until() < end) {
+            intake_.from_tags(antennas_.tags(intake_.known_until(), end, tag_key_), end);
+        }
+    }
+
+    bool read_ahead(const gr_vector_int& available, const gr_vector_const_void_star& inputs)
+    {
+        const int port = settings_.n_rx;
+        if (settings_.csi != Csi::stream || schedule_.size() >= schedule_.window()) {
+            return false;
+        }
+        if (available[port] == 0 && has_ended(*this, port)) {
+            intake_.end_of_stream();
+        }
+        read_stream(inputs[port], available[port], schedule_.window());
+        return available[port] > 0;
+    }
+
+    void read_stream(const void* matrices, int count, std::size_t most_scheduled)
+    {
+        const int port = settings_.n_rx;
+        const std::uint64_t first = nitems_read(port);
+        std::vector<tag_t> tags;
+        get_tags_in_range(tags, port, first, first + count);
+        consume(port, intake_.from_stream(static_cast<const gr_complex*>(matrices), count, first,
+                                          tags, most_scheduled));
+    }
+
+    void begin(Interval interval)
+    {
+        decoder_.begin(interval);
+        intake_.note_begun(interval.start);
+        interval_tags_ = std::move(interval.tags);
+        announced_ = false;
+    }
+
+    /// Begins whichever interval is due, and returns the item at which to look again.
+    std::uint64_t advance_to(std::uint64_t position, bool has_input)
+    {
+        if (link_.is_lost() && has_input) {
+            schedule_.fail_due(position, Status::no_optimizer);
+        }
+        if (auto due = schedule_.take_due(position)) {
+            begin(std::move(*due));
+        }
+        const std::uint64_t stop = std::min(schedule_.next_stop(position), intake_.known_until());
+        if (decoder_.has_begun() || stop == position) {
+            return stop;
+        }
+        if (!has_input || awaits_first_message()) {
+            return position;
+        }
+        Interval before_first;
+        before_first.order = settings_.order;
+        begin(std::move(before_first));
+        return stop;
+    }
+
+    bool awaits_first_message()
+    {
+        if (settings_.csi != Csi::message || schedule_.size() > 0) {
+            return schedule_.awaits_answer() && schedule_.next_stop(0) == UINT64_MAX;
+        }
+        if (Clock::now() - started_ < std::chrono::duration<double>(settings_.timeout)) {
+            return true;
+        }
+        tally_.warn(DetectorTally::timeouts, 1, "no estimate or weights in ", settings_.timeout,
+                    " s: carrying on, with the output tagged unreliable");
+        return false;
+    }
+
+    std::size_t decode(const gr_vector_const_void_star& inputs, std::size_t items,
+                       const gr_vector_void_star& outputs, std::size_t room)
+    {
+        const std::uint64_t first = antennas_.position();
+        const Clock::time_point deadline = Clock::now() + kLongestWork;
+        SearchCounts counts;
+        spans_.clear();
+        std::size_t consumed = 0;
+        std::size_t produced = decoder_.flush(outputs, 0, room);
+        while (produced < room) {
+            const std::uint64_t position = first + consumed;
+            std::size_t count = std::min<std::uint64_t>(
+                items - consumed, advance_to(position, consumed < items) - position);
+            if (count == 0) {
+                break;
+            }
+            if (decoder_.searches()) {
+                count = std::min(count, kVectorsBetweenClockReads / settings_.subcarriers + 4);
+            }
+            spans_.push_back({position, nitems_written(0) + produced, decoder_.expansion()});
+            announce(position, spans_.back().output);
+            count = decoder_.decode(inputs, consumed, count, outputs, produced, room - produced,
+                                    counts);
+            consumed += count;
+            produced += decoder_.holds_output() ? decoder_.flush(outputs, produced, room - produced)
+                                                : count * decoder_.expansion();
+            if (decoder_.searches() && Clock::now() > deadline) {
+                break;
+            }
+        }
+        if (consumed > 0) {
+            forward_tags(first, first + consumed);
+            antennas_.consume(consumed);
+            tally_.add(DetectorTally::vectors, counts.vectors);
+            tally_.add(DetectorTally::searched, counts.searched);
+            tally_.warn(DetectorTally::cut_off, counts.cut_off, "max_nodes cut an ml search off");
+        }
+        return produced;
+    }
+
+    void tag_outputs(std::uint64_t offset, const pmt::pmt_t& key, const pmt::pmt_t& value,
+                     const pmt::pmt_t& source)
+    {
+        for (int k = 0; k < settings_.n_tx; ++k) {
+            add_item_tag(k, offset, key, value, source);
+        }
+    }
+
+    /// Counts and tags an interval at its first item.
+    void announce(std::uint64_t position, std::uint64_t output)
+    {
+        if (std::exchange(announced_, true)) {
+            return;
+        }
+        tally_.add(DetectorTally::intervals);
+        for (const tag_t& tag : interval_tags_) {
+            tag_outputs(output, tag.key, tag.value, tag.srcid);
+        }
+        const bool unreliable = decoder_.status() != Status::ok;
+        if (unreliable) {
+            const char* reason = status_name(decoder_.status());
+            tally_.warn(DetectorTally::unreliable, 1, "the interval from item ", position,
+                        " is unreliable: ", reason);
+            tag_outputs(output, pmt::intern("unreliable"), pmt::intern(reason), alias_pmt());
+        } else if (was_unreliable_ && settings_.csi == Csi::message) {
+            // Nothing else shows where an interval from a message ends.
+            tag_outputs(output, pmt::intern("recovered"), pmt::PMT_T, alias_pmt());
+        }
+        was_unreliable_ = unreliable;
+    }
+
+    void forward_tags(std::uint64_t first, std::uint64_t end)
+    {
+        auto span = spans_.begin();
+        for (const tag_t& tag : antennas_.merged_tags(first, end)) {
+            while (span + 1 != spans_.end() && (span + 1)->first <= tag.offset) {
+                ++span;
+            }
+            tag_outputs(span->output + (tag.offset - span->first) * span->expansion, tag.key,
+                        tag.value, tag.srcid);
+        }
+    }
+
+    const pmt::pmt_t channel_port_ = pmt::intern("channel");
+    const pmt::pmt_t weights_port_ = pmt::intern("weights");
+    const DetectorSettings settings_;
+    const pmt::pmt_t tag_key_;
+    Alphabets alphabets_;
+    DetectorTally tally_;
+    AntennaInputs antennas_;
+    Schedule schedule_;
+    EstimateIntake intake_;
+    IntervalDecoder decoder_;
+    OptimizerLink link_;
+    IdleWait idle_;
+    Clock::time_point started_;
+    bool announced_ = false;
+    bool was_unreliable_ = false;
+    std::vector<tag_t> interval_tags_;
+    std::vector<Span> spans_;
+};
+
+} // namespace
+
+detector::sptr detector::make(const DetectorSettings& settings)
+{
+    return gnuradio::make_block_sptr<detector_impl>(settings);
+}
+
+} // namespace gr::mzf

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/common/tally.h"
+#include "blocks/detector/protocol.h"
+
+namespace gr::mzf
+{
+
+/// What `detector` and `q_optimizer` count; docs/blocks.md explains each.
+struct DetectorTally : Tally {
+    enum Kind {
+        vectors,
+        searched,
+        cut_off,
+        intervals,
+        unreliable,
+        malformed,
+        dropped,
+        late,
+        timeouts,
+        lost_items,
+        estimates,
+        bad_estimates,
+        optimizer_cut_off,
+    };
+
+    explicit DetectorTally(gr::logger_ptr logger)
+        : Tally(std::move(logger), {"vectors", "searched", "cut_off", "intervals", "unreliable",
+                                    "malformed", "dropped", "late", "timeouts", "lost_items",
+                                    "estimates", "bad_estimates", "optimizer_cut_off"})
+    {
+    }
+};
+
+} // namespace gr::mzf

@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/detector/estimate.h"
+
+#include "blocks/common/pmt_fields.h"
+#include "detection/validation.h"
+
+namespace gr::mzf
+{
+namespace
+{
+
+/// Rebuilt from the numbers, so that whatever reaches the optimizer can be serialised.
+pmt::pmt_t noise_fields(const Fields& fields)
+{
+    const auto reals = [&](const char* key) -> pmt::pmt_t {
+        const pmt::pmt_t value = fields.find(key);
+        const auto numbers = value ? real_numbers(key, value) : std::vector<double>();
+        return value ? pmt::init_f64vector(numbers.size(), numbers) : nullptr;
+    };
+    pmt::pmt_t covariance = fields.find("noise_cov");
+    if (covariance) {
+        const auto numbers = complex_numbers("noise_cov", covariance);
+        covariance = pmt::init_c64vector(numbers.size(), numbers);
+    }
+    return make_fields({{"noise_var", reals("noise_var")},
+                        {"noise_cov", covariance},
+                        {"tx_evm", reals("tx_evm")}});
+}
+
+std::vector<std::complex<float>> channel_of(const pmt::pmt_t& value, const LinkShape& shape)
+{
+    std::vector<std::complex<float>> channel;
+    if (pmt::is_c32vector(value) && pmt::length(value) > 0) {
+        channel = pmt::c32vector_elements(value);
+    } else if (pmt::is_c64vector(value) || pmt::is_vector(value) || pmt::is_tuple(value)) {
+        const auto numbers = complex_numbers("H", value);
+        channel.assign(numbers.begin(), numbers.end());
+    } else {
+        refuse("an estimate is a c32vector, a PDU of one, or a dict with one as 'H', not ",
+               describe(value));
+    }
+    if (channel.size() != shape.estimate_size()) {
+        refuse("H has ", channel.size(), " values, but ", shape.text(), " need ",
+               shape.estimate_size());
+    }
+    return channel;
+}
+
+} // namespace
+
+Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alphabets& alphabets,
+                        Output output)
+{
+    Estimate estimate;
+    try {
+        if (!message) {
+            refuse("the estimate is null");
+        }
+        const bool is_pdu = pmt::is_pair(message) && pmt::is_uniform_vector(pmt::cdr(message));
+        const Fields fields(is_pdu ? pmt::car(message) : message);
+        if (const pmt::pmt_t offset = fields.find("offset")) {
+            estimate.offset = whole_number("offset", offset);
+        }
+        if (const pmt::pmt_t value = fields.find("order")) {
+            const auto order = static_cast<int>(whole_number("order", value, INT32_MAX));
+            alphabets.of_order(order).items_per_symbol(output);
+            estimate.order = order;
+        }
+        const bool is_dict = !is_pdu && pmt::is_pair(message);
+        estimate.channel = channel_of(
+            is_pdu ? pmt::cdr(message) : (is_dict ? fields.required("H") : message), shape);
+        estimate.noise = noise_fields(fields);
+    } catch (const std::exception& error) {
+        estimate.error = error.what();
+    }
+    return estimate;
+}
+
+Noise overridden(const Noise& base, const pmt::pmt_t& noise)
+{
+    const Fields fields(noise);
+    Noise result = base;
+    if (fields.has("noise_var") || fields.has("noise_cov")) {
+        result = Noise();
+        result.tx_evm = base.tx_evm;
+    }
+    if (const pmt::pmt_t value = fields.find("noise_var")) {
+        result.var = real_numbers("noise_var", value);
+    }
+    if (const pmt::pmt_t value = fields.find("noise_cov")) {
+        result.cov = complex_numbers("noise_cov", value);
+    }
+    if (const pmt::pmt_t value = fields.find("tx_evm")) {
+        const auto numbers = real_numbers("tx_evm", value);
+        if (numbers.size() != 1) {
+            refuse("tx_evm must be one number, not ", describe(value));
+        }
+        result.tx_evm = numbers[0];
+    }
+    return result;
+}
+
+} // namespace gr::mzf

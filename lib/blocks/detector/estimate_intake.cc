@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/detector/estimate_intake.h"
+
+#include "blocks/detector/estimate.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::mzf
+{
+namespace
+{
+
+constexpr std::size_t kLookAheadVectors = std::size_t{1} << 18;
+constexpr std::size_t kLookAheadBytes = std::size_t{2} << 20;
+// Messages may run further ahead than requests do, since nothing can slow their sender.
+constexpr std::size_t kMostWaitingBytes = std::size_t{16} << 20;
+
+/// Roughly what an interval holds, weights included.
+std::size_t interval_bytes(const DetectorSettings& settings)
+{
+    const std::size_t per_channel = settings.n_tx * (2 * settings.n_rx + settings.n_tx + 2);
+    return sizeof(Interval) + sizeof(gr_complex) * settings.subcarriers * per_channel;
+}
+
+} // namespace
+
+std::size_t look_ahead(const DetectorSettings& settings)
+{
+    const std::size_t by_vectors =
+        settings.csi == Csi::stream ? kLookAheadVectors / settings.interval / settings.subcarriers
+                                    : 128;
+    return std::clamp<std::size_t>(std::min(by_vectors, kLookAheadBytes / interval_bytes(settings)),
+                                   2, 2048);
+}
+
+EstimateIntake::EstimateIntake(const DetectorSettings& settings, Alphabets& alphabets,
+                               Schedule& schedule, DetectorTally& tally)
+    : settings_(settings), shape_{settings.n_rx, settings.n_tx, settings.subcarriers},
+      alphabets_(alphabets), schedule_(schedule), tally_(tally)
+{
+}
+
+void EstimateIntake::reset()
+{
+    known_until_ = settings_.csi == Csi::message ? UINT64_MAX : 0;
+    begun_.reset();
+    partial_ = {};
+}
+
+std::size_t EstimateIntake::from_stream(const gr_complex* matrices, std::size_t count,
+                                        std::uint64_t first, const std::vector<gr::tag_t>& tags,
+                                        std::size_t most_scheduled)
+{
+    const std::size_t matrix = static_cast<std::size_t>(shape_.n_rx) * shape_.n_tx;
+    auto tag = tags.begin();
+    std::size_t taken = 0;
+    while (taken < count && schedule_.size() < most_scheduled) {
+        const std::size_t missing = shape_.subcarriers - partial_.channel.size() / matrix;
+        const std::size_t end = std::min(count, taken + missing);
+        partial_.channel.insert(partial_.channel.end(), matrices + taken * matrix,
+                                matrices + end * matrix);
+        for (taken = end; tag != tags.end() && tag->offset < first + taken; ++tag) {
+            partial_.tags.push_back(*tag);
+        }
+        if (partial_.channel.size() == shape_.estimate_size()) {
+            partial_.start = known_until_;
+            partial_.order = settings_.order;
+            known_until_ += settings_.interval;
+            schedule_.add(std::exchange(partial_, {}));
+        }
+    }
+    return taken;
+}
+
+void EstimateIntake::end_of_stream()
+{
+    if (known_until_ != UINT64_MAX) {
+        Interval rest;
+        rest.start = std::exchange(known_until_, UINT64_MAX);
+        rest.order = settings_.order;
+        rest.fail(Status::no_estimate);
+        schedule_.add(std::move(rest));
+    }
+}
+
+Interval EstimateIntake::parsed(const pmt::pmt_t& message, std::optional<std::uint64_t>& offset)
+{
+    Estimate estimate = parse_estimate(message, shape_, alphabets_, settings_.output);
+    offset = estimate.offset;
+    Interval interval;
+    interval.order = estimate.order.value_or(settings_.order);
+    if (estimate.error.empty()) {
+        interval.channel = std::move(estimate.channel);
+        interval.noise = estimate.noise;
+    } else {
+        tally_.warn(DetectorTally::malformed, 1, estimate.error);
+        interval.fail(Status::malformed);
+    }
+    return interval;
+}
+
+void EstimateIntake::from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t end)
+{
+    for (const gr::tag_t& tag : tags) {
+        std::optional<std::uint64_t> ignored;
+        Interval interval = parsed(tag.value, ignored);
+        interval.start = tag.offset;
+        schedule_.add(std::move(interval));
+    }
+    known_until_ = end;
+}
+
+void EstimateIntake::from_message(const pmt::pmt_t& message, std::uint64_t position)
+{
+    std::optional<std::uint64_t> offset;
+    Interval interval = parsed(message, offset);
+    const bool usable = interval.state != Interval::State::settled;
+    add_message(std::move(interval), offset, usable, position);
+}
+
+void EstimateIntake::from_unrequested(const std::shared_ptr<const Answer>& answer,
+                                      std::uint64_t position)
+{
+    Interval interval;
+    interval.order = answer->orders[0];
+    interval.state = Interval::State::settled;
+    interval.answer = answer;
+    add_message(std::move(interval), answer->offset, answer->weights_of[0] != nullptr, position);
+}
+
+void EstimateIntake::add_message(Interval interval, std::optional<std::uint64_t> offset,
+                                 bool usable, std::uint64_t position)
+{
+    interval.start = offset ? std::max(*offset, origin_ + *offset) : position;
+    interval.when_ready = !offset || interval.start < position;
+    if (!usable && !offset && !begun_) {
+        return; // Waiting for a first good estimate loses nothing.
+    }
+    if (interval.start < begun_.value_or(0)) {
+        tally_.warn(DetectorTally::dropped, 1, "the estimate for item ", interval.start,
+                    " came after a newer one had begun");
+        return;
+    }
+    if (interval.start < position) {
+        tally_.warn(DetectorTally::late, 1, "the estimate for item ", interval.start,
+                    " came at item ", position);
+    }
+    if (!offset) {
+        schedule_.drop_unasked_when_ready(position);
+    }
+    const std::size_t capacity = schedule_.window() + kMostWaitingBytes / interval_bytes(settings_);
+    if (schedule_.size() >= capacity) {
+        tally_.warn(DetectorTally::dropped, 1, "the estimate for item ", interval.start, " found ",
+                    capacity, " others waiting");
+        return;
+    }
+    schedule_.add(std::move(interval));
+}
+
+} // namespace gr::mzf

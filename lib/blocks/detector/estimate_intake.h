@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/detector/schedule.h"
+
+#include <gnuradio/mzf/detector.h>
+
+namespace gr::mzf
+{
+
+/// Turns estimates, from a stream, tags or messages, into scheduled intervals.
+/// `position` is always the next input item to be decided.
+class EstimateIntake
+{
+public:
+    EstimateIntake(const DetectorSettings& settings, Alphabets& alphabets, Schedule& schedule,
+                   DetectorTally& tally);
+
+    void reset();
+    /// The item that messages call offset 0.
+    void set_origin(std::uint64_t origin) { origin_ = origin; }
+
+    /// The items before this one have their interval scheduled.
+    std::uint64_t known_until() const { return known_until_; }
+
+    /// Takes matrices from the estimate stream, and returns how many. `tags` are theirs, in order,
+    /// and `first` is the offset of the first matrix. Stops once `most_scheduled` are waiting.
+    std::size_t from_stream(const gr_complex* matrices, std::size_t count, std::uint64_t first,
+                            const std::vector<gr::tag_t>& tags, std::size_t most_scheduled);
+    void end_of_stream();
+
+    /// `tags` are all the estimates from known_until() up to item `end`.
+    void from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t end);
+
+    void from_message(const pmt::pmt_t& message, std::uint64_t position);
+    /// Weights for an estimate that went straight to the optimizer.
+    void from_unrequested(const std::shared_ptr<const Answer>& answer, std::uint64_t position);
+
+    /// Estimates for earlier items than `start` are from now on out of date.
+    void note_begun(std::uint64_t start) { begun_ = start; }
+
+private:
+    Interval parsed(const pmt::pmt_t& message, std::optional<std::uint64_t>& offset);
+    void add_message(Interval interval, std::optional<std::uint64_t> offset, bool usable,
+                     std::uint64_t position);
+
+    const DetectorSettings& settings_;
+    const LinkShape shape_;
+    Alphabets& alphabets_;
+    Schedule& schedule_;
+    DetectorTally& tally_;
+    std::uint64_t origin_ = 0;
+    std::uint64_t known_until_ = 0;
+    std::optional<std::uint64_t> begun_;
+    Interval partial_;
+};
+
+/// How many intervals to ask ahead: enough for large requests, but little memory, and few enough
+/// that a new noise setting soon takes effect.
+std::size_t look_ahead(const DetectorSettings& settings);
+
+} // namespace gr::mzf

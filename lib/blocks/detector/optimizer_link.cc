@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/detector/optimizer_link.h"
+
+#include <utility>
+
+namespace gr::mzf
+{
+namespace
+{
+
+// A network can lose a request, as a publisher does before its subscriber has joined.
+constexpr std::chrono::milliseconds kAskAgain{500};
+constexpr std::chrono::milliseconds kProbePeriod{250};
+constexpr std::chrono::seconds kCountsPeriod{1};
+
+} // namespace
+
+OptimizerLink::OptimizerLink(Request blank, double timeout, Schedule& schedule,
+                             DetectorTally& tally, std::function<void(const pmt::pmt_t&)> send)
+    : blank_(std::move(blank)), timeout_(timeout), schedule_(schedule), tally_(tally),
+      send_(std::move(send)), sent_counts_(tally.counts())
+{
+}
+
+void OptimizerLink::restart(bool connected)
+{
+    lost_ = !connected;
+    waiting_ = false;
+    last_sent_ = Clock::now();
+}
+
+void OptimizerLink::poll()
+{
+    const Clock::time_point now = Clock::now();
+    watch_for_silence(now);
+    if (lost_) {
+        if (now - last_sent_ > kProbePeriod) {
+            Request probe;
+            send(probe);
+        }
+        return;
+    }
+    for (Request request; schedule_.fill(request); request = {}) {
+        send(request);
+        last_asked_ = now;
+        if (!std::exchange(waiting_, true)) {
+            last_heard_ = now;
+        }
+    }
+    if (now - last_sent_ > kCountsPeriod) {
+        send_counts();
+    }
+}
+
+void OptimizerLink::watch_for_silence(Clock::time_point now)
+{
+    waiting_ = waiting_ && schedule_.awaits_answer();
+    if (!waiting_) {
+        return;
+    }
+    if (now - last_heard_ > timeout_) {
+        tally_.warn(DetectorTally::timeouts, 1, "no answer from the optimizer in ",
+                    timeout_.count(),
+                    " s: carrying on without it, with the output tagged unreliable");
+        lost_ = true;
+        schedule_.retract();
+    } else if (now - std::max(last_heard_, last_asked_) > kAskAgain) {
+        schedule_.retract();
+    }
+}
+
+void OptimizerLink::send_counts()
+{
+    last_sent_ = Clock::now();
+    if (tally_.counts() != sent_counts_) {
+        Request request;
+        send(request);
+    }
+}
+
+void OptimizerLink::send(Request& request)
+{
+    request.shape = blank_.shape;
+    request.labels = blank_.labels;
+    request.soft = blank_.soft;
+    request.report_each = blank_.report_each;
+    request.counts = sent_counts_ = tally_.counts();
+    send_(encode(request));
+    last_sent_ = Clock::now();
+}
+
+void OptimizerLink::on_heartbeat()
+{
+    last_heard_ = Clock::now();
+}
+
+void OptimizerLink::on_answer(const std::shared_ptr<const Answer>& answer)
+{
+    const bool understood = !answer->ids.empty() || answer->error.empty();
+    lost_ = lost_ && !understood;
+    if (schedule_.settle(answer) > 0) {
+        last_heard_ = Clock::now();
+    }
+}
+
+} // namespace gr::mzf

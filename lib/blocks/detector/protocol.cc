@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/detector/protocol.h"
+
+#include "blocks/common/pmt_fields.h"
+#include "detection/validation.h"
+
+#include <algorithm>
+
+namespace gr::mzf
+{
+namespace
+{
+
+using TypeTest = bool (*)(pmt::pmt_t);
+constexpr std::size_t kAnySize = SIZE_MAX;
+
+pmt::pmt_t uniform(const Fields& fields, const char* key, TypeTest is_type, std::size_t size)
+{
+    pmt::pmt_t value = fields.required(key);
+    if (!is_type(value) || (size != kAnySize && pmt::length(value) != size)) {
+        refuse("'", key, "' has the wrong type or size: it is ", describe(value));
+    }
+    return value;
+}
+
+template <class Item>
+const Item* data_of(const pmt::pmt_t& vector)
+{
+    std::size_t bytes = 0;
+    return pmt::length(vector) == 0
+               ? nullptr
+               : static_cast<const Item*>(pmt::uniform_vector_elements(vector, bytes));
+}
+
+template <class Item>
+std::vector<Item> elements(const Fields& fields, const char* key, TypeTest is_type,
+                           std::size_t size)
+{
+    const pmt::pmt_t value = uniform(fields, key, is_type, size);
+    const Item* data = data_of<Item>(value);
+    return {data, data + pmt::length(value)};
+}
+
+pmt::pmt_t encode(const LinkShape& shape)
+{
+    return pmt::init_s32vector(3, {shape.n_rx, shape.n_tx, shape.subcarriers});
+}
+
+/// Checks the format too.
+LinkShape decode_shape(const Fields& fields, const char* kind)
+{
+    const std::uint64_t format = whole_number(kind, fields.required(kind));
+    if (format != kMessageFormat) {
+        refuse("the message has format ", format, ", but this version reads format ",
+               kMessageFormat);
+    }
+    const auto sizes = elements<std::int32_t>(fields, "shape", pmt::is_s32vector, 3);
+    check_size(sizes[0], sizes[1], sizes[2]);
+    return {sizes[0], sizes[1], sizes[2]};
+}
+
+pmt::pmt_t encode(const Labels& labels)
+{
+    if (labels.kind == LabelKind::custom) {
+        return pmt::init_c32vector(labels.points.size(), labels.points);
+    }
+    return pmt::intern(labels.kind == LabelKind::gray ? "gray" : "natural");
+}
+
+Labels decode_labels(const Fields& fields)
+{
+    const pmt::pmt_t value = fields.required("labels");
+    for (const LabelKind kind : {LabelKind::gray, LabelKind::natural}) {
+        if (pmt::eq(value, encode(Labels{kind, {}}))) {
+            return {kind, {}};
+        }
+    }
+    return {LabelKind::custom,
+            elements<std::complex<float>>(fields, "labels", pmt::is_c32vector, kAnySize)};
+}
+
+bool flag(const Fields& fields, const char* key)
+{
+    return pmt::eq(fields.required(key), pmt::PMT_T);
+}
+
+/// Points each estimate at its weights, once they are known to be all there.
+void locate_weights(Answer& answer, Alphabets& alphabets, Output output)
+{
+    const LinkShape& shape = answer.shape;
+    const auto* weights = data_of<float>(answer.weights);
+    std::size_t used = 0;
+    for (std::size_t i = 0; i < answer.kernels.size(); ++i) {
+        const Alphabet& alphabet = alphabets.of_order(answer.orders[i]);
+        alphabet.items_per_symbol(output);
+        if (answer.kernels[i] == kNoWeights) {
+            answer.weights_of.push_back(nullptr);
+            continue;
+        }
+        const auto kernel = static_cast<Kernel>(answer.kernels[i]);
+        if (answer.kernels[i] >= kKernelCount ||
+            (kernel == Kernel::soft) != (output == Output::llr)) {
+            refuse("weights of kind ", int{answer.kernels[i]},
+                   " do not suit this output: give the optimizer the detector's output");
+        }
+        const std::size_t size = static_cast<std::size_t>(shape.subcarriers) *
+                                 Layout(kernel, shape.n_rx, shape.n_tx, alphabet).size;
+        if (used + size > pmt::length(answer.weights)) {
+            refuse("the message has ", pmt::length(answer.weights), " weights, too few");
+        }
+        answer.weights_of.push_back(weights + used);
+        used += size;
+    }
+    if (used != pmt::length(answer.weights)) {
+        refuse("the message has ", pmt::length(answer.weights), " weights, not ", used);
+    }
+}
+
+} // namespace
+
+pmt::pmt_t with_counts(pmt::pmt_t dict, const Counts& counts)
+{
+    for (const auto& [name, count] : counts) {
+        dict = pmt::dcons(pmt::cons(pmt::intern(name), pmt::from_uint64(count)), dict);
+    }
+    return dict;
+}
+
+bool is_request(const pmt::pmt_t& message)
+{
+    return Fields(message).has("mzf_request");
+}
+
+pmt::pmt_t encode(const Request& request)
+{
+    const std::size_t count = request.ids.size();
+    pmt::pmt_t noise;
+    if (!std::all_of(request.noise.begin(), request.noise.end(), pmt::is_null)) {
+        noise = pmt::make_vector(count, pmt::PMT_NIL);
+        for (std::size_t i = 0; i < count; ++i) {
+            pmt::vector_set(noise, i, request.noise[i]);
+        }
+    }
+    return make_fields({{"mzf_request", pmt::from_long(kMessageFormat)},
+                        {"shape", encode(request.shape)},
+                        {"labels", encode(request.labels)},
+                        {"soft", pmt::from_bool(request.soft)},
+                        {"report_each", pmt::from_bool(request.report_each)},
+                        {"counts", with_counts(pmt::make_dict(), request.counts)},
+                        {"ids", pmt::init_u64vector(count, request.ids)},
+                        {"offsets", pmt::init_u64vector(count, request.offsets)},
+                        {"orders", pmt::init_s32vector(count, request.orders)},
+                        {"noise", noise},
+                        {"H", pmt::init_c32vector(request.channels.size(), request.channels)}});
+}
+
+Request decode_request(const pmt::pmt_t& message)
+{
+    const Fields fields(message);
+    Request request;
+    request.shape = decode_shape(fields, "mzf_request");
+    request.labels = decode_labels(fields);
+    request.soft = flag(fields, "soft");
+    request.report_each = flag(fields, "report_each");
+    const Fields counts(fields.find("counts"));
+    for (const auto& [name, value] : counts.entries()) {
+        request.counts[name] = whole_number(name, value);
+    }
+    request.ids = elements<std::uint64_t>(fields, "ids", pmt::is_u64vector, kAnySize);
+    const std::size_t count = request.ids.size();
+    request.offsets = elements<std::uint64_t>(fields, "offsets", pmt::is_u64vector, count);
+    request.orders = elements<std::int32_t>(fields, "orders", pmt::is_s32vector, count);
+    request.channels = elements<std::complex<float>>(fields, "H", pmt::is_c32vector,
+                                                     count * request.shape.estimate_size());
+    request.noise.assign(count, pmt::PMT_NIL);
+    if (const pmt::pmt_t noise = fields.find("noise")) {
+        if (!pmt::is_vector(noise) || pmt::length(noise) != count) {
+            refuse("'noise' must be a vector of ", count, " dicts, not ", describe(noise));
+        }
+        for (std::size_t i = 0; i < count; ++i) {
+            request.noise[i] = pmt::vector_ref(noise, i);
+        }
+    }
+    return request;
+}
+
+Answer refusal_of(const Request& request, const std::string& error)
+{
+    Answer answer;
+    answer.shape = request.shape;
+    answer.error = error;
+    answer.ids = request.ids;
+    answer.orders = request.orders;
+    answer.kernels.assign(request.ids.size(), kNoWeights);
+    answer.status.assign(request.ids.size() * request.shape.subcarriers,
+                         static_cast<std::uint8_t>(Status::malformed));
+    return answer;
+}
+
+pmt::pmt_t encode(const Answer& answer)
+{
+    const std::size_t count = answer.ids.size();
+    // Bytes, since symbols are never freed and each error may be worded differently.
+    const std::vector<std::uint8_t> error(answer.error.begin(), answer.error.end());
+    return make_fields({{"mzf_weights", pmt::from_long(kMessageFormat)},
+                        {"shape", encode(answer.shape)},
+                        {"max_nodes", pmt::from_uint64(answer.max_nodes)},
+                        {"requested", pmt::from_bool(answer.requested)},
+                        {"offset", answer.offset ? pmt::from_uint64(*answer.offset) : nullptr},
+                        {"error", pmt::init_u8vector(error.size(), error)},
+                        {"ids", pmt::init_u64vector(count, answer.ids)},
+                        {"orders", pmt::init_s32vector(count, answer.orders)},
+                        {"kernels", pmt::init_u8vector(count, answer.kernels)},
+                        {"status", pmt::init_u8vector(answer.status.size(), answer.status)},
+                        {"weights", answer.weights ? answer.weights : pmt::make_f32vector(0, 0)}});
+}
+
+Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabets& alphabets,
+                     Output output)
+{
+    const Fields fields(message);
+    if (!fields.has("mzf_weights")) {
+        refuse("weights must come from a q_optimizer, but this is ", describe(message));
+    }
+    Answer answer;
+    answer.shape = decode_shape(fields, "mzf_weights");
+    if (!(answer.shape == shape)) {
+        refuse("the weights are for ", answer.shape.text(), ", not ", shape.text());
+    }
+    answer.max_nodes = static_cast<std::int64_t>(
+        whole_number("max_nodes", fields.required("max_nodes"), INT64_MAX));
+    answer.requested = flag(fields, "requested");
+    if (const pmt::pmt_t offset = fields.find("offset")) {
+        answer.offset = whole_number("offset", offset);
+    }
+    const auto error = elements<char>(fields, "error", pmt::is_u8vector, kAnySize);
+    answer.error.assign(error.begin(), error.end());
+    answer.ids =
+        elements<std::uint64_t>(fields, "ids", pmt::is_u64vector, answer.requested ? kAnySize : 1);
+    const std::size_t count = answer.ids.size();
+    answer.orders = elements<std::int32_t>(fields, "orders", pmt::is_s32vector, count);
+    answer.kernels = elements<std::uint8_t>(fields, "kernels", pmt::is_u8vector, count);
+    answer.status =
+        elements<std::uint8_t>(fields, "status", pmt::is_u8vector, count * shape.subcarriers);
+    for (const int status : answer.status) {
+        if (status >= kStatusCount) {
+            refuse("status ", status, " is unknown");
+        }
+    }
+    answer.weights = uniform(fields, "weights", pmt::is_f32vector, kAnySize);
+    locate_weights(answer, alphabets, output);
+    return answer;
+}
+
+pmt::pmt_t heartbeat()
+{
+    return make_fields({{"mzf_busy", pmt::from_long(kMessageFormat)}});
+}
+
+bool is_heartbeat(const pmt::pmt_t& message)
+{
+    return Fields(message).has("mzf_busy");
+}
+
+} // namespace gr::mzf

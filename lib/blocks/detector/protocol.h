@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The messages between detector and q_optimizer: plain dicts that survive serialisation.
+// Decoding checks every type and size, and throws std::invalid_argument.
+#pragma once
+
+#include "blocks/detector/link_shape.h"
+#include "detection/layout.h"
+#include "support/counters.h"
+
+#include <pmt/pmt.h>
+
+#include <optional>
+
+namespace gr::mzf
+{
+
+/// Users may store these messages, so a later format must go on decoding this one.
+inline constexpr int kMessageFormat = 1;
+
+/// Asks for the weights of any number of estimates. With none, it only delivers the counts.
+struct Request {
+    LinkShape shape{};
+    Labels labels;
+    bool soft = false;
+    bool report_each = false; ///< rather than the last estimate alone
+    Counts counts;
+    // One entry for each estimate:
+    std::vector<std::uint64_t> ids;
+    std::vector<std::uint64_t> offsets;
+    std::vector<std::int32_t> orders;
+    std::vector<pmt::pmt_t> noise;
+    std::vector<std::complex<float>> channels; ///< estimate_size() each
+};
+
+/// In place of a Kernel, for an estimate that got no weights.
+inline constexpr std::uint8_t kNoWeights = 255;
+
+struct Answer {
+    LinkShape shape{};
+    std::int64_t max_nodes = 1;
+    /// False for a bare estimate from another block, which has no id and may have an offset.
+    bool requested = true;
+    std::optional<std::uint64_t> offset;
+    std::string error; ///< why the last estimate without weights has none
+    // One entry for each estimate:
+    std::vector<std::uint64_t> ids;
+    std::vector<std::int32_t> orders;
+    std::vector<std::uint8_t> kernels;
+    std::vector<std::uint8_t> status; ///< `subcarriers` each
+    pmt::pmt_t weights;               ///< an f32vector: `subcarriers` layouts each
+    /// Into `weights`, or null; decode_answer fills it.
+    std::vector<const float*> weights_of;
+};
+
+bool is_request(const pmt::pmt_t& message);
+pmt::pmt_t encode(const Request& request);
+Request decode_request(const pmt::pmt_t& message);
+
+/// An answer with no weights for any of the estimates.
+Answer refusal_of(const Request& request, const std::string& error);
+pmt::pmt_t encode(const Answer& answer);
+/// Also checks that the weights suit a detector of this shape, labelling and output.
+Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabets& alphabets,
+                     Output output);
+
+/// Sent during long work, so that a slow optimizer is not taken for a lost one.
+pmt::pmt_t heartbeat();
+bool is_heartbeat(const pmt::pmt_t& message);
+
+pmt::pmt_t with_counts(pmt::pmt_t dict, const Counts& counts);
+
+} // namespace gr::mzf

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/mzf/q_optimizer.h>
+
+#include "blocks/common/pmt_fields.h"
+#include "blocks/detector/detector_tally.h"
+#include "blocks/detector/estimate.h"
+#include "blocks/detector/request_server.h"
+#include "detection/validation.h"
+
+#include <gnuradio/io_signature.h>
+
+#include <mutex>
+
+namespace gr::mzf
+{
+namespace
+{
+
+constexpr std::chrono::milliseconds kHeartbeatPeriod{100};
+// Bare estimates may wait in the port's queue up to this many bytes; then the oldest are dropped.
+constexpr std::size_t kMostQueuedBytes = std::size_t{4} << 20;
+constexpr std::size_t kBytesPerMessage = 512;
+
+LinkShape checked_shape(const OptimizerSettings& settings)
+{
+    const Alphabet alphabet(settings.order, settings.labels);
+    alphabet.items_per_symbol(settings.output);
+    check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
+    check_options(settings.options, settings.n_rx, settings.n_tx);
+    if (settings.output == Output::llr) {
+        check_soft_output(settings.options);
+    }
+    return {settings.n_rx, settings.n_tx, settings.subcarriers};
+}
+
+class q_optimizer_impl final : public q_optimizer
+{
+public:
+    explicit q_optimizer_impl(const OptimizerSettings& settings)
+        : gr::block("mzf_q_optimizer", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
+          settings_(settings), shape_(checked_shape(settings)), alphabets_(settings.labels),
+          server_(shape_, settings.options),
+          tally_(d_logger), quality_{0, std::vector<float>(shape_.n_tx),
+                                     std::vector<float>(shape_.n_tx)}
+    {
+        set_noise(settings.noise);
+        message_port_register_in(channel_port_);
+        message_port_register_out(weights_port_);
+        message_port_register_out(report_port_);
+        set_msg_handler(channel_port_, [this](const pmt::pmt_t& message) { handle(message); });
+        // "done" can overtake the last messages, which are still owed an answer.
+        set_msg_handler(system_port_, [this](const pmt::pmt_t& message) {
+            for (std::size_t owed = nmsgs(channel_port_); owed > 0; --owed) {
+                handle(delete_head_nowait(channel_port_));
+            }
+            system_handler(message);
+        });
+    }
+
+    bool start() override
+    {
+        // A "done" left over from the run before would end this one at once.
+        while (delete_head_nowait(system_port_)) {
+        }
+        return true;
+    }
+
+    void set_noise(const Noise& noise) override
+    {
+        const NoiseModel checked(noise, shape_.n_rx, shape_.subcarriers);
+        const std::lock_guard lock(noise_mutex_);
+        noise_ = noise;
+    }
+
+    Noise noise() const override
+    {
+        const std::lock_guard lock(noise_mutex_);
+        return noise_;
+    }
+
+    Counts counts() const override { return tally_.counts(); }
+
+private:
+    void handle(const pmt::pmt_t& message)
+    {
+        // An escaping exception would hang the flowgraph.
+        try {
+            if (is_request(message)) {
+                const Request request = decode_request(message);
+                detector_counts_ = request.counts;
+                publish(serve(request));
+            } else {
+                handle_estimate(message);
+            }
+        } catch (const std::exception& error) {
+            tally_.warn(DetectorTally::malformed, 1, "cannot read a request: ", error.what());
+            Request unreadable;
+            unreadable.shape = shape_;
+            publish({refusal_of(unreadable, error.what()), {}});
+        }
+    }
+
+    void handle_estimate(const pmt::pmt_t& message)
+    {
+        const std::size_t bytes = shape_.estimate_size() * sizeof(gr_complex) + kBytesPerMessage;
+        if (nmsgs(channel_port_) * bytes > std::max(kMostQueuedBytes, 2 * bytes)) {
+            tally_.warn(DetectorTally::dropped, 1,
+                        "estimates come faster than they can be optimised");
+            // A lasting flood would keep the scheduler in this handler, out of reach of stop().
+            boost::this_thread::interruption_point();
+            return;
+        }
+        Estimate estimate = parse_estimate(message, shape_, alphabets_, settings_.output);
+        Request request{shape_,
+                        settings_.labels,
+                        settings_.output == Output::llr,
+                        true,
+                        {},
+                        {0},
+                        {estimate.offset.value_or(0)},
+                        {estimate.order.value_or(settings_.order)},
+                        {estimate.noise},
+                        std::move(estimate.channel)};
+        RequestServer::Result result;
+        if (estimate.error.empty()) {
+            result = serve(request);
+        } else {
+            tally_.warn(DetectorTally::malformed, 1, estimate.error);
+            result.answer = refusal_of(request, estimate.error);
+        }
+        result.answer.requested = false;
+        result.answer.offset = estimate.offset;
+        publish(result);
+    }
+
+    RequestServer::Result serve(const Request& request)
+    {
+        Clock::time_point last_word = Clock::now();
+        const bool reporting = !pmt::is_null(message_subscribers(report_port_));
+        RequestServer::Result result = server_.serve(request, noise(), reporting, [&] {
+            if (Clock::now() - last_word > kHeartbeatPeriod) {
+                boost::this_thread::interruption_point();
+                message_port_pub(weights_port_, heartbeat());
+                last_word = Clock::now();
+            }
+        });
+        tally_.add(DetectorTally::estimates, request.ids.size());
+        tally_.warn(DetectorTally::bad_estimates, result.bad_estimates,
+                    result.answer.error.empty() ? "an estimate is zero, singular, NaN or infinite"
+                                                : result.answer.error);
+        tally_.warn(DetectorTally::optimizer_cut_off, result.cut_off,
+                    "max_nodes = ", settings_.options.max_nodes, " cut a search off");
+        return result;
+    }
+
+    void publish(const RequestServer::Result& result)
+    {
+        message_port_pub(weights_port_, encode(result.answer));
+        if (pmt::is_null(message_subscribers(report_port_))) {
+            return;
+        }
+        for (const auto& quality : result.qualities) {
+            quality_ = quality;
+            report(pmt::from_uint64(quality.offset));
+        }
+        if (result.qualities.empty()) {
+            report(nullptr);
+        }
+    }
+
+    /// Without an offset, it repeats the newest figures beside fresh counts.
+    void report(const pmt::pmt_t& offset)
+    {
+        Counts totals = counts();
+        for (auto& [name, total] : totals) {
+            total += detector_counts_[name];
+        }
+        const auto share = [&](const char* name) {
+            return pmt::from_double(static_cast<double>(totals[name]) /
+                                    std::max(1.0, static_cast<double>(totals["vectors"])));
+        };
+        const pmt::pmt_t figures =
+            make_fields({{"offset", offset},
+                         {"post_snr", pmt::init_f32vector(shape_.n_tx, quality_.post_snr)},
+                         {"gain_db", pmt::init_f32vector(shape_.n_tx, quality_.gain_db)},
+                         {"searched_share", share("searched")},
+                         {"cut_off_share", share("cut_off")}});
+        message_port_pub(report_port_, with_counts(figures, totals));
+    }
+
+    const pmt::pmt_t channel_port_ = pmt::intern("channel");
+    const pmt::pmt_t weights_port_ = pmt::intern("weights");
+    const pmt::pmt_t report_port_ = pmt::intern("report");
+    const pmt::pmt_t system_port_ = pmt::intern("system");
+    const OptimizerSettings settings_;
+    const LinkShape shape_;
+    Alphabets alphabets_;
+    RequestServer server_;
+    DetectorTally tally_;
+    Counts detector_counts_;
+    RequestServer::Quality quality_;
+    mutable std::mutex noise_mutex_;
+    Noise noise_;
+};
+
+} // namespace
+
+q_optimizer::sptr q_optimizer::make(const OptimizerSettings& settings)
+{
+    return gnuradio::make_block_sptr<q_optimizer_impl>(settings);
+}
+
+} // namespace gr::mzf

@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/detector/protocol.h"
+#include "detection/optimizer.h"
+
+namespace gr::mzf
+{
+
+/// What q_optimizer does with a request, apart from ports and threads.
+class RequestServer
+{
+public:
+    /// How one estimate came out, per stream, averaged in dB over its reliable subcarriers.
+    struct Quality {
+        std::uint64_t offset = 0;
+        std::vector<float> post_snr;
+        std::vector<float> gain_db;
+    };
+
+    struct Result {
+        Answer answer;
+        std::vector<Quality> qualities;
+        std::uint64_t bad_estimates = 0;
+        std::uint64_t cut_off = 0;
+    };
+
+    RequestServer(const LinkShape& shape, const Options& options);
+
+    /// An estimate that cannot be served gets no weights, and `answer.error` says why.
+    /// Throws only what `between_slices` throws.
+    Result serve(const Request& request, const Noise& noise, bool with_qualities,
+                 const std::function<void()>& between_slices = {});
+
+private:
+    struct Engine {
+        Optimizer optimizer;
+        Optimizer baseline;
+    };
+    /// Neighbouring estimates of one order and noise, which are optimised in one go.
+    struct Run {
+        std::size_t first, count;
+        Engine* engine;
+        NoiseModel noise;
+    };
+
+    std::vector<Run> plan(const Request& request, const Noise& noise, Answer& answer);
+    Engine& engine_for(const Request& request, int order);
+    Quality quality(const Run& run, std::size_t within_run);
+
+    LinkShape shape_;
+    Options options_;
+    Labels labels_;
+    std::map<std::pair<int, bool>, Engine> engines_;
+    // Of the run in hand:
+    std::vector<std::complex<double>> channels_;
+    std::vector<double> snr_;
+};
+
+} // namespace gr::mzf

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Separates receiver noise from transmitter error. The second passes through the channel, so
+// together they have the covariance diag(noise) + tx_error · H Hᴴ. Both fits maximise the
+// likelihood by scaling each variance by observed over expected energy, which keeps it positive.
+#pragma once
+
+#include "support/samples.h"
+
+namespace gr::mzf::ofdm
+{
+
+struct TrainingNoise {
+    std::vector<float> variances; ///< per antenna
+    float tx_error = 0;           ///< EVM²
+};
+
+/// From vectors of `antennas` values, each seen while one stream sent through its `responses`.
+TrainingNoise split_training_noise(const Samples& responses, const Samples& errors, int antennas);
+
+/// The error seen along one direction of the antenna space.
+struct ErrorMode {
+    float channel_gain; ///< the eigenvalue of H Hᴴ
+    float energy;
+    float count;
+};
+
+struct PayloadNoise {
+    float variance;
+    float tx_error;
+};
+
+PayloadNoise split_payload_noise(const std::vector<ErrorMode>& modes, PayloadNoise start);
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,320 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/estimation/pilot_tracker.h"
+
+#include "ofdm/estimation/phase_smoother.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+
+namespace gr::mzf::ofdm
+{
+namespace
+{
+
+constexpr double kTypicalClockOffset = 40e-6;
+
+/// One frame's pilots, seen through one channel estimate. Loops over so few streams run twice
+/// as fast when the compiler knows their length.
+template <int kStreams>
+class PilotModel
+{
+    using StreamValues = std::array<Sample, kStreams>;
+
+public:
+    PilotModel(const OfdmLayout& layout, const Samples& grid, const ChannelState& state)
+        : layout_(layout), grid_(grid), state_(state), pilots_(layout.pilot_count()),
+          symbols_(static_cast<int>(grid.size()) / (state.antennas * layout.used_count())),
+          grams_(pilots_ * kStreams * kStreams), received_(pilots_ * state.antennas),
+          matched_(pilots_)
+    {
+        const auto frequencies = layout.used_frequencies();
+        frequencies_.assign(frequencies.begin() + layout.data_count(), frequencies.end());
+        const int square = kStreams * kStreams;
+        for (int p = 0; p < pilots_; ++p) {
+            gram_matrix(channel(p), state.antennas, kStreams, &grams_[p * square]);
+        }
+        solvers_.resize(layout.pilot_period() * square);
+        for (int s = 0; s < layout.pilot_period(); ++s) {
+            for (int p = 0; p < pilots_; ++p) {
+                const Sample* sent = layout.pilot(s, p);
+                for (int i = 0; i < square; ++i) {
+                    solvers_[s * square + i] += times(
+                        conj_times(sent[i / kStreams], sent[i % kStreams]), grams_[p * square + i]);
+                }
+            }
+            invert_regularized(&solvers_[s * square], kStreams, 1);
+        }
+    }
+
+    /// Predicts each symbol's timing from those before it, so that long frames do not wrap.
+    double estimate_drift()
+    {
+        const double typical =
+            kTwoPi * kTypicalClockOffset * layout_.symbol_length() / layout_.fft_size;
+        LineFit line;
+        line.add(0, 0); // the training
+        double drift = 0;
+        double total_variance = 0;
+        for (int s = 0; s < symbols_; ++s) {
+            load(s, drift);
+            const auto [error, variance] = timing_error(stream_gains({}));
+            const double time = symbol_time(layout_, s);
+            line.add(time, drift * time + error);
+            total_variance += variance;
+            const double noise = std::max(total_variance / (s + 1), line.scatter());
+            drift = line.slope(noise / (typical * typical));
+        }
+        return drift;
+    }
+
+    void estimate_phases(FrameTrack& track)
+    {
+        track.own.assign(kStreams, std::vector<double>(symbols_));
+        std::vector<LineFit> magnitudes(kStreams);
+        std::vector<double> reference(kStreams);
+        StreamValues expected;
+        expected.fill(1);
+        for (int s = 0; s < symbols_; ++s) {
+            load(s, track.drift);
+            const StreamValues gains = stream_gains(expected);
+            for (int t = 0; t < kStreams; ++t) {
+                // Unwrapping against a running mean survives a single wild symbol.
+                const double step = std::arg(conj_times(expected[t], gains[t]));
+                track.own[t][s] = reference[t] + step;
+                reference[t] += 0.4 * step;
+                expected[t] = phasor(reference[t]);
+                magnitudes[t].add(s, std::sqrt(energy(gains[t])));
+            }
+        }
+
+        // Noise shakes magnitude and phase alike, while an oscillator moves only the phase.
+        std::vector<double> variances(kStreams);
+        double precision = 0;
+        for (int t = 0; t < kStreams; ++t) {
+            variances[t] =
+                std::max(solvers_[t * kStreams + t].real() / 2.0, magnitudes[t].scatter());
+            precision += 1 / variances[t];
+        }
+        track.common.assign(symbols_, 0);
+        for (int t = 0; t < kStreams; ++t) {
+            for (int s = 0; s < symbols_; ++s) {
+                track.common[s] += track.own[t][s] / (variances[t] * precision);
+            }
+        }
+        for (int t = 0; t < kStreams; ++t) {
+            for (int s = 0; s < symbols_; ++s) {
+                track.own[t][s] -= track.common[s];
+            }
+            smooth_phases(track.own[t], variances[t] - 1 / precision);
+        }
+        smooth_phases(track.common, 1 / precision);
+    }
+
+    PayloadNoise estimate_noise(const FrameTrack& track)
+    {
+        std::vector<float> gains(pilots_ * kStreams);
+        Samples directions(grams_.size());
+        for (int p = 0; p < pilots_; ++p) {
+            const int at = p * kStreams * kStreams;
+            hermitian_eigen(&grams_[at], kStreams, &gains[p * kStreams], &directions[at]);
+        }
+        std::vector<float> along(gains.size());
+        float total = 0;
+        for (int s = 0; s < symbols_; ++s) {
+            load(s, track.drift);
+            StreamValues turns;
+            for (int t = 0; t < kStreams; ++t) {
+                turns[t] = phasor(track.common[s] + track.own[t][s]);
+            }
+            for (int p = 0; p < pilots_; ++p) {
+                const StreamValues matched = matched_error(p, sent_with(p, turns), total);
+                for (int i = p * kStreams; i < (p + 1) * kStreams; ++i) {
+                    along[i] += energy(inner(&directions[i * kStreams], matched.data(), kStreams));
+                }
+            }
+        }
+
+        const auto count = static_cast<float>(symbols_);
+        ErrorMode unreached{0, total, count * static_cast<float>(pilots_ * state_.live_antennas)};
+        std::vector<ErrorMode> modes;
+        const float strongest = *std::max_element(gains.begin(), gains.end());
+        for (std::size_t i = 0; i < gains.size(); ++i) {
+            if (gains[i] > 1e-5F * strongest) {
+                modes.push_back({gains[i], along[i] / gains[i], count});
+                unreached.energy -= modes.back().energy;
+                unreached.count -= count;
+            }
+        }
+        if (unreached.count > 0 && unreached.energy > 0) {
+            modes.push_back(unreached);
+        }
+        // The training's own measurement, which carries a short frame.
+        const float known = 1 + state_.estimation_noise;
+        const auto seen = static_cast<float>(layout_.used_count() * kStreams);
+        modes.push_back({0, known * seen, seen});
+        return split_payload_noise(modes, {known, state_.random_tx_error + 1 / (strongest + 1)});
+    }
+
+private:
+    const Sample* channel(int pilot) const
+    {
+        return &state_.channel[(layout_.data_count() + pilot) * state_.antennas * kStreams];
+    }
+
+    /// Takes a symbol's pilots y out of the grid, undoes the drift, and forms Hᴴy.
+    void load(int symbol, double drift)
+    {
+        sent_ = layout_.pilot(symbol, 0);
+        solver_ = &solvers_[symbol % layout_.pilot_period() * kStreams * kStreams];
+        const auto slope = static_cast<float>(-drift * symbol_time(layout_, symbol));
+        for (int p = 0; p < pilots_; ++p) {
+            const Sample turn = std::polar(1.0F, slope * frequencies_[p]);
+            const Sample* h = channel(p);
+            matched_[p].fill(0);
+            for (int a = 0; a < state_.antennas; ++a) {
+                const int at =
+                    (a * symbols_ + symbol) * layout_.used_count() + layout_.data_count();
+                const Sample y = received_[p * state_.antennas + a] = times(grid_[at + p], turn);
+                for (int t = 0; t < kStreams; ++t) {
+                    matched_[p][t] += conj_times(h[a * kStreams + t], y);
+                }
+            }
+        }
+    }
+
+    /// The complex gain of each stream that best explains the loaded pilots, drawn to `expected`
+    /// where they say little.
+    StreamValues stream_gains(StreamValues expected) const
+    {
+        for (int p = 0; p < pilots_; ++p) {
+            const Sample* sent = sent_ + p * kStreams;
+            for (int t = 0; t < kStreams; ++t) {
+                expected[t] += conj_times(sent[t], matched_[p][t]);
+            }
+        }
+        StreamValues gains{};
+        for (int t = 0; t < kStreams; ++t) {
+            for (int u = 0; u < kStreams; ++u) {
+                gains[t] += times(solver_[t * kStreams + u], expected[u]);
+            }
+        }
+        return gains;
+    }
+
+    StreamValues sent_with(int pilot, StreamValues gains) const
+    {
+        const Sample* sent = sent_ + pilot * kStreams;
+        for (int t = 0; t < kStreams; ++t) {
+            gains[t] = times(gains[t], sent[t]);
+        }
+        return gains;
+    }
+
+    /// The phase slope across the loaded pilots, in radians per subcarrier, and its variance.
+    std::pair<double, double> timing_error(const StreamValues& gains) const
+    {
+        double weight = 0;
+        double first_moment = 0;
+        double second_moment = 0;
+        double turn = 0;
+        double turn_moment = 0;
+        for (int p = 0; p < pilots_; ++p) {
+            const StreamValues sent = sent_with(p, gains);
+            const Sample match = inner(sent.data(), matched_[p].data(), kStreams);
+            const double power = std::sqrt(energy(match)) + 1e-9;
+            weight += power;
+            first_moment += power * frequencies_[p];
+            second_moment += power * frequencies_[p] * frequencies_[p];
+            turn += match.imag();
+            turn_moment += match.imag() * frequencies_[p];
+        }
+        const double spread = second_moment - first_moment * first_moment / weight + 1e-9;
+        return {(turn_moment - turn * first_moment / weight) / spread, 0.5 / spread};
+    }
+
+    /// Hᴴ(y − H x) on one loaded pilot; adds |y − H x|² to `total`.
+    StreamValues matched_error(int pilot, const StreamValues& sent, float& total) const
+    {
+        StreamValues matched{};
+        for (int a = 0; a < state_.antennas; ++a) {
+            const Sample* row = channel(pilot) + a * kStreams;
+            Sample error = received_[pilot * state_.antennas + a];
+            for (int t = 0; t < kStreams; ++t) {
+                error -= times(row[t], sent[t]);
+            }
+            total += energy(error);
+            for (int t = 0; t < kStreams; ++t) {
+                matched[t] += conj_times(row[t], error);
+            }
+        }
+        return matched;
+    }
+
+    const OfdmLayout& layout_;
+    const Samples& grid_;
+    const ChannelState& state_;
+    int pilots_;
+    int symbols_;
+    std::vector<float> frequencies_;
+    Samples grams_;   ///< HᴴH per pilot bin
+    Samples solvers_; ///< inverse normal matrix of the stream gains, per symbol of the pattern
+
+    // The loaded symbol.
+    const Sample* sent_ = nullptr;
+    const Sample* solver_ = nullptr;
+    Samples received_;
+    std::vector<StreamValues> matched_;
+};
+
+void align_streams_in_time(const OfdmLayout& layout, double drift, ChannelState& state)
+{
+    const auto frequencies = layout.used_frequencies();
+    for (int t = 0; t < layout.streams; ++t) {
+        const double time =
+            (t - (layout.streams - 1) / 2.0) * layout.slot_length() / layout.symbol_length();
+        for (std::size_t k = 0; k < frequencies.size(); ++k) {
+            const Sample turn =
+                std::polar(1.0F, static_cast<float>(-drift * time) * frequencies[k]);
+            for (int a = 0; a < state.antennas; ++a) {
+                Sample& entry = state.channel[(k * state.antennas + a) * layout.streams + t];
+                entry = times(entry, turn);
+            }
+        }
+    }
+}
+
+/// Counts up to the layout's number of streams.
+template <int kStreams>
+FrameTrack track_from(const OfdmLayout& layout, const Samples& grid, ChannelState& state)
+{
+    if constexpr (kStreams < OfdmLayout::kMaxStreams) {
+        if (layout.streams > kStreams) {
+            return track_from<kStreams + 1>(layout, grid, state);
+        }
+    }
+    FrameTrack track;
+    track.drift = PilotModel<kStreams>(layout, grid, state).estimate_drift();
+    align_streams_in_time(layout, track.drift, state);
+    PilotModel<kStreams> model(layout, grid, state);
+    model.estimate_phases(track);
+    track.noise = model.estimate_noise(track);
+    return track;
+}
+
+} // namespace
+
+double symbol_time(const OfdmLayout& layout, int symbol)
+{
+    const double training_middle = (layout.training_length() + layout.training_prefix) / 2.0;
+    const double first_middle = layout.training_length() + layout.prefix + layout.fft_size / 2.0;
+    return symbol + (first_middle - training_middle) / layout.symbol_length();
+}
+
+FrameTrack track_pilots(const OfdmLayout& layout, const Samples& grid, ChannelState& state)
+{
+    return track_from<1>(layout, grid, state);
+}
+
+} // namespace gr::mzf::ofdm

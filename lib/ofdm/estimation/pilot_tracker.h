@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/estimation/noise_estimator.h"
+#include "ofdm/estimation/training_estimator.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// How the channel moved over a frame. Stream t of symbol s, on the subcarrier at frequency f,
+/// has turned by common[s] + own[t][s] + f · drift · symbol_time(s) since the training.
+struct FrameTrack {
+    double drift = 0;
+    std::vector<double> common;
+    std::vector<std::vector<double>> own;
+    PayloadNoise noise{};
+};
+
+/// Symbols from the middle of the training to a symbol after it.
+double symbol_time(const OfdmLayout& layout, int symbol);
+
+/// Follows the sample clock and each stream's phase on the pilots of a whole frame, and measures
+/// the noise in what is left. `grid` is (antenna, symbol, used bin). The streams' channels, which
+/// were measured one after the other, are brought to the same instant.
+FrameTrack track_pilots(const OfdmLayout& layout, const Samples& grid, ChannelState& state);
+
+} // namespace gr::mzf::ofdm

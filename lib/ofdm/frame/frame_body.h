@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/frame/frame_header.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// Between a payload and the bits of a frame: CRC-32, scrambling, coding and interleaving.
+/// Frame bits are ordered (stream, symbol, subcarrier, bit).
+class BodyCodec
+{
+public:
+    /// Throws std::invalid_argument if the layout has no header and `fixed` is unusable.
+    BodyCodec(const OfdmLayout& layout, const OfdmFormat& fixed);
+
+    /// The most payload bytes a frame holds; negative if not even the CRC fits.
+    int capacity() const { return capacity_; }
+    /// What a frame without a header would have said in it.
+    FrameHeader fixed_header() const { return {0, fixed_.order, fixed_.rate, 0}; }
+    int symbols(const FrameHeader& header) const;
+    int frame_bits(const FrameHeader& header) const;
+
+    Bytes encode(const FrameHeader& header, const Bytes& payload);
+    /// The payload, if its CRC holds.
+    std::optional<Bytes> decode(const FrameHeader& header, const Bytes& bits);
+    std::optional<Bytes> decode(const FrameHeader& header, const std::vector<float>& soft);
+
+private:
+    int bits_per_ofdm_symbol(int order) const;
+    int body_size(const FrameHeader& header) const;
+    std::vector<int> interleaving(const FrameHeader& header) const;
+    std::optional<Bytes> check(const FrameHeader& header, const Bytes& body_bits) const;
+
+    int streams_;
+    int subcarriers_;
+    bool has_header_;
+    OfdmFormat fixed_;
+    int capacity_ = OfdmFormat::kMaxBytes;
+    ConvolutionalCode code_;
+};
+
+} // namespace gr::mzf::ofdm

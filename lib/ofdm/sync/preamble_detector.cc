@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/sync/preamble_detector.h"
+
+#include <algorithm>
+
+namespace gr::mzf::ofdm
+{
+namespace
+{
+constexpr int kHopsPerFft = 4;
+}
+
+PreambleDetector::PreambleDetector(const OfdmLayout& layout, int antennas, int shortest_frame)
+    : antennas_(antennas), streams_(layout.streams), hop_(layout.fft_size / kHopsPerFft),
+      slot_hops_(layout.slot_length() / hop_)
+{
+    // A peak must beat the partial overlaps before it, but may not wait for samples past the
+    // end of its frame: the stream may stop there.
+    const int after_training = (shortest_frame - layout.training_length()) / hop_;
+    lookahead_ = std::min(streams_ * slot_hops_, after_training - 2);
+
+    // White noise passes about once in e^10 windows; the second stage rejects those.
+    const int window = layout.slot_length() - layout.fft_size;
+    threshold_ = 10.0F * static_cast<float>(antennas * streams_) / static_cast<float>(window);
+}
+
+void PreambleDetector::restart(std::int64_t position)
+{
+    origin_ = position;
+    next_ = 0;
+    sums_.clear();
+    slot_scores_.clear();
+}
+
+void PreambleDetector::add_hop(const SampleBuffer& buffer)
+{
+    const int hop = static_cast<int>(sums_.size()) / antennas_;
+    for (int antenna = 0; antenna < antennas_; ++antenna) {
+        const Sample* now = buffer.at(antenna, origin_ + static_cast<std::int64_t>(hop) * hop_);
+        const Sample* earlier = hop < kHopsPerFft ? now : now - kHopsPerFft * hop_;
+        HopSums sums{};
+        for (int i = 0; i < hop_; ++i) {
+            sums.total += now[i];
+            sums.lagged += conj_times(earlier[i], now[i]);
+            sums.power += energy(now[i]);
+        }
+        sums_.push_back(sums);
+    }
+    if (hop + 1 >= slot_hops_) {
+        Score total;
+        for (int antenna = 0; antenna < antennas_; ++antenna) {
+            const Sample coefficient = correlation(hop + 1 - slot_hops_, antenna);
+            total.plain += coefficient;
+            total.cubed += coefficient * energy(coefficient);
+        }
+        slot_scores_.push_back(total);
+    }
+}
+
+/// The correlation coefficient of a slot that would start at this hop.
+Sample PreambleDetector::correlation(int hop, int antenna) const
+{
+    const int window_hops = slot_hops_ - kHopsPerFft;
+    Sample early;
+    Sample late;
+    Sample lagged;
+    float power = 0;
+    for (int i = hop; i < hop + window_hops; ++i) {
+        const HopSums& first = sums_[i * antennas_ + antenna];
+        const HopSums& second = sums_[(i + kHopsPerFft) * antennas_ + antenna];
+        early += first.total;
+        late += second.total;
+        lagged += second.lagged;
+        power += first.power + second.power;
+    }
+    const float share = 1.0F / static_cast<float>(window_hops * hop_);
+    const float varying = power - (energy(early) + energy(late)) * share;
+    const bool only_rounding_is_left = !(varying > 1e-5F * power && varying > 1e-35F);
+    return only_rounding_is_left ? 0 : (lagged - conj_times(early, late) * share) * (2 / varying);
+}
+
+PreambleDetector::Score PreambleDetector::score(int hop) const
+{
+    Score total;
+    for (int stream = 0; stream < streams_; ++stream) {
+        total.plain += slot_scores_[hop + stream * slot_hops_].plain;
+        total.cubed += slot_scores_[hop + stream * slot_hops_].cubed;
+    }
+    return total;
+}
+
+bool PreambleDetector::extend(const SampleBuffer& buffer, int scores_needed)
+{
+    while (static_cast<int>(slot_scores_.size()) < scores_needed + (streams_ - 1) * slot_hops_) {
+        const auto hops = static_cast<std::int64_t>(sums_.size()) / antennas_;
+        if (origin_ + (hops + 1) * hop_ > buffer.end()) {
+            return false;
+        }
+        add_hop(buffer);
+    }
+    return true;
+}
+
+Candidate PreambleDetector::describe(int hop) const
+{
+    Candidate found{origin_ + static_cast<std::int64_t>(hop) * hop_,
+                    std::arg(score(hop).cubed) / (kHopsPerFft * hop_),
+                    {}};
+    for (int stream = 0; stream < streams_; ++stream) {
+        for (int antenna = 0; antenna < antennas_; ++antenna) {
+            found.weights.push_back(energy(correlation(hop + stream * slot_hops_, antenna)));
+        }
+    }
+    return found;
+}
+
+void PreambleDetector::forget_the_past()
+{
+    sums_.erase(sums_.begin(), sums_.begin() + next_ * antennas_);
+    slot_scores_.erase(slot_scores_.begin(), slot_scores_.begin() + next_);
+    origin_ = position();
+    next_ = 0;
+}
+
+std::optional<Candidate> PreambleDetector::next(const SampleBuffer& buffer)
+{
+    while (extend(buffer, next_ + 1)) {
+        if (next_ >= 1024) {
+            forget_the_past();
+        }
+        const Score here = score(next_);
+        bool is_peak = energy(here.plain) > threshold_;
+        for (int ahead = 1; is_peak && ahead <= lookahead_; ++ahead) {
+            if (!extend(buffer, next_ + ahead + 1)) {
+                return std::nullopt;
+            }
+            is_peak = energy(score(next_ + ahead).cubed) <= energy(here.cubed);
+        }
+        ++next_;
+        if (is_peak) {
+            return describe(next_ - 1);
+        }
+    }
+    return std::nullopt;
+}
+
+} // namespace gr::mzf::ofdm

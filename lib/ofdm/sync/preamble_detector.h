@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/sync/sample_buffer.h"
+
+#include <gnuradio/mzf/ofdm_layout.h>
+
+#include <optional>
+
+namespace gr::mzf::ofdm
+{
+
+/// A place where the signal repeats as the training does.
+struct Candidate {
+    std::int64_t position; ///< within about 1.5 hops of the frame's start
+    double frequency;      ///< radians per sample, up to a whole number of subcarriers
+    /// (stream, antenna): near 1 where a stream arrives cleanly, near 0 where it does not arrive.
+    std::vector<float> weights;
+};
+
+/// The first, cheap stage of finding frames: the correlation of each antenna with itself one
+/// FFT later, in hops of a quarter FFT. Each antenna and slot is normalised on its own and has
+/// its mean removed, so that neither gain nor DC offset matters.
+class PreambleDetector
+{
+public:
+    PreambleDetector(const OfdmLayout& layout, int antennas, int shortest_frame);
+
+    void restart(std::int64_t position);
+    /// No later candidate lies before this.
+    std::int64_t position() const { return origin_ + static_cast<std::int64_t>(next_) * hop_; }
+    /// The next candidate, or nothing until more samples come.
+    std::optional<Candidate> next(const SampleBuffer& buffer);
+
+private:
+    struct HopSums {
+        Sample total;
+        Sample lagged; ///< against the hop one FFT earlier
+        float power;
+    };
+
+    /// Sums of correlation coefficients. `plain` is the more sensitive. `cubed` places the peak:
+    /// payload prefixes correlate weakly, but on many antennas they would add up to more than
+    /// the training does where each stream reaches only one.
+    struct Score {
+        Sample plain;
+        Sample cubed;
+    };
+
+    bool extend(const SampleBuffer& buffer, int scores_needed);
+    void add_hop(const SampleBuffer& buffer);
+    Sample correlation(int hop, int antenna) const;
+    Score score(int hop) const;
+    Candidate describe(int hop) const;
+    void forget_the_past();
+
+    int antennas_;
+    int streams_;
+    int hop_;
+    int slot_hops_;
+    int lookahead_;
+    float threshold_;
+
+    std::int64_t origin_ = 0;
+    int next_ = 0;
+    std::vector<HopSums> sums_;      ///< (hop, antenna)
+    std::vector<Score> slot_scores_; ///< per hop, summed over antennas
+};
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "support/vector_math.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// The recent past of every antenna, addressed by position in the input stream.
+class SampleBuffer
+{
+public:
+    explicit SampleBuffer(int antennas) : rows_(antennas) {}
+
+    int antennas() const { return static_cast<int>(rows_.size()); }
+    std::int64_t end() const { return begin_ + static_cast<std::int64_t>(rows_[0].size() / 2); }
+    const Sample* at(int antenna, std::int64_t position) const
+    {
+        return reinterpret_cast<const Sample*>(rows_[antenna].data()) + (position - begin_);
+    }
+
+    /// Forgets everything, and puts `silence` zeros before `position`, where appending goes on.
+    void restart(std::int64_t position, int silence);
+    /// Samples that are NaN, infinite or too large to square become 0. Returns how many did.
+    int append(const Sample* const* inputs, int count);
+    void discard_before(std::int64_t position);
+
+private:
+    std::vector<std::vector<float>> rows_; // floats are appended in bulk, Samples one by one
+    std::int64_t begin_ = 0;
+};
+
+} // namespace gr::mzf::ofdm

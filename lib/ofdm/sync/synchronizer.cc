@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/sync/synchronizer.h"
+
+#include "support/vector_math.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+namespace gr::mzf::ofdm
+{
+namespace
+{
+constexpr int kWidestShift = 4; // subcarriers
+}
+
+Synchronizer::Synchronizer(const OfdmLayout& layout)
+    : layout_(layout), size_(layout.fft_size), used_(layout.used_bins()),
+      fft_(size_, FourierTransform::forward), ifft_(size_, FourierTransform::inverse)
+{
+    const auto frequencies = layout.used_frequencies();
+    const auto [lowest, highest] = std::minmax_element(frequencies.begin(), frequencies.end());
+    for (std::size_t k = 0; k < used_.size(); ++k) {
+        const int bin = used_[k];
+        if (std::find(used_.begin(), used_.end(), bin + 1) != used_.end()) {
+            pair_bins_.push_back(bin);
+            pair_steps_.push_back(conj_times(layout.training[bin], layout.training[bin + 1]));
+        }
+        // Without a taper, the sidelobes of a strong path would look like echoes.
+        const double place = (frequencies[k] - *lowest + 1) / (*highest - *lowest + 2);
+        taper_.push_back(static_cast<float>(0.54 - 0.46 * std::cos(kTwoPi * place)));
+    }
+}
+
+/// One FFT from the middle of each slot, where a timing error of two hops does no harm.
+void Synchronizer::transform_slots(const SampleBuffer& buffer, const Candidate& found)
+{
+    Samples ramp(size_, 1);
+    const Sample step = phasor(-found.frequency);
+    for (int i = 1; i < size_; ++i) {
+        ramp[i] = times(ramp[i - 1], step);
+    }
+    spectra_.resize(layout_.streams * buffer.antennas() * size_);
+    Sample* spectrum = spectra_.data();
+    for (int stream = 0; stream < layout_.streams; ++stream) {
+        const std::int64_t start =
+            found.position + stream * layout_.slot_length() + (layout_.slot_length() - size_) / 2;
+        for (int antenna = 0; antenna < buffer.antennas(); ++antenna, spectrum += size_) {
+            const Sample* input = buffer.at(antenna, start);
+            const Sample mean =
+                std::accumulate(input, input + size_, Sample()) / static_cast<float>(size_);
+            multiply(input, ramp.data(), fft_.input(), size_, mean);
+            const Sample* bins = fft_.run();
+            const float total = energy(bins, size_);
+            scale(bins, total > 1e-35F ? 1 / std::sqrt(total) : 0, spectrum, size_);
+        }
+    }
+}
+
+/// Compares phase steps between neighbouring bins, which a channel barely changes. Magnitudes
+/// are dropped so that a tone counts for no more than its few bins.
+std::optional<int> Synchronizer::match_training(const Candidate& found)
+{
+    const int antennas = static_cast<int>(found.weights.size()) / layout_.streams;
+    const int row = size_ + 2 * kWidestShift;
+    Samples steps(layout_.streams * row);
+    for (int stream = 0; stream < layout_.streams; ++stream) {
+        Sample* sums = &steps[stream * row + kWidestShift];
+        const float* weights = &found.weights[stream * antennas];
+        const float total = std::accumulate(weights, weights + antennas, 1e-9F);
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const float share = weights[antenna] / total;
+            const Sample* bins = &spectra_[(stream * antennas + antenna) * size_];
+            for (int bin = 0; bin < size_; ++bin) {
+                const Sample step = conj_times(bins[bin], bins[bin + 1 < size_ ? bin + 1 : 0]);
+                sums[bin] += step * (share / std::sqrt(energy(step) + 1e-20F));
+            }
+        }
+        std::copy_n(sums + size_ - kWidestShift, kWidestShift, sums - kWidestShift);
+        std::copy_n(sums, kWidestShift, sums + size_);
+    }
+
+    const auto terms = static_cast<float>(pair_bins_.size());
+    const auto streams = static_cast<float>(layout_.streams);
+    float best = 4 / std::sqrt(terms * streams); // four standard deviations of a chance match
+    std::optional<int> best_shift;
+    Samples matches(layout_.streams);
+    for (int shift = -kWidestShift; shift <= kWidestShift; ++shift) {
+        Sample mean;
+        for (int stream = 0; stream < layout_.streams; ++stream) {
+            const Sample* sums = &steps[stream * row + kWidestShift + shift];
+            Sample match;
+            for (std::size_t i = 0; i < pair_bins_.size(); ++i) {
+                match += conj_times(pair_steps_[i], sums[pair_bins_[i]]);
+            }
+            matches[stream] = match / terms;
+            mean += matches[stream] / streams;
+        }
+        // A candidate that is off by whole slots matches in some of them only.
+        const bool in_every_slot = std::all_of(matches.begin(), matches.end(), [&](Sample match) {
+            return conj_times(mean, match).real() > 0.3F * energy(mean);
+        });
+        if (in_every_slot && std::abs(mean) > best) {
+            best = std::abs(mean);
+            best_shift = shift;
+        }
+    }
+    return best_shift;
+}
+
+/// Power by delay; entry size / 2 is the candidate's position.
+std::vector<float> Synchronizer::delay_profile(const Candidate& found, int shift)
+{
+    const int into_symbol = (layout_.slot_length() - size_) / 2 - layout_.training_prefix;
+    std::vector<float> profile(size_);
+    for (int pair = 0; pair < static_cast<int>(found.weights.size()); ++pair) {
+        std::fill_n(ifft_.input(), size_, Sample());
+        for (std::size_t k = 0; k < used_.size(); ++k) {
+            const int bin = used_[k];
+            const Sample received = spectra_[pair * size_ + (bin + shift + size_) % size_];
+            ifft_.input()[bin] = conj_times(layout_.training[bin], received) * taper_[k];
+        }
+        const Sample* taps = ifft_.run();
+        for (int i = 0; i < size_; ++i) {
+            profile[i] += found.weights[pair] * energy(taps[i]);
+        }
+    }
+    std::rotate(profile.begin(), profile.begin() + size_ / 2 - into_symbol, profile.end());
+    return profile;
+}
+
+/// The start of the prefix-long span of delays that leaves the least power outside it.
+int Synchronizer::best_window(const std::vector<float>& profile) const
+{
+    auto sorted = profile;
+    std::nth_element(sorted.begin(), sorted.begin() + size_ / 2, sorted.end());
+    const float floor = 4 * sorted[size_ / 2];
+    const auto strongest = std::max_element(profile.begin(), profile.end());
+    const int peak = static_cast<int>(strongest - profile.begin());
+    const int prefix = layout_.prefix;
+
+    const int first = peak - prefix - 2;
+    std::vector<float> powers(2 * prefix + 5);
+    for (std::size_t i = 0; i < powers.size(); ++i) {
+        powers[i] = std::max(profile[(first + size_ + i) % size_] - floor, 0.0F);
+    }
+    // The taper gives every path flanks, which must not push a true path out of the span.
+    auto paths = powers;
+    for (std::size_t i = 1; i + 1 < powers.size(); ++i) {
+        paths[i] *= powers[i] >= std::max(powers[i - 1], powers[i + 1]) ? 1.0F : 0.02F;
+    }
+
+    int best = peak - prefix / 2;
+    float least = std::numeric_limits<float>::infinity();
+    for (int start = peak - prefix; start <= peak; ++start) {
+        float cost = 0;
+        for (int i = 1; i + 1 < static_cast<int>(powers.size()); ++i) {
+            const auto off_centre = static_cast<float>(std::abs(2 * (first + i - start) - prefix));
+            const float outside = std::max(off_centre - static_cast<float>(prefix), 0.0F);
+            // The small term centres a short channel, which leaves room for clock drift.
+            cost += paths[i] * outside +
+                    powers[i] * 1e-3F * off_centre * off_centre / static_cast<float>(prefix);
+        }
+        if (cost < least) {
+            least = cost;
+            best = start;
+        }
+    }
+    return best;
+}
+
+std::optional<FrameTiming> Synchronizer::confirm(const SampleBuffer& buffer, const Candidate& found)
+{
+    transform_slots(buffer, found);
+    const auto shift = match_training(found);
+    if (!shift) {
+        return std::nullopt;
+    }
+    const int window = best_window(delay_profile(found, *shift));
+    return FrameTiming{found.position + window - size_ / 2,
+                       found.frequency + kTwoPi * *shift / size_};
+}
+
+} // namespace gr::mzf::ofdm

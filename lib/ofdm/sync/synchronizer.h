@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/in_tree.h"
+#include "ofdm/sync/preamble_detector.h"
+
+namespace gr::mzf::ofdm
+{
+
+struct FrameTiming {
+    /// Where the frame is taken to start: its echoes arrive 0 to `prefix` samples later.
+    std::int64_t origin;
+    double frequency; ///< radians per sample
+};
+
+/// The second stage of finding frames: checks a candidate against the known training, and finds
+/// the whole subcarriers of frequency offset and the timing that leaves the least interference.
+class Synchronizer
+{
+public:
+    explicit Synchronizer(const OfdmLayout& layout);
+
+    std::optional<FrameTiming> confirm(const SampleBuffer& buffer, const Candidate& found);
+
+private:
+    void transform_slots(const SampleBuffer& buffer, const Candidate& found);
+    std::optional<int> match_training(const Candidate& found);
+    std::vector<float> delay_profile(const Candidate& found, int shift);
+    int best_window(const std::vector<float>& profile) const;
+
+    OfdmLayout layout_;
+    int size_;
+    std::vector<int> used_;
+    std::vector<int> pair_bins_; ///< used bins whose upper neighbour is used too
+    Samples pair_steps_;         ///< the training's change from each of them to that neighbour
+    std::vector<float> taper_;
+    FourierTransform fft_;
+    FourierTransform ifft_;
+    Samples spectra_; ///< (stream, antenna, bin), each of unit energy
+};
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,206 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The detector blocks: `mimo_detector`, and the `detector` and `q_optimizer` inside it."""
+
+from __future__ import annotations
+
+import dataclasses
+import threading
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike
+
+from .. import mzf_python as native
+from ..options import (
+    DEFAULT_LLR_CLIP,
+    Settings,
+    choice,
+    integer,
+    number,
+    parse_labels,
+)
+from .hier_cleanup import MessageEdge, free_when_unused
+
+
+class detector(native.detector):
+    """Decides received vectors with weights from a `q_optimizer`.
+
+    Connect its `channel` output to the optimizer and the optimizer's `weights` back.
+    The arguments and streams are those of `mimo_detector`.
+    """
+
+    def __init__(
+        self,
+        n_rx: int,
+        n_tx: int,
+        order: int,
+        interval: int,
+        subcarriers: int = 1,
+        csi: str = "stream",
+        output: str = "bits",
+        *,
+        labels: Any = "gray",
+        tag_key: str = "channel",
+        llr_clip: float = DEFAULT_LLR_CLIP,
+        timeout: float = native.DEFAULT_TIMEOUT,
+    ) -> None:
+        if not isinstance(tag_key, str) or not tag_key:
+            raise ValueError(f"tag_key must be a name, not {tag_key!r}")
+        super().__init__(
+            integer("n_rx", n_rx),
+            integer("n_tx", n_tx),
+            integer("order", order),
+            integer("interval", interval),
+            integer("subcarriers", subcarriers),
+            choice("csi", csi, native.Csi),
+            choice("output", output, native.Output),
+            parse_labels(labels),
+            tag_key,
+            number("llr_clip", llr_clip),
+            number("timeout", timeout),
+        )
+
+
+class q_optimizer(native.q_optimizer):
+    """Finds the weights for each estimate on `channel`, and sends them on `weights`.
+
+    `report` carries the post-processing SNR, the gain over ZF and the counts. The options are
+    those of `optimize`. `order`, `output` and `labels` apply to estimates that other blocks send
+    here directly; a `detector` names its own.
+    """
+
+    def __init__(
+        self,
+        n_rx: int,
+        n_tx: int,
+        order: int,
+        subcarriers: int = 1,
+        *,
+        output: str = "bits",
+        labels: Any = "gray",
+        **options: Any,
+    ) -> None:
+        shape = integer("n_rx", n_rx), integer("n_tx", n_tx), integer("subcarriers", subcarriers)
+        native.check_size(*shape)
+        settings = Settings.from_keywords(options)
+        kind = choice("output", output, native.Output)
+        super().__init__(
+            *shape[:2],
+            integer("order", order),
+            shape[2],
+            kind,
+            parse_labels(labels),
+            settings.options(),
+            settings.noise(shape[0], shape[2:]),
+        )
+        self._shape, self._settings, self._soft = shape, settings, kind == native.Output.llr
+        self._is_only_noise = False
+        self._lock = threading.Lock()
+
+    def set_noise_var(self, noise_var: ArrayLike) -> None:
+        """Applies to the estimates not yet optimised. Unless zero, it replaces any `noise_cov`."""
+        replaced = {"noise_cov": None} if np.any(noise_var) else {}
+        self._update(noise_var=noise_var, **replaced)
+
+    def set_noise_cov(self, noise_cov: ArrayLike | None) -> None:
+        """Applies to the estimates not yet optimised. Unless None, it replaces any `noise_var`."""
+        replaced = {} if noise_cov is None else {"noise_var": 0.0}
+        self._update(noise_cov=noise_cov, **replaced)
+
+    def set_tx_evm(self, tx_evm: float) -> None:
+        """Applies to the estimates not yet optimised."""
+        self._update(tx_evm=tx_evm)
+
+    def _require_noise(self) -> None:
+        """For estimates that bring no noise level: refuses, now and later, one that is lacking."""
+        self._is_only_noise = True
+        self._update()
+
+    def _update(self, **changes: Any) -> None:
+        with self._lock:
+            settings = dataclasses.replace(self._settings, **changes)
+            noise = settings.noise(self._shape[0], self._shape[2:])
+            if self._is_only_noise:
+                noise.check_sufficient(*self._shape, self._soft)
+            self._set_noise(noise)
+            self._settings = settings
+
+
+class mimo_detector(gr.hier_block2):
+    """Separates n_tx streams from n_rx antennas: y = H x + n.
+
+    Inputs 0 ... n_rx - 1 are complex, with vlen `subcarriers`. Outputs 0 ... n_tx - 1 are plain
+    streams, subcarrier fastest. Every input item gives its output; an interval whose estimate is
+    bad or missing starts with an `unreliable` tag. `report` carries SNR, gain over ZF and counts.
+
+    Args:
+        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096.
+        interval: the items that each estimate governs, for csi="stream".
+        csi: where estimates come from. "stream": input n_rx, vlen n_rx * n_tx, one item per
+            subcarrier per interval. "tag": tags on input 0. "message": the `channel` port.
+            A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var,
+            noise_cov, tx_evm, order and offset.
+        output: "bits", "symbols", "pam", "index" or "llr".
+        labels: "gray", "natural", or a digital.constellation whose points form a square grid.
+        tag_key: the key of the estimates, for csi="tag".
+        llr_clip: the largest magnitude of an LLR.
+        timeout: seconds to wait for the first message before carrying on.
+        options: those of `optimize`, such as detector, noise_var and tx_evm.
+    """
+
+    def __init__(
+        self,
+        n_rx: int,
+        n_tx: int,
+        order: int,
+        interval: int,
+        subcarriers: int = 1,
+        csi: str = "stream",
+        output: str = "bits",
+        *,
+        labels: Any = "gray",
+        tag_key: str = "channel",
+        llr_clip: float = DEFAULT_LLR_CLIP,
+        timeout: float = native.DEFAULT_TIMEOUT,
+        **options: Any,
+    ) -> None:
+        extras = {"labels": labels, "tag_key": tag_key, "llr_clip": llr_clip, "timeout": timeout}
+        stream = detector(n_rx, n_tx, order, interval, subcarriers, csi, output, **extras)
+        optimizer = q_optimizer(
+            n_rx, n_tx, order, subcarriers, output=output, labels=labels, **options
+        )
+        source = choice("csi", csi, native.Csi)
+        if source == native.Csi.stream:
+            optimizer._require_noise()
+        super().__init__("mzf_mimo_detector", stream.input_signature(), stream.output_signature())
+        self.detector, self.optimizer = stream, optimizer
+
+        for port in range(stream.input_signature().min_streams()):
+            self.connect((self, port), (stream, port))
+        for port in range(stream.output_signature().min_streams()):
+            self.connect((stream, port), (self, port))
+        self.msg_connect(stream, "channel", optimizer, "channel")
+        self.msg_connect(optimizer, "weights", stream, "weights")
+        self.message_port_register_hier_out("report")
+        own_edges: list[MessageEdge] = [(optimizer, "report", self, "report")]
+        if source == native.Csi.message:
+            self.message_port_register_hier_in("channel")
+            own_edges.append((self, "channel", stream, "channel"))
+        for edge in own_edges:
+            self.msg_connect(*edge)
+        free_when_unused(self, *own_edges)
+
+    def set_noise_var(self, noise_var: ArrayLike) -> None:
+        self.optimizer.set_noise_var(noise_var)
+
+    def set_noise_cov(self, noise_cov: ArrayLike | None) -> None:
+        self.optimizer.set_noise_cov(noise_cov)
+
+    def set_tx_evm(self, tx_evm: float) -> None:
+        self.optimizer.set_tx_evm(tx_evm)
+
+    def counts(self) -> dict[str, int]:
+        """Totals by name, such as vectors, unreliable and dropped."""
+        ours = self.optimizer.counts()
+        return {name: count + ours[name] for name, count in self.detector.counts().items()}

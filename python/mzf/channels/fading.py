@@ -1,0 +1,161 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Random MIMO channels: Rayleigh and Rician, correlated, multipath, with or without Doppler.
+
+Every entry of H has unit mean power. Channel arrays are (count, subcarriers, n_rx, n_tx).
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, MAX_SUBCARRIERS, non_negative, whole_number
+
+Complex = NDArray[np.complex64]
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
+    """CN(0, 1) samples. Splitting a draw along its first axis gives the same values."""
+    parts = rng.standard_normal((*shape, 2), dtype=np.float32)
+    parts *= np.float32(np.sqrt(0.5))
+    return parts.view(np.complex64)[..., 0]
+
+
+class Fading:
+    """The statistics of a fading channel, and independent draws from them.
+
+    Args:
+        n_rx, n_tx, subcarriers: the size of one channel.
+        k_factor: power of the line of sight over that of the scattering, linear; 0 is Rayleigh.
+            The line of sight is the all-ones matrix (parallel arrays, far apart), at delay 0.
+        rx_correlation, tx_correlation: Kronecker correlation of the scattered part. A number r
+            gives r**|i - j| between antennas i and j; a matrix is used as it is.
+        taps: the number of equally strong paths one sample apart, or their relative powers.
+            With one tap all subcarriers see the same matrix.
+    """
+
+    def __init__(
+        self,
+        n_rx: int,
+        n_tx: int,
+        subcarriers: int = 1,
+        *,
+        k_factor: float = 0.0,
+        rx_correlation: ArrayLike = 0.0,
+        tx_correlation: ArrayLike = 0.0,
+        taps: ArrayLike = 1,
+    ) -> None:
+        self.n_rx = whole_number("n_rx", n_rx, most=MAX_ANTENNAS)
+        self.n_tx = whole_number("n_tx", n_tx, most=MAX_STREAMS)
+        self.subcarriers = whole_number("subcarriers", subcarriers, most=MAX_SUBCARRIERS)
+        self.k_factor = non_negative("k_factor", k_factor)
+        self._rx_root = _correlation_root("rx_correlation", rx_correlation, self.n_rx)
+        self._tx_root = _correlation_root("tx_correlation", tx_correlation, self.n_tx)
+        powers = _tap_powers(taps, self.subcarriers)
+        self._tap_amplitudes = np.sqrt(powers / (1 + self.k_factor)).astype(np.float32)
+
+    def __str__(self) -> str:
+        correlated = self._rx_root is not None or self._tx_root is not None
+        kind = f"Rician K={self.k_factor:g}" if self.k_factor else "Rayleigh"
+        taps = len(self._tap_amplitudes)
+        spread = f", {taps} taps on {self.subcarriers} subcarriers" if taps > 1 else ""
+        return "correlated " * correlated + kind + spread
+
+    @property
+    def path_shape(self) -> tuple[int, int, int]:
+        """(taps, n_rx, n_tx): the independent path gains behind one channel."""
+        return len(self._tap_amplitudes), self.n_rx, self.n_tx
+
+    @property
+    def is_plain_rayleigh(self) -> bool:
+        """Whether every option is at its default."""
+        uncorrelated = self._rx_root is None and self._tx_root is None
+        return uncorrelated and not self.k_factor and len(self._tap_amplitudes) == 1
+
+    def draw(self, rng: np.random.Generator, count: int) -> Complex:
+        """``count`` independent channels."""
+        return self.from_paths(complex_normal(rng, (count, *self.path_shape)))
+
+    def from_paths(self, gains: Complex) -> Complex:
+        """The channels for independent unit-power ``gains`` of shape (count, *path_shape)."""
+        if self._rx_root is not None:
+            gains = self._rx_root @ gains
+        if self._tx_root is not None:
+            gains = gains @ self._tx_root.T
+        gains = gains * self._tap_amplitudes[:, None, None]
+        if self.k_factor:
+            gains[:, 0] += np.float32(np.sqrt(self.k_factor / (1 + self.k_factor)))
+        if len(self._tap_amplitudes) == 1:
+            return np.repeat(gains, self.subcarriers, axis=1)
+        return np.fft.fft(gains, self.subcarriers, axis=1).astype(np.complex64, order="C")
+
+
+class DopplerFading:
+    """One realisation in time of a `Fading`, with Clarke's Doppler spectrum.
+
+    Each path gain is a sum of sinusoids, so the channel is a function of time alone and can be
+    read in pieces of any size. ``doppler`` is the largest shift in cycles per time step.
+    """
+
+    _SINUSOIDS = 32
+    # Straight lines between points this many Doppler cycles apart are accurate to -78 dB.
+    _KNOT_CYCLES = 0.005
+
+    def __init__(self, fading: Fading, doppler: float, rng: np.random.Generator) -> None:
+        if not 0 < doppler <= 0.5:
+            raise ValueError(f"doppler must be within 0 to 0.5 cycles per item, not {doppler}")
+        self._fading = fading
+        self._knot_spacing = int(np.clip(self._KNOT_CYCLES / doppler, 1, 2**40))
+        shape = (*fading.path_shape, self._SINUSOIDS)
+        # One arrival angle in each slice of the half circle: no two shifts coincide.
+        angles = np.pi * (np.arange(self._SINUSOIDS) + rng.random(shape)) / self._SINUSOIDS
+        self._cycles_per_knot = doppler * self._knot_spacing * np.cos(angles)
+        self._start_cycles = rng.random(shape)
+
+    def at(self, times: NDArray[np.int64]) -> Complex:
+        """The channels at the given time steps."""
+        knots, remainders = np.divmod(times, self._knot_spacing)
+        needed = np.union1d(knots, knots[remainders > 0] + 1)
+        pieces = min(len(needed), 1 + len(needed) * self._start_cycles.size // 2**18)
+        gains = np.concatenate([self._gains(part) for part in np.array_split(needed, pieces)])
+        channels = self._fading.from_paths(gains)
+        before = np.searchsorted(needed, knots)
+        start, end = channels[before], channels[before + (remainders > 0)]
+        shares = (remainders / self._knot_spacing).astype(np.float32)
+        return start + (end - start) * shares[:, None, None, None]
+
+    def _gains(self, knots: NDArray[np.int64]) -> Complex:
+        cycles = np.multiply.outer(knots, self._cycles_per_knot) + self._start_cycles
+        # Whole cycles go in double precision, so that long runs keep their accuracy.
+        phases = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+        total = np.cos(phases).sum(axis=-1) + 1j * np.sin(phases).sum(axis=-1)
+        return (total / np.sqrt(self._SINUSOIDS)).astype(np.complex64)
+
+
+def _correlation_root(name: str, correlation: ArrayLike, size: int) -> Complex | None:
+    """A square root of the correlation matrix; None stands for the identity."""
+    matrix = np.asarray(correlation)
+    if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
+        raise ValueError(f"{name} must be a finite number or matrix, not {correlation!r}")
+    if matrix.ndim == 0:
+        if np.iscomplexobj(matrix) or abs(matrix) > 1:
+            raise ValueError(f"{name} must be between -1 and 1, not {matrix}")
+        antennas = np.arange(size)
+        matrix = matrix ** np.abs(np.subtract.outer(antennas, antennas))
+    if matrix.shape != (size, size):
+        raise ValueError(f"{name} must be a number or {size}x{size}, not of shape {matrix.shape}")
+    if np.array_equal(matrix, np.eye(size)):
+        return None
+    powers, directions = np.linalg.eigh(matrix.astype(complex))
+    if not np.allclose(matrix, matrix.conj().T) or powers.min() < -1e-6 * powers.max():
+        raise ValueError(f"{name} must be Hermitian and positive semidefinite, not\n{matrix}")
+    return ((directions * np.sqrt(powers.clip(0))) @ directions.conj().T).astype(np.complex64)
+
+
+def _tap_powers(taps: ArrayLike, subcarriers: int) -> NDArray[np.float64]:
+    count = whole_number("taps", taps) if np.ndim(taps) == 0 else np.size(taps)
+    if count > subcarriers:
+        raise ValueError(f"{count} taps need at least {count} subcarriers, not {subcarriers}")
+    powers = np.ones(count) if np.ndim(taps) == 0 else np.asarray(taps)
+    usable = powers.ndim == 1 and powers.dtype.kind in "iuf" and np.isfinite(powers).all()
+    if not usable or (powers < 0).any() or not powers.any():
+        raise ValueError(f"taps must be a count or a list of powers, not {taps!r}")
+    return powers / powers.sum()

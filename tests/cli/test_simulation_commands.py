@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import csv
+import shlex
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio.mzf import cli, sim
+from gnuradio.mzf.channels.fading import complex_normal
+from gnuradio.mzf.sim import reference
+from matplotlib.image import imread
+from scipy.io import savemat
+
+
+@pytest.fixture
+def gr_mzf(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        assert cli.main(shlex.split(command)) == status
+        return "".join(capsys.readouterr())
+
+    return run
+
+
+def demo_errors(output):
+    rows = [line.split() for line in output.split("vectors/s\n")[1].splitlines()]
+    return {row[0]: int(row[2].replace(",", "")) for row in rows}
+
+
+def read_csv(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_demo_ranks_the_detectors(gr_mzf):
+    errors = demo_errors(gr_mzf("demo --vectors 100000 --interval 10"))
+    assert errors["zf"] > errors["lmmse"] > errors["mzf"] > errors["mzf_feedback"] > errors["ml"]
+    assert errors["zf"] / 1_600_000 == pytest.approx(6.1e-3, rel=0.15)
+
+
+def test_demo_shows_the_gain_on_measured_channels(gr_mzf, shared_data):
+    path = shlex.quote(str(shared_data / "channels" / "intel5300_3x2.npy"))
+    errors = demo_errors(gr_mzf(f"demo --vectors 200000 --interval 10 --channels {path}"))
+    assert errors["mzf_feedback"] < errors["lmmse"] / 2
+
+
+@pytest.mark.parametrize("command", ["demo --vectors 3001 --snr 15", "ber --snr 15"])
+def test_commands_read_a_matlab_file_like_a_numpy_one(gr_mzf, rng, command):
+    h = complex_normal(rng, (20, 3, 2))
+    np.save("h.npy", h)
+    savemat("my room.mat", {"H": h.transpose(1, 2, 0).astype(complex)})
+    assert "ambiguous" in gr_mzf(f"{command} --channels 'my room.mat'", status=1)
+    matlab = gr_mzf(f"{command} --channels 'my room.mat' --axes RX,TX,Packet")
+    numpy = gr_mzf(f"{command} --channels h.npy")
+    read = demo_errors if command.startswith("demo") else str
+    assert read(matlab) == read(numpy)
+
+
+@pytest.mark.parametrize("command", ["demo --vectors 2000", "ber --snr 25 --max-channels 100"])
+def test_zf_is_left_out_when_it_has_no_inverse(gr_mzf, command):
+    words = gr_mzf(f"{command} --n-rx 3 --n-tx 4").split()
+    assert "mzf" in words
+    assert "zf" not in words
+
+
+def test_ber_writes_what_python_returns(gr_mzf):
+    gr_mzf(
+        "ber --n-rx 3 --n-tx 2 --order 64 --labels Natural --detectors ZF,mzf:solver=LLL --layers "
+        "--snr 10:20:5 22 --rx-correlation 0.5 --tx-evm 0.02 --seed 3 --csv a.csv --plot a.png"
+    )
+    link = sim.Link(sim.Fading(3, 2, rx_correlation=0.5), 64, "natural", tx_evm=0.02)
+    rows = sim.sweep(link, ["zf", "mzf:solver=lll"], [10, 15, 20, 22], seed=3).rows(layers=True)
+    assert read_csv("a.csv") == [{name: str(value) for name, value in r.items()} for r in rows]
+    assert rows[0]["layer1"] > rows[0]["layer2"] > rows[0]["layer3"]
+    assert imread("a.png").std() > 0
+
+
+def test_ber_measures_frames_and_information(gr_mzf):
+    gr_mzf(
+        "ber --detectors ml mzf --snr 5 60 --code 1/2 --information --subcarriers 8 --taps 3 "
+        "--max-channels 20 --csv a.csv --plot a.svg"
+    )
+    rows = read_csv("a.csv")
+    assert [float(row["fer"]) for row in rows[2:]] == [0, 0]
+    assert min(float(row["fer"]) for row in rows[:2]) > 0.5
+    assert [row["mi"] for row in rows[::2]] == ["", ""]
+    assert float(rows[1]["mi"]) < 0.6 < 0.999 < float(rows[3]["mi"])
+
+
+def test_ctrl_c_keeps_the_finished_points(tmp_path):
+    script = (
+        "import signal, sys; from gnuradio.mzf import cli;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(cli.main())"
+    )
+    # The second point has no errors, so it never ends.
+    options = "ber --detectors ml --snr 10 100 --max-channels 10000000000"
+    outputs = ["--csv", tmp_path / "a.csv", "--plot", tmp_path / "a.png"]
+    command = [sys.executable, "-c", script, *options.split(), *outputs]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as p:
+        p.stdout.readline()
+        p.send_signal(signal.SIGINT)
+        p.communicate()
+    assert p.returncode == 130
+    assert [row["snr_db"] for row in read_csv(tmp_path / "a.csv")] == ["10.0"]
+    assert (tmp_path / "a.png").exists()
+
+
+def test_paper_draws_four_figures_and_judges_the_claims(gr_mzf, tmp_path):
+    gr_mzf("paper --max-channels 600 --output 'the paper'")
+    for number in (2, 3, 4, 5):
+        assert imread(tmp_path / "the paper" / f"fig{number}.png").std() > 0
+    claims = (tmp_path / "the paper" / "claims.md").read_text(encoding="utf-8").splitlines()
+    verdicts = {
+        cells[2]: cells[4] for cells in (line.replace(" | ", "|").split("|") for line in claims)
+    }
+    assert verdicts["MZF beats ZF by more than 2 dB"].strip() == "yes"
+    assert verdicts["The same: exact search, LAR with the usual shift"].strip() == "**no**"
+
+
+def test_reference_fails_on_a_wrong_figure(gr_mzf, monkeypatch):
+    command = "reference --only '4x4 16-QAM' 'ml ' --vectors 100000"
+    assert "1 of 1" in gr_mzf(command)
+    monkeypatch.setitem(reference._GRAY, "ml", (15.8, 27.2, 5.2, 14.0))
+    assert "MISSED" in gr_mzf(command, status=1)
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("demo --order 8", "8"),
+        ("demo --vectors 0", "--vectors"),
+        ("demo --snr nan", "nan"),
+        ("demo --channels absent.npy", "absent.npy"),
+        ("ber --snr 30:10:2", "30:10:2"),
+        ("ber --snr ten", "ten"),
+        ("ber --n-tx 17", "limit of 16"),
+        ("ber --csv nowhere/a.csv", "nowhere/a.csv"),
+        ("ber --plot a.doc", "a.doc"),
+        ("ber --axes rx,tx", "--channels"),
+        ("ber --code 1/2 --uses 4", "uses=4"),
+        ("ber --code 1/2 --detectors ml:soft=true", "ml"),
+        ("paper --max-channels 0", "--max-channels"),
+    ],
+)
+def test_mistakes_are_named(gr_mzf, command, named):
+    assert named in gr_mzf(command, status=1)
