@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/common/pmt_fields.h"
 
-#include "detection/validation.h"
+#include "support/checks.h"
 
 #include <cmath>
 
@@ -66,6 +66,14 @@ pmt::pmt_t make_fields(std::initializer_list<std::pair<const char*, pmt::pmt_t>>
         if (value) {
             dict = pmt::dcons(pmt::cons(pmt::intern(key), value), dict);
         }
+    }
+    return dict;
+}
+
+pmt::pmt_t with_counts(pmt::pmt_t dict, const Counts& counts)
+{
+    for (const auto& [name, count] : counts) {
+        dict = pmt::dcons(pmt::cons(pmt::intern(name), pmt::from_uint64(count)), dict);
     }
     return dict;
 }

@@ -2,6 +2,8 @@
 // Reads PMTs of unknown origin. A wrong type throws std::invalid_argument, naming the field.
 #pragma once
 
+#include "support/counters.h"
+
 #include <pmt/pmt.h>
 
 #include <complex>
@@ -30,6 +32,9 @@ private:
 
 /// Null values are left out.
 pmt::pmt_t make_fields(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries);
+
+/// `dict`, with an entry for each count.
+pmt::pmt_t with_counts(pmt::pmt_t dict, const Counts& counts);
 
 /// A few words on a PMT of any size.
 std::string describe(const pmt::pmt_t& value);

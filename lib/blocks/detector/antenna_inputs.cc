@@ -1,52 +1,27 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/detector/antenna_inputs.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
-
 #include <algorithm>
 
 namespace gr::mzf
 {
-
-bool has_ended(const gr::block& block, int port)
-{
-    const buffer_reader_sptr reader = block.detail()->input(port);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() == 0;
-}
 
 AntennaInputs::AntennaInputs(gr::block& block, int n_rx)
     : block_(block), origins_(n_rx), filled_to_(n_rx)
 {
 }
 
-bool AntennaInputs::has_same_buffers() const
-{
-    for (std::size_t port = 0; port < readers_.size(); ++port) {
-        if (readers_[port].lock() != block_.detail()->input(port)) {
-            return false;
-        }
-    }
-    return !readers_.empty();
-}
-
 void AntennaInputs::note_fill()
 {
     stopped_at_ = position();
     for (std::size_t port = 0; port < origins_.size(); ++port) {
-        const buffer_reader_sptr reader = block_.detail()->input(port);
-        filled_to_[port] = origins_[port] + reader->nitems_read() + reader->items_available();
+        filled_to_[port] = origins_[port] + block_.nitems_read(port) + items_waiting(block_, port);
     }
 }
 
 std::uint64_t AntennaInputs::start()
 {
-    if (!has_same_buffers()) {
-        readers_.clear();
-        for (int port = 0; port < block_.detail()->ninputs(); ++port) {
-            readers_.push_back(block_.detail()->input(port));
-        }
+    if (!buffers_.remember(block_)) {
         std::fill(filled_to_.begin(), filled_to_.end(), 0);
         stopped_at_ = 0;
     }
@@ -93,9 +68,8 @@ bool AntennaInputs::has_ended() const
 
 std::vector<tag_t> AntennaInputs::tags_of(int port, std::uint64_t first, std::uint64_t end) const
 {
-    std::vector<tag_t> tags;
-    block_.detail()->get_tags_in_range(tags, port, first - origins_[port], end - origins_[port],
-                                       block_.unique_id());
+    std::vector<tag_t> tags =
+        tags_in_range(block_, port, first - origins_[port], end - origins_[port]);
     for (tag_t& tag : tags) {
         tag.offset += origins_[port];
     }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
+#include "blocks/common/scheduler.h"
 
 namespace gr::mzf
 {
@@ -16,7 +16,7 @@ public:
     AntennaInputs(gr::block& block, int n_rx);
 
     /// Whether the block still has the buffers of the last `start`.
-    bool has_same_buffers() const;
+    bool has_same_buffers() const { return buffers_.are_those_of(block_); }
     /// Call while the threads are stopped and the buffers still hold their items.
     void note_fill();
     /// Call from start(). Returns the items that unlock() discarded.
@@ -42,14 +42,11 @@ private:
     std::vector<gr::tag_t> tags_of(int port, std::uint64_t first, std::uint64_t end) const;
 
     gr::block& block_;
-    std::vector<std::weak_ptr<gr::buffer_reader>> readers_;
+    InputBuffers buffers_;
     std::vector<std::uint64_t> origins_;
     std::vector<std::uint64_t> filled_to_;
     std::uint64_t stopped_at_ = 0;
     std::uint64_t resume_at_ = 0;
 };
-
-/// No item is left on this input, and none will come.
-bool has_ended(const gr::block& block, int port);
 
 } // namespace gr::mzf

@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/mzf/detector.h>
 
-#include "blocks/common/idle_wait.h"
+#include "blocks/common/scheduler.h"
 #include "blocks/detector/antenna_inputs.h"
 #include "blocks/detector/estimate_intake.h"
 #include "blocks/detector/interval_decoder.h"
 #include "blocks/detector/optimizer_link.h"
 #include "detection/validation.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 namespace gr::mzf
@@ -47,7 +45,7 @@ io_signature::sptr checked_outputs(const DetectorSettings& settings)
 }
 
 /// In items. With GNU Radio's default, switching threads takes as long as all the work.
-std::uint64_t half_input_buffer(const DetectorSettings& settings)
+int half_input_buffer(const DetectorSettings& settings)
 {
     constexpr int kVectors = 16384;
     constexpr int kMostValues = 1 << 18; // for the estimates, whose buffer gets as many items
@@ -78,8 +76,7 @@ public:
                 [this](const pmt::pmt_t& request) { message_port_pub(channel_port_, request); })
     {
         set_tag_propagation_policy(TPP_DONT);
-        // Not the true rate, which nothing here needs: the scheduler sizes input buffers from it.
-        set_relative_rate(1, half_input_buffer(settings));
+        ask_for_long_input(*this, half_input_buffer(settings));
         message_port_register_out(channel_port_);
         message_port_register_in(weights_port_);
         set_msg_handler(weights_port_, [this](const pmt::pmt_t& message) { on_weights(message); });
@@ -96,11 +93,11 @@ public:
     /// the last chance to save the estimates in them.
     bool check_topology(int /*ninputs*/, int /*noutputs*/) override
     {
-        if (detail() && antennas_.has_same_buffers()) {
-            scan_tags(detail()->input(0)->items_available());
+        if (antennas_.has_same_buffers()) {
+            scan_tags(items_waiting(*this, 0));
             if (settings_.csi == Csi::stream) {
-                const buffer_reader_sptr reader = detail()->input(settings_.n_rx);
-                read_stream(reader->read_pointer(), reader->items_available(), SIZE_MAX);
+                const int port = settings_.n_rx;
+                read_stream(first_item_waiting(*this, port), items_waiting(*this, port), SIZE_MAX);
             }
             antennas_.note_fill();
         }
@@ -137,7 +134,7 @@ public:
     void forecast(int /*noutput_items*/, gr_vector_int& required) override
     {
         std::fill(required.begin(), required.end(), 0);
-        idle_.sleep_if_idle(*detail());
+        idle_.sleep_if_idle(*this);
     }
 
     int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,

@@ -118,14 +118,6 @@ void locate_weights(Answer& answer, Alphabets& alphabets, Output output)
 
 } // namespace
 
-pmt::pmt_t with_counts(pmt::pmt_t dict, const Counts& counts)
-{
-    for (const auto& [name, count] : counts) {
-        dict = pmt::dcons(pmt::cons(pmt::intern(name), pmt::from_uint64(count)), dict);
-    }
-    return dict;
-}
-
 bool is_request(const pmt::pmt_t& message)
 {
     return Fields(message).has("mzf_request");

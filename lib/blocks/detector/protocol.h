@@ -67,6 +67,4 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
 pmt::pmt_t heartbeat();
 bool is_heartbeat(const pmt::pmt_t& message);
 
-pmt::pmt_t with_counts(pmt::pmt_t dict, const Counts& counts);
-
 } // namespace gr::mzf

@@ -40,8 +40,7 @@ public:
         : gr::block("mzf_q_optimizer", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
           settings_(settings), shape_(checked_shape(settings)), alphabets_(settings.labels),
           server_(shape_, settings.options),
-          tally_(d_logger), quality_{0, std::vector<float>(shape_.n_tx),
-                                     std::vector<float>(shape_.n_tx)}
+          tally_(d_logger), gain_{std::vector<float>(shape_.n_tx), std::vector<float>(shape_.n_tx)}
     {
         set_noise(settings.noise);
         message_port_register_in(channel_port_);
@@ -160,7 +159,7 @@ private:
             return;
         }
         for (const auto& quality : result.qualities) {
-            quality_ = quality;
+            gain_ = quality.gain;
             report(pmt::from_uint64(quality.offset));
         }
         if (result.qualities.empty()) {
@@ -181,8 +180,8 @@ private:
         };
         const pmt::pmt_t figures =
             make_fields({{"offset", offset},
-                         {"post_snr", pmt::init_f32vector(shape_.n_tx, quality_.post_snr)},
-                         {"gain_db", pmt::init_f32vector(shape_.n_tx, quality_.gain_db)},
+                         {"post_snr", pmt::init_f32vector(shape_.n_tx, gain_.post_snr)},
+                         {"gain_db", pmt::init_f32vector(shape_.n_tx, gain_.gain_db)},
                          {"searched_share", share("searched")},
                          {"cut_off_share", share("cut_off")}});
         message_port_pub(report_port_, with_counts(figures, totals));
@@ -198,7 +197,7 @@ private:
     RequestServer server_;
     DetectorTally tally_;
     Counts detector_counts_;
-    RequestServer::Quality quality_;
+    GainOverZf gain_;
     mutable std::mutex noise_mutex_;
     Noise noise_;
 };

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "blocks/detector/protocol.h"
-#include "detection/optimizer.h"
+#include "detection/gain_over_zf.h"
 
 namespace gr::mzf
 {
@@ -11,11 +11,10 @@ namespace gr::mzf
 class RequestServer
 {
 public:
-    /// How one estimate came out, per stream, averaged in dB over its reliable subcarriers.
+    /// How one estimate came out.
     struct Quality {
         std::uint64_t offset = 0;
-        std::vector<float> post_snr;
-        std::vector<float> gain_db;
+        GainOverZf gain;
     };
 
     struct Result {
@@ -33,25 +32,20 @@ public:
                  const std::function<void()>& between_slices = {});
 
 private:
-    struct Engine {
-        Optimizer optimizer;
-        Optimizer baseline;
-    };
     /// Neighbouring estimates of one order and noise, which are optimised in one go.
     struct Run {
         std::size_t first, count;
-        Engine* engine;
+        Optimizer* engine;
         NoiseModel noise;
     };
 
     std::vector<Run> plan(const Request& request, const Noise& noise, Answer& answer);
-    Engine& engine_for(const Request& request, int order);
-    Quality quality(const Run& run, std::size_t within_run);
+    Optimizer& engine_for(const Request& request, int order);
 
     LinkShape shape_;
     Options options_;
     Labels labels_;
-    std::map<std::pair<int, bool>, Engine> engines_;
+    std::map<std::pair<int, bool>, Optimizer> engines_;
     // Of the run in hand:
     std::vector<std::complex<double>> channels_;
     std::vector<double> snr_;

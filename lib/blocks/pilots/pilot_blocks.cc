@@ -4,6 +4,7 @@
 #include <gnuradio/mzf/options.h>
 
 #include "blocks/common/ports.h"
+#include "blocks/common/scheduler.h"
 #include "support/checks.h"
 #include "support/vector_math.h"
 
@@ -35,8 +36,7 @@ public:
     bool start() override
     {
         // Only a restart brings new buffers; unlock() keeps the place in the interval.
-        if (buffers_.lock() != detail()) {
-            buffers_ = detail();
+        if (!buffers_.remember(*this)) {
             reset();
         }
         return true;
@@ -88,7 +88,7 @@ protected:
     int phase_ = 0;
 
 private:
-    std::weak_ptr<gr::block_detail> buffers_;
+    InputBuffers buffers_;
 };
 
 class pilot_inserter_impl final : public pilot_inserter, public PilotBlock

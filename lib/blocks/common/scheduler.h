@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Everything that leans on the internals of GNU Radio 3.10's scheduler, each with the reason why
+// the public interface does not do. A port to another scheduler starts and should end here.
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
+#include <numeric>
+#include <optional>
+#include <utility>
+
+namespace gr::mzf
+{
+
+/// Makes the buffers that feed `block` hold at least twice `items`. Call from the constructor.
+///
+/// A block can size its outputs only. The scheduler sizes an input from the reader's relative rate,
+/// so this states a rate that is not true: the block must map its tags and forecast by itself.
+inline void ask_for_long_input(gr::block& block, int items)
+{
+    block.set_relative_rate(1, static_cast<std::uint64_t>(items));
+}
+
+/// The items in an input's buffer. A block is told so in general_work alone, but must also look
+/// in forecast, and at unlock() before the buffer is emptied.
+inline int items_waiting(const gr::block& block, int port)
+{
+    const buffer_reader_sptr reader = block.detail()->input(port);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->items_available();
+}
+
+/// The first of those items.
+inline const void* first_item_waiting(const gr::block& block, int port)
+{
+    return block.detail()->input(port)->read_pointer();
+}
+
+/// No item is left on this input, and none will come. The scheduler never says so: it ends a block
+/// whose forecast is not met, with whatever the block still holds. One that forecasts 0 asks here.
+inline bool has_ended(const gr::block& block, int port)
+{
+    const buffer_reader_sptr reader = block.detail()->input(port);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() == 0;
+}
+
+/// get_tags_in_range, which is protected, for a block's helpers.
+inline std::vector<tag_t> tags_in_range(const gr::block& block, int port, std::uint64_t first,
+                                        std::uint64_t end)
+{
+    std::vector<tag_t> tags;
+    block.detail()->get_tags_in_range(tags, port, first, end, block.unique_id());
+    return tags;
+}
+
+/// Tells unlock() from a new run. Both call start() and zero the item counters, but only a new
+/// run, or a new block upstream, brings new buffers.
+class InputBuffers
+{
+public:
+    /// Whether the block has the buffers that were last remembered.
+    bool are_those_of(const gr::block& block) const
+    {
+        if (readers_.empty() || !block.detail()) {
+            return false;
+        }
+        for (std::size_t port = 0; port < readers_.size(); ++port) {
+            if (readers_[port].lock() != block.detail()->input(port)) {
+                return false;
+            }
+        }
+        return true;
+    }
+
+    /// Call from start(). True after unlock(), and false for a new run.
+    bool remember(const gr::block& block)
+    {
+        const bool same = are_those_of(block);
+        readers_.clear();
+        for (int port = 0; port < block.detail()->ninputs(); ++port) {
+            readers_.push_back(block.detail()->input(port));
+        }
+        return same;
+    }
+
+private:
+    std::vector<std::weak_ptr<gr::buffer_reader>> readers_;
+};
+
+/// Lets a block that waits for input or for a message sleep. The scheduler calls a block that
+/// returns 0 again at once, so this waits on the condition that the scheduler itself would use.
+class IdleWait
+{
+public:
+    /// From general_work, when it could do nothing with this input.
+    void note_idle(const gr_vector_int& available)
+    {
+        idle_with_ = std::accumulate(available.begin(), available.end(), 0L);
+    }
+
+    /// From a message handler.
+    void note_message() { idle_with_.reset(); }
+
+    /// From forecast, never from general_work, which holds the buffers: a sleep there stalls the
+    /// neighbours, and stop() or lock() would leave the buffers held for good.
+    void sleep_if_idle(const gr::block& block)
+    {
+        const std::optional<long> idle_with = std::exchange(idle_with_, std::nullopt);
+        if (!idle_with || *idle_with != all_items_waiting(block)) {
+            return;
+        }
+        tpb_detail& thread = block.detail()->d_tpb;
+        gr::thread::scoped_lock lock(thread.mutex);
+        if (!thread.input_changed) {
+            thread.input_cond.timed_wait(lock, boost::posix_time::milliseconds(kMilliseconds));
+        }
+    }
+
+private:
+    // Time-outs are noticed this often while nothing else happens.
+    static constexpr int kMilliseconds = 20;
+
+    static long all_items_waiting(const gr::block& block)
+    {
+        long total = 0;
+        for (int port = 0; port < block.detail()->ninputs(); ++port) {
+            total += items_waiting(block, port);
+        }
+        return total;
+    }
+
+    std::optional<long> idle_with_;
+};
+
+} // namespace gr::mzf
