@@ -32,9 +32,14 @@ endif()
 # These stop GNU Radio's own CMake from looking for a second Python and for Boost.Test.
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
 set(ENABLE_TESTING "" CACHE STRING "" FORCE)
-find_package(Gnuradio 3.10.3 REQUIRED COMPONENTS blocks fft filter analog digital fec)
-find_package(Eigen3 3.3 REQUIRED NO_MODULE)
-find_package(hwy 1.0 REQUIRED)
+# Python blocks have a logger from 3.10.5 on.
+find_package(Gnuradio 3.10.5 REQUIRED COMPONENTS blocks fft filter analog digital fec)
+# Asked for a version, Eigen accepts only that major version.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+    message(FATAL_ERROR "gr-mzf needs Eigen 3.4 or later, not ${Eigen3_VERSION} (${Eigen3_DIR})")
+endif()
+find_package(hwy 1.0.3 REQUIRED)
 
 add_subdirectory(lib)
 if(MZF_PYTHON)

@@ -55,7 +55,12 @@ endfunction()
 
 set(package_dir ${GR_PYTHON_DIR}/gnuradio/mzf)
 mzf_relative(package_to_library ${package_dir} ${library_dir})
-set_target_properties(mzf_python PROPERTIES INSTALL_RPATH "$ORIGIN/${package_to_library}")
+if(APPLE)
+    set(own_folder @loader_path)
+else()
+    set(own_folder $ORIGIN)
+endif()
+set_target_properties(mzf_python PROPERTIES INSTALL_RPATH "${own_folder}/${package_to_library}")
 set_target_properties(mzf_python gnuradio-mzf PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
 install(TARGETS mzf_python LIBRARY DESTINATION ${package_dir})
 install(DIRECTORY python/mzf/ DESTINATION ${package_dir} FILES_MATCHING PATTERN *.py PATTERN *.json

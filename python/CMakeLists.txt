@@ -9,6 +9,7 @@ set(package ${PROJECT_BINARY_DIR}/python/gnuradio/mzf)
 file(GLOB binding_sources CONFIGURE_DEPENDS mzf/bindings/*.cc)
 pybind11_add_module(mzf_python MODULE NO_EXTRAS ${binding_sources})
 target_link_libraries(mzf_python PRIVATE gnuradio-mzf mzf-internal)
+target_compile_definitions(mzf_python PRIVATE MZF_VERSION="${PROJECT_VERSION}")
 target_compile_options(mzf_python PRIVATE -O1)
 set_target_properties(mzf_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
 

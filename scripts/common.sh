@@ -4,7 +4,7 @@ BUILD_PACKAGES=(g++ cmake make pkg-config gnuradio gnuradio-dev pybind11-dev pyt
     libeigen3-dev libhwy-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm)
 # gnuradio does not pull these in, but its companion needs them.
 BUILD_PACKAGES+=(gir1.2-gtk-3.0 librsvg2-common)
-TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py ca-certificates)
+TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py tshark ca-certificates)
 
 install_missing() {
     if ! command -v dpkg-query >/dev/null; then
@@ -27,7 +27,7 @@ install_missing() {
 # build FOLDER [CMAKE OPTION...]
 build() {
     cmake -B "$@" --log-level=WARNING
-    cmake --build "$1" --parallel "$(nproc)"
+    cmake --build "$1" --parallel "$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)"
 }
 
 # Makes .venv over the Python that the build found, with what Debian does not package.
@@ -35,7 +35,9 @@ make_venv() {
     if ! cmp -s tests/requirements.txt .venv/requirements.txt; then
         "$(sed -n 's/^Python3_EXECUTABLE:[A-Z]*=//p' build/CMakeCache.txt)" -m venv \
             --system-site-packages .venv
-        .venv/bin/python -m pip install --quiet -r tests/requirements.txt
+        # GNU Radio was built against the system's NumPy, so pip must not bring another.
+        .venv/bin/python -m pip install --quiet -r tests/requirements.txt \
+            "numpy==$(.venv/bin/python -c 'import numpy; print(numpy.__version__)')"
         cp tests/requirements.txt .venv/
     fi
 }

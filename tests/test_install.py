@@ -96,3 +96,8 @@ def test_doctor_names_a_mismatched_pybind11(copy):
     report = copy.doctor()
     assert "mismatched pybind11: gr-mzf has v0" in report
     assert "cannot be imported" in report
+
+
+def test_the_version_is_the_projects(installed):
+    version = re.search(r'(?m)^version = "(.*)"', (ROOT / "pyproject.toml").read_text())[1]
+    assert run(installed.gr_mzf, "--version", env=installed.env).startswith(f"gr-mzf {version} (")

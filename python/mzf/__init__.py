@@ -8,6 +8,7 @@ from . import _moved, blocks
 from .array_api import Weights, detect, optimize
 from .blocks import *  # noqa: F403
 from .lattice import reduce_basis
+from .mzf_python import __version__ as __version__
 from .mzf_python import set_simd_target, simd_target, simd_targets
 from .options import DETECTORS, constellation_points
 

@@ -5,6 +5,7 @@ PYBIND11_MODULE(mzf_python, m)
 {
     // The blocks' base classes are registered there.
     pybind11::module_::import("gnuradio.gr");
+    m.attr("__version__") = MZF_VERSION;
     bind_engine(m);
     bind_blocks(m);
     bind_ofdm(m);

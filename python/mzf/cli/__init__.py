@@ -7,12 +7,22 @@ import argparse
 import importlib
 import os
 import pkgutil
+import platform
 import sys
 from collections.abc import Sequence
+
+from gnuradio import gr
+
+from .. import __version__
+
+
+def _versions() -> str:
+    return f"gr-mzf {__version__} (GNU Radio {gr.version()}, Python {platform.python_version()})"
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="gr_mzf", description="MIMO detection for GNU Radio.")
+    parser.add_argument("--version", action="version", version=_versions())
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for entry in pkgutil.iter_modules(__path__):
         if not entry.name.startswith("_"):
