@@ -6,3 +6,4 @@
 void bind_engine(pybind11::module_& m);
 void bind_blocks(pybind11::module_& m);
 void bind_ofdm(pybind11::module_& m);
+void bind_coding(pybind11::module_& m);

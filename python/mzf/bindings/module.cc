@@ -7,6 +7,7 @@ PYBIND11_MODULE(mzf_python, m)
     pybind11::module_::import("gnuradio.gr");
     m.attr("__version__") = MZF_VERSION;
     bind_engine(m);
+    bind_coding(m);
     bind_blocks(m);
     bind_ofdm(m);
 }
