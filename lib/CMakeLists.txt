@@ -10,7 +10,8 @@ target_compile_definitions(mzf-internal INTERFACE
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.
-file(GLOB engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc coding/*.cc)
+file(GLOB engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc coding/*.cc
+     channels/*.cc)
 add_library(mzf-engine OBJECT ${engine_sources})
 # No unity build: Highway includes a file again for each SIMD target.
 set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)

@@ -11,7 +11,13 @@ IMPAIRMENTS = {"noise_var": 0.1, "tx_evm": 0.1, "estimation_error": 0.1}
 
 @pytest.mark.parametrize(
     ("n_rx", "n_tx", "interval", "subcarriers", "items"),
-    [(1, 1, 1, 1, 500), (3, 2, 37, 1, 40_000), (2, 3, 5, 12, 103), (2, 2, 2, 8192, 3)],
+    [
+        (1, 1, 1, 1, 500),
+        (3, 2, 37, 1, 40_000),
+        (6, 5, 3, 2, 20),
+        (2, 3, 5, 12, 103),
+        (2, 2, 2, 8192, 3),
+    ],
 )
 def test_the_h_output_is_the_channel_applied(rng, n_rx, n_tx, interval, subcarriers, items):
     x = complex_normal(rng, (n_tx, items, subcarriers))
@@ -28,6 +34,7 @@ def test_the_h_output_is_the_channel_applied(rng, n_rx, n_tx, interval, subcarri
         {"k_factor": 1, "rx_correlation": 0.5, "taps": 2},
         {"doppler": 1e-4, "tx_correlation": 0.5, "taps": 3},
         {"doppler": 0.01},
+        {"fast": True},
         {"channels": np.arange(1, 121).reshape(5, 4, 3, 2)},
     ],
 )
@@ -47,11 +54,19 @@ def test_output_does_not_depend_on_scheduling(rng, model):
     assert not np.any(run(10**7, seed=1)[0] == y)
 
 
-def test_noise_has_each_antennas_variance():
-    channel = mzf.mimo_channel(2, 1, 100, noise_var=[0.5, 0.02])
+@pytest.mark.parametrize("fast", [False, True])
+def test_noise_has_each_antennas_variance(fast):
+    channel = mzf.mimo_channel(2, 1, 100, noise_var=[0.5, 0.02], fast=fast)
     y = ChannelRig(channel, np.zeros((1, 40_000, 1)), 2).run()[0][..., 0]
     np.testing.assert_allclose(y.var(axis=1), [0.5, 0.02], rtol=0.03)
     assert abs(np.corrcoef(y)[0, 1]) < 0.02
+
+
+def test_a_seed_keeps_its_samples_from_release_to_release():
+    channel = mzf.mimo_channel(2, 2, 3, seed=7, **IMPAIRMENTS)
+    y, h = ChannelRig(channel, np.ones((2, 5, 1)), 2).run()
+    released = [2.001305 - 0.357597j, -0.495263 - 0.380710j, 0.264374 + 0.236710j]
+    np.testing.assert_allclose([*y[:, -1, 0], h[-1, 0, 1, 0]], released, atol=1e-5)
 
 
 def test_evm_passes_through_the_channel():
@@ -174,7 +189,8 @@ def test_setters_act_during_a_run_and_a_bad_value_changes_nothing():
         ({"noise_var": -1}, "noise_var.*-1"),
         ({"noise_var": [1, 2, 3]}, r"noise_var.*\[1, 2, 3\]"),
         ({"tx_evm": np.inf}, "tx_evm.*inf"),
-        ({"doppler": 30}, "doppler.*30"),
+        ({"doppler": 10}, "doppler.*10.*hertz"),
+        ({"tx_evm": 5}, "tx_evm.*5 % is 0.05"),
         ({"seed": -2}, "seed.*-2"),
         ({"channels": np.ones((5, 3, 2))}, r"\(1, 3, 2\)"),
         ({"channels": np.ones((5, 2, 2)), "k_factor": 1}, "k_factor"),

@@ -9,5 +9,6 @@ PYBIND11_MODULE(mzf_python, m)
     bind_engine(m);
     bind_coding(m);
     bind_blocks(m);
+    bind_channels(m);
     bind_ofdm(m);
 }

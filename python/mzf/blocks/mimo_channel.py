@@ -1,13 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A simulated or replayed MIMO channel that also outputs H."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pmt
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
+from .. import mzf_python
+from ..channels._units import checked_doppler, checked_evm
 from ..channels.fading import Complex, DopplerFading, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
+from ..options import flag
 from ..value_checks import non_negative, whole_number
 from .guarded_block import GuardedBlock
 
@@ -40,6 +47,8 @@ class mimo_channel(GuardedBlock):
             a file. Each interval takes one packet, or with ``subcarriers=1`` one matrix.
         axes, variable, normalize: see `mzf.channels.measured.load_channels`.
         seed: equal seeds give equal fading and noise; None takes a fresh one.
+        fast: take the noise, distortion and estimation error from a SIMD generator, and use longer
+            buffers. A seed then gives the same fading, and other noise of the same statistics.
     """
 
     def __init__(
@@ -62,6 +71,7 @@ class mimo_channel(GuardedBlock):
         variable: str | None = None,
         normalize: bool = True,
         seed: int | None = 0,
+        fast: bool = False,
     ) -> None:
         fading = Fading(
             n_rx,
@@ -81,11 +91,14 @@ class mimo_channel(GuardedBlock):
 
         # A generator for each purpose keeps the draws independent of how the stream is cut up.
         seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0))
-        generators = map(np.random.default_rng, seeds.spawn(4))
-        self._fading_rng, self._noise_rng, self._evm_rng, self._estimate_rng = generators
+        self._fading_rng, *others = map(np.random.default_rng, seeds.spawn(4))
+        fast = flag("fast", fast)
+        self._noise, self._distortion, self._misestimate = (
+            _CounterNoise(rng) if fast else partial(complex_normal, rng) for rng in others
+        )
 
         self._moving = None
-        if non_negative("doppler", doppler):
+        if checked_doppler(doppler):
             self._moving = DopplerFading(fading, doppler, self._fading_rng)
         self._recording = None
         if channels is not None:
@@ -99,7 +112,7 @@ class mimo_channel(GuardedBlock):
         self._intervals_drawn = 0
         self._time = 0
         self.reset_stream()
-        self._make_ports()
+        self._make_ports(2**16 if fast else 2**14)
 
     def set_noise_var(self, noise_var: ArrayLike) -> None:
         """Set the noise power: a number, or one per antenna."""
@@ -112,7 +125,7 @@ class mimo_channel(GuardedBlock):
 
     def set_tx_evm(self, tx_evm: float) -> None:
         """Set the transmitter's error, as a fraction of RMS amplitude."""
-        self._tx_evm = np.float32(non_negative("tx_evm", tx_evm))
+        self._tx_evm = np.float32(checked_evm(tx_evm))
 
     def set_estimation_error(self, estimation_error: float) -> None:
         """Set the RMS error of each entry of the H output."""
@@ -141,14 +154,16 @@ class mimo_channel(GuardedBlock):
             self._send_samples(inputs, outputs[:n_rx], count)
         return gr.WORK_CALLED_PRODUCE
 
-    def _make_ports(self) -> None:
+    def _make_ports(self, buffer_samples: int) -> None:
         subcarriers, n_rx, n_tx = self._shape
         samples, matrix = (np.complex64, (subcarriers,)), (np.complex64, (n_rx * n_tx,))
         out_sig = gr.py_io_signature(n_rx, n_rx + 1, [samples] * n_rx + [matrix])
         super().__init__("mimo_channel", [samples] * n_tx, out_sig)
         self._items_per_call = max(1, _WORK_VALUES // (subcarriers * n_rx * n_tx))
         # Every port gets the room of the fullest one, and the default H buffer is short.
-        items = max(16, min(2 * self._items_per_call, 2**14 // subcarriers))
+        items = max(16, min(2 * self._items_per_call, buffer_samples // subcarriers))
+        # Each call into Python costs as much as thousands of items do.
+        mzf_python.ask_for_long_input(self.to_basic_block(), items // 2)
         for port in range(n_rx):
             self.set_min_output_buffer(port, items)
         self.set_min_output_buffer(n_rx, max(items, 2 * subcarriers))
@@ -175,30 +190,33 @@ class mimo_channel(GuardedBlock):
             channels = self._fading.draw(self._fading_rng, count)
         self._intervals_drawn += count
         self._channels = np.concatenate([self._channels, channels])
-        estimates = _with_noise(channels, self._estimation_error, self._estimate_rng)
+        estimates = channels
+        if error := self._estimation_error:
+            estimates = channels + error * self._misestimate(channels.shape)
         self._unsent = np.concatenate([self._unsent, estimates.reshape(-1, self._unsent.shape[1])])
 
     def _send_estimates(self, output: np.ndarray) -> None:
-        sent, self._unsent = np.split(self._unsent, [len(output)])
+        sent, self._unsent = self._unsent[: len(output)], self._unsent[len(output) :]
         output[: len(sent)] = sent
         self.produce(self._fading.n_rx, len(sent))
 
     def _send_samples(
         self, inputs: list[np.ndarray], outputs: list[np.ndarray], count: int
     ) -> None:
-        items = np.arange(count)
+        subcarriers, n_rx, n_tx = self._shape
         if self._moving is not None:
-            channels = self._moving.at(self._time + items)
+            spacing = self._moving.knot_spacing
+            offset = self._time % spacing
+            times = self._time + np.arange(-offset, count + spacing, spacing)
+            track = (self._moving.at(times), spacing, offset, True)
         else:
-            channels = self._channels[(self._items_into_interval + items) // self._interval]
-        sent = np.stack([stream[:count] for stream in inputs], axis=-1)
-        sent = _with_noise(sent, self._tx_evm, self._evm_rng)
-        received = np.einsum("isrt,ist->isr", channels, sent)
-        received = _with_noise(received, self._noise_rms, self._noise_rng)
+            track = (self._channels, self._interval, self._items_into_interval, False)
+        distortion = _draws(self._tx_evm, self._distortion, (count, subcarriers, n_tx))
+        noise = _draws(self._noise_rms, self._noise, (count, subcarriers, n_rx))
+        mzf_python.mix_streams(*track, inputs, distortion, noise, count, outputs)
 
         self._copy_tags(count)
-        for antenna, output in enumerate(outputs):
-            output[:count] = received[..., antenna]
+        for antenna in range(n_rx):
             self.produce(antenna, count)
         self.consume_each(count)
         self._time += count
@@ -227,5 +245,19 @@ def _ceil_div(numerator: int, denominator: int) -> int:
     return -(-numerator // denominator)
 
 
-def _with_noise(values: Complex, rms: np.ndarray | np.float32, rng: np.random.Generator) -> Complex:
-    return values + rms * complex_normal(rng, values.shape) if rms.any() else values
+class _CounterNoise:
+    """As `complex_normal`, from the generator that `air_channel` uses."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._key, self._drawn = int(rng.integers(2**64, dtype=np.uint64)), 0
+
+    def __call__(self, shape: tuple[int, ...]) -> Complex:
+        noise: Complex = mzf_python.counter_noise(self._key, self._drawn, math.prod(shape))
+        self._drawn += noise.size
+        return noise.reshape(shape)
+
+
+def _draws(
+    rms: np.ndarray | np.float32, source: Callable[..., Complex], shape: tuple[int, ...]
+) -> tuple[Complex, list[float]] | None:
+    return (source(shape), rms.ravel().tolist()) if rms.any() else None

@@ -8,8 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, MAX_SUBCARRIERS, non_negative, whole_number
+from ._units import checked_doppler
 
 Complex = NDArray[np.complex64]
+
+_SINUSOIDS = 32
+# Straight lines between points this many Doppler cycles apart are accurate to -78 dB.
+_KNOT_CYCLES = 0.005
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
@@ -17,6 +22,20 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
     parts = rng.standard_normal((*shape, 2), dtype=np.float32)
     parts *= np.float32(np.sqrt(0.5))
     return parts.view(np.complex64)[..., 0]
+
+
+def clarke_sinusoids(
+    rng: np.random.Generator, shape: tuple[int, ...]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The terms of each path gain, on a last axis: shifts over the largest, and starts in turns."""
+    # One arrival angle in each slice of the half circle: no two shifts coincide.
+    angles = np.pi * (np.arange(_SINUSOIDS) + rng.random((*shape, _SINUSOIDS))) / _SINUSOIDS
+    return np.cos(angles), rng.random(angles.shape)
+
+
+def knot_spacing(doppler: float) -> int:
+    """Time steps between the points at which a moving channel is computed."""
+    return int(np.clip(_KNOT_CYCLES / doppler, 1, 2**40))
 
 
 class Fading:
@@ -95,31 +114,24 @@ class DopplerFading:
     read in pieces of any size. ``doppler`` is the largest shift in cycles per time step.
     """
 
-    _SINUSOIDS = 32
-    # Straight lines between points this many Doppler cycles apart are accurate to -78 dB.
-    _KNOT_CYCLES = 0.005
-
     def __init__(self, fading: Fading, doppler: float, rng: np.random.Generator) -> None:
-        if not 0 < doppler <= 0.5:
-            raise ValueError(f"doppler must be within 0 to 0.5 cycles per item, not {doppler}")
+        if not checked_doppler(doppler):
+            raise ValueError("doppler must be above 0: a still channel is one `Fading.draw`")
         self._fading = fading
-        self._knot_spacing = int(np.clip(self._KNOT_CYCLES / doppler, 1, 2**40))
-        shape = (*fading.path_shape, self._SINUSOIDS)
-        # One arrival angle in each slice of the half circle: no two shifts coincide.
-        angles = np.pi * (np.arange(self._SINUSOIDS) + rng.random(shape)) / self._SINUSOIDS
-        self._cycles_per_knot = doppler * self._knot_spacing * np.cos(angles)
-        self._start_cycles = rng.random(shape)
+        self.knot_spacing = knot_spacing(doppler)
+        shifts, self._start_cycles = clarke_sinusoids(rng, fading.path_shape)
+        self._cycles_per_knot = doppler * self.knot_spacing * shifts
 
     def at(self, times: NDArray[np.int64]) -> Complex:
         """The channels at the given time steps."""
-        knots, remainders = np.divmod(times, self._knot_spacing)
+        knots, remainders = np.divmod(times, self.knot_spacing)
         needed = np.union1d(knots, knots[remainders > 0] + 1)
         pieces = min(len(needed), 1 + len(needed) * self._start_cycles.size // 2**18)
         gains = np.concatenate([self._gains(part) for part in np.array_split(needed, pieces)])
         channels = self._fading.from_paths(gains)
         before = np.searchsorted(needed, knots)
         start, end = channels[before], channels[before + (remainders > 0)]
-        shares = (remainders / self._knot_spacing).astype(np.float32)
+        shares = (remainders / self.knot_spacing).astype(np.float32)
         return start + (end - start) * shares[:, None, None, None]
 
     def _gains(self, knots: NDArray[np.int64]) -> Complex:
@@ -127,7 +139,7 @@ class DopplerFading:
         # Whole cycles go in double precision, so that long runs keep their accuracy.
         phases = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
         total = np.cos(phases).sum(axis=-1) + 1j * np.sin(phases).sum(axis=-1)
-        return (total / np.sqrt(self._SINUSOIDS)).astype(np.complex64)
+        return (total / np.sqrt(_SINUSOIDS)).astype(np.complex64)
 
 
 def _correlation_root(name: str, correlation: ArrayLike, size: int) -> Complex | None:

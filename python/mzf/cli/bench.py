@@ -25,12 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _print_comparisons(seconds: float) -> None:
-    from ..bench import engine, flowgraph, itpp
+    from ..bench import channels, engine, flowgraph, itpp
     from ..bench.workload import in_fresh_process
 
     print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>7}{'ratio':>9}{'target':>8}")
     rows = in_fresh_process(engine.compare_engine, seconds)
-    for row in itertools.chain(rows, flowgraph.compare_flowgraphs(seconds)):
+    for row in itertools.chain(
+        rows, flowgraph.compare_flowgraphs(seconds), channels.compare_channels(seconds)
+    ):
         verdict = "" if row.ratio >= row.target else "  missed"
         print(
             f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:7.2f}"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import constellation_points
+from ..channels._units import checked_evm
 from ..channels.fading import Complex, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
 from ..value_checks import non_negative, whole_number
@@ -85,7 +86,7 @@ class Link:
         self.bit_layers = max(1, self.symbol_bits // 2)
         self._place_values = 1 << np.arange(self.symbol_bits, dtype=np.uint16)[::-1]
         self.label_bits = (np.arange(self.order)[:, None] & self._place_values > 0).astype(np.uint8)
-        self.tx_evm = non_negative("tx_evm", tx_evm)
+        self.tx_evm = checked_evm(tx_evm)
         self.estimation_error = non_negative("estimation_error", estimation_error)
         self.information = information
 

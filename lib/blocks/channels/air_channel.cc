@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/channels/air_channel.h"
+
+#include "blocks/common/ports.h"
+
+#include <algorithm>
+
+namespace gr::mzf
+{
+
+air_channel::air_channel(const AirDraw& draw)
+    : gr::block("air_channel", ports(draw.n_tx, sizeof(Sample)), ports(draw.n_rx, sizeof(Sample))),
+      air_(draw)
+{
+    set_tag_propagation_policy(TPP_DONT);
+    // Fewer, longer calls for this block and the receiver behind it.
+    for (int port = 0; port < draw.n_rx; ++port) {
+        set_min_output_buffer(port, 1 << 15);
+    }
+}
+
+void air_channel::forecast(int /*noutput_items*/, gr_vector_int& required)
+{
+    std::fill(required.begin(), required.end(), std::min<int>(air_.needed(1), 1));
+}
+
+int air_channel::general_work(int noutput_items, gr_vector_int& available,
+                              gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
+{
+    const Air::Progress done = air_.process(reinterpret_cast<const Sample* const*>(inputs.data()),
+                                            *std::min_element(available.begin(), available.end()),
+                                            reinterpret_cast<Sample* const*>(outputs.data()),
+                                            noutput_items, frequency_offset_, noise_rms_);
+    consume_each(done.consumed);
+    return done.produced;
+}
+
+} // namespace gr::mzf

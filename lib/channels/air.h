@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A radio channel, in this order: fading paths, the two sample clocks, one oscillator, noise.
+#pragma once
+
+#include "channels/air_kernels.h"
+
+namespace gr::mzf
+{
+
+/// A path's delay as a filter, oldest sample first. Its newest sample is `lag` samples old.
+struct PathFilter {
+    int lag;
+    std::vector<float> taps;
+};
+
+/// One realisation. channels/air.py checks the user's arguments and draws it.
+struct AirDraw {
+    int n_rx;
+    int n_tx;
+    std::vector<PathFilter> paths;
+    /// Each gain is a sum of sinusoids, (n_rx, n_tx, paths, sinusoids): their values at time 0,
+    /// and their turns from knot to knot. Gains follow straight lines between knots.
+    std::vector<std::complex<double>> sinusoids;
+    std::vector<std::complex<double>> turns;
+    int knot_spacing;
+    /// Inputs for each output, less 1.
+    double clock_offset;
+    /// (Air::kClockPhases + 1, taps): filters that read ever later, by a whole sample in all.
+    /// Empty if the clocks agree.
+    std::vector<float> clock_filters;
+    /// One for each antenna.
+    std::vector<std::uint64_t> noise_keys;
+};
+
+/// The output does not depend on how the input is cut up.
+class Air
+{
+public:
+    static constexpr int kClockPhases = 64;
+
+    struct Progress {
+        std::int64_t consumed = 0;
+        std::int64_t produced = 0;
+    };
+
+    explicit Air(AirDraw draw);
+
+    /// Takes up to `count` samples from each input, and no more than `room` outputs need.
+    /// `frequency_offset` is in cycles per sample.
+    Progress process(const Sample* const* inputs, std::int64_t count, Sample* const* outputs,
+                     std::int64_t room, double frequency_offset, float noise_rms);
+
+    /// Inputs that the next `outputs` outputs still need.
+    std::int64_t needed(int outputs) const;
+
+    const AirDraw& draw() const { return draw_; }
+
+private:
+    /// Rows of planes, each with samples of the past before its index 0.
+    class Lines
+    {
+    public:
+        Lines(int rows, int past);
+        Planes operator[](int row);
+        /// Makes index `count` index 0.
+        void advance(int count);
+
+    private:
+        int past_;
+        std::size_t stride_;
+        std::vector<float> values_;
+    };
+
+    void fade(const Sample* const* inputs, std::int64_t first, int count);
+    void next_knot();
+    int resample(int count, int room);
+
+    AirDraw draw_;
+    AirKernels kernels_ = air_kernels();
+    int clock_taps_;
+    std::int64_t clock_step_;
+    std::vector<float> clock_slopes_;
+    Lines sent_;
+    Lines delayed_;
+    Lines faded_;
+    Lines resampled_;
+    Lines carrier_{1, 0};
+    std::vector<Ramp> gains_;
+    int age_ = 0;
+    /// The next output's place among the inputs to come, in 2^-32 samples.
+    std::int64_t position_ = 0;
+    std::uint32_t phase_ = 0;
+    std::uint64_t time_ = 0;
+};
+
+} // namespace gr::mzf

@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A radio channel in the time domain: fading paths, two sample clocks, one oscillator, noise."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import mzf_python as native
+from ..options import number
+from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, non_negative, whole_number
+from ._units import checked_doppler, checked_frequency_offset
+from .fading import Complex, clarke_sinusoids, complex_normal, knot_spacing
+
+DEFAULT_DELAYS = (0, 1, 3)
+DEFAULT_POWERS_DB = (0, -4, -9)
+
+_MAX_DELAY = 100_000
+_MAX_PATHS = 256
+_REACH = 16  # of the interpolating filters, in samples to each side
+_KAISER_BETA = 6
+_LONGEST_KNOT_SPACING = 2**24  # float32 counts no further
+
+
+class Air:
+    """The statistics of `air_channel`, whose arguments it takes, and draws from them on arrays."""
+
+    def __init__(
+        self,
+        n_rx: int = 2,
+        n_tx: int = 2,
+        frequency_offset: float = 0,
+        clock_offset: float = 0,
+        doppler: float = 0,
+        delays: Sequence[float] = DEFAULT_DELAYS,
+        powers_db: Sequence[float] = DEFAULT_POWERS_DB,
+    ) -> None:
+        self.n_rx = whole_number("n_rx", n_rx, most=MAX_ANTENNAS)
+        self.n_tx = whole_number("n_tx", n_tx, most=MAX_STREAMS)
+        self.frequency_offset = checked_frequency_offset(frequency_offset)
+        self.doppler = checked_doppler(doppler)
+        self.clock_offset = number("clock_offset", clock_offset)
+        if not abs(self.clock_offset) <= 1e4:
+            raise ValueError(f"clock_offset is in ppm, within ±10000, not {clock_offset}")
+        whole_number("the number of delays", len(delays), least=0, most=_MAX_PATHS)
+        self._paths = [_delay_filter(delay) for delay in delays]
+        self._magnitudes = _path_magnitudes(powers_db, len(delays))
+        phases = np.linspace(0, 1, native.CLOCK_PHASES + 1 if self.clock_offset else 0)
+        times = np.subtract.outer(phases, np.arange(-_REACH, _REACH + 1))
+        self._clock_filters = _windowed_sinc(times).astype(np.float32)
+
+    def draw(self, rng: np.random.Generator) -> Any:
+        """One realisation of the fading and the noise, in native form."""
+        shape = (self.n_rx, self.n_tx, len(self._paths))
+        spacing = _LONGEST_KNOT_SPACING
+        if self.doppler:
+            spacing = min(spacing, knot_spacing(self.doppler))
+            shifts, starts = clarke_sinusoids(rng, shape)
+            sinusoids = np.exp(2j * np.pi * starts) / math.sqrt(starts.shape[-1])
+            turns = np.exp(2j * np.pi * self.doppler * spacing * shifts)
+        else:
+            sinusoids = complex_normal(rng, (*shape, 1)).astype(complex)
+            turns = np.ones_like(sinusoids)
+        return native.AirDraw(
+            self._paths,
+            sinusoids * self._magnitudes[:, None],
+            turns,
+            spacing,
+            self.clock_offset * 1e-6,
+            self._clock_filters,
+            rng.integers(2**64, size=self.n_rx, dtype=np.uint64),
+        )
+
+    def apply(self, sent: ArrayLike, noise_rms: float, rng: np.random.Generator) -> Complex:
+        """``sent``, (n_tx, samples), as the antennas receive it through a new draw."""
+        samples = np.ascontiguousarray(sent, np.complex64)
+        noise_rms = non_negative("noise_rms", noise_rms)
+        return self.draw(rng).apply(samples, self.frequency_offset, noise_rms)
+
+
+def link_noise_rms(signal_rms: float, snr_db: float) -> float:
+    """The noise at a link SNR, where all streams together reach an antenna with ``signal_rms``."""
+    if not number("snr_db", snr_db) >= -100:
+        raise ValueError(f"snr_db must be -100 or more, not {snr_db}")
+    return float(signal_rms * 10 ** (-snr_db / 20))
+
+
+def _windowed_sinc(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    inside = np.sqrt(np.clip(1 - (times / _REACH) ** 2, 0, 1))
+    return np.sinc(times) * np.i0(_KAISER_BETA * inside) / np.i0(_KAISER_BETA) * (inside > 0)
+
+
+def _delay_filter(delay: float) -> tuple[int, list[float]]:
+    """The age of its newest sample, and its taps, oldest first. It cannot read the future."""
+    delay = non_negative("each of delays", delay)
+    if delay > _MAX_DELAY:
+        raise ValueError(f"delays are in samples, at most {_MAX_DELAY}, not {delay:g}")
+    if delay.is_integer():
+        return int(delay), [1.0]
+    lag = max(0, math.ceil(delay) - _REACH)
+    return lag, _windowed_sinc(np.arange(lag, delay + _REACH)[::-1] - delay).tolist()
+
+
+def _path_magnitudes(powers_db: Sequence[float], paths: int) -> NDArray[np.float64]:
+    powers = 10 ** (np.asarray(powers_db, dtype=float) / 10)
+    if paths == 0 or powers.shape != (paths,) or not 0 < powers.sum() < math.inf:
+        raise ValueError(f"powers_db needs a finite value for each of {paths} delays: {powers_db}")
+    return np.sqrt(powers / powers.sum())
