@@ -40,10 +40,13 @@ def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), message)
 
 
-def wait_until(condition, seconds=30):
+def wait_until(condition, seconds=30, meanwhile=None):
+    """The one waiting loop. `meanwhile` is called in each round, such as Qt's processEvents."""
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "the flowgraph got no further"
+        if meanwhile:
+            meanwhile()
         time.sleep(0.005)
 
 

@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Small flowgraphs around the simulation blocks."""
 
-import time
-
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
@@ -14,13 +12,6 @@ def tag(offset, key, value=0):
 
 def tags_of(sink):
     return sorted((t.offset, pmt.symbol_to_string(t.key)) for t in sink.tags())
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline, "the flowgraph made no progress"
-        time.sleep(0.002)
 
 
 class ChannelRig:

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
 
-from link_rigs import tag, tags_of, wait_until
+from flowgraphs import wait_until
+from link_rigs import tag, tags_of
 
 
 def compare(block, sent, decided, repeat=False, tags=()):

@@ -4,7 +4,8 @@ import pytest
 from gnuradio import blocks, gr, mzf
 from gnuradio.mzf.channels.fading import complex_normal
 
-from link_rigs import ChannelRig, tag, tags_of, through, wait_until
+from flowgraphs import wait_until
+from link_rigs import ChannelRig, tag, tags_of, through
 
 IMPAIRMENTS = {"noise_var": 0.1, "tx_evm": 0.1, "estimation_error": 0.1}
 

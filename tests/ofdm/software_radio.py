@@ -13,6 +13,7 @@ import pmt
 from gnuradio import blocks, gr
 from PyQt5 import Qt
 
+from flowgraphs import wait_until
 from radio import air, time_tags
 
 SETTINGS = {"args": "serial=TEST", "freq": 915e6, "gain": 12, "samp_rate": 2e6}
@@ -72,10 +73,7 @@ class Source(Radio):
 
 def run_until(graph, condition):
     graph.start()
-    deadline = time.monotonic() + 60
-    while not condition() and time.monotonic() < deadline:
-        Qt.QApplication.processEvents()
-        time.sleep(0.02)
+    wait_until(condition, 60, Qt.QApplication.processEvents)
     graph.stop()
     graph.wait()
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Tags, bad settings, bad messages and the scheduler's moods."""
 
-import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 from gnuradio import blocks, gr, mzf
 from gnuradio.mzf.blocks.offline import post_all, transmit
 
+from flowgraphs import wait_until
 from radio import air, payloads, payloads_in, receive, tag
 
 JUNK = [
@@ -23,13 +23,6 @@ JUNK = [
     pmt.cons(pmt.from_long(1), pmt.from_long(2)),
     pmt.to_pmt({"snr_db": "high", "order": 3, "fec": "none", "length": -1}),
 ]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
 
 
 def post(block, message, port="pdus"):

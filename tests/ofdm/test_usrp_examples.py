@@ -12,7 +12,7 @@ from commands import BUILD, ROOT, clean_environment, run
 def outcome(tmp_path_factory):
     folder = tmp_path_factory.mktemp("usrp")
     environment = clean_environment(
-        folder, PYTHONPATH=BUILD / "python", GRC_BLOCKS_PATH=ROOT / "grc"
+        folder, PYTHONPATH=f"{BUILD}/python:{ROOT}/tests", GRC_BLOCKS_PATH=ROOT / "grc"
     )
     graphs = [ROOT / "examples" / f"usrp_ofdm_{side}.grc" for side in ("tx", "rx")]
     run("grcc", "-o", folder, *graphs, env=environment)

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// stream_blocks.py derives the public classes from these and parses their arguments.
+// blocks/*.py derive the public classes from these and parse their arguments.
 #include "bindings.h"
 
 #include <gnuradio/mzf/detector.h>
+#include <gnuradio/mzf/pilot_blocks.h>
 #include <gnuradio/mzf/q_optimizer.h>
 
 #include <pybind11/complex.h>
@@ -29,6 +30,12 @@ void bind_blocks(py::module_& m)
         }))
         .def("_set_noise", &q_optimizer::set_noise)
         .def("counts", &q_optimizer::counts, "Totals by name.");
+    py::class_<pilot_inserter, gr::block, gr::basic_block, pilot_inserter::sptr>(m,
+                                                                                 "pilot_inserter")
+        .def(py::init(&pilot_inserter::make));
+    py::class_<channel_estimator, gr::block, gr::basic_block, channel_estimator::sptr>(
+        m, "channel_estimator")
+        .def(py::init(&channel_estimator::make));
     m.def("use_count", [](const gr::basic_block_sptr& block) { return block.use_count(); });
     m.attr("DEFAULT_TIMEOUT") = kDefaultTimeout;
 }

@@ -4,7 +4,6 @@
 #include <gnuradio/mzf/ofdm_deframer.h>
 #include <gnuradio/mzf/ofdm_demodulator.h>
 #include <gnuradio/mzf/ofdm_modulator.h>
-#include <gnuradio/mzf/pilot_blocks.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
@@ -59,6 +58,4 @@ void bind_ofdm(py::module_& m)
         .def("pdus_dropped", &ofdm_modulator::pdus_dropped);
     bind_block<ofdm_demodulator>(m, "ofdm_demodulator").def("counts", &ofdm_demodulator::counts);
     bind_block<ofdm_deframer>(m, "ofdm_deframer").def("counts", &ofdm_deframer::counts);
-    bind_block<pilot_inserter>(m, "pilot_inserter");
-    bind_block<channel_estimator>(m, "channel_estimator");
 }
