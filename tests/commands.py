@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs programs as a user would."""
 
+import csv
 import os
 import subprocess
 from pathlib import Path
@@ -18,6 +19,11 @@ def run(*command, status=0, cwd=None, env=None):
     )
     assert done.returncode == status, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def read_csv(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
 
 
 def clean_environment(home, **extra):

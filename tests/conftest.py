@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import mzf
+from gnuradio.mzf import cli
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -28,3 +30,15 @@ def each_simd_target(request):
     assert mzf.simd_target() == request.param
     yield
     mzf.set_simd_target("")
+
+
+@pytest.fixture
+def gr_mzf(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process and an empty folder, and gives all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        assert cli.main(shlex.split(command)) == status
+        return "".join(capsys.readouterr())
+
+    return run

@@ -24,13 +24,6 @@ def tones(times):
     return sum(np.exp(2j * np.pi * frequency * times) for frequency in (-0.41, 0.03, 0.3))
 
 
-@pytest.fixture(params=mzf.simd_targets())
-def every_target(request):
-    mzf.set_simd_target(request.param)
-    yield
-    mzf.set_simd_target("")
-
-
 @pytest.mark.parametrize("clock_offset", [0, 20, -9000, 9000])
 def test_the_block_gives_the_arrays_samples_whatever_the_scheduling(rng, clock_offset):
     sent = complex_normal(rng, (2, 3000))
@@ -45,7 +38,7 @@ def test_the_block_gives_the_arrays_samples_whatever_the_scheduling(rng, clock_o
 
 
 @pytest.mark.parametrize(("clock_offset", "delay"), [(0, 7), (0, 37.3), (20, 0), (-5000, 16.5)])
-def test_delay_clock_and_oscillator_are_as_stated(rng, every_target, clock_offset, delay):
+def test_delay_clock_and_oscillator_are_as_stated(rng, each_simd_target, clock_offset, delay):
     air = Air(2, 1, 0.0025, clock_offset, delays=[delay], powers_db=[0])
     received = air.apply(tones(np.arange(60_000))[None], 0, rng)
     n = np.arange(100, received.shape[1])
@@ -76,7 +69,7 @@ def test_doppler_follows_clarkes_autocorrelation(rng, doppler):
     assert np.abs(np.diff(gains)).max() < 2 * np.pi * doppler * 4
 
 
-def test_noise_is_white_gaussian_and_independent(rng, every_target):
+def test_noise_is_white_gaussian_and_independent(rng, each_simd_target):
     noise = Air(2, 1).apply(np.zeros((1, 500_000)), 0.5, rng) / 0.5
     parts = np.vstack([noise.real, noise.imag]) * 2**0.5
     np.testing.assert_allclose(np.cov(parts), np.eye(4), atol=0.01)

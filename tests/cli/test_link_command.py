@@ -1,25 +1,72 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
-from gnuradio.mzf import cli
+from gnuradio.mzf import sim
 from gnuradio.mzf.sim.packet_errors import snr_at
+from matplotlib.image import imread
+
+from commands import read_csv
 
 
-def test_per_prints_and_plots_curves_that_fall(tmp_path, capsys):
-    arguments = ["--antennas", "2", "--packets", "10", "--snr", "5", "60", "--detectors", "ML"]
-    assert cli.main(["link", "per", *arguments, "--plot", str(tmp_path / "per.png")]) == 0
-    rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:4]]
-    assert np.array(rows, float).tolist() == [[5, 1, 1], [60, 0, 0]]
-    assert (tmp_path / "per.png").read_bytes().startswith(b"\x89PNG")
+def speed_rows(printed):
+    """(delay, packets received, packets sent) of the peer, and then of each receiver."""
+    rows = [line.replace("/", " ").split()[-3:] for line in printed.splitlines()[3:]]
+    return [(delay, int(received), int(sent)) for delay, received, sent in rows]
 
 
-def test_speed_times_receivers_that_really_decode(capsys):
-    assert cli.main(["link", "speed", "--samples", "2e5", "--runs", "1"]) == 0
-    peer, ours = (line.split()[-1].split("/") for line in capsys.readouterr().out.splitlines()[1:])
-    assert int(peer[0]) >= int(peer[1]) - 2
-    assert ours[0] == ours[1] == "60"
+def test_per_writes_and_plots_curves_that_fall(gr_mzf):
+    gr_mzf("link per --packets 10 --snr 5:60:55 --detectors ML --plot per.png --csv per.csv")
+    found = [(r["link"][:3], r["detector"], r["per_errors"]) for r in read_csv("per.csv")]
+    assert found == [
+        (size, detector, errors)
+        for size in ("2x2", "4x4")
+        for errors in ("10", "0")
+        for detector in ("ml", "ml:ideal=true")
+    ]
+    assert imread("per.png").std() > 0
+
+
+def test_per_counts_what_python_does_on_any_number_of_workers(gr_mzf):
+    link = "--antennas 2 --fec 1/2 --bytes 100 --doppler 1e-5"
+    gr_mzf(f"link per {link} --packets 60 --snr 11 --seed 2 --workers 3 --csv a.csv")
+    link = sim.OfdmLink(2, 16, 100, "1/2", doppler=1e-5)
+    rows = sim.sweep(link, ["lmmse", "auto"], 11, max_channels=60, seed=2, workers=1).rows()
+    assert read_csv("a.csv") == [{name: str(value) for name, value in r.items()} for r in rows]
+    assert 0 < rows[0]["per"] < 1
+
+
+def test_speed_times_receivers_that_really_decode(gr_mzf):
+    peer, ours = speed_rows(gr_mzf("link speed --samples 2e5 --runs 1"))
+    assert peer[1] >= peer[2] - 2
+    assert ours[1:] == (60, 60)
+
+
+def test_speed_at_an_snr_meets_many_channels(gr_mzf):
+    command = "link speed --samples 1e4 --runs 1 --bytes 100 --fec 1/2 --detectors lmmse --snr"
+    _, (_, received, sent) = speed_rows(gr_mzf(f"{command} 13"))
+    assert 0.3 * sent < received < 0.95 * sent
 
 
 def test_crossings_are_interpolated_on_a_log_scale():
     assert snr_at(0.1, [10, 20], np.array([1, 0.01])) == pytest.approx(15)
+    assert snr_at(0.1, [10, 25], np.array([1, 0])) == pytest.approx(15)
     assert np.isnan(snr_at(0.1, [10, 20], np.array([1, 0.5])))
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("per --doppler 10", "hertz"),
+        ("per --mcs 9", "--wifi"),
+        ("per --wifi --fec 1/2", "--mcs"),
+        ("per --detectors mmse", "mmse"),
+        ("per --doppler 1e-5 --detectors ml:ideal=true", "Doppler"),
+        ("per --bytes 5000", "4095"),
+        ("per --packets 0", "--packets"),
+        ("per --csv nowhere/a.csv", "nowhere/a.csv"),
+        ("speed --snr nan", "nan"),
+        ("speed --runs 0", "--runs"),
+    ],
+)
+def test_mistakes_are_named(gr_mzf, command, named):
+    assert named in gr_mzf(f"link {command}", status=1)

@@ -1,5 +1,4 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-import csv
 import shlex
 import signal
 import subprocess
@@ -7,32 +6,18 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.mzf import cli, sim
+from gnuradio.mzf import sim
 from gnuradio.mzf.channels.fading import complex_normal
 from gnuradio.mzf.sim import reference
 from matplotlib.image import imread
 from scipy.io import savemat
 
-
-@pytest.fixture
-def gr_mzf(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        assert cli.main(shlex.split(command)) == status
-        return "".join(capsys.readouterr())
-
-    return run
+from commands import read_csv
 
 
 def demo_errors(output):
     rows = [line.split() for line in output.split("vectors/s\n")[1].splitlines()]
     return {row[0]: int(row[2].replace(",", "")) for row in rows}
-
-
-def read_csv(path):
-    with open(path, newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_demo_ranks_the_detectors(gr_mzf):
@@ -90,6 +75,32 @@ def test_ber_measures_frames_and_information(gr_mzf):
     assert float(rows[1]["mi"]) < 0.6 < 0.999 < float(rows[3]["mi"])
 
 
+def test_ber_reports_what_the_engine_counted(gr_mzf):
+    link = "--n-rx 8 --n-tx 8 --snr 12 --max-channels 50 --csv a.csv"
+    printed = gr_mzf(f"ber {link} --detectors ml:max_nodes=100 ml lar")
+    bounded, exact, linear = read_csv("a.csv")
+    assert f"max_nodes cut off {bounded['cut_off']} searches of ml:max_nodes=100" in printed
+    assert 0 < int(bounded["cut_off"]) < int(bounded["searched"]) < int(bounded["vectors"]) == 400
+    assert exact["cut_off"] == linear["searched"] == "0"
+    assert printed.count("cut off") == 2
+
+
+def test_ber_reports_unreliable_channels(gr_mzf):
+    np.save("h.npy", np.ones((3, 2, 2)))
+    with pytest.warns(RuntimeWarning, match="singular"):
+        printed = gr_mzf("ber --channels h.npy --snr 20 --detectors zf --max-channels 7")
+    assert "unreliable 7" in printed
+
+
+def test_the_csv_starts_with_its_released_columns(gr_mzf):
+    gr_mzf("ber --snr 20 --detectors mzf --max-channels 9 --code 1/2 --information --csv a.csv")
+    parts = ("", "_low", "_high", "_errors", "_trials")
+    released = ["snr_db", "detector", "channels"]
+    released += [name + part for name in ("ber", "ser", "fer") for part in parts]
+    released += ["mi", "mi_low", "mi_high", "mi_outage"]
+    assert list(read_csv("a.csv")[0])[: len(released)] == released
+
+
 def test_ctrl_c_keeps_the_finished_points(tmp_path):
     script = (
         "import signal, sys; from gnuradio.mzf import cli;"
@@ -142,6 +153,11 @@ def test_reference_fails_on_a_wrong_figure(gr_mzf, monkeypatch):
         ("ber --axes rx,tx", "--channels"),
         ("ber --code 1/2 --uses 4", "uses=4"),
         ("ber --code 1/2 --detectors ml:soft=true", "ml"),
+        ("ber --tx-evm 5", "5 % is 0.05"),
+        ("ber --passes 2 --detectors lmmse", "--code"),
+        ("ber --code 1/2 --passes 0", "passes"),
+        ("ber --code 1/2 --passes 2 --detectors lar", "hard decisions"),
+        ("ber --code 1/2 --then lmmse", "passes=2"),
         ("paper --max-channels 0", "--max-channels"),
     ],
 )

@@ -46,5 +46,5 @@ def test_soft_mzf_loses_fewer_frames_than_soft_lmmse_in_flat_fading():
 
 
 def test_an_unknown_rate_is_named():
-    with pytest.raises(ValueError, match="2/3"):
-        sim.Link(sim.Fading(2, 2), code_rate="2/3")
+    with pytest.raises(ValueError, match="7/8"):
+        sim.Link(sim.Fading(2, 2), code_rate="7/8")

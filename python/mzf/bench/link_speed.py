@@ -1,22 +1,35 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Times `ofdm_rx` against GNU Radio's single-antenna ``digital.ofdm_rx``."""
+"""Times a packet receiver against GNU Radio's single-antenna ``digital.ofdm_rx``."""
 
+import contextlib
+import math
+import queue
+import tempfile
 import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, digital, gr
-from numpy.typing import NDArray
+import pmt
+from gnuradio import blocks, digital, gr, pdu
 
 from ..blocks.air_channel import air_channel
 from ..blocks.offline import pass_through, transmit
 from ..blocks.receivers import ofdm_rx
+from ..channels.fading import Complex, complex_normal
 
-_DISTINCT_FRAMES = 20
-_SNR_DB = 40
+DISTINCT_FRAMES = 20
+CLEAN_SNR_DB = 40
+
 # QPSK on one antenna makes frames of about the length that 1500 bytes take at 2x2 16-QAM.
 _IN_TREE_BYTES = 400
+# Its scrambler is left off, which is its fastest.
+_IN_TREE_SETTINGS = {"packet_length_tag_key": "length", "bps_payload": 2}
+# The end of a frame, and the silence behind it, that a measured delay starts from.
+_LAST_SAMPLES = 112
+_SETTLE_SECONDS = 0.003
+_PATIENCE_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -34,29 +47,44 @@ class Speed:
         return self.samples / self.seconds
 
 
-def _timed(top: gr.top_block, receiver: Any, rows: NDArray[Any], loops: int) -> tuple[float, float]:
-    for port, row in enumerate(rows):
-        head = blocks.head(gr.sizeof_gr_complex, loops * len(row))
-        source = blocks.vector_source_c(row, True)
-        source.set_min_output_buffer(0, 1 << 16)  # keeps the source's own cost small
-        top.connect(source, head, (receiver, port))
-    wall, cpu = time.perf_counter(), time.process_time()
-    top.run()
-    return time.perf_counter() - wall, time.process_time() - cpu
+def _timed(
+    top: gr.top_block,
+    receiver: Any,
+    rows: Complex,
+    samples: float,
+    packets: Callable[[], int],
+    frames: int,
+) -> Speed:
+    loops = max(round(samples / rows.shape[1]), 1)
+    with tempfile.TemporaryDirectory(prefix="gr-mzf-") as folder:
+        for port, row in enumerate(rows):
+            # A file in the page cache is the cheapest source that repeats.
+            row.astype(np.complex64).tofile(f"{folder}/{port}")
+            source = blocks.file_source(gr.sizeof_gr_complex, f"{folder}/{port}", True)
+            head = blocks.head(gr.sizeof_gr_complex, loops * len(row))
+            for block in (source, head):
+                block.set_min_output_buffer(0, 1 << 16)
+            top.connect(source, head, (receiver, port))
+        wall, cpu = time.perf_counter(), time.process_time()
+        top.run()
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    return Speed(loops * rows.shape[1], wall, cpu, loops * frames, packets())
+
+
+def receiver_speed(receiver: Any, rows: Complex, frames: int, samples: float) -> Speed:
+    """Plays ``rows``, which hold ``frames`` frames, in a loop for about ``samples`` samples."""
+    top = gr.top_block()
+    return _timed(top, receiver, rows, samples, lambda: receiver.counts()["packets"], frames)
 
 
 def mimo_speed(antennas: int, order: int, size: int, samples: float, **settings: Any) -> Speed:
     """Back-to-back frames of ``size`` bytes through multipath. ``settings`` are ofdm_rx's."""
     rng = np.random.default_rng(0)
-    payloads = [rng.bytes(size) for _ in range(_DISTINCT_FRAMES)]
+    payloads = [rng.bytes(size) for _ in range(DISTINCT_FRAMES)]
     sent = transmit(payloads, antennas, order=order, fec=settings.get("fec"))
-    channel = air_channel(antennas, antennas, _SNR_DB, frequency_offset=0.002)
+    channel = air_channel(antennas, antennas, CLEAN_SNR_DB, frequency_offset=0.002)
     rows = pass_through(channel, np.pad(sent, ((0, 0), (8, 16))))
-    loops = max(round(samples / rows.shape[1]), 1)
-    receiver = ofdm_rx(antennas, antennas, **settings)
-    times = _timed(gr.top_block(), receiver, rows, loops)
-    packets = receiver.counts()["packets"]
-    return Speed(loops * rows.shape[1], *times, loops * _DISTINCT_FRAMES, packets)
+    return receiver_speed(ofdm_rx(antennas, antennas, **settings), rows, DISTINCT_FRAMES, samples)
 
 
 def in_tree_speed(samples: float) -> Speed:
@@ -64,20 +92,70 @@ def in_tree_speed(samples: float) -> Speed:
     rng = np.random.default_rng(0)
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(
-        blocks.vector_source_b(list(rng.bytes(_IN_TREE_BYTES * _DISTINCT_FRAMES))),
+        blocks.vector_source_b(list(rng.bytes(_IN_TREE_BYTES * DISTINCT_FRAMES))),
         blocks.stream_to_tagged_stream(1, 1, _IN_TREE_BYTES, "length"),
-        digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2, scramble_bits=True),
+        digital.ofdm_tx(**_IN_TREE_SETTINGS),
         sink,
     )
     top.run()
-    row = np.array(sink.data())
-    noise = rng.standard_normal(2 * len(row)).view(complex) / np.sqrt(2)
-    row += noise * row.std() * 10 ** (-_SNR_DB / 20)
+    rows = np.array([sink.data()], np.complex64)
+    rows += complex_normal(rng, rows.shape) * rows.std() * 10 ** (-CLEAN_SNR_DB / 20)
 
-    loops = max(round(samples / len(row)), 1)
-    top, payloads = gr.top_block(), blocks.vector_sink_b()
-    receiver = digital.ofdm_rx(packet_length_tag_key="length", bps_payload=2, scramble_bits=True)
+    top, payloads = gr.top_block(), blocks.null_sink(1)
+    receiver = digital.ofdm_rx(**_IN_TREE_SETTINGS)
     top.connect(receiver, payloads)
-    times = _timed(top, receiver, row[np.newaxis], loops)
-    packets = len(payloads.data()) // _IN_TREE_BYTES
-    return Speed(loops * len(row), *times, loops * _DISTINCT_FRAMES, packets)
+
+    def packets() -> int:
+        return int(payloads.nitems_read(0)) // _IN_TREE_BYTES
+
+    return _timed(top, receiver, rows, samples, packets, DISTINCT_FRAMES)
+
+
+class _Stopwatch(gr.basic_block):
+    """Notes when each message arrives."""
+
+    def __init__(self) -> None:
+        super().__init__("stopwatch", None, None)
+        self.times: queue.SimpleQueue[float] = queue.SimpleQueue()
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self._note)
+
+    def _note(self, _: object) -> None:
+        self.times.put(time.perf_counter())
+
+
+def frame_delay(receiver: Any, frames: Iterable[Complex]) -> float:
+    """Median seconds from a frame's last samples to its PDU, or to the report that it failed.
+
+    Each of ``frames`` is (antennas, samples), and meets an idle receiver. NaN if none is found.
+    """
+    frames = list(frames)
+    top, stopwatch = gr.top_block(), _Stopwatch()
+    sources = [pdu.pdu_to_tagged_stream(gr.types.complex_t, "piece") for _ in frames[0]]
+    for port, source in enumerate(sources):
+        top.connect(source, (receiver, port))
+    top.msg_connect(receiver, "frames", stopwatch, "in")
+
+    def feed(rows: Complex) -> float:
+        pieces = [pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(row), row)) for row in rows]
+        started = time.perf_counter()
+        for source, piece in zip(sources, pieces, strict=True):
+            source.to_basic_block()._post(pmt.intern("pdus"), piece)
+        return started
+
+    delays = []
+    top.start()
+    try:
+        for frame in frames:
+            feed(frame[:, :-_LAST_SAMPLES])
+            time.sleep(_SETTLE_SECONDS)
+            started = feed(frame[:, -_LAST_SAMPLES:])
+            with contextlib.suppress(queue.Empty):
+                # A report from before is that of an earlier frame.
+                while (arrived := stopwatch.times.get(timeout=_PATIENCE_SECONDS)) < started:
+                    pass
+                delays.append(arrived - started)
+    finally:
+        top.stop()
+        top.wait()
+    return float(np.median(delays)) if delays else math.nan

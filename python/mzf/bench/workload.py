@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channels.fading import complex_normal
 from ..mzf_python import set_simd_target, simd_target
 from ..options import constellation_points
 
@@ -34,7 +35,7 @@ class Signals:
 
 def gaussian(rng: np.random.Generator, *shape: int) -> NDArray[np.complex64]:
     """Real and imaginary parts N(0, 1), as the paper draws its channels."""
-    return rng.standard_normal((*shape, 2), dtype=np.float32).view(np.complex64)[..., 0]
+    return np.float32(np.sqrt(2)) * complex_normal(rng, shape)
 
 
 def signals(

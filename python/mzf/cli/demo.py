@@ -39,6 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..sim.link import modulation_name
+
     if not abs(args.snr) <= 200:
         raise ValueError(f"--snr must be from -200 to 200 dB, not {args.snr}")
     vectors = whole_number("--vectors", args.vectors)
@@ -51,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         for name in usual_detectors(n_rx, n_tx)
     }
 
-    modulation = {2: "BPSK", 4: "QPSK"}.get(args.order, f"{args.order}-QAM")
+    modulation = modulation_name(args.order)
     print(f"{n_rx}x{n_tx} {modulation}, {args.channels or 'Rayleigh fading'}, SNR {args.snr:g} dB")
     print(f"{vectors:,} vectors, a new channel every {args.interval}\n")
     print(f"{'detector':<14}{'BER':>10}{'bit errors':>13}{'vectors/s':>14}", flush=True)

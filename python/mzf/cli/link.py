@@ -1,118 +1,163 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Measure the MIMO-OFDM link: its packet error rate, or its receiver's speed."""
+"""Measure a packet link, MIMO-OFDM or Wi-Fi: its packet error rate, or its receiver's speed."""
 
 import argparse
-from pathlib import Path
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..bench.link_speed import Speed, in_tree_speed, mimo_speed
 from ..ofdm.frame_format import FEC_NAMES
-from ..options import DETECTORS
-from ..sim.packet_errors import FadedPackets, Link, snr_at
 from ..value_checks import whole_number
+from ._sweeps import add_snr_option, add_sweep_options, run_sweeps, with_option, words
 
-_TARGETS = (0.1, 0.01)
-_RECEIVERS = {"estimated": "-", "ideal": "--"}
+if TYPE_CHECKING:
+    from ..bench.link_speed import Speed
+    from ..sim.packet_links import PacketLink
+
+_OFDM_OPTIONS = ("order", "fec")
+_WIFI_OPTIONS = ("standard", "mcs", "streams", "ldpc", "stbc", "short_gi")
+_SNRS = {"uncoded": "16:48:2", "coded": "8:30:2", "wifi": "2:34:2"}
+_FADED_FRAMES = 200
+_DELAY_FRAMES = 20
+_SPEED_PADDING = 32
+# The peer is that much slower, so its runs are that much shorter.
+_PEER_SHARE = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
-    per = actions.add_parser("per", help="packet error rate against SNR, through gr-channels")
-    per.add_argument("--antennas", type=int, nargs="+", default=[2, 4], help="N for NxN")
-    per.add_argument("--bytes", type=int, default=500, help="per packet")
-    per.add_argument("--packets", type=int, default=300, help="each meets a new channel")
-    per.add_argument("--snr", type=float, nargs="+", default=list(range(16, 50, 2)), help="dB")
-    per.add_argument("--seed", type=int, default=0)
-    per.add_argument("--plot", type=Path, help="an image file to draw the curves in")
-    speed = actions.add_parser("speed", help="sample rate, against digital.ofdm_rx")
-    speed.add_argument("--antennas", type=int, default=2, help="N for NxN")
-    speed.add_argument("--bytes", type=int, default=1500, help="per packet")
-    speed.add_argument("--samples", type=float, default=4e7, help="per antenna and run")
-    speed.add_argument("--runs", type=int, default=3, help="the fastest counts")
-    for action, detectors in ((per, ["lmmse", "mzf_feedback", "ml"]), (speed, ["mzf_feedback"])):
-        action.add_argument("--order", type=int, default=16)
-        action.add_argument("--fec", default="none", type=str.lower, choices=FEC_NAMES)
-        action.add_argument(
-            "--detectors", nargs="+", default=detectors, type=str.lower, choices=DETECTORS
-        )
+    per = actions.add_parser("per", help="packet error rate against SNR")
+    _add_link_options(per, "+", antennas="2 4", size=500, mcs="9 12 15")
+    _add_receiver_options(per, "lmmse auto; uncoded, lmmse mzf_feedback ml auto")
+    add_snr_option(per, "link SNR", "{uncoded}; {coded} coded; {wifi} for Wi-Fi".format(**_SNRS))
+    per.add_argument(
+        "--packets", type=int, default=300, help="each meets a new channel (default: %(default)s)"
+    )
+    add_sweep_options(per, "packets", errors=0)
+
+    speed = actions.add_parser("speed", help="sample rate and delay, against digital.ofdm_rx")
+    _add_link_options(speed, 1, antennas="2", size=1500, mcs="12")
+    _add_receiver_options(speed, "auto")
+    add = speed.add_argument
+    add(
+        "--snr",
+        type=float,
+        metavar="DB",
+        help="link SNR, with a new channel for each frame (default: one channel, at 40 dB)",
+    )
+    add("--samples", type=float, default=4e7, help="per antenna and run (default: %(default)g)")
+    add("--runs", type=int, default=3, help="the fastest counts (default: %(default)s)")
+    add("--seed", type=int, default=0, help="for payloads, fading and noise (default: 0)")
+
+
+def _add_link_options(
+    parser: argparse.ArgumentParser, nargs: int | str, antennas: str, size: int, mcs: str
+) -> None:
+    add = parser.add_argument_group("link").add_argument
+    add("--antennas", type=int, nargs=nargs, metavar="N", help=f"for NxN (default: {antennas})")
+    add("--bytes", type=int, default=size, help="per packet (default: %(default)s)")
+    add("--order", type=int, help="QAM order, or 2 for BPSK (default: 16)")
+    add("--fec", type=str.lower, choices=FEC_NAMES, help="code rate (default: none)")
+    add("--doppler", type=float, default=0.0, help="in cycles per sample: 32 Hz at 1 MS/s is 32e-6")
+
+    add = parser.add_argument_group("Wi-Fi").add_argument
+    add("--wifi", action="store_true", help="802.11 frames, into 2 antennas or one for each sent")
+    add("--standard", type=str.lower, choices=("legacy", "ht", "vht"), help="(default: ht)")
+    add("--mcs", type=int, nargs=nargs, help=f"(default for ht: {mcs}; otherwise 4)")
+    add("--streams", type=int, metavar="N", help="for vht (default: 2)")
+    add("--ldpc", action="store_true", default=None, help="in place of the convolutional code")
+    add("--stbc", action="store_true", default=None, help="space-time block coding")
+    add("--short-gi", action="store_true", default=None, help="the short guard interval")
+    parser.set_defaults(usual_antennas=antennas, usual_mcs=mcs)
+
+
+def _add_receiver_options(parser: argparse.ArgumentParser, detectors: str) -> None:
+    add = parser.add_argument_group("receiver").add_argument
+    add(
+        "--detectors",
+        nargs="+",
+        metavar="NAME",
+        help=f"auto or a detector, with any options, as in auto:passes=2 (default: {detectors})",
+    )
+    add("--passes", type=int, metavar="N", help="at most, for a frame (default: 1, but for auto)")
 
 
 def run(args: argparse.Namespace) -> int:
-    whole_number("--bytes", args.bytes, most=4095)
+    links = _links(args)
     if args.action == "speed":
-        _compare_speed(args)
-    else:
-        whole_number("--packets", args.packets)
-        if args.plot and not args.plot.absolute().parent.is_dir():
-            raise ValueError(f"cannot write {args.plot}: its folder does not exist")
-        args.snr = sorted(args.snr)
-        curves = {antennas: _measure_curves(antennas, args) for antennas in args.antennas}
-        if args.plot:
-            _plot(curves, args)
-    return 0
+        _compare_speed(links[0], _detectors(args, ["auto"]), args)
+        return 0
+    kind = "wifi" if args.wifi else "uncoded" if args.fec in (None, "none") else "coded"
+    between = ["mzf_feedback", "ml"] if kind == "uncoded" else []
+    detectors = _detectors(args, ["lmmse", *between, "auto"])
+    if kind == "uncoded" and not args.doppler:
+        plain = [name for name in detectors if name.lower() != "auto" and ":" not in name]
+        detectors += [name for name in with_option(plain, "ideal", "true") if name not in detectors]
+    return run_sweeps(args, links, detectors, _SNRS[kind], whole_number("--packets", args.packets))
 
 
-def _compare_speed(args: argparse.Namespace) -> None:
-    runs = range(whole_number("--runs", args.runs))
+def _detectors(args: argparse.Namespace, usual: list[str]) -> list[str]:
+    return with_option(words(args.detectors or usual), "passes", args.passes)
+
+
+def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: vars(args)[name] for name in names if vars(args)[name] is not None}
+
+
+def _links(args: argparse.Namespace) -> list["PacketLink"]:
+    from ..sim import OfdmLink, WifiLink
+
+    for name in _given(args, _OFDM_OPTIONS if args.wifi else _WIFI_OPTIONS):
+        advice = "--mcs sets it with --wifi" if args.wifi else "add --wifi"
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to this link: {advice}")
+    common = {"size": args.bytes, "doppler": args.doppler}
+    if not args.wifi:
+        whole_number("--bytes", args.bytes, most=4095)
+        sizes = args.antennas or map(int, args.usual_antennas.split())
+        return [OfdmLink(size, **common, **_given(args, _OFDM_OPTIONS)) for size in sizes]
+    settings = _given(args, _WIFI_OPTIONS)
+    settings.pop("mcs", None)
+    usual = map(int, args.usual_mcs.split()) if args.standard in (None, "ht") else [4]
+    return [
+        WifiLink(antennas, mcs=mcs, **common, **settings)
+        for mcs in args.mcs or usual
+        for antennas in args.antennas or [None]
+    ]
+
+
+def _compare_speed(link: "PacketLink", detectors: list[str], args: argparse.Namespace) -> None:
+    from ..bench import link_speed
+    from ..sim import PacketReceiver
+
+    runs = whole_number("--runs", args.runs)
     samples = whole_number("--samples", args.samples)
-    peer = max((in_tree_speed(samples / 8) for _ in runs), key=lambda speed: speed.rate)
+    receivers = [PacketReceiver.parse(text) for text in detectors]
+    rng = np.random.default_rng(whole_number("--seed", args.seed, least=0))
+    faded = args.snr is not None
+    snr_db = args.snr if faded else link_speed.CLEAN_SNR_DB
+    apart = link.transmit(rng, _FADED_FRAMES if faded else _DELAY_FRAMES, snr_db, _SPEED_PADDING)
+    played = apart if faded else link.back_to_back(rng, link_speed.DISTINCT_FRAMES, snr_db)
 
-    def show(name: str, speed: Speed) -> None:
+    # They take turns, so that a slow spell of the machine hits all of them.
+    speeds: list[list[Speed]] = [[] for _ in range(1 + len(receivers))]
+    for _ in range(runs):
+        speeds[0].append(link_speed.in_tree_speed(samples / _PEER_SHARE))
+        for found, receiver in zip(speeds[1:], receivers, strict=True):
+            block = receiver.block(link)
+            found.append(link_speed.receiver_speed(block, played.iq, len(played.payloads), samples))
+    best = [max(found, key=lambda speed: speed.rate) for found in speeds]
+    delays = [
+        link_speed.frame_delay(receiver.block(link), apart.received[:_DELAY_FRAMES])
+        for receiver in receivers
+    ]
+
+    print(f"{link}; {'a new channel for each frame' if faded else 'one channel'}, {snr_db:g} dB\n")
+    print(f"{'receiver':<24}{'MS/s':>7}{'ratio':>7}{'MS/CPU-second':>15}{'delay, us':>11}  packets")
+    names = ["digital.ofdm_rx 1x1", *(receiver.label for receiver in receivers)]
+    for name, speed, delay in zip(names, best, [math.nan, *delays], strict=True):
         print(
-            f"{name:<32}{speed.rate / 1e6:7.1f}{speed.rate / peer.rate:7.1f}"
-            f"{speed.samples / speed.cpu_seconds / 1e6:15.1f}  {speed.received}/{speed.sent}"
+            f"{name:<24}{speed.rate / 1e6:7.1f}{speed.rate / best[0].rate:7.1f}"
+            f"{speed.samples / speed.cpu_seconds / 1e6:15.1f}"
+            f"{'-' if math.isnan(delay) else round(1e6 * delay):>11}  {speed.received}/{speed.sent}"
         )
-
-    print(f"{'receiver':<32}{'MS/s':>7}{'ratio':>7}{'MS/CPU-second':>15}  packets")
-    show("digital.ofdm_rx 1x1", peer)
-    shape = (args.antennas, args.order, args.bytes, samples)
-    for name in args.detectors:
-        speeds = [mimo_speed(*shape, fec=args.fec, detector=name) for _ in runs]
-        label = f"mzf.ofdm_rx {args.antennas}x{args.antennas} {name}"
-        show(label, max(speeds, key=lambda speed: speed.rate))
-
-
-def _measure_curves(antennas: int, args: argparse.Namespace) -> dict[tuple[str, str], Any]:
-    link = Link(antennas, args.order, args.bytes, args.fec)
-    packets = FadedPackets(link, args.packets, whole_number("--seed", args.seed, least=0))
-    measures = {"estimated": packets.error_rates}
-    if args.fec == "none":
-        measures["ideal"] = packets.ideal_error_rates
-    columns = [(name, receiver) for receiver in measures for name in args.detectors]
-    print(f"{f'{antennas}x{antennas}':<14}" + "".join(f"{name:>14}" for name, _ in columns))
-    print(f"{'SNR, dB':<14}" + "".join(f"{receiver:>14}" for _, receiver in columns))
-    rows = []
-    for snr in args.snr:
-        rows.append([rate for each in measures.values() for rate in each(snr, args.detectors)])
-        print(f"{snr:<14g}" + "".join(f"{rate:14.4f}" for rate in rows[-1]), flush=True)
-    curves = np.transpose(rows)
-    for target in _TARGETS:
-        needed = "".join(f"{snr_at(target, args.snr, curve):14.1f}" for curve in curves)
-        print(f"{f'dB for {target:.0%}':<14}{needed}")
-    return dict(zip(columns, curves, strict=True))
-
-
-def _plot(curves: dict[int, dict[tuple[str, str], Any]], args: argparse.Namespace) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(5.2 * len(curves), 4.2), layout="constrained")
-    panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
-    for panel, (antennas, lines) in zip(panels, curves.items(), strict=True):
-        for (name, receiver), rates in lines.items():
-            panel.semilogy(
-                args.snr,
-                np.where(rates > 0, rates, np.nan),
-                _RECEIVERS[receiver],
-                color=f"C{args.detectors.index(name)}",
-                label=f"{name}, {receiver}",
-            )
-        coding = "uncoded" if args.fec == "none" else f"rate {args.fec}"
-        panel.set_title(f"{antennas}x{antennas}, order {args.order}, {args.bytes} bytes, {coding}")
-        panel.set_xlabel("mean SNR per antenna (dB)")
-        panel.set_ylim(min(3 / args.packets, 0.1), 1.2)
-        panel.grid(alpha=0.3, which="both")
-    panels[0].set_ylabel("packet error rate")
-    panels[0].legend(loc="lower left", fontsize="small")
-    figure.savefig(args.plot, dpi=110)

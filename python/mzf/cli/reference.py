@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Check every detector's SNR at BER 1e-3 against an independent model's figures."""
+"""Check the SNR that every detector needs against an independent model's figures."""
 
 import argparse
 from pathlib import Path
@@ -16,16 +16,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="also check on intel5300_3x2.npy and atheros_2x2.npy from this folder",
     )
+    add("--coded", action="store_true", help="10 %% frame errors with a code, not BER 1e-3")
     add("--only", nargs="+", default=[], metavar="TEXT", help="only the rows with all of these")
-    add("--vectors", type=int, default=2_400_000, help="for each point (default: %(default)s)")
+    add("--vectors", type=int, help="for each point (default: 2400000, or 400000 with --coded)")
     add_worker_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..sim.reference import measured_references, rayleigh_references
+    from ..sim.reference import coded_references, measured_references, rayleigh_references
 
-    vectors = whole_number("--vectors", args.vectors)
-    references = [*rayleigh_references()]
+    usual = 400_000 if args.coded else 2_400_000
+    vectors = whole_number("--vectors", usual if args.vectors is None else args.vectors)
+    references = [*(coded_references() if args.coded else rayleigh_references())]
     if args.measured:
         references += measured_references(args.measured)
     rows = {f"{r.setting:<39}{r.receiver.label:<25}{r.metric:<7}": r for r in references}

@@ -11,9 +11,12 @@ from .._moved import moved_names
 from ..channels.fading import Fading
 from .link import Link, Measured
 from .monte_carlo import sweep
+from .packet_links import OfdmLink
+from .packet_receivers import PacketReceiver
 from .receivers import Receiver
 from .results import Point, Results
 from .scores import ErrorCount, Information, Score
+from .wifi_link import WifiLink
 
 __all__ = [
     "ErrorCount",
@@ -21,10 +24,13 @@ __all__ = [
     "Information",
     "Link",
     "Measured",
+    "OfdmLink",
+    "PacketReceiver",
     "Point",
     "Receiver",
     "Results",
     "Score",
+    "WifiLink",
     "sweep",
 ]
 __getattr__ = moved_names(__name__)

@@ -1,12 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Coded frames, through gr-fec's own encoder and decoder blocks."""
+"""Coded frames: 802.11's convolutional code behind a random interleaver."""
 
 import math
-import tempfile
-from pathlib import Path
 
 import numpy as np
-from gnuradio import blocks, fec, gr
 from numpy.typing import NDArray
 
 from .. import coding
@@ -26,30 +23,31 @@ class FrameCode:
         coded_bits = int(self._kept.sum())
         self.sent_bits = math.ceil(coded_bits / use_bits) * use_bits
         self._places = np.random.default_rng(0).permutation(self.sent_bits)[:coded_bits]
+        self._sent_place_of = np.full(len(self._kept), -1)
+        self._sent_place_of[self._kept] = self._places
+        self._code_place_of = np.full(self.sent_bits, -1)
+        self._code_place_of[self._places] = np.flatnonzero(self._kept)
 
     def encode(self, payload: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
         """(frames, frame_bits) to (frames, sent_bits)."""
-        coded = _through(fec.encoder(coding.make_encoder(self.frame_bits), 1, 1), payload)
+        coded = coding.encode(payload)
         sent = rng.integers(2, size=(len(payload), self.sent_bits), dtype=np.uint8)
-        sent[:, self._places] = coded.reshape(len(payload), len(self._kept))[:, self._kept]
+        sent[:, self._places] = coded[:, self._kept]
         return sent
 
     def decode(self, llr: NDArray[np.float32]) -> NDArray[np.uint8]:
-        """(frames, sent_bits) LLRs to (frames, frame_bits) bits."""
-        depunctured = np.zeros((len(llr), len(self._kept)), np.float32)
-        depunctured[:, self._kept] = llr[:, self._places]
-        decoder = fec.decoder(coding.make_decoder(self.frame_bits), 1, 1)
-        return _through(decoder, coding.soft_bytes(depunctured)).reshape(len(llr), self.frame_bits)
+        """``sent_bits`` LLRs for each frame, in any shape, to (frames, frame_bits) bits."""
+        return coding.viterbi(self._in_code_order(llr))
+
+    def extrinsic(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
+        """What the code says of each bit, given the others' LLRs; 0 for the padding."""
+        of_code = coding.bcjr(self._in_code_order(llr))[1]
+        return _gathered(of_code, self._code_place_of).reshape(llr.shape)
+
+    def _in_code_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
+        return _gathered(llr.reshape(len(llr), self.sent_bits), self._sent_place_of)
 
 
-def _through(block: gr.basic_block, data: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    # Vector sources and sinks convert item by item under the GIL, which costs more than decoding.
-    with tempfile.TemporaryDirectory(prefix="gr-mzf-") as folder:
-        source, result = Path(folder, "in"), Path(folder, "out")
-        data.tofile(source)
-        sink = blocks.file_sink(1, str(result))
-        flowgraph = gr.top_block()
-        flowgraph.connect(blocks.file_source(1, str(source)), block, sink)
-        flowgraph.run()
-        sink.close()
-        return np.fromfile(result, np.uint8)
+def _gathered(rows: NDArray[np.float32], places: NDArray[np.intp]) -> NDArray[np.float32]:
+    """A place of -1 gives 0."""
+    return np.pad(rows, ((0, 0), (0, 1))).take(places, axis=1)

@@ -2,7 +2,8 @@
 """The simulated link: transmitter, channel and what the receiver is told."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ Bits = NDArray[np.uint8]
 
 _USES_FOR_ERROR_RATES = 8
 _VECTORS_FOR_INFORMATION = 512
+_DEFAULT_VECTORS = 1_600_000
+# Changing this changes which random numbers a seed gives.
+_BATCH_VALUES = 2**17
+
+
+def modulation_name(order: int) -> str:
+    return {2: "BPSK", 4: "QPSK"}.get(order, f"{order}-QAM")
 
 
 class Measured:
@@ -38,13 +46,17 @@ class Measured:
 
 @dataclass(frozen=True)
 class Samples:
-    """One batch. Every array starts with the axes (channels, subcarriers) but ``payload``."""
+    """One batch. Every array starts with the axes (channels, subcarriers) but ``payload``.
+
+    A receiver adds to ``tally`` what it counts on the way.
+    """
 
     bits: Bits
     received: Complex
     estimate: Complex
     noise_var: float
     payload: Bits | None
+    tally: Counter[str] = field(default_factory=Counter)
 
 
 class Link:
@@ -100,11 +112,13 @@ class Link:
         elif uses is None and information:
             uses = math.ceil(_VECTORS_FOR_INFORMATION / channel.subcarriers)
         self.uses = whole_number("uses", _USES_FOR_ERROR_RATES if uses is None else uses)
+        values = channel.subcarriers * channel.n_rx * (self.uses + channel.n_tx)
+        self.batch_channels = max(1, _BATCH_VALUES // values)
+        self.default_channels = max(200, _DEFAULT_VECTORS // (channel.subcarriers * self.uses))
 
     def __str__(self) -> str:
         channel = self.channel
-        modulation = {2: "BPSK", 4: "QPSK"}.get(self.order, f"{self.order}-QAM")
-        parts = [f"{channel.n_rx}x{channel.n_tx} {modulation}", str(channel)]
+        parts = [f"{channel.n_rx}x{channel.n_tx} {modulation_name(self.order)}", str(channel)]
         if self.labels != "gray":
             parts.append(f"{self.labels} labels")
         if self.tx_evm:
@@ -117,7 +131,11 @@ class Link:
 
     def transmit(self, rng: np.random.Generator, channels: int, snr_db: float) -> Samples:
         """Random data over ``channels`` fresh channels, at an SNR of 1 / noise_var."""
-        matrices = self.channel.draw(rng, channels)
+        return self.send(rng, self.channel.draw(rng, channels), snr_db)
+
+    def send(self, rng: np.random.Generator, matrices: Complex, snr_db: float) -> Samples:
+        """Random data over these channels."""
+        channels = len(matrices)
         shape = (channels, self.channel.subcarriers, self.channel.n_tx, self.uses)
         payload = None
         if self.code:

@@ -4,26 +4,26 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from ..value_checks import whole_number
 from .link import Link
+from .packet_links import PacketLink
+from .packet_receivers import PacketReceiver
 from .receivers import Receiver
 from .results import Point, Results
-from .scores import Score, score
+from .scores import Score
 from .workers import Workers, cluster_workers, local_workers
 
 DEFAULT_ERRORS = 200
-_DEFAULT_VECTORS = 1_600_000
-# Changing this changes which random numbers a seed gives.
-_BATCH_VALUES = 2**17
 
 
 def sweep(
-    link: Link,
-    detectors: Iterable[str | Receiver],
+    link: Link | PacketLink,
+    detectors: Iterable[str | Receiver | PacketReceiver],
     snr_db: Iterable[float],
     *,
     errors: int = DEFAULT_ERRORS,
@@ -35,29 +35,31 @@ def sweep(
     progress: bool = False,
     on_point: Callable[[Results], None] | None = None,
 ) -> Results:
-    """Run every detector on the same samples at each SNR (1 / noise_var, in dB).
+    """Run every detector on the same samples at each SNR.
 
+    The SNR, in dB, is 1 / noise_var on a `Link`, and the link SNR on a `PacketLink`.
     The counts depend on the link and ``seed``, never on the workers. Every SNR sees the same
     channels, data and noise shape. Ctrl-C returns the finished points with ``interrupted`` set.
 
     Args:
-        detectors: `Receiver` objects, or text for `Receiver.parse`.
+        detectors: `Receiver` objects, or text for `Receiver.parse`; on a packet link,
+            `PacketReceiver`'s.
         errors: a point ends once every detector has made errors on this many channels (frames,
             on a coded link). With 0, or when measuring information, it runs to ``max_channels``.
-        max_channels: the most channels for one point; by default 1.6 million vectors' worth.
+        max_channels: the most channels for one point; by default 1.6 million vectors' worth,
+            or 300 packets.
         floor: skip the remaining SNRs once every detector's error rate is below this.
         workers: threads to use; by default one for each core.
         scheduler: the address of a Dask scheduler to use instead. Its workers need gr-mzf.
         progress: show a progress bar on stderr.
         on_point: called with the results so far after each point.
     """
-    receivers = _as_receivers(detectors)
+    receivers = _as_receivers(link, detectors)
     snrs = _as_snrs(snr_db)
     errors = 0 if link.information else whole_number("errors", errors, least=0)
     seed = whole_number("seed", seed, least=0)
-    if max_channels is None:
-        max_channels = max(200, _DEFAULT_VECTORS // (link.channel.subcarriers * link.uses))
-    limit = whole_number("max_channels", max_channels)
+    limit = link.default_channels if max_channels is None else max_channels
+    limit = whole_number("max_channels", limit)
     if scheduler:
         pool = cluster_workers(_run_batch, (link, receivers, seed), scheduler)
     else:
@@ -83,12 +85,15 @@ def sweep(
 
 
 def _run_point(
-    workers: Workers, link: Link, snr: float, errors: int, limit: int, bar: tqdm, finished: int
+    workers: Workers,
+    link: Link | PacketLink,
+    snr: float,
+    errors: int,
+    limit: int,
+    bar: tqdm,
+    finished: int,
 ) -> list[Score]:
-    channel = link.channel
-    size = max(
-        1, _BATCH_VALUES // (channel.subcarriers * channel.n_rx * (link.uses + channel.n_tx))
-    )
+    size = link.batch_channels
     batches = ((snr, first, min(size, limit - first)) for first in range(0, limit, size))
     totals: list[Score] = []
     # Batches are added in order, so the stopping point does not depend on which ends first.
@@ -105,16 +110,17 @@ def _run_point(
 
 
 def _run_batch(
-    job: tuple[Link, Sequence[Receiver], int], snr_db: float, first_channel: int, channels: int
+    job: tuple[Link | PacketLink, Sequence[Any], int], snr_db: float, first: int, channels: int
 ) -> list[Score]:
     link, receivers, seed = job
-    samples = link.transmit(np.random.default_rng([seed, first_channel]), channels, snr_db)
-    return [score(link, samples, *receiver.decide(link, samples)) for receiver in receivers]
+    samples = link.transmit(np.random.default_rng([seed, first]), channels, snr_db)
+    return [receiver.score(link, samples) for receiver in receivers]
 
 
-def _as_receivers(detectors: Iterable[str | Receiver]) -> list[Receiver]:
-    listed = [detectors] if isinstance(detectors, str | Receiver) else detectors
-    receivers = [Receiver.parse(each) if isinstance(each, str) else each for each in listed]
+def _as_receivers(link: Link | PacketLink, detectors: Any) -> list[Any]:
+    kind = PacketReceiver if isinstance(link, PacketLink) else Receiver
+    listed = [detectors] if isinstance(detectors, str | kind) else detectors
+    receivers = [kind.parse(each) if isinstance(each, str) else each for each in listed]
     labels = [receiver.label for receiver in receivers]
     if not labels or len(set(labels)) < len(labels):
         raise ValueError(f"detectors must list one or more, each once, not {labels}")

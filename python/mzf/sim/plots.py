@@ -7,10 +7,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .results import Results
+from ._curves import Curves
 
-_AXIS_NAMES = {"ber": "bit error rate", "ser": "symbol error rate", "fer": "frame error rate"}
+_AXIS_NAMES = {
+    "ber": "bit error rate",
+    "ser": "symbol error rate",
+    "fer": "frame error rate",
+    "per": "packet error rate",
+}
 _MARKERS = "osD^v<>PX*"
+_LINES = ("-", "--", ":", "-.")
 # A detector keeps its colour from plot to plot.
 _COLOURS = {
     "zf": "C7",
@@ -20,6 +26,8 @@ _COLOURS = {
     "mzf_feedback": "C3",
     "lar": "C2",
     "ml": "C4",
+    "lord": "C9",
+    "auto": "k",
 }
 
 
@@ -33,7 +41,7 @@ def new_figure(title: str, panels: int = 1, width: float = 5.0) -> tuple[Figure,
     return figure, row
 
 
-def draw_error_rates(axes: Any, results: Results, metric: str, shift_db: float = 0.0) -> None:
+def draw_error_rates(axes: Any, results: Curves, metric: str, shift_db: float = 0.0) -> None:
     """One curve for each receiver, with its 95 % band. Points with no errors are left out."""
     for label in results.labels:
         snrs, scores = results.scores(label)
@@ -50,16 +58,17 @@ def draw_error_rates(axes: Any, results: Results, metric: str, shift_db: float =
     axes.set_yscale("log")
     layer = metric.removeprefix("layer")
     name = f"bit error rate, bit layer {layer}" + " (weakest)" * (layer == "1")
-    axes.set(xlabel="SNR (dB)", ylabel=_AXIS_NAMES.get(metric, name))
+    scale = "link" if metric == "per" else "detector"
+    axes.set(xlabel=f"{scale} SNR (dB)", ylabel=_AXIS_NAMES.get(metric, name))
 
 
-def sweep_figure(results: Results, layers: bool) -> Figure:
+def sweep_figure(results: Curves, layers: bool) -> Figure:
     """A panel for each thing that the sweep measured."""
     link = results.link
-    metrics = ["fer"] if link.code else ["ber"]
+    metrics = [_headline(results)]
     if layers:
         metrics += [f"layer{n + 1}" for n in range(link.bit_layers)]
-    elif not link.code and not link.information:
+    elif metrics == ["ber"] and not link.information:
         metrics.append("ser")
     figure, row = new_figure(str(link), len(metrics) + link.information)
     for axes, metric in zip(row, metrics, strict=False):
@@ -70,24 +79,47 @@ def sweep_figure(results: Results, layers: bool) -> Figure:
     return figure
 
 
-def _draw_information(axes: Any, results: Results) -> None:
+def sweeps_figure(sweeps: Sequence[Curves], layers: bool) -> Figure:
+    """`sweep_figure` of one sweep, or a panel for each of several."""
+    if len(sweeps) == 1:
+        return sweep_figure(sweeps[0], layers)
+    figure, row = new_figure("", len(sweeps))
+    for axes, results in zip(row, sweeps, strict=True):
+        draw_error_rates(axes, results, _headline(results))
+        axes.set_title(str(results.link), fontsize=11)
+    row[0].legend(fontsize=9, loc="lower left")
+    return figure
+
+
+def _headline(results: Curves) -> str:
+    return next((s.metric for point in results.points for s in point.scores.values()), "ber")
+
+
+def _draw_information(axes: Any, results: Curves) -> None:
     for label in results.labels:
         snrs, scores = results.scores(label)
         measured = [each.information for each in scores if each.information]
         if measured:
             style = _style(results, label)
             axes.plot(snrs, [each.value for each in measured], **style)
-            axes.plot(snrs, [each.outage() for each in measured], linestyle="--", **style)
+            axes.plot(snrs, [each.outage() for each in measured], **style | {"linestyle": "--"})
     axes.plot([], [], "k-", label="mean")
     axes.plot([], [], "k--", label="exceeded on 99 % of channels")
     axes.legend(fontsize=9, loc="lower right")
-    axes.set(xlabel="SNR (dB)", ylabel="mutual information per bit")
+    axes.set(xlabel="detector SNR (dB)", ylabel="mutual information per bit")
 
 
-def _style(results: Results, label: str) -> dict[str, Any]:
-    taken = {_COLOURS[name] for name in results.labels if name in _COLOURS}
+def _style(results: Curves, label: str) -> dict[str, Any]:
+    """A variant of a detector, such as ``ml:passes=4``, has its colour and a broken line."""
+    detectors = [name.partition(":")[0] for name in results.labels]
+    place = results.labels.index(label)
+    taken = {_COLOURS[name] for name in detectors if name in _COLOURS}
     free = [f"C{n}" for n in (9, 6, 8, 1, 3, 5, 2, 0, 4, 7) if f"C{n}" not in taken]
-    others = [name for name in results.labels if name not in _COLOURS]
-    colour = _COLOURS.get(label) or free[others.index(label) % len(free)]
-    marker = _MARKERS[results.labels.index(label) % len(_MARKERS)]
-    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
+    others = [name for name in detectors if name not in _COLOURS]
+    return {
+        "color": _COLOURS.get(detectors[place]) or free[others.index(detectors[place]) % len(free)],
+        "linestyle": _LINES[detectors[:place].count(detectors[place]) % len(_LINES)],
+        "marker": _MARKERS[place % len(_MARKERS)],
+        "markersize": 4,
+        "linewidth": 1.3,
+    }

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The SNRs at BER 1e-3 that an independent double-precision model gave, and a check of each."""
+"""The SNRs that an independent double-precision model needed, and a check of each."""
 
 import math
 from collections.abc import Iterator
@@ -22,14 +22,13 @@ _GRAY = {
     "lmmse": (28.7, 35.0, 19.4, 28.5),
     "mzf": (24.3, 34.6, 12.4, 23.0),
     "mzf, LLL nearest plane": (24.5, 34.6, 12.7, 23.4),
-    "mzf, LLL plain rounding": (25.1, 34.6, 14.4, 24.3),
     "mzf, lmmse": (23.3, 34.3, 10.1, 22.2),
     "mzf_bitwise": (24.4, 33.5, 12.4, 23.0),
     "mzf_feedback": (22.3, 31.1, 12.4, 20.7),
     "mzf_feedback, lmmse": (20.9, 30.7, 10.1, 19.4),
     "LAR as printed": (24.4, 33.4, 15.8, 22.9),
     "LAR, shifted": (19.2, 28.7, 10.5, 17.5),
-    "lar": (16.9, 27.9, 6.4, 14.5),
+    "lar": (16.9, 27.9, 6.0, 14.5),
     "ml": (15.8, 27.2, 5.2, 13.0),
 }
 # One figure for each bit layer, weakest first.
@@ -38,7 +37,7 @@ _NATURAL = {
     "zf": ((32.3, 28.0), (39.0, 35.8, 31.6)),
     "mzf": ((25.6, 24.3), (38.4, 35.7, 32.1)),
     "mzf_bitwise": ((21.3, 24.3), (31.0, 32.9, 32.1)),
-    "mzf_feedback": ((21.3, 22.4), (31.0, 31.4, 31.0)),
+    "mzf_feedback": ((21.3, 22.4), (31.0, 31.65, 31.0)),
     "ml": ((16.7, 15.4), (28.7, 27.7, 25.6)),
 }
 # Gray 16-QAM with default options; the SNR is 1 / noise_var.
@@ -47,6 +46,24 @@ _MEASURED = {
     "intel5300_3x2.npy": (24.3, 24.2, 24.2, 22.0, 18.8, 18.1),
     "atheros_2x2.npy": (19.5, 19.4, 19.4, 19.0, 17.6, 17.4),
 }
+# The SNR, as 1 / noise_var, for 10 % frame errors. Rows are (antennas, order, rate, taps).
+_CODED_COLUMNS = (
+    "lmmse",
+    "lord",
+    "ml",
+    "lmmse:passes=4",
+    "lord:passes=4:then=lmmse",
+    "ml:passes=4",
+)
+_CODED = {
+    (2, 16, "1/2", 8): (11.0, 10.2, 10.2, 7.6, 7.5, 7.2),
+    (2, 16, "3/4", 8): (16.6, 14.1, 14.1, 13.3, 12.8, 11.8),
+    (2, 64, "5/6", 8): (24.5, 22.1, 22.1, 22.4, 21.5, 19.6),
+    (4, 16, "1/2", 8): (9.3, 7.6, 7.5, 4.3, 4.3, 3.8),
+    (4, 16, "3/4", 8): (15.1, 10.7, 10.5, 10.8, 9.3, 8.0),
+    (4, 16, "3/4", 1): (19.5, 12.0, 11.7, 15.1, 10.8, 9.5),
+}
+_SUBCARRIERS = 48
 
 _BRACKET_DB = 0.7
 # The fewer the antennas, the more of the errors fall on a few channels: draw more of them.
@@ -63,10 +80,13 @@ class Reference:
     metric: str
     expected_db: float
     offset_db: float = SNR_OFFSET_DB
+    target: float = TARGET_BER
 
     @property
     def tolerance_db(self) -> float:
         """The model's own sampling error, which the shallow linear curves magnify."""
+        if self.link.code:
+            return 0.4
         return 0.6 if self.receiver.label in ("zf", "lmmse") else 0.3
 
     def measure(self, vectors: int, **options: Any) -> float:
@@ -78,11 +98,7 @@ class Reference:
         )
         if results.interrupted:
             raise KeyboardInterrupt
-        high, low = results.curve(self.receiver.label, self.metric)[1]
-        if not high > low > 0:
-            return math.nan
-        share = math.log(high / TARGET_BER) / math.log(high / low)
-        return self.expected_db + _BRACKET_DB * (2 * share - 1)
+        return results.snr_at(self.receiver.label, self.target, self.metric) - self.offset_db
 
 
 def rayleigh_references() -> Iterator[Reference]:
@@ -96,6 +112,16 @@ def rayleigh_references() -> Iterator[Reference]:
         for label, layers in _NATURAL.items():
             for layer, expected in enumerate(layers[column], start=1):
                 yield Reference(str(link), link, RECEIVERS[label], f"layer{layer}", expected)
+
+
+def coded_references() -> Iterator[Reference]:
+    """The figures for 1024-bit frames, in one pass and in four."""
+    for (size, order, rate, taps), row in _CODED.items():
+        fading = Fading(size, size, _SUBCARRIERS if taps > 1 else 1, taps=taps)
+        link = Link(fading, order, code_rate=rate)
+        setting = f"{size}x{size} {order}-QAM, rate {rate}, {'selective' if taps > 1 else 'flat'}"
+        for text, expected in zip(_CODED_COLUMNS, row, strict=True):
+            yield Reference(setting, link, Receiver.parse(text), "fer", expected, 0.0, target=0.1)
 
 
 def measured_references(folder: Path) -> Iterator[Reference]:

@@ -1,16 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Error counts and mutual information, with their uncertainty."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from .link import Bits, Link, Samples
-
-# The weight of a hard decision at the decoder, against 0 for a punctured bit.
-_HARD_LLR = 8.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,9 @@ class ErrorCount:
     squared_errors: int
 
     @classmethod
-    def of(cls, errors_by_channel: NDArray[np.integer], trials_per_channel: int) -> "ErrorCount":
+    def of(
+        cls, errors_by_channel: NDArray[np.integer | np.bool_], trials_per_channel: int
+    ) -> "ErrorCount":
         errors = errors_by_channel.astype(np.int64)
         return cls(
             errors=int(errors.sum()),
@@ -93,37 +93,61 @@ class Score:
     """How one receiver did at one SNR.
 
     ``counts`` has "ber", "ser", "layer1" (the weakest bit layer), "layer2" ... and, on a coded
-    link, "fer". All but "fer" are of the detector's hard decisions, before any decoding.
+    link, "fer". All but "fer" are of the detector's hard decisions, before any decoding. A
+    packet link has "per" alone. ``tally`` has whatever else was counted, such as "cut_off"
+    searches, and ``seconds`` is the receiver's processor time.
     """
 
     counts: dict[str, ErrorCount]
     information: Information | None
+    tally: Counter[str] = field(default_factory=Counter)
+    seconds: float = field(default=0.0, compare=False)
 
     def __add__(self, other: "Score") -> "Score":
         counts = {name: count + other.counts[name] for name, count in self.counts.items()}
+        information = None
         if self.information and other.information:
-            return Score(counts, self.information + other.information)
-        return Score(counts, None)
+            information = self.information + other.information
+        tally = self.tally.copy()
+        tally.update(other.tally)  # Unlike +, this keeps the zeros.
+        return Score(counts, information, tally, self.seconds + other.seconds)
+
+    @property
+    def metric(self) -> str:
+        """The key of `headline`."""
+        return next(name for name in ("per", "fer", "ber") if name in self.counts)
 
     @property
     def headline(self) -> ErrorCount:
-        """Frame errors on a coded link, else bit errors."""
-        return self.counts.get("fer", self.counts["ber"])
+        """Packet errors on a packet link, frame errors on a coded link, else bit errors."""
+        return self.counts[self.metric]
+
+    @property
+    def mean_passes(self) -> float | None:
+        """Of detection and decoding, over the frames that were found."""
+        return self.tally["passes"] / self.tally["frames"] if self.tally["frames"] else None
 
 
-def score(link: Link, samples: Samples, bits: Bits, llr: NDArray[np.float32] | None) -> Score:
-    """Compare a receiver's output with what was sent."""
+def score(
+    link: Link,
+    samples: Samples,
+    bits: Bits,
+    llr: NDArray[np.float32] | None,
+    decoded: Bits | None = None,
+) -> Score:
+    """Compare a receiver's output with what was sent, decoding it unless ``decoded`` is given."""
     channels = len(bits)
     counts = _decision_errors(link, np.flatnonzero(bits != samples.bits), channels, bits[0].size)
     if link.code:
-        soft = (2 * bits.astype(np.float32) - 1) * _HARD_LLR if llr is None else llr
-        decoded = link.code.decode(soft.reshape(channels, -1))
+        if decoded is None:
+            decoded = link.code.decode(2 * bits.astype(np.float32) - 1 if llr is None else llr)
         counts["fer"] = ErrorCount.of((decoded != samples.payload).any(axis=1), 1)
     if not link.information or llr is None:
-        return Score(counts, None)
+        return Score(counts, None, samples.tally)
     against = np.where(samples.bits, -llr, llr).reshape(channels, -1)
     loss = np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))
-    return Score(counts, Information(1 - loss.mean(axis=1, dtype=np.float64) / np.log(2)))
+    information = Information(1 - loss.mean(axis=1, dtype=np.float64) / np.log(2))
+    return Score(counts, information, samples.tally)
 
 
 def _decision_errors(

@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A detector and its options as text, such as ``mzf:front_end=zf:fallback=false``."""
+
+from typing import Any
+
+from ..options import DETECTORS
+
+ENGINE_OPTIONS: dict[str, type] = {
+    "front_end": str,
+    "solver": str,
+    "scaled_modulus": bool,
+    "fallback": bool,
+    "max_nodes": int,
+    "llr_clip": float,
+}
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def parse_label(text: str, kinds: dict[str, type]) -> tuple[str, dict[str, Any]]:
+    detector, *settings = text.lower().split(":")
+    options: dict[str, Any] = {}
+    for setting in settings:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        name = name.replace("-", "_")
+        kind = kinds.get(name, str)
+        try:
+            options[name] = _TRUTH[value] if kind is bool else kind(value)
+        except (KeyError, ValueError):
+            raise ValueError(
+                f"{name} in {text!r} needs a value of type {kind.__name__}, not {value!r}"
+            ) from None
+    return detector, options
+
+
+def describe(
+    detector: str, options: dict[str, Any], kinds: dict[str, type], also: tuple[str, ...] = ()
+) -> tuple[str, dict[str, Any], str]:
+    """The checked detector and options in lower case, and their text."""
+    name, known = detector.strip().lower(), (*also, *DETECTORS)
+    if name not in known:
+        raise ValueError(f"detector must be one of {', '.join(known)}, not {detector!r}")
+    lowered = {key.lower(): value for key, value in options.items()}
+    for key in lowered.keys() - kinds.keys():
+        raise ValueError(f"a detector's options are {', '.join(kinds)}, not {key!r}")
+    return name, lowered, name + "".join(f":{k}={v}".lower() for k, v in lowered.items())

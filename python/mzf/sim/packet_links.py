@@ -1,0 +1,184 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Whole packet links, from payloads to payloads. Their SNR is the link SNR of docs/snr.md."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import ofdm
+from ..blocks.offline import transmit
+from ..blocks.receivers import ofdm_rx
+from ..blocks.transmitters import DEFAULT_AMPLITUDE
+from ..channels.air import Air, link_noise_rms
+from ..channels.fading import Complex
+from ..ofdm.layout import load_layout
+from .link import Link, Measured, Samples, modulation_name
+
+FREQUENCY_OFFSET = 0.005  # cycles per sample: a third of a subcarrier
+CLOCK_OFFSET = 20  # ppm
+
+_CRC_BYTES = 4
+
+Frame = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Packets:
+    """One batch. ``received`` has the antennas' samples for each of the channels in ``draws``."""
+
+    payloads: list[bytes]
+    draws: list[Any]
+    received: list[Complex]
+    snr_db: float
+    seed: int
+
+    @cached_property
+    def iq(self) -> Complex:
+        return np.hstack(self.received)
+
+
+class PacketLink(ABC):
+    """Packets of equal length through draws of ``air``, to a receiver that is told nothing."""
+
+    information = False
+    # Changing this changes which random numbers a seed gives.
+    batch_channels = 25
+    default_channels = 300
+    padding = 32
+    size: int
+
+    @property
+    @abstractmethod
+    def air(self) -> Air: ...
+
+    @abstractmethod
+    def send(self, payloads: list[bytes]) -> Complex:
+        """The frames back to back: (transmitters, samples)."""
+
+    @abstractmethod
+    def signal_rms(self, sent: Complex) -> float:
+        """Of all streams together, which the SNR refers to."""
+
+    @abstractmethod
+    def receive(self, iq: Complex, **options: Any) -> Iterable[Frame]:
+        """On the calling thread."""
+
+    @abstractmethod
+    def block(self, **options: Any) -> Any:
+        """The same receiver for a flowgraph."""
+
+    @abstractmethod
+    def delivered(self, frame: Frame) -> list[bytes]:
+        """The payloads in a received frame that pass their check."""
+
+    def payload(self, rng: np.random.Generator) -> bytes:
+        return rng.bytes(self.size)
+
+    def transmit(
+        self, rng: np.random.Generator, channels: int, snr_db: float, padding: int | None = None
+    ) -> Packets:
+        """``channels`` random packets, each through its own channel, with silence on each side."""
+        return self._through(rng, channels, channels, snr_db, padding or self.padding)
+
+    def back_to_back(self, rng: np.random.Generator, count: int, snr_db: float) -> Packets:
+        """``count`` random packets with no gaps, through one channel."""
+        return self._through(rng, count, 1, snr_db, PacketLink.padding)
+
+    def _through(
+        self, rng: np.random.Generator, count: int, channels: int, snr_db: float, padding: int
+    ) -> Packets:
+        draws = [self.air.draw(rng) for _ in range(channels)]
+        payloads = [self.payload(rng) for _ in range(count)]
+        sent = self.send(payloads)
+        noise_rms = link_noise_rms(self.signal_rms(sent), snr_db)
+        pieces = np.pad(np.split(sent, channels, axis=1), ((0, 0), (0, 0), (padding, padding)))
+        received = [
+            draw.apply(piece, self.air.frequency_offset, noise_rms)
+            for draw, piece in zip(draws, pieces, strict=True)
+        ]
+        return Packets(payloads, draws, received, snr_db, int(rng.integers(2**63)))
+
+
+@dataclass(frozen=True)
+class OfdmLink(PacketLink):
+    """`ofdm_tx`'s frames of ``size`` bytes through `air_channel`'s default paths.
+
+    There are as many streams as antennas. ``doppler`` is in cycles per sample.
+    """
+
+    antennas: int
+    order: int = 16
+    size: int = 500
+    fec: str = "none"
+    doppler: float = 0.0
+
+    def __str__(self) -> str:
+        coding = "uncoded" if self.fec == "none" else f"rate {self.fec}"
+        motion = f", Doppler {self.doppler:g}" if self.doppler else ""
+        shape = f"{self.antennas}x{self.antennas} {modulation_name(self.order)}"
+        return f"{shape}, {coding}, {self.size} bytes{motion}"
+
+    @cached_property
+    def air(self) -> Air:
+        return Air(self.antennas, self.antennas, FREQUENCY_OFFSET, CLOCK_OFFSET, self.doppler)
+
+    def send(self, payloads: list[bytes]) -> Complex:
+        return transmit(payloads, self.antennas, order=self.order, fec=self.fec)
+
+    def signal_rms(self, sent: Complex) -> float:
+        return DEFAULT_AMPLITUDE * math.sqrt(self.antennas)
+
+    def receive(self, iq: Complex, **options: Any) -> Iterable[Frame]:
+        if not hasattr(ofdm, "receive"):
+            return _through_block(self.block(keep_decisions=True, **options), iq)
+        return ofdm.receive(iq, self.antennas, threads=1, **options)
+
+    def block(self, **options: Any) -> Any:
+        if not hasattr(ofdm, "receive") and options["detector"] == "auto":
+            del options["detector"]
+        return ofdm_rx(self.antennas, self.antennas, self.fec, **options)
+
+    def delivered(self, frame: Frame) -> list[bytes]:
+        return [frame["payload"]] if frame["crc_ok"] else []
+
+    def known_channels(self, packets: Packets) -> tuple[Link, Samples]:
+        """As many bits over the same channels, with H, the noise and synchronisation given."""
+        layout, n = load_layout(), self.antennas
+        # An impulse from each stream in turn reveals the channel.
+        probe = np.kron(np.eye(n), np.eye(1, layout.fft_size)).astype(np.complex64)
+        probe = np.pad(probe, ((0, 0), (0, 1)))
+        taps = np.array(
+            [draw.apply(probe, 0, 0)[:, : n * layout.fft_size] for draw in packets.draws]
+        )
+        responses = np.fft.fft(taps.reshape(len(taps), n, n, -1))[..., layout.data_bins]
+        matrices = responses.transpose(0, 3, 1, 2).astype(np.complex64, order="C")
+
+        channel = Measured(matrices, axes="packet,subcarrier,rx,tx", normalize=False)
+        bits = 8 * (self.size + _CRC_BYTES)
+        if self.fec == "none":
+            uses = math.ceil(bits / (channel.subcarriers * n * math.log2(self.order)))
+            link = Link(channel, self.order, uses=uses)
+        else:
+            link = Link(channel, self.order, code_rate=self.fec, frame_bits=bits)
+        occupied = (len(layout.data_bins) + len(layout.pilot_bins)) / layout.fft_size
+        snr_db = packets.snr_db - 10 * math.log10(n * occupied)
+        return link, link.send(np.random.default_rng(packets.seed), matrices, snr_db)
+
+
+def _through_block(block: Any, iq: Complex) -> Iterable[Frame]:
+    import pmt
+    from gnuradio import blocks, gr
+
+    top, store = gr.top_block(), blocks.message_debug()
+    for port, row in enumerate(iq):
+        top.connect(blocks.vector_source_c(row), (block, port))
+    top.msg_connect(block, "pdus", store, "store")
+    top.run()
+    for n in range(store.num_messages()):
+        payload = bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(n))))
+        yield {"payload": payload, "crc_ok": True, "passes": 1}

@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet receivers under test."""
+
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ._labels import ENGINE_OPTIONS, describe, parse_label
+from .packet_links import OfdmLink, PacketLink, Packets
+from .receivers import Receiver
+from .scores import ErrorCount, Score
+
+_OPTIONS = {**ENGINE_OPTIONS, "passes": int, "ideal": bool}
+
+
+class PacketReceiver:
+    """A link's own receiver with one detector, and the label of its curve.
+
+    Args:
+        detector: "auto", or one of ``mzf.DETECTORS``.
+        label: its name in results; by default the text that `parse` reads.
+        passes: the receiver's ``max_passes``.
+        ideal: run `Receiver` in its place, told H, the noise and the timing.
+        options: front_end, solver, scaled_modulus, fallback, max_nodes or llr_clip.
+    """
+
+    def __init__(self, detector: str, label: str | None = None, **options: Any) -> None:
+        self.detector, self._options, text = describe(detector, options, _OPTIONS, ("auto",))
+        self.label = label or text
+        self._ideal = None
+        if self._options.pop("ideal", False):
+            self._ideal = Receiver(self.detector, **self._options)
+        elif "passes" in self._options:
+            self._options["max_passes"] = self._options.pop("passes")
+
+    @classmethod
+    def parse(cls, text: str) -> "PacketReceiver":
+        """Read a name with any options, such as ``auto:passes=3``."""
+        detector, options = parse_label(text, _OPTIONS)
+        return cls(detector, None, **options)
+
+    def block(self, link: PacketLink) -> Any:
+        """This receiver for a flowgraph."""
+        if self._ideal:
+            raise ValueError(f"{self.label} is no block: an ideal receiver is told the channel")
+        return link.block(detector=self.detector, **self._options)
+
+    def score(self, link: PacketLink, packets: Packets) -> Score:
+        """A packet is in error unless its very bytes arrive, so one that is missed is too."""
+        if self._ideal:
+            return _ideal_score(self._ideal, link, packets)
+        started = time.thread_time()
+        frames = list(link.receive(packets.iq, detector=self.detector, **self._options))
+        seconds = time.thread_time() - started
+        arrived = [payload for frame in frames for payload in link.delivered(frame)]
+        lost = (Counter(packets.payloads) - Counter(arrived)).total()
+        tally = Counter(frames=len(frames), passes=sum(frame["passes"] for frame in frames))
+        return _packet_score(lost, len(packets.payloads), tally, seconds)
+
+
+def _ideal_score(receiver: Receiver, link: PacketLink, packets: Packets) -> Score:
+    if not isinstance(link, OfdmLink) or link.doppler:
+        raise ValueError("ideal=true needs the OFDM link, and a channel with no Doppler")
+    found = receiver.score(*link.known_channels(packets))
+    errors = found.headline
+    return _packet_score(errors.channels_in_error, errors.channels, found.tally, found.seconds)
+
+
+def _packet_score(lost: int, sent: int, tally: Counter[str], seconds: float) -> Score:
+    return Score({"per": ErrorCount.of(np.arange(sent) < lost, 1)}, None, tally, seconds)
