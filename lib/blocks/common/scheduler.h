@@ -47,6 +47,14 @@ inline bool has_ended(const gr::block& block, int port)
     return reader->done() && reader->items_available() == 0;
 }
 
+/// No item will be added to those that wait on this input.
+inline bool writer_has_ended(const gr::block& block, int port)
+{
+    const buffer_reader_sptr reader = block.detail()->input(port);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done();
+}
+
 /// get_tags_in_range, which is protected, for a block's helpers.
 inline std::vector<tag_t> tags_in_range(const gr::block& block, int port, std::uint64_t first,
                                         std::uint64_t end)

@@ -5,6 +5,7 @@
 #include <gnuradio/mzf/detector.h>
 #include <gnuradio/mzf/pilot_blocks.h>
 #include <gnuradio/mzf/q_optimizer.h>
+#include <gnuradio/mzf/stream_to_pdus.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
@@ -36,6 +37,10 @@ void bind_blocks(py::module_& m)
     py::class_<channel_estimator, gr::block, gr::basic_block, channel_estimator::sptr>(
         m, "channel_estimator")
         .def(py::init(&channel_estimator::make));
+    py::class_<stream_to_pdus, gr::block, gr::basic_block, stream_to_pdus::sptr>(m,
+                                                                                 "stream_to_pdus")
+        .def(py::init(&stream_to_pdus::make))
+        .attr("MAX_SIZE") = stream_to_pdus::kMaxSize;
     m.def("use_count", [](const gr::basic_block_sptr& block) { return block.use_count(); });
     m.attr("DEFAULT_TIMEOUT") = kDefaultTimeout;
 }

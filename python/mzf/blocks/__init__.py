@@ -7,6 +7,7 @@ from .error_rate import error_rate
 from .mapper import mapper
 from .meters import ofdm_meter
 from .mimo_channel import mimo_channel
+from .pdus import stream_to_pdus
 from .pilots import channel_estimator, pilot_inserter
 from .receivers import ofdm_rx
 from .transmitters import ofdm_tx
@@ -24,4 +25,5 @@ __all__ = [
     "ofdm_tx",
     "pilot_inserter",
     "q_optimizer",
+    "stream_to_pdus",
 ]

@@ -1,0 +1,12 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a stream of bytes to the PDUs that the transmitters take."""
+
+from .. import mzf_python
+from ..value_checks import whole_number
+
+
+class stream_to_pdus(mzf_python.stream_to_pdus):
+    """Bytes in, PDUs of ``size`` out on ``pdus``, and a shorter last one when the stream ends."""
+
+    def __init__(self, size: int = 1000) -> None:
+        super().__init__(whole_number("size", size, most=self.MAX_SIZE))

@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import sys
+
+import pytest
+from gnuradio import blocks, gr, mzf
+
+from commands import BUILD, ROOT, clean_environment, run
+from flowgraphs import wait_until
+from radio import payloads_in
+
+
+def flowgraph(source, size):
+    top, block, store = gr.top_block(), mzf.stream_to_pdus(size), blocks.message_debug()
+    top.connect(source, block)
+    top.msg_connect(block, "pdus", store, "store")
+    return top, store
+
+
+@pytest.mark.parametrize("most_items", [1, 7, 10**6])
+@pytest.mark.parametrize(
+    ("length", "size"), [(0, 5), (1, 5), (1, 1), (9, 5), (10, 5), (11, 5), (999, 2), (20, 4000)]
+)
+def test_every_byte_leaves_once(rng, length, size, most_items):
+    data = rng.bytes(length)
+    top, store = flowgraph(blocks.vector_source_b(list(data)), size)
+    top.run(most_items)
+    assert payloads_in(store) == [data[i : i + size] for i in range(0, length, size)]
+
+
+def test_a_pdu_may_be_larger_than_the_buffer(rng):
+    data = rng.bytes(450_001)
+    top, store = flowgraph(blocks.vector_source_b(list(data)), 200_000)
+    top.run()
+    assert payloads_in(store) == [data[:200_000], data[200_000:400_000], data[400_000:]]
+
+
+def test_a_full_pdu_waits_for_nothing_and_a_pause_is_no_end():
+    reader, writer = os.pipe()
+    top, store = flowgraph(blocks.file_descriptor_source(1, reader, False), 4)
+    top.start()
+    for count, piece in enumerate([b"abcdefg", b"h", b"ijklm"], 1):
+        os.write(writer, piece)
+        wait_until(lambda count=count: store.num_messages() == count)
+    os.close(writer)
+    top.wait()
+    assert payloads_in(store) == [b"abcd", b"efgh", b"ijkl", b"m"]
+
+
+@pytest.mark.parametrize("size", [0, 2.5, 1 << 30])
+def test_a_bad_size_is_named(size):
+    with pytest.raises((ValueError, TypeError), match=f"size.*{size}"):
+        mzf.stream_to_pdus(size)
+
+
+@pytest.fixture(scope="module")
+def send_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("send_file")
+    paths = {"PYTHONPATH": str(BUILD / "python"), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    env = clean_environment(folder, **paths)
+    run("grcc", "-o", folder, ROOT / "examples" / "send_file.grc", env=env)
+
+    def send(data, *flags, status=0):
+        (folder / "sent").write_bytes(data)
+        command = (sys.executable, "send_file.py", "--source", "sent", "--copy", "copy", *flags)
+        return run(*command, status=status, cwd=folder, env=env), (folder / "copy").read_bytes()
+
+    return send
+
+
+@pytest.mark.parametrize("length", [0, 1, 1_000_003])
+def test_a_file_crosses_the_example(send_file, rng, length):
+    data = rng.bytes(length)
+    printed, copy = send_file(data)
+    assert copy == data
+    assert "is identical" in printed
+
+
+def test_the_example_owns_up_to_a_loss(send_file, rng):
+    assert "differs" in send_file(rng.bytes(5000), "--snr-db", "3", status=1)[0]
