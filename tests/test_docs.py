@@ -17,7 +17,8 @@ from commands import BUILD, ROOT, clean_environment, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(
-    r"(?P<mark><!-- not run: [^>]+-->\s*)?^(?P<indent> *)```(?P<language>\w*)\n(?P<text>.*?)^ *```$",
+    r"(?P<mark><!-- not run: [^>]+-->\s*)?"
+    r"^(?P<indent> *)```(?P<language>\w*)\n(?P<text>.*?)^ *```$",
     re.MULTILINE | re.DOTALL,
 )
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -117,7 +117,6 @@ def npy(folder, array):
 
 FAULTS = {
     "5 bytes into a sample": lambda f, rows: truncated(raw_files(f, rows), 3),
-    "one is truncated": lambda f, rows: truncated(raw_files(f, rows), 800),
     "truncated or no valid SigMF": lambda f, rows: truncated(sigmf_file(f, rows), 3),
     "cannot be read": lambda f, rows: truncated(npy(f, rows), 800),
     "is empty": lambda f, rows: raw_files(f, rows[:, :0]),

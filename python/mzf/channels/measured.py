@@ -3,11 +3,15 @@
 
 import os
 import re
+import warnings
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..io.arrays import choose_array, read_arrays
+from ..io._array_choice import choose
+from ..io._array_formats import as_complex, list_arrays
+from ..io._npz_writer import AXES_SUFFIX
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, MAX_SUBCARRIERS, whole_number
 
 ChannelSource = str | os.PathLike[str] | ArrayLike
@@ -27,21 +31,24 @@ def load_channels(
     """Measured channels as complex64 of shape (packets, subcarriers, n_rx, n_tx).
 
     Args:
-        source: an array, or the path of a .npy, .npz or MATLAB .mat file. Nothing is unpickled.
+        source: an array, or the path of a .npy, .npz, MATLAB .mat or HDF5 file, such as one from
+            `gr_mzf decode --out`. Nothing is unpickled.
         axes: the source's axis order, such as "rx,tx,packet". The default is "rx,tx",
             "packet,rx,tx" or "packet,subcarrier,rx,tx". A file whose shape leaves that in doubt
-            is refused until ``axes`` is given.
-        variable: which array of a .npz or .mat file. The default is its only matrix, or the one
-            named H or csi.
+            is refused until ``axes`` is given. An axis named "complex" holds the two parts.
+        variable: which array of the file: "H", "chan.coeff" or "chan/coeff" inside a struct or
+            group, or "A,B" for a real and an imaginary part. The default is its only matrix, or
+            the one named H or csi.
         normalize: scale each packet to unit mean |h|^2, so that the SNR is 1 / noise_var.
     """
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
-        array = choose_array(read_arrays(name), variable, name, _USUAL_NAMES)
+        array, axes = _read(name, variable, axes)
     else:
         name, array = "channels", np.asarray(source)
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must hold numbers, not {array.dtype}")
+    array, axes = _with_parts_joined(array, axes, name)
     if array.ndim not in _USUAL_AXES or array.size == 0:
         raise ValueError(f"{name} must have 2 to 4 axes, none empty, not shape {array.shape}")
     if not np.isfinite(array).all():
@@ -54,10 +61,55 @@ def load_channels(
     whole_number(f"the number of subcarriers in {name}", channels.shape[1], most=MAX_SUBCARRIERS)
     whole_number(f"n_rx of {name}", channels.shape[2], most=MAX_ANTENNAS)
     whole_number(f"n_tx of {name}", channels.shape[3], most=MAX_STREAMS)
+    if array.dtype.kind != "c" and isinstance(source, str | os.PathLike):
+        warnings.warn(
+            f"the channel in {name} is real: if its imaginary part is saved apart, give both as "
+            "the variable, REAL,IMAGINARY, or name the axis that holds the two 'complex'",
+            stacklevel=2,
+        )
     if normalize:
         rms = np.sqrt(np.mean(np.abs(channels) ** 2, axis=(1, 2, 3), keepdims=True))
         channels /= np.where(rms > 0, rms, 1)
     return channels.astype(np.complex64)
+
+
+def _read(name: str, variable: str | None, axes: str | None) -> tuple[np.ndarray, str | None]:
+    """The file's array, and its axes if they are given or the file names them."""
+    arrays = list_arrays(Path(name).expanduser())
+    if not variable and "H" not in arrays and {"index", "payload_length"} <= arrays.keys():
+        raise ValueError(f"{name} holds decoded frames without their H: decode the capture again")
+    key, stored = choose(arrays, variable, name, _USUAL_NAMES)
+    try:
+        array = stored.whole()
+    except MemoryError:
+        raise ValueError(f"{key} in {name}, shape {stored.shape}, does not fit in memory") from None
+    if key + AXES_SUFFIX not in arrays:
+        return array, axes
+    own_axes = str(arrays[key + AXES_SUFFIX].whole())
+    if own_axes == ",".join(AXES) and array.ndim == len(AXES) and array.dtype.kind == "c":
+        # NaN pads the frames that had fewer streams or subcarriers than others.
+        array = array[~np.isnan(array).any(axis=(1, 2, 3))]
+    return array, axes or own_axes
+
+
+def _axis_names(axes: str) -> list[str]:
+    return [word.removeprefix("n_").removesuffix("s") for word in re.findall(r"\w+", axes.lower())]
+
+
+def _with_parts_joined(
+    array: np.ndarray, axes: str | None, name: str
+) -> tuple[np.ndarray, str | None]:
+    order = _axis_names(axes or "")
+    if "complex" not in order:
+        return array, axes
+    axis = order.index("complex")
+    if len(order) != array.ndim or array.shape[axis] != 2 or array.dtype.kind == "c":
+        raise ValueError(
+            f"axes {axes!r} needs a real array with {len(order)} axes, of length 2 along "
+            f"'complex', but {name} is {array.dtype} {array.shape}"
+        )
+    del order[axis]
+    return as_complex(*np.moveaxis(array, axis, 0)), ",".join(order)
 
 
 def _refuse_doubtful_shape(shape: tuple[int, ...], name: str) -> None:
@@ -75,8 +127,7 @@ def _refuse_doubtful_shape(shape: tuple[int, ...], name: str) -> None:
 def _in_standard_order(array: np.ndarray, axes: str | None, name: str) -> np.ndarray:
     order = list(_USUAL_AXES[array.ndim])
     if axes:
-        words = re.findall(r"\w+", axes.lower())
-        order = [word.removeprefix("n_").removesuffix("s") for word in words]
+        order = _axis_names(axes)
         distinct = len(set(order)) == len(order) == array.ndim
         if not distinct or not {"rx", "tx"} <= set(order) <= set(AXES):
             raise ValueError(

@@ -1,143 +1,133 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings of several antennas, read piece by piece from the files that users have."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..ofdm.layout import MAX_ANTENNAS
-from .arrays import choose_array, read_arrays
+from . import _array_formats, _file_meta, _sigmf
+from ._array_choice import choose
+from ._raw import FORMATS, format_name, open_raw
+from ._recording import Recording, Samples, side_by_side
 
-_SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
-_ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
-_MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
-_SAMPLE_BYTES = np.dtype(np.complex64).itemsize
-
-
-@dataclass(frozen=True)
-class Recording:
-    """``read(start, count)`` gives (antennas, count) samples. They do not continue at ``gaps``."""
-
-    name: str
-    antennas: int
-    length: int
-    read: Callable[[int, int], NDArray[np.complex64]]
-    gaps: tuple[int, ...] = ()
-    sample_rate: float | None = None
+__all__ = ["Recording", "from_array", "open_recording", "states_its_format"]
 
 
 def from_array(samples: NDArray[np.complexfloating], name: str = "the array") -> Recording:
     """An (antennas, samples) array. The other axis order is recognised by its shape."""
-    if samples.dtype.kind != "c":
-        raise ValueError(f"{name} must hold complex samples, not {samples.dtype}")
-    rows = np.atleast_2d(samples)
-    if rows.ndim != 2 or not 0 < min(rows.shape) <= MAX_ANTENNAS:
+    return _from_stored(_array_formats.in_memory(samples), name)
+
+
+def _from_stored(array: _array_formats.StoredArray, name: str) -> Recording:
+    if array.dtype.kind != "c":
+        raise ValueError(
+            f"{name} must hold complex samples, not {array.dtype}; "
+            "if I and Q are two arrays, give both as the variable: I,Q"
+        )
+    shape = array.shape if len(array.shape) > 1 else (1, *array.shape)
+    if len(shape) != 2 or not 0 < min(shape) <= MAX_ANTENNAS:
         raise ValueError(
             f"{name} must be (antennas, samples), with 1 to {MAX_ANTENNAS} antennas, "
-            f"not {samples.shape}"
+            f"not {array.shape}"
         )
-    if len(rows) > MAX_ANTENNAS:
-        rows = rows.T
-    return Recording(
-        name,
-        len(rows),
-        rows.shape[1],
-        lambda start, count: rows[:, start : start + count].astype(np.complex64),
-    )
+    step = -1 if shape[0] > MAX_ANTENNAS else 1
+    antennas, length = shape[::step]
+
+    def read(start: int, count: int) -> Samples:
+        index = (slice(None), slice(start, start + count))[::step]
+        rows = array.read(index[-len(array.shape) :])
+        with np.errstate(over="ignore"):  # The receiver counts what is not finite.
+            return np.atleast_2d(rows.T if step < 0 else rows).astype(np.complex64)
+
+    return Recording(name, antennas, length, read)
 
 
-def open_recording(paths: Sequence[Path], variable: str | None = None) -> Recording:
-    """The antennas of all the files, in order. ``variable`` picks the array of a .npz or .mat."""
-    parts = [_open_file(path, variable) for path in paths]
-    first = parts[0]
-    for part in parts:
-        if part.length == 0:
-            raise ValueError(f"{part.name} is empty")
-        if part.length != first.length:
-            raise ValueError(
-                f"{first.name} has {first.length} samples but {part.name} has {part.length}: "
-                "one is truncated, or they are not from the same recording"
-            )
-    rates = {part.sample_rate for part in parts if part.sample_rate}
-    if len(rates) > 1:
-        raise ValueError(f"the files have different sample rates: {sorted(rates)}")
+def open_recording(
+    paths: Sequence[Path], variable: str | None = None, sample_format: str | None = None
+) -> Recording:
+    """The antennas of all the files, in order. Files that belong together count once.
+
+    Args:
+        paths: raw, File Meta Sink, SigMF or array files.
+        variable: the array of a .npz, .mat or HDF5 file, or one recording of a SigMF archive.
+        sample_format: cf32, sc16, sc8, cu8 or cf64, for files that do not state their own. The
+            default is what the file's ending says, or else cf32.
+    """
+    paths = [Path(path).expanduser() for path in paths]
+    sample_format = sample_format and format_name(sample_format)
+    if sample_format and sample_format not in FORMATS:
+        raise ValueError(f"the format must be one of {', '.join(FORMATS)}, not {sample_format!r}")
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("a file is given twice; each antenna needs its own")
-    return Recording(
-        ", ".join(part.name for part in parts),
-        sum(part.antennas for part in parts),
-        first.length,
-        lambda start, count: np.concatenate([part.read(start, count) for part in parts]),
-        tuple(sorted({gap for part in parts for gap in part.gaps})),
-        rates.pop() if rates else None,
+    if not 0 < len(paths) <= 3 * MAX_ANTENNAS:
+        raise ValueError(f"{len(paths)} files were given, for 1 to {MAX_ANTENNAS} antennas")
+
+    descriptions = {path: _description(path, sample_format) for path in paths}
+    described = {
+        each: _sigmf.open_sigmf(each, variable)
+        for each in dict.fromkeys(descriptions.values())
+        if each
+    }
+    claimed = {os.path.realpath(part.name) for parts in described.values() for part in parts}
+    parts: dict[str, Recording] = {}
+    # A collection comes first, since it gives the order of its antennas.
+    for path in sorted(paths, key=lambda path: path.suffix.lower() != _sigmf.COLLECTION):
+        if description := descriptions[path]:
+            opened = described[description]
+        elif os.path.realpath(path) not in claimed:
+            opened = [_open_file(path, variable, sample_format)]
+        else:
+            continue
+        for part in opened:
+            parts.setdefault(os.path.realpath(part.name), part)
+    recording = side_by_side(list(parts.values()))
+    if recording.antennas > MAX_ANTENNAS:
+        raise ValueError(
+            f"the files hold {recording.antennas} antennas; the limit is {MAX_ANTENNAS}"
+        )
+    if len({Path(part.name).name.rpartition(": ")[2] for part in parts.values()}) < len(parts):
+        return _noting_copies(recording)
+    return recording
+
+
+def states_its_format(path: Path) -> bool:
+    """Whether `open_recording` reads ``path`` the same whatever its ``sample_format``."""
+    description = _sigmf.description_of(path)
+    return (
+        bool(description and description.exists()) or path.suffix.lower() in _array_formats.READERS
     )
 
 
-def _open_file(path: Path, variable: str | None) -> Recording:
-    suffix = path.suffix.lower()
-    if suffix in _SIGMF_SUFFIXES or (not path.exists() and Path(f"{path}.sigmf-meta").exists()):
-        return _open_sigmf(path)
-    if suffix in _ARRAY_SUFFIXES:
-        return from_array(choose_array(read_arrays(path), variable, str(path), ("iq",)), str(path))
-    return _open_raw(path)
+def _description(path: Path, sample_format: str | None) -> Path | None:
+    description = _sigmf.description_of(path)
+    if description and path.suffix.lower() == _sigmf.DATA and not description.exists():
+        if path.exists() and not sample_format:
+            raise ValueError(f"{description} is missing: find it, or give the format of {path}")
+        return None
+    return description
 
 
-def _open_raw(path: Path) -> Recording:
-    path.open("rb").close()  # a missing or unreadable file keeps its own OSError
-    length, extra = divmod(path.stat().st_size, _SAMPLE_BYTES)
-    if extra:
-        raise ValueError(
-            f"{path} ends {extra} bytes into a sample: it is truncated, or not complex64"
-        )
-
-    def read(start: int, count: int) -> NDArray[np.complex64]:
-        samples = np.fromfile(path, np.complex64, count, offset=start * _SAMPLE_BYTES)
-        if len(samples) < count:
-            raise ValueError(f"{path} was truncated while it was being read")
-        return samples[np.newaxis]
-
-    # Integers and doubles, read as floats, scatter over the whole range of exponents.
-    sizes = np.abs(read(0, min(length, 4096)).view(np.float32))
-    sizes = sizes[(sizes != 0) & np.isfinite(sizes)]
-    if sizes.size and np.mean((sizes < 1e-20) | (sizes > 1e20)) > 0.1:
-        raise ValueError(
-            f"{path} does not look like complex64; for int16 or another type, describe it in SigMF"
-        )
-    return Recording(str(path), 1, length, read)
+def _open_file(path: Path, variable: str | None, sample_format: str | None) -> Recording:
+    if path.suffix.lower() in _array_formats.READERS:
+        arrays = _array_formats.list_arrays(path)
+        return _from_stored(choose(arrays, variable, str(path), ("iq",))[1], str(path))
+    if path.suffix.lower() == ".hdr":
+        if not _file_meta.header_file(path):
+            path.open("rb").close()
+            raise ValueError(f"{path} is no File Meta Sink header")
+        return _file_meta.open_file_meta(path.with_suffix(""), path, sample_format)
+    if headers := _file_meta.header_file(path):
+        return _file_meta.open_file_meta(path, headers, sample_format)
+    return open_raw(path, sample_format)
 
 
-def _open_sigmf(path: Path) -> Recording:
-    try:
-        from sigmf import error, sigmffile
-    except ImportError:
-        raise ImportError(f"{path} needs the sigmf package: pip install sigmf") from None
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", message=".*integer number of samples.*")
-            file = sigmffile.fromfile(str(path))
-        if file.data_file is None and getattr(file, "data_buffer", None) is None:
-            raise ValueError("its .sigmf-data file is missing")
-        datatype = file.get_global_field("core:datatype")
-        if not datatype.startswith("c"):
-            raise ValueError(f"its samples are real ({datatype}), not complex")
-        antennas = int(file.get_global_field("core:num_channels", 1))
-        first = int(file.get_global_field("core:offset", 0))
-        starts = [int(capture["core:sample_start"]) - first for capture in file.get_captures()]
-    except (error.SigMFError, UserWarning, *_MALFORMED) as cause:
-        raise ValueError(f"{path} is truncated or no valid SigMF recording: {cause}") from None
-
-    def read(start: int, count: int) -> NDArray[np.complex64]:
-        return np.asarray(file.read_samples(start, count), np.complex64).reshape(count, antennas).T
-
-    return Recording(
-        str(path),
-        antennas,
-        file.sample_count,
-        read,
-        tuple(start for start in starts if start > 0),
-        file.get_global_field("core:sample_rate"),
-    )
+def _noting_copies(recording: Recording) -> Recording:
+    """A pattern may match both an archive and the files that were unpacked from it."""
+    rows = [row.tobytes() for row in recording.read(0, min(recording.length, 4096)) if row.any()]
+    if len(set(rows)) < len(rows):
+        return recording.noting("two antennas start with the same samples: is one a copy?")
+    return recording

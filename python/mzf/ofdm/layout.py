@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Frame layouts: the built-in ones, and JSON files that change any of the default's fields."""
 
-import json
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import mzf_python
+from ..io._json_files import parse_object, plain_names
 from ..value_checks import whole_number
 
 FORMAT_VERSION = 1
@@ -96,24 +96,7 @@ def load_layout(source: LayoutSource = "default") -> Layout:
 def _read_json(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _LARGEST_FILE:
         raise ValueError("too large for a layout; is it a recording?")
-    try:
-        # Given bytes, json finds UTF-8, UTF-16 and their byte-order marks by itself.
-        fields = json.loads(path.read_bytes(), object_pairs_hook=_with_plain_keys)
-    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise ValueError(f"not valid JSON: {error}") from None
-    if not isinstance(fields, dict):
-        raise ValueError(f"a layout is a JSON object, not a {type(fields).__name__}")
-    return fields
-
-
-def _with_plain_keys(pairs: Any) -> dict[str, Any]:
-    fields = {}
-    for key, value in pairs:
-        name = str(key).strip().lower()
-        if name in fields:
-            raise ValueError(f"field {name!r} is given twice")
-        fields[name] = value
-    return fields
+    return parse_object(path.read_bytes())
 
 
 def _integer(name: str, value: Any) -> int:
@@ -164,7 +147,7 @@ _CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
 
 
 def _from_fields(given: Mapping[str, Any]) -> Layout:
-    fields = _with_plain_keys(given.items())
+    fields = plain_names(given.items())
     version = fields.pop("version", None)
     if version != FORMAT_VERSION:
         found = "none" if version is None else repr(version)
