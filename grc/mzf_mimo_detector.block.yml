@@ -22,8 +22,8 @@ parameters:
   label: Detector
   dtype: enum
   default: mzf_feedback
-  options: [mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml]
-  option_labels: [MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Maximum likelihood]
+  options: [mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord]
+  option_labels: [MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]
 - id: noise_var
   label: Noise variance
   dtype: raw
@@ -162,7 +162,7 @@ asserts:
 - ${ csi != 'stream' or interval >= 1 }
 - ${ llr_clip > 0 }
 - ${ timeout > 0 }
-- ${ output != 'llr' or detector not in ('lar', 'ml') }
+- ${ output != 'llr' or detector != 'lar' }
 - ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') }
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 }
 - ${ tx_evm >= 0 }

@@ -16,8 +16,8 @@ parameters:
     label: Detector
     dtype: string
     default: mzf_feedback
-    options: [mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml]
-    option_labels: [MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Exact ML]
+    options: [mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord]
+    option_labels: [MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Exact ML, LORD]
 -   id: fec
     label: FEC
     dtype: raw

@@ -39,6 +39,7 @@ Alphabet::Alphabet(int order, const Labels& labels, bool real_model)
     for (int bit = bits() - 1; bit >= 0; --bit) {
         bit_classes_.push_back(classify(bit));
     }
+    find_parts();
 }
 
 void Alphabet::label_by_rule()
@@ -103,6 +104,28 @@ Alphabet::BitClasses Alphabet::classify(int bit) const
     return classes;
 }
 
+void Alphabet::find_parts()
+{
+    const bool mixed = std::any_of(bit_classes_.begin(), bit_classes_.end(),
+                                   [](const BitClasses& bit) { return bit.axis == kBothAxes; });
+    parts_.resize(mixed ? 1 : axes_);
+    for (int place = bits() - 1; place >= 0; --place) {
+        parts_[mixed ? 0 : bit_classes_[place].axis].bits.push_back(place);
+    }
+    for (std::size_t axis = 0; axis < parts_.size(); ++axis) {
+        Part& part = parts_[axis];
+        part.members.resize(mixed ? order_ : levels());
+        for (int member = 0; member < static_cast<int>(part.members.size()); ++member) {
+            const int label = labels_[mixed || axis == 1 ? member : cell(member, 0)];
+            int code = 0;
+            for (std::size_t bit = 0; bit < part.bits.size(); ++bit) {
+                code |= ((label >> (bits() - 1 - part.bits[bit])) & 1) << bit;
+            }
+            part.members[code] = member;
+        }
+    }
+}
+
 std::vector<std::complex<float>> Alphabet::points() const
 {
     std::vector<std::complex<float>> points(labels_.size());
@@ -129,7 +152,7 @@ int Alphabet::items_per_symbol(Output output) const
 
 std::size_t item_size(Output output)
 {
-    if (output == Output::symbols) {
+    if (output == Output::symbols || output == Output::equalized) {
         return sizeof(std::complex<float>);
     }
     return output == Output::llr ? sizeof(float) : 1;

@@ -23,6 +23,13 @@ public:
     };
     static constexpr int kBothAxes = 2;
 
+    /// Bits of the label that depend on nothing but each other's coordinates: one axis, or the
+    /// whole symbol if the labels mix I and Q. Its *members* are then levels, or cells.
+    struct Part {
+        std::vector<int> bits;    ///< their places in the output, for bits 0, 1, ... of a code
+        std::vector<int> members; ///< of each code
+    };
+
     /// Throws for an unknown order and for points that are no square grid of that order.
     explicit Alphabet(int order, const Labels& labels = {}, bool real_model = false);
 
@@ -52,6 +59,9 @@ public:
     /// Most significant bit first.
     const std::vector<BitClasses>& bit_classes() const { return bit_classes_; }
 
+    /// I and Q, or one alone.
+    const std::vector<Part>& parts() const { return parts_; }
+
     /// Output items for each symbol. Throws if the labels do not fit `index`.
     int items_per_symbol(Output output) const;
 
@@ -59,6 +69,7 @@ private:
     void label_by_rule();
     void label_from_points(const std::vector<std::complex<float>>& points);
     BitClasses classify(int bit) const;
+    void find_parts();
 
     int order_;
     LabelKind kind_;
@@ -68,6 +79,7 @@ private:
     double spacing_ = 2;
     std::vector<std::int32_t> labels_;
     std::vector<BitClasses> bit_classes_;
+    std::vector<Part> parts_;
 };
 
 std::size_t item_size(Output output);

@@ -10,20 +10,26 @@ namespace gr::mzf
 {
 
 Demapper::Demapper(const Layout& layout, const Alphabet& alphabet, Output output, double llr_clip,
-                   std::int64_t max_nodes)
+                   std::int64_t max_nodes, double llr_scale)
     : layout_(layout), alphabet_(alphabet), output_(output),
       items_per_symbol_(alphabet.items_per_symbol(output)), llr_clip_(static_cast<float>(llr_clip)),
-      max_nodes_(max_nodes)
+      llr_scale_(static_cast<float>(llr_scale)), max_nodes_(max_nodes)
 {
     check_llr_clip(llr_clip);
-    if ((output == Output::llr) != (layout.kernel == Kernel::soft)) {
+    check_llr_scale(llr_scale);
+    if (output == Output::equalized && equalizes_by_cancelling(layout.kernel) &&
+        !layout.has_matched_rows) {
+        refuse("output 'equalized' takes weights that were made for it");
+    }
+    if ((output == Output::llr) != gives_llrs(layout.kernel)) {
         refuse("output 'llr' takes soft weights, and the other outputs take hard ones");
     }
 }
 
 void Demapper::use_weights(const float* weights, std::size_t subcarriers)
 {
-    const SimdKernel simd = simd_kernel();
+    const bool joint = is_joint(layout_.kernel);
+    const SimdKernel simd = joint ? joint_simd_kernel() : simd_kernel();
     kernel_ = simd.run;
     weights_ = weights;
     subcarriers_ = subcarriers;
@@ -31,7 +37,8 @@ void Demapper::use_weights(const float* weights, std::size_t subcarriers)
         return;
     }
     const std::size_t chunks = (subcarriers + simd.lanes - 1) / simd.lanes;
-    const std::size_t size = chunks * simd.lanes * layout_.lane_size;
+    const std::size_t stride = wrapped_stride(subcarriers, simd.lanes);
+    const std::size_t size = (joint ? stride : chunks * simd.lanes) * layout_.lane_size;
     if (size > interleaved_size_) {
         interleaved_ = hwy::AllocateAligned<float>(size);
         if (!interleaved_) {
@@ -39,6 +46,15 @@ void Demapper::use_weights(const float* weights, std::size_t subcarriers)
         }
         interleaved_size_ = size;
         std::fill_n(interleaved_.get(), size, 0.0F);
+    }
+    if (joint) {
+        for (std::size_t column = 0; column < stride; ++column) {
+            const float* source = weights + column % subcarriers * layout_.size;
+            for (int i = 0; i < layout_.lane_size; ++i) {
+                interleaved_[i * stride + column] = source[i];
+            }
+        }
+        return;
     }
     for (std::size_t subcarrier = 0; subcarrier < subcarriers; ++subcarrier) {
         const std::size_t lane = subcarrier % simd.lanes;
@@ -50,25 +66,34 @@ void Demapper::use_weights(const float* weights, std::size_t subcarriers)
     }
 }
 
-Job Demapper::job(const std::complex<float>* const* inputs, void* const* outputs, std::size_t items,
-                  SearchCounts& counts) const
+void Demapper::run(void (*kernel)(const Job&), const std::complex<float>* const* inputs,
+                   void* const* outputs, std::size_t items, SearchCounts& counts,
+                   const float* const* priors) const
 {
+    if (priors != nullptr && !takes_priors(layout_.kernel)) {
+        refuse("these weights take no priors: make them with with_prior");
+    }
     counts.vectors += items * subcarriers_;
-    return {layout_,    alphabet_,    output_,  items_per_symbol_,  llr_clip_,
-            max_nodes_, subcarriers_, weights_, interleaved_.get(), inputs,
-            outputs,    items,        counts};
+    kernel({layout_, alphabet_, output_, items_per_symbol_, llr_clip_, max_nodes_, subcarriers_,
+            weights_, interleaved_.get(), inputs, outputs, items, counts, priors, scratch_});
+    for (int k = 0; output_ == Output::llr && llr_scale_ != 1 && k < layout_.n_tx; ++k) {
+        auto* const llrs = static_cast<float*>(outputs[k]);
+        std::transform(llrs, llrs + items * subcarriers_ * items_per_symbol_, llrs,
+                       [scale = llr_scale_](float llr) { return llr * scale; });
+    }
 }
 
 void Demapper::apply(const std::complex<float>* const* inputs, void* const* outputs,
-                     std::size_t items, SearchCounts& counts) const
+                     std::size_t items, SearchCounts& counts, const float* const* priors) const
 {
-    kernel_(job(inputs, outputs, items, counts));
+    run(kernel_, inputs, outputs, items, counts, priors);
 }
 
 void Demapper::apply_plain(const std::complex<float>* const* inputs, void* const* outputs,
-                           std::size_t items, SearchCounts& counts) const
+                           std::size_t items, SearchCounts& counts,
+                           const float* const* priors) const
 {
-    run_plain(job(inputs, outputs, items, counts));
+    run(run_plain, inputs, outputs, items, counts, priors);
 }
 
 } // namespace gr::mzf

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "detection/layout.h"
+#include "lattice/arena.h"
 
 #include <hwy/aligned_allocator.h>
 
@@ -11,9 +12,19 @@ namespace gr::mzf
 /// What `ml` had to do.
 struct SearchCounts {
     std::uint64_t vectors = 0;
-    std::uint64_t searched = 0; ///< failed the distance certificate
+    std::uint64_t searched = 0; ///< needed a tree search
     std::uint64_t cut_off = 0;  ///< ran out of max_nodes
 };
+
+/// An infinite prior counts as this: above any channel's cost, yet safe to add up.
+inline constexpr float kKnownBit = 1e34F;
+
+/// The joint kernels take each weight's subcarriers as one row, continued from its start again so
+/// that a SIMD vector can begin at any of them.
+constexpr std::size_t wrapped_stride(std::size_t subcarriers, std::size_t lanes)
+{
+    return subcarriers + lanes - 1;
+}
 
 /// One call of a kernel. Vector v is subcarrier v % subcarriers of item v / subcarriers.
 struct Job {
@@ -25,11 +36,13 @@ struct Job {
     std::int64_t max_nodes;
     std::size_t subcarriers;
     const float* weights;     ///< layout.size for each subcarrier
-    const float* interleaved; ///< the same as (chunk, weight, lane), for SIMD across subcarriers
+    const float* interleaved; ///< the same as (chunk, weight, lane), or as wrapped rows
     const std::complex<float>* const* inputs;
     void* const* outputs;
     std::size_t items;
     SearchCounts& counts;
+    const float* const* priors; ///< or null
+    lattice::Arena& scratch;
 };
 
 /// The per-vector half of the engine: received vectors in, decisions out. One thread at a time.
@@ -41,7 +54,8 @@ class Demapper
 public:
     /// Throws if the output does not suit the alphabet or the kernel.
     Demapper(const Layout& layout, const Alphabet& alphabet, Output output,
-             double llr_clip = kDefaultLlrClip, std::int64_t max_nodes = Options().max_nodes);
+             double llr_clip = kDefaultLlrClip, std::int64_t max_nodes = Options().max_nodes,
+             double llr_scale = 1);
 
     const Layout& layout() const { return layout_; }
     const Alphabet& alphabet() const { return alphabet_; }
@@ -51,23 +65,28 @@ public:
     void use_weights(const float* weights, std::size_t subcarriers = 1);
 
     /// Reads items * subcarriers samples from each of n_rx inputs and writes their decisions to
-    /// each of n_tx outputs. Does not allocate.
+    /// each of n_tx outputs. Allocates on the first call at most.
+    ///
+    /// `priors` are LLRs laid out like the outputs, which are then extrinsic. An infinite one is a
+    /// known bit, and NaN says nothing. Throws if the weights take none.
     void apply(const std::complex<float>* const* inputs, void* const* outputs, std::size_t items,
-               SearchCounts& counts) const;
+               SearchCounts& counts, const float* const* priors = nullptr) const;
 
     /// The same without SIMD, as the tests' reference.
     void apply_plain(const std::complex<float>* const* inputs, void* const* outputs,
-                     std::size_t items, SearchCounts& counts) const;
+                     std::size_t items, SearchCounts& counts,
+                     const float* const* priors = nullptr) const;
 
 private:
-    Job job(const std::complex<float>* const* inputs, void* const* outputs, std::size_t items,
-            SearchCounts& counts) const;
+    void run(void (*kernel)(const Job&), const std::complex<float>* const* inputs,
+             void* const* outputs, std::size_t items, SearchCounts& counts,
+             const float* const* priors) const;
 
     Layout layout_;
     Alphabet alphabet_;
     Output output_;
     int items_per_symbol_;
-    float llr_clip_;
+    float llr_clip_, llr_scale_;
     std::int64_t max_nodes_;
     const float* weights_ = nullptr;
     std::size_t subcarriers_ = 1;
@@ -75,6 +94,7 @@ private:
     void (*kernel_)(const Job&) = nullptr;
     hwy::AlignedFreeUniquePtr<float[]> interleaved_;
     std::size_t interleaved_size_ = 0;
+    mutable lattice::Arena scratch_;
 };
 
 } // namespace gr::mzf

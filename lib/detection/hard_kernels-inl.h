@@ -280,9 +280,7 @@ HWY_INLINE void verify(const Job& job, Weights weights, const Tile& tile,
                             hn::IsFinite(cost[g])),
                     hn::FirstN(Floats(), tile.count[g]));
         if (!hn::AllFalse(Floats(), doubtful)) {
-            std::uint8_t bits[8] = {};
-            hn::StoreMaskBits(Floats(), doubtful, bits);
-            search_group(job, weights, rows, cost[g], bits[0] | (bits[1] << 8), g, levels);
+            search_group(job, weights, rows, cost[g], lanes_of(doubtful), g, levels);
         }
     }
 }

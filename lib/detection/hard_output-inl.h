@@ -14,13 +14,38 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
 {
 
+class Labeller
+{
+public:
+    explicit Labeller(const Alphabet& alphabet)
+        : kind_(alphabet.kind()), axes_(alphabet.axes()), layers_(alphabet.bit_layers()),
+          table_(alphabet.labels().data())
+    {
+    }
+
+    HWY_INLINE Int operator()(Int i, Int q) const
+    {
+        const Int cell = axes_ == 2 ? hn::Or(hn::ShiftLeftSame(i, layers_), q) : i;
+        if (kind_ == LabelKind::custom) {
+            return hn::GatherIndex(Ints(), table_, cell);
+        }
+        // Gray on both axes at once; the mask stops I's lowest bit from reaching Q.
+        const int carried = kind_ == LabelKind::gray ? ~(1 << (layers_ - 1)) : 0;
+        return hn::Xor(cell, hn::And(hn::ShiftRight<1>(cell), splat_int(carried)));
+    }
+
+private:
+    LabelKind kind_;
+    int axes_, layers_;
+    const std::int32_t* table_;
+};
+
 class HardOutput
 {
 public:
     explicit HardOutput(const Job& job)
-        : output_(job.output), kind_(job.alphabet.kind()), axes_(job.alphabet.axes()),
-          layers_(job.alphabet.bit_layers()), spacing_(static_cast<float>(job.alphabet.spacing())),
-          table_(job.alphabet.labels().data())
+        : output_(job.output), axes_(job.alphabet.axes()), layers_(job.alphabet.bit_layers()),
+          spacing_(static_cast<float>(job.alphabet.spacing())), labeller_(job.alphabet)
     {
     }
 
@@ -58,14 +83,7 @@ private:
 
     HWY_INLINE Int label(const Levels& levels, int g) const
     {
-        const Int cell =
-            axes_ == 2 ? hn::Or(hn::ShiftLeftSame(levels.i[g], layers_), levels.q[g]) : levels.i[g];
-        if (kind_ == LabelKind::custom) {
-            return hn::GatherIndex(Ints(), table_, cell);
-        }
-        // Gray on both axes at once; the mask stops I's lowest bit from reaching Q.
-        const int carried = kind_ == LabelKind::gray ? ~(1 << (layers_ - 1)) : 0;
-        return hn::Xor(cell, hn::And(hn::ShiftRight<1>(cell), splat_int(carried)));
+        return labeller_(levels.i[g], levels.q[g]);
     }
 
     HWY_INLINE void write_symbols(const Tile& tile, const Levels& levels, void* stream) const
@@ -128,10 +146,9 @@ private:
     }
 
     Output output_;
-    LabelKind kind_;
     int axes_, layers_;
     float spacing_;
-    const std::int32_t* table_;
+    Labeller labeller_;
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles

@@ -9,6 +9,7 @@
 #define HWY_TARGET_INCLUDE "detection/kernels.cc"
 #include <hwy/foreach_target.h>
 
+#include "detection/equalized-inl.h"
 #include "detection/hard_kernels-inl.h"
 #include "detection/hard_output-inl.h"
 #include "detection/soft_kernel-inl.h"
@@ -34,6 +35,10 @@ HWY_NOINLINE void run_hard_tile(const Job& job, Weights weights, const Tile& til
     }
     if (kernel == Kernel::ml) {
         verify(job, weights, tile, received, levels);
+    }
+    if (HWY_UNLIKELY(job.output == Output::equalized)) {
+        return write_equalized(
+            job, [weights](int) { return weights; }, tile, received, levels);
     }
     const HardOutput output(job);
     const int n_tx = job.layout.n_tx;
@@ -61,22 +66,10 @@ HWY_INLINE void run_tile(const Job& job, Weights weights, const Tile& tile)
     }
 }
 
-HWY_INLINE int group_count(std::size_t first, std::size_t end)
-{
-    return static_cast<int>(std::min<std::size_t>(end - std::min(first, end), kWidth));
-}
-
 void run_flat(const Job& job)
 {
     for (std::size_t first = 0; first < job.items; first += kGroups * kWidth) {
-        Tile tile;
-        tile.full = first + kGroups * kWidth <= job.items;
-        MZF_EACH_GROUP(g)
-        {
-            tile.first[g] = first + g * kWidth;
-            tile.count[g] = tile.full ? kWidth : group_count(tile.first[g], job.items);
-        }
-        run_tile(job, SharedWeights{job.weights}, tile);
+        run_tile(job, SharedWeights{job.weights}, consecutive_tile(first, job.items));
     }
 }
 

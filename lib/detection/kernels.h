@@ -14,6 +14,8 @@ struct SimdKernel {
 
 /// The kernel for the SIMD target in use.
 SimdKernel simd_kernel();
+/// The same for the kernels that are is_joint.
+SimdKernel joint_simd_kernel();
 
 /// The same decisions, one vector at a time.
 void run_plain(const Job& job);

@@ -13,8 +13,10 @@ const char* status_name(Status status)
     return names.at(static_cast<std::size_t>(status));
 }
 
-Layout::Layout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet)
-    : kernel(kernel), n_rx(n_rx), n_tx(n_tx), sets(1), row_size(2 * n_rx + kPrecision)
+Layout::Layout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet, bool equalized)
+    : kernel(kernel), n_rx(n_rx), n_tx(n_tx), sets(1), row_size(2 * n_rx + kPrecision),
+      has_matched_rows(kernel == Kernel::cancellation ||
+                       (equalized && equalizes_by_cancelling(kernel)))
 {
     int matrices = 0;
     switch (kernel) {
@@ -36,9 +38,26 @@ Layout::Layout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet)
         matrices = sets + 1;
         row_size = 2 * n_rx + 2;
         break;
+    case Kernel::lord:
+    case Kernel::soft_lord:
+    case Kernel::soft_ml:
+        row_size = 2 * n_rx;
+        break;
+    case Kernel::cancellation:
+        row_size = 0;
+        break;
     }
     squares = filter(sets, 0);
-    size = lane_size = square(matrices, 0);
+    matched_rows = square(matrices, 0);
+    size = matched_row(has_matched_rows ? n_tx : 0);
+    if (kernel == Kernel::cancellation) {
+        strength = size++;
+    } else if (is_joint(kernel)) {
+        energy_weight = size;
+        strength = layer(0, 0) + kWeight;
+        size = layer(n_tx, 0);
+    }
+    lane_size = size;
     if (kernel == Kernel::ml) {
         tree_levels = alphabet.axes() * n_tx;
         tree_weights = size;
@@ -46,27 +65,6 @@ Layout::Layout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet)
         lane_size = tree_coupling = certain_below + 1;
         tree_streams = tree_coupling + tree_levels * tree_levels;
         size = tree_streams + n_tx;
-    }
-}
-
-Kernel kernel_for(Algorithm algorithm, const Alphabet& alphabet, bool soft)
-{
-    if (soft) {
-        return Kernel::soft;
-    }
-    // With one bit layer, Algorithms 2 and 3 are Algorithm 1.
-    const bool layered = alphabet.bit_layers() > 1;
-    switch (algorithm) {
-    case Algorithm::mzf_bitwise:
-        return layered ? Kernel::bitwise : Kernel::rows;
-    case Algorithm::mzf_feedback:
-        return layered ? Kernel::feedback : Kernel::rows;
-    case Algorithm::lar:
-        return Kernel::lattice;
-    case Algorithm::ml:
-        return Kernel::ml;
-    default:
-        return Kernel::rows;
     }
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The weights of one channel are a flat run of floats. This says what stands where.
 // The optimizer writes them, the kernels read them, and `weights` messages carry them:
-// a change here needs a new kMessageFormat.
+// a change to an existing kernel's needs a new kMessageFormat.
 #pragma once
 
 #include "detection/alphabet.h"
@@ -9,8 +9,45 @@
 namespace gr::mzf
 {
 
-enum class Kernel { rows, bitwise, feedback, soft, lattice, ml };
-inline constexpr int kKernelCount = 6;
+/// The per-vector code. Messages carry these numbers, so new ones go at the end.
+enum class Kernel {
+    rows,
+    bitwise,
+    feedback,
+    soft,
+    lattice,
+    ml,
+    lord,
+    soft_lord,
+    soft_ml,
+    cancellation
+};
+inline constexpr int kKernelCount = static_cast<int>(Kernel::cancellation) + 1;
+
+constexpr bool takes_priors(Kernel kernel)
+{
+    return kernel == Kernel::soft_lord || kernel == Kernel::soft_ml ||
+           kernel == Kernel::cancellation;
+}
+constexpr bool gives_llrs(Kernel kernel)
+{
+    return kernel == Kernel::soft || takes_priors(kernel);
+}
+/// Whether it is one of joint_kernels.cc.
+constexpr bool is_joint(Kernel kernel)
+{
+    return kernel == Kernel::lord || takes_priors(kernel);
+}
+/// Whether a vector can take so long that callers should work in short slices.
+constexpr bool can_be_slow(Kernel kernel)
+{
+    return kernel == Kernel::ml || is_joint(kernel);
+}
+/// Whether output 'equalized' needs weights beyond those for decisions.
+constexpr bool equalizes_by_cancelling(Kernel kernel)
+{
+    return kernel == Kernel::lattice || kernel == Kernel::ml || kernel == Kernel::lord;
+}
 
 /// Why a channel's decisions cannot be trusted.
 enum class Status : std::uint8_t {
@@ -31,9 +68,13 @@ const char* status_name(Status status);
 enum RowField { kOffset, kPeriod, kFrequency, kPrecision };
 inline constexpr double kLinearPeriod = 1e9;
 
+/// One step of successive cancellation. Its centre is the stream's estimate, less the complex
+/// couplings times the earlier layers' errors; its error costs weight |centre - x|^2.
+enum LayerField { kStream, kWeight, kUnbias, kCouplings };
+
 /// Complex values take two floats, real part first. Offsets count floats.
 struct Layout {
-    Layout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet);
+    Layout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet, bool equalized = false);
 
     /// Row kernels: a filter, then the fields. Lattice kernels: a filter, then a complex offset.
     int filter(int set, int stream) const { return (set * n_tx + stream) * row_size; }
@@ -43,6 +84,14 @@ struct Layout {
     {
         return squares + (matrix * n_tx + stream) * 2 * n_tx;
     }
+
+    /// lord and soft ml: layer k of the order that starts with stream `root`.
+    int layer(int root, int k) const
+    {
+        return energy_weight + 1 + root * n_tx * (n_tx + 2) + k * (k + 2);
+    }
+    /// A matched filter, then what it sees of each stream.
+    int matched_row(int stream) const { return matched_rows + stream * 2 * (n_rx + n_tx); }
 
     enum Square {
         kFeedback = 0,     ///< what each row sees of each stream
@@ -56,6 +105,10 @@ struct Layout {
     int sets;     ///< rows per stream
     int row_size; ///< floats per row
     int squares;
+    int energy_weight = 0; ///< lord and soft ml: each |x|^2 lowers the cost by this
+    int strength = 0;      ///< joint kernels: positive unless the channel is unusable
+    bool has_matched_rows;
+    int matched_rows;
     int tree_levels = 0;   ///< ml: real dimensions
     int tree_weights = 0;  ///< ml: one per tree level
     int certain_below = 0; ///< ml: a cost under this proves the decision
@@ -64,7 +117,5 @@ struct Layout {
     int tree_streams = 0;  ///< ml: the stream that each row of set 1 decides
     int size;
 };
-
-Kernel kernel_for(Algorithm algorithm, const Alphabet& alphabet, bool soft);
 
 } // namespace gr::mzf

@@ -7,7 +7,9 @@
 #define HWY_TARGET_INCLUDE "detection/optimizer.cc"
 #include <hwy/foreach_target.h>
 
+#include "detection/gram_designer-inl.h"
 #include "detection/lattice_designer-inl.h"
+#include "detection/layer_designer-inl.h"
 #include "detection/row_designer-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -20,7 +22,7 @@ void copy_out(const LaneDesign& lanes, int lane, Status status, const Problem& p
     const Layout& layout = problem.layout;
     const int rows = lanes.half_q.rows();
     const bool usable =
-        status == Status::ok || (status == Status::singular && layout.kernel != Kernel::soft);
+        status == Status::ok || (status == Status::singular && !gives_llrs(layout.kernel));
     design.status[channel] = status;
     float* weights = design.weights + channel * layout.size;
     if (usable) {
@@ -48,7 +50,7 @@ void copy_out(const LaneDesign& lanes, int lane, Status status, const Problem& p
     }
 }
 
-template <class Designer>
+template <class LaneDesigner>
 std::uint64_t design_with(const Problem& problem, lattice::Arena& arena,
                           const std::complex<double>* channels, Range range,
                           const NoiseModel& noise, const Design& design)
@@ -56,11 +58,19 @@ std::uint64_t design_with(const Problem& problem, lattice::Arena& arena,
     arena.rewind();
     LinearFrontEnd front(arena, problem, noise);
     LaneDesign lanes(arena, problem);
-    Designer designer(arena, problem);
+    LaneDesigner designer(arena, problem);
+    std::optional<MatchedFilter> equalizer;
+    if (problem.layout.has_matched_rows && equalizes_by_cancelling(problem.layout.kernel)) {
+        equalizer.emplace(arena, problem.layout);
+    }
     for (std::size_t first = range.begin; first < range.end; first += kLanes) {
         const int used = static_cast<int>(std::min<std::size_t>(kLanes, range.end - first));
         front.load(channels, first, used);
         designer.design(front, used, lanes);
+        if (equalizer) {
+            equalizer->find(front);
+            equalizer->write_equalizer(problem.layout, lanes);
+        }
         for (int lane = 0; lane < used; ++lane) {
             copy_out(lanes, lane, front.status(lane), problem, first + lane, design);
         }
@@ -72,10 +82,16 @@ std::uint64_t design_channels(const Problem& problem, lattice::Arena& arena,
                               const std::complex<double>* channels, Range range,
                               const NoiseModel& noise, const Design& design)
 {
-    const Kernel kernel = problem.layout.kernel;
-    return kernel == Kernel::lattice || kernel == Kernel::ml
-               ? design_with<LatticeDesigner>(problem, arena, channels, range, noise, design)
-               : design_with<RowDesigner>(problem, arena, channels, range, noise, design);
+    switch (problem.designer) {
+    case Designer::lattice:
+        return design_with<LatticeDesigner>(problem, arena, channels, range, noise, design);
+    case Designer::layers:
+        return design_with<LayerDesigner>(problem, arena, channels, range, noise, design);
+    case Designer::gram:
+        return design_with<GramDesigner>(problem, arena, channels, range, noise, design);
+    default:
+        return design_with<RowDesigner>(problem, arena, channels, range, noise, design);
+    }
 }
 
 } // namespace gr::mzf::HWY_NAMESPACE
@@ -91,22 +107,31 @@ namespace
 {
 
 Problem checked_problem(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
-                        bool soft)
+                        Purpose purpose)
 {
     check_size(n_rx, n_tx);
     check_options(options, n_rx, n_tx);
-    if (soft) {
-        check_soft_output(options);
+    auto [designer, kernel] = method_for(options.detector, purpose);
+    // With one bit layer, Algorithms 2 and 3 are Algorithm 1.
+    if (alphabet.bit_layers() == 1 && (kernel == Kernel::bitwise || kernel == Kernel::feedback)) {
+        kernel = Kernel::rows;
     }
-    return {alphabet, options,
-            Layout(kernel_for(options.detector, alphabet, soft), n_rx, n_tx, alphabet)};
+    return {alphabet, options, Layout(kernel, n_rx, n_tx, alphabet, purpose == Purpose::equalized),
+            designer};
 }
 
 } // namespace
 
 Optimizer::Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
-                     bool soft)
-    : problem_(checked_problem(n_rx, n_tx, alphabet, options, soft))
+                     Purpose purpose)
+    : problem_(checked_problem(n_rx, n_tx, alphabet, options, purpose))
+{
+}
+
+Optimizer::Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
+                     bool soft, bool with_prior)
+    : Optimizer(n_rx, n_tx, alphabet, options,
+                with_prior ? Purpose::priors : (soft ? Purpose::llrs : Purpose::decisions))
 {
 }
 
@@ -116,7 +141,7 @@ std::uint64_t Optimizer::run(const std::complex<double>* channels, std::size_t c
 {
     const Alphabet& alphabet = problem_.alphabet;
     const int n_tx = problem_.layout.n_tx;
-    noise.check_sufficient(n_tx, problem_.layout.kernel == Kernel::soft);
+    noise.check_sufficient(n_tx, gives_llrs(problem_.layout.kernel));
     // BPSK's transmitter error also lies on the axis that carries no symbol, where the front
     // end's closed form cannot see it.
     const bool absorb_evm = alphabet.axes() == 1 && !alphabet.real_model() && noise.tx_evm() > 0;

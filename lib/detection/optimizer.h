@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "detection/layout.h"
+#include "detection/detectors.h"
 #include "detection/noise_model.h"
 #include "lattice/arena.h"
 
@@ -15,6 +15,7 @@ struct Problem {
     Alphabet alphabet;
     Options options;
     Layout layout;
+    Designer designer;
 
     /// Sets of q-vectors: the bit layers, weakest first, where each has its own.
     int q_sets() const { return layout.kernel == Kernel::ml ? 1 : layout.sets; }
@@ -36,7 +37,10 @@ class Optimizer
 {
 public:
     /// Throws for sizes past the limits and for options that do not go together.
-    Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options, bool soft);
+    Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
+              Purpose purpose);
+    Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options, bool soft,
+              bool with_prior = false);
 
     const Problem& problem() const { return problem_; }
 

@@ -32,10 +32,9 @@ public:
 
     void design(LinearFrontEnd& front, int used, LaneDesign& design)
     {
-        const Algorithm algorithm = problem_.options.detector;
         Mask without_feedback = hn::FirstN(Doubles(), 0);
-        if (algorithm == Algorithm::zf || algorithm == Algorithm::lmmse) {
-            front.solve(algorithm == Algorithm::zf ? FrontEnd::zf : FrontEnd::lmmse);
+        if (problem_.designer != Designer::modulus_rows) {
+            front.solve(problem_.designer == Designer::zf_rows ? FrontEnd::zf : FrontEnd::lmmse);
         } else {
             front.solve(problem_.options.front_end);
             find_modulus_rows(front, used, design);

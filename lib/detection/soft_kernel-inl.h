@@ -8,28 +8,12 @@
 #define MZF_DETECTION_SOFT_KERNEL_INL_H
 #endif
 
-#include "detection/tile-inl.h"
+#include "detection/bit_costs-inl.h"
+#include "detection/llr_rows-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
 {
-
-inline constexpr int kMaxAxisLevels = 64;
-
-/// ln(1 + e^-gap) is within 0.003 of this squared, for any gap from zero up.
-HWY_INLINE Float correction_root(Float gap)
-{
-    const Float ramp = hn::Max(hn::NegMulAdd(gap, splat(0.09041F), splat(0.9551F)), splat(0));
-    const Float square = ramp * ramp;
-    return square * square;
-}
-
-/// A cost is a negative log-likelihood. This is the cost of "either": -ln(e^-a + e^-b).
-HWY_INLINE Float either(Float a, Float b)
-{
-    const Float root = correction_root(hn::AbsDiff(a, b));
-    return hn::NegMulAdd(root, root, hn::Min(a, b));
-}
 
 struct Likelihood {
     HWY_INLINE Float cost(Float row, float level) const
@@ -120,7 +104,8 @@ public:
                 }
             }
             store_groups<float>(tile, job_.outputs[k], axes_ * layers_,
-                                [&](int g, float* to) HWY_ATTR { interleave(llrs[g], to); });
+                                [&](int g, float* to)
+                                    HWY_ATTR { store_llrs(llrs[g], axes_ * layers_, to); });
         }
     }
 
@@ -175,24 +160,6 @@ private:
             const Float llr = zero - one;
             llrs[bit] = hn::IfThenElseZero(hn::IsFinite(llr + re + im),
                                            hn::Min(hn::Max(llr, splat(-clip_)), splat(clip_)));
-        }
-    }
-
-    HWY_INLINE void interleave(const Float* llrs, float* to) const
-    {
-        const int bits = axes_ * layers_;
-        if (bits == 4) {
-            hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
-        } else if (bits == 2) {
-            hn::StoreInterleaved2(llrs[0], llrs[1], Floats(), to);
-        } else {
-            for (int bit = 0; bit < bits; ++bit) {
-                HWY_ALIGN float lanes[kWidth];
-                hn::Store(llrs[bit], Floats(), lanes);
-                for (int lane = 0; lane < kWidth; ++lane) {
-                    to[lane * bits + bit] = lanes[lane];
-                }
-            }
         }
     }
 

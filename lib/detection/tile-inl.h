@@ -33,6 +33,7 @@ using Int = hn::Vec<Ints>;
 inline constexpr int kWidth = hn::MaxLanes(Floats());
 inline constexpr int kGroups = 4;
 inline constexpr int kMaxBits = 12;
+inline constexpr int kMaxAxisLevels = 64;
 
 HWY_INLINE Float splat(float value)
 {
@@ -64,6 +65,32 @@ struct Tile {
     int count[kGroups];
     bool full;
 };
+
+HWY_INLINE int group_count(std::size_t first, std::size_t end)
+{
+    return static_cast<int>(std::min<std::size_t>(end - std::min(first, end), kWidth));
+}
+
+/// The vectors from `first` on, as far as `end` allows.
+HWY_INLINE Tile consecutive_tile(std::size_t first, std::size_t end)
+{
+    Tile tile;
+    tile.full = first + kGroups * kWidth <= end;
+    MZF_EACH_GROUP(g)
+    {
+        tile.first[g] = first + g * kWidth;
+        tile.count[g] = tile.full ? kWidth : group_count(tile.first[g], end);
+    }
+    return tile;
+}
+
+/// Bit n is lane n.
+HWY_INLINE std::uint32_t lanes_of(hn::Mask<Floats> mask)
+{
+    std::uint8_t bits[8] = {};
+    hn::StoreMaskBits(Floats(), mask, bits);
+    return bits[0] | (bits[1] << 8);
+}
 
 /// A flat channel: every lane has the same weights.
 struct SharedWeights {

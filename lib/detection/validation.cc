@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detection/validation.h"
 
-#include <cmath>
+#include "detection/detectors.h"
 
 namespace gr::mzf
 {
@@ -32,9 +32,9 @@ void check_options(const Options& options, int n_rx, int n_tx)
     if (options.max_nodes < 1) {
         refuse("max_nodes must be at least 1, not ", options.max_nodes);
     }
-    const bool zero_forcing =
-        options.detector == Algorithm::zf ||
-        (options.front_end == FrontEnd::zf && options.detector != Algorithm::lmmse);
+    const Designer designer = detector_info(options.detector).for_decisions.designer;
+    const bool zero_forcing = designer == Designer::zf_rows || (options.front_end == FrontEnd::zf &&
+                                                                designer != Designer::lmmse_rows);
     if (n_tx > n_rx && zero_forcing) {
         refuse(n_tx, " streams on ", n_rx, " antennas need the lmmse front end with noise, not zf");
     }
@@ -42,9 +42,13 @@ void check_options(const Options& options, int n_rx, int n_tx)
 
 void check_soft_output(const Options& options)
 {
-    if (options.detector == Algorithm::lar || options.detector == Algorithm::ml) {
-        refuse("detector '", options.detector == Algorithm::lar ? "lar" : "ml",
-               "' has no output 'llr': use detector 'mzf' or 'lmmse', or output 'bits'");
+    method_for(options.detector, Purpose::llrs);
+}
+
+void check_llr_scale(double llr_scale)
+{
+    if (!(llr_scale > 0 && llr_scale <= 1e8)) {
+        refuse("llr_scale must be positive and at most 1e8, not ", llr_scale);
     }
 }
 

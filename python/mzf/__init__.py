@@ -10,10 +10,12 @@ from .blocks import *  # noqa: F403
 from .lattice import reduce_basis
 from .mzf_python import __version__ as __version__
 from .mzf_python import set_simd_target, simd_target, simd_targets
-from .options import DETECTORS, constellation_points
+from .options import DETECTORS, PRIOR_DETECTORS, SOFT_DETECTORS, constellation_points
 
 __all__ = [
     "DETECTORS",
+    "PRIOR_DETECTORS",
+    "SOFT_DETECTORS",
     "Weights",
     "constellation_points",
     "detect",

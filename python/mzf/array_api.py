@@ -22,6 +22,8 @@ from .options import (
     parse_alphabet,
 )
 
+_DECISIONS, _LLRS = native.Purpose.decisions, native.Purpose.llrs
+
 
 class Weights:
     """A detector fitted to channels; `optimize` makes one.
@@ -36,7 +38,16 @@ class Weights:
     """
 
     def __init__(
-        self, H: ArrayLike, order: int, labels: Any, llr_clip: float, settings: Settings, soft: bool
+        self,
+        H: ArrayLike,
+        order: int,
+        labels: Any,
+        llr_clip: float,
+        settings: Settings,
+        soft: bool,
+        *,
+        llr_scale: float = 1.0,
+        _purpose: Any = None,
     ) -> None:
         channels = numeric_array("H", H)
         if channels.ndim < 2:
@@ -50,22 +61,24 @@ class Weights:
         self._options = settings.options()
         self._noise = settings.noise(self._n_rx, self._batch)
         self._llr_clip = number("llr_clip", llr_clip)
+        self._llr_scale = number("llr_scale", llr_scale)
+        native.check_llr_scale(self._llr_scale)
         # A copy, since soft weights are made later and the caller may reuse the array.
         self._channels = np.array(channels, dtype=np.complex128, order="C").reshape(
             -1, self._n_rx, self._n_tx
         )
-        self._designs: dict[bool, Any] = {}
+        self._designs: dict[Any, Any] = {}
         self.vectors = self.searched = self.cut_off = 0
-        self._status = self._design(soft).status
+        self._status = self._design(_purpose or (_LLRS if soft else _DECISIONS)).status
         self._warn_if_unreliable()
 
-    def _design(self, soft: bool) -> Any:
-        if soft not in self._designs:
-            self._designs[soft] = native.optimize(
-                self._channels, self._alphabet, self._options, self._noise, soft
+    def _design(self, purpose: Any) -> Any:
+        if purpose not in self._designs:
+            self._designs[purpose] = native.optimize(
+                self._channels, self._alphabet, self._options, self._noise, purpose
             )
-            self.cut_off += self._designs[soft].cut_off
-        return self._designs[soft]
+            self.cut_off += self._designs[purpose].cut_off
+        return self._designs[purpose]
 
     def _warn_if_unreliable(self) -> None:
         bad = np.flatnonzero(self._status)
@@ -91,23 +104,32 @@ class Weights:
     @cached_property
     def q(self) -> NDArray[np.int32]:
         """(..., K, K) even integers; a zero row is a linear one."""
-        re, im = np.moveaxis(self._design(soft=False).q, -1, 0)
+        re, im = np.moveaxis(self._design(_DECISIONS).q, -1, 0)
         return self._by_channel(np.block([[re, -im], [im, re]]) if self._alphabet.axes == 2 else re)
 
     @cached_property
     def post_snr(self) -> NDArray[np.float64]:
         """(..., K), linear; infinite if no noise was given."""
-        return self._by_channel(np.tile(self._design(soft=False).snr, self._alphabet.axes))
+        return self._by_channel(np.tile(self._design(_DECISIONS).snr, self._alphabet.axes))
 
     def apply(
-        self, y: ArrayLike, output: str = "symbols", *, out: NDArray[Any] | None = None
+        self,
+        y: ArrayLike,
+        output: str = "symbols",
+        *,
+        out: NDArray[Any] | None = None,
+        prior: ArrayLike | None = None,
     ) -> NDArray[Any]:
         """Decides y (..., n_rx, uses) into (..., n_tx, uses * items a symbol).
 
         Batch axes broadcast. A 1-D y is a single vector. `out` takes the result in place of a new
         array: C-contiguous, with the result's shape and dtype.
+
+        `prior` holds LLRs from a decoder, shaped like the result; an infinite one is a known bit.
+        The result is then extrinsic: posterior minus prior, clipped.
         """
         kind = choice("output", output, native.Output)
+        purpose = _purpose_of(output, prior)
         received = numeric_array("y", y)
         if self._alphabet.real_model and np.iscomplexobj(received):
             raise ValueError("y is complex but H was real: pass H as a complex array")
@@ -117,15 +139,20 @@ class Weights:
         per_symbol = self._alphabet.items_per_symbol(kind)
         shape = (*batch, self._n_tx, columns.shape[-1] * per_symbol)
         name = output.strip().lower()
-        if single and name in ("symbols", "index"):
+        if single and name in ("symbols", "index", "equalized"):
             shape = shape[:-1]
 
-        real_symbols = self._alphabet.real_model and name == "symbols"
+        real_symbols = self._alphabet.real_model and name in ("symbols", "equalized")
         result = _result_array(out, shape, np.float32 if real_symbols else OUTPUT_DTYPES[name])
-        if real_symbols:
+        design = self._design(purpose)
+        if not real_symbols:
+            self._run(design, columns, batch, result, kind, _checked_prior(prior, shape))
+        elif name == "symbols":
             result[...] = self.apply(received, "pam").reshape(shape)
         else:
-            self._run(columns, batch, result, kind)
+            values = np.empty(shape, np.complex64)
+            self._run(design, columns, batch, values, kind, None)
+            result[...] = values.real
         return result
 
     def _common_batch(self, shape: tuple[int, ...], given: tuple[int, ...]) -> tuple[int, ...]:
@@ -140,7 +167,13 @@ class Weights:
             raise ValueError(f"y of shape {given} does not fit H of shape {channels}") from None
 
     def _run(
-        self, received: NDArray[Any], batch: tuple[int, ...], result: NDArray[Any], kind: Any
+        self,
+        design: Any,
+        received: NDArray[Any],
+        batch: tuple[int, ...],
+        result: NDArray[Any],
+        kind: Any,
+        prior: NDArray[np.float32] | None,
     ) -> None:
         core = received.shape[-2:]
         channel_of = np.arange(len(self._channels))
@@ -148,12 +181,42 @@ class Weights:
             received = np.broadcast_to(received, batch + core)
             channel_of = np.broadcast_to(channel_of.reshape(self._batch), batch)
         blocks = np.ascontiguousarray(received, np.complex64)
-        counts = self._design(soft=kind == native.Output.llr).apply(
-            channel_of, blocks.reshape(math.prod(batch), *core), result, kind, self._llr_clip
+        counts = design.apply(
+            channel_of,
+            blocks.reshape(math.prod(batch), *core),
+            result,
+            kind,
+            self._llr_clip,
+            self._llr_scale,
+            prior,
         )
         self.vectors += counts.vectors
         self.searched += counts.searched
         self.cut_off += counts.cut_off
+
+
+def _purpose_of(output: str, prior: ArrayLike | None) -> Any:
+    purpose = native.purpose_of(choice("output", output, native.Output))
+    if prior is None:
+        return purpose
+    if purpose != _LLRS:
+        raise ValueError(f"a prior needs output 'llr', not {output!r}")
+    return native.Purpose.priors
+
+
+def _checked_prior(prior: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.float32] | None:
+    if prior is None:
+        return None
+    llrs = numeric_array("prior", prior)
+    if llrs.dtype.kind in "bc":
+        raise ValueError(f"prior must hold real LLRs, not {llrs.dtype}")
+    if llrs.shape != shape:
+        raise ValueError(f"prior must be shaped like the result, {shape}, not {llrs.shape}")
+    if llrs.size and np.isnan(llrs.min()):
+        where = np.argwhere(np.isnan(llrs))[0].tolist()
+        raise ValueError(f"prior{where} is NaN; 0 says nothing about a bit")
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(llrs, np.float32)
 
 
 def _result_array(out: NDArray[Any] | None, shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
@@ -173,6 +236,7 @@ def optimize(
     *,
     labels: Any = "gray",
     llr_clip: float = DEFAULT_LLR_CLIP,
+    llr_scale: float = 1.0,
     **options: Any,
 ) -> Weights:
     """Fits a detector to the channels H (..., n_rx, n_tx), once per coherence interval.
@@ -184,7 +248,8 @@ def optimize(
         order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096.
         labels: "gray", "natural", or a digital.constellation whose points form a square grid.
         llr_clip: the largest magnitude of an LLR.
-        detector: "mzf_feedback", "mzf", "mzf_bitwise", "zf", "lmmse", "lar" or "ml".
+        llr_scale: multiplies LLRs after clipping.
+        detector: one of `DETECTORS`; "mzf_feedback" unless given.
         front_end: "lmmse" or "zf".
         solver: "sphere" (exact) or "lll".
         scaled_modulus: stretch the modulus where that lowers the noise.
@@ -194,7 +259,9 @@ def optimize(
         tx_evm: transmitter error as a fraction of RMS amplitude.
         max_nodes: the bound on each tree search.
     """
-    return Weights(H, order, labels, llr_clip, Settings.from_keywords(options), soft=False)
+    return Weights(
+        H, order, labels, llr_clip, Settings.from_keywords(options), False, llr_scale=llr_scale
+    )
 
 
 def detect(
@@ -205,19 +272,24 @@ def detect(
     output: str = "symbols",
     labels: Any = "gray",
     llr_clip: float = DEFAULT_LLR_CLIP,
+    llr_scale: float = 1.0,
+    prior: ArrayLike | None = None,
     **options: Any,
 ) -> NDArray[Any]:
     """Estimates x (..., n_tx, uses) from y (..., n_rx, uses) and H (..., n_rx, n_tx).
 
-    `output` is "symbols", "pam", "index", "bits" or "llr"; the options are those of `optimize`.
+    `output` is "symbols", "pam", "index", "bits", "llr" or "equalized". With `prior`, as in
+    `Weights.apply`, LLRs are extrinsic. The options are those of `optimize`.
     The real model applies only if both y and H are real.
     """
     received, channels = numeric_array("y", y), numeric_array("H", H)
     if np.iscomplexobj(received) and not np.iscomplexobj(channels):
         channels = channels.astype(np.complex128)
-    soft = choice("output", output, native.Output) == native.Output.llr
-    weights = Weights(channels, order, labels, llr_clip, Settings.from_keywords(options), soft)
-    decisions = weights.apply(received, output)
+    settings, purpose = Settings.from_keywords(options), _purpose_of(output, prior)
+    weights = Weights(
+        channels, order, labels, llr_clip, settings, False, llr_scale=llr_scale, _purpose=purpose
+    )
+    decisions = weights.apply(received, output, prior=prior)
     if weights.cut_off:
         message = f"max_nodes cut off {weights.cut_off} searches; the best found so far was used"
         warnings.warn(message, RuntimeWarning, stacklevel=2)

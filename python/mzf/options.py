@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import mzf_python as native
 
 DETECTORS: tuple[str, ...] = tuple(native.Algorithm.__members__)
+SOFT_DETECTORS = tuple(name for name in DETECTORS if getattr(native.Algorithm, name).soft)
+PRIOR_DETECTORS = tuple(name for name in DETECTORS if getattr(native.Algorithm, name).takes_prior)
 DEFAULT_LLR_CLIP: float = native.DEFAULT_LLR_CLIP
 OUTPUT_DTYPES: dict[str, type] = {
     "symbols": np.complex64,
@@ -21,6 +23,7 @@ OUTPUT_DTYPES: dict[str, type] = {
     "index": np.uint8,
     "bits": np.uint8,
     "llr": np.float32,
+    "equalized": np.complex64,
 }
 
 

@@ -40,7 +40,7 @@ def test_buffers_and_scheduling_change_nothing(seed):
     order, subcarriers = int(rng.choice([2, 4, 16, 64, 256])), int(rng.choice([1, 1, 3, 52]))
     interval, count = int(rng.choice([1, 7, 64, 300])), int(rng.integers(1, 30))
     output = str(rng.choice(["bits", "index", "pam", "symbols", "llr"]))
-    detector = str(rng.choice(mzf.DETECTORS[:5] if output == "llr" else mzf.DETECTORS))
+    detector = str(rng.choice(mzf.SOFT_DETECTORS if output == "llr" else mzf.DETECTORS))
     csi = str(rng.choice(["stream", "tag"]))
     interval = min(interval, 300 // subcarriers)
     options = {"detector": detector, "noise_var": 0.3 / order}
@@ -230,7 +230,7 @@ def test_report_gives_the_shares_searched_and_cut_off(rng):
         ({"tag_key": 5}, "tag_key.*5"),
         ({"n_tx": 3}, "3 streams on 2 antennas"),
         ({"output": "llr"}, "needs a noise level"),
-        ({"output": "llr", "detector": "ml", "noise_var": 1}, "use detector 'mzf'"),
+        ({"output": "llr", "detector": "lar", "noise_var": 1}, "or one of .*'lord'"),
     ],
 )
 def test_wrong_parameters_are_named(change, message):

@@ -25,7 +25,7 @@ public:
         const LinkShape shape{2, 2, 1 + byte() % 2};
         const Output output = byte() % 2 == 0 ? Output::index : Output::llr;
         Options options;
-        options.detector = static_cast<Algorithm>(byte() % 7);
+        options.detector = static_cast<Algorithm>(byte() % kDetectors.size());
         options.max_nodes = 50;
         const Labels labels{static_cast<LabelKind>(byte() % 2), {}};
         Alphabets alphabets(labels);
@@ -75,8 +75,9 @@ private:
     static void apply(const Answer& answer, std::size_t i, const Alphabet& alphabet, Output output)
     {
         const std::size_t subcarriers = answer.shape.subcarriers;
-        Demapper demapper({static_cast<Kernel>(answer.kernels[i]), 2, 2, alphabet}, alphabet,
-                          output, 30, 50);
+        Demapper demapper(
+            {static_cast<Kernel>(answer.kernels[i]), 2, 2, alphabet, answer.equalized}, alphabet,
+            output, 30, 50);
         demapper.use_weights(answer.weights_of[i], subcarriers);
         const std::vector<std::complex<float>> samples(subcarriers, {0.3F, -0.8F});
         std::vector<std::uint8_t> out(subcarriers * alphabet.items_per_symbol(output) *

@@ -216,7 +216,7 @@ def test_reduce_basis_is_unimodular_and_shortens(rng):
         ({"noise_cov": np.full((3, 3), np.nan)}, "finite"),
         ({"noise_cov": np.eye(3), "noise_var": 2}, "not both"),
         ({"output": "llr"}, "needs a noise level"),
-        ({"output": "llr", "noise_var": 1, "detector": "lar"}, "use detector 'mzf' or 'lmmse'"),
+        ({"output": "llr", "noise_var": 1, "detector": "lar"}, "or one of .*'lmmse', 'ml'"),
         ({"output": "llr", "noise_var": 1, "llr_clip": 0}, "llr_clip"),
         ({"H": np.ones(3)}, r"\(3,\)"),
         ({"H": "eye"}, "'eye'"),

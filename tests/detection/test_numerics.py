@@ -30,7 +30,7 @@ def test_next_to_no_noise(rng, detector, noise):
     assert np.all(weights.post_snr > 1e3)
     assert np.all(np.isfinite(weights.post_snr) == bool(noise))
     assert np.array_equal(weights.apply(sent.y, "index"), sent.index)
-    if noise and detector not in ("lar", "ml"):
+    if noise and detector in mzf.SOFT_DETECTORS:
         assert np.array_equal(weights.apply(sent.y, "llr"), 60 * sent.bits.astype(int) - 30)
 
 
@@ -38,7 +38,7 @@ def test_overwhelming_noise(rng, detector):
     sent = link(rng, 3, 3, 16, 10, 10, 1e14)
     weights = mzf.optimize(sent.H, 16, detector=detector, noise_var=1e14)
     assert np.all((weights.post_snr > 0) & (weights.post_snr < 1e-6))
-    if detector not in ("lar", "ml"):
+    if detector in mzf.SOFT_DETECTORS:
         assert abs(weights.apply(sent.y, "llr")).max() < 0.01
 
 
@@ -75,7 +75,7 @@ def test_singular_channels_are_marked(rng, detector, fault, noise_var):
     assert np.all(weights.post_snr >= 0)
     y = link(rng, 4, 4, 16, 9, 10, H=H).y
     assert np.isin(weights.apply(y), mzf.constellation_points(16)).all()
-    if noise_var and detector not in ("lar", "ml"):
+    if noise_var and detector in mzf.SOFT_DETECTORS:
         assert not weights.apply(y, "llr").any()
 
 
@@ -126,7 +126,7 @@ def test_three_antennas_for_four_streams(rng, detector):
 def test_16x16_ends_within_max_nodes(rng, detector):
     sent = link(rng, 16, 16, 16, 3, 20)
     weights = mzf.optimize(sent.H, 16, detector=detector, max_nodes=50)
-    assert (weights.cut_off > 0) == (detector not in ("zf", "lmmse", "lar"))
+    assert (weights.cut_off > 0) == (detector not in ("zf", "lmmse", "lar", "lord"))
     assert np.array_equal(weights.apply(sent.y), sent.symbols)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

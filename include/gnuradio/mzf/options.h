@@ -15,10 +15,10 @@ inline constexpr int kMaxSubcarriers = 8192;
 inline constexpr double kDefaultLlrClip = 30;
 inline constexpr double kDefaultTimeout = 5;
 
-enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml };
+enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord };
 enum class FrontEnd { lmmse, zf };
 enum class Solver { sphere, lll };
-enum class Output { symbols, pam, index, bits, llr };
+enum class Output { symbols, pam, index, bits, llr, equalized };
 enum class LabelKind { gray, natural, custom };
 enum class Csi { stream, tag, message };
 

@@ -59,6 +59,7 @@ Request blank_request(const DetectorSettings& settings)
     request.shape = {settings.n_rx, settings.n_tx, settings.subcarriers};
     request.labels = settings.labels;
     request.soft = settings.output == Output::llr;
+    request.equalized = settings.output == Output::equalized;
     request.report_each = settings.csi != Csi::stream;
     return request;
 }

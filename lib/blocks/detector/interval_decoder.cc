@@ -20,12 +20,13 @@ void IntervalDecoder::reset()
     held_from_ = held_to_ = 0;
 }
 
-Demapper& IntervalDecoder::demapper_for(int order, Kernel kernel)
+Demapper& IntervalDecoder::demapper_for(int order, Kernel kernel, bool equalized)
 {
     const Alphabet& alphabet = alphabets_.of_order(order);
-    const Layout layout(kernel, settings_.n_rx, settings_.n_tx, alphabet);
+    const Layout layout(kernel, settings_.n_rx, settings_.n_tx, alphabet, equalized);
     return demappers_
-        .try_emplace({order, kernel}, layout, alphabet, settings_.output, settings_.llr_clip)
+        .try_emplace({order, kernel, equalized}, layout, alphabet, settings_.output,
+                     settings_.llr_clip)
         .first->second;
 }
 
@@ -40,7 +41,8 @@ void IntervalDecoder::begin(const Interval& interval)
         const std::uint8_t* status = &answer_->status[interval.index * subcarriers];
         status_ = static_cast<Status>(*std::max_element(status, status + subcarriers));
         demapper_ =
-            &demapper_for(interval.order, static_cast<Kernel>(answer_->kernels[interval.index]));
+            &demapper_for(interval.order, static_cast<Kernel>(answer_->kernels[interval.index]),
+                          answer_->equalized);
         demapper_->set_max_nodes(answer_->max_nodes);
         demapper_->use_weights(weights, subcarriers);
     } else if (soft || !has_begun() || demapper_->alphabet().order() != interval.order) {

@@ -21,7 +21,7 @@ public:
 
     bool has_begun() const { return demapper_ != nullptr; }
     Status status() const { return status_; }
-    bool searches() const { return demapper_->layout().kernel == Kernel::ml; }
+    bool searches() const { return can_be_slow(demapper_->layout().kernel); }
     /// Output items for each input item.
     std::size_t expansion() const { return expansion_; }
     bool holds_output() const { return held_from_ < held_to_; }
@@ -36,12 +36,12 @@ public:
                        std::size_t room, SearchCounts& counts);
 
 private:
-    Demapper& demapper_for(int order, Kernel kernel);
+    Demapper& demapper_for(int order, Kernel kernel, bool equalized = false);
 
     const DetectorSettings& settings_;
     Alphabets& alphabets_;
     const std::size_t item_size_;
-    std::map<std::pair<int, Kernel>, Demapper> demappers_;
+    std::map<std::tuple<int, Kernel, bool>, Demapper> demappers_;
     Demapper* demapper_ = nullptr;
     std::shared_ptr<const Answer> answer_; ///< keeps the weights in use alive
     std::vector<float> zero_weights_;

@@ -83,6 +83,7 @@ void OptimizerLink::send(Request& request)
     request.shape = blank_.shape;
     request.labels = blank_.labels;
     request.soft = blank_.soft;
+    request.equalized = blank_.equalized;
     request.report_each = blank_.report_each;
     request.counts = sent_counts_ = tally_.counts();
     send_(encode(request));

@@ -98,13 +98,14 @@ void locate_weights(Answer& answer, Alphabets& alphabets, Output output)
             continue;
         }
         const auto kernel = static_cast<Kernel>(answer.kernels[i]);
-        if (answer.kernels[i] >= kKernelCount ||
-            (kernel == Kernel::soft) != (output == Output::llr)) {
+        if (answer.kernels[i] >= kKernelCount || gives_llrs(kernel) != (output == Output::llr) ||
+            (output == Output::equalized && equalizes_by_cancelling(kernel) && !answer.equalized)) {
             refuse("weights of kind ", int{answer.kernels[i]},
                    " do not suit this output: give the optimizer the detector's output");
         }
-        const std::size_t size = static_cast<std::size_t>(shape.subcarriers) *
-                                 Layout(kernel, shape.n_rx, shape.n_tx, alphabet).size;
+        const std::size_t size =
+            static_cast<std::size_t>(shape.subcarriers) *
+            Layout(kernel, shape.n_rx, shape.n_tx, alphabet, answer.equalized).size;
         if (used + size > pmt::length(answer.weights)) {
             refuse("the message has ", pmt::length(answer.weights), " weights, too few");
         }
@@ -137,6 +138,7 @@ pmt::pmt_t encode(const Request& request)
                         {"shape", encode(request.shape)},
                         {"labels", encode(request.labels)},
                         {"soft", pmt::from_bool(request.soft)},
+                        {"equalized", request.equalized ? pmt::PMT_T : nullptr},
                         {"report_each", pmt::from_bool(request.report_each)},
                         {"counts", with_counts(pmt::make_dict(), request.counts)},
                         {"ids", pmt::init_u64vector(count, request.ids)},
@@ -153,6 +155,7 @@ Request decode_request(const pmt::pmt_t& message)
     request.shape = decode_shape(fields, "mzf_request");
     request.labels = decode_labels(fields);
     request.soft = flag(fields, "soft");
+    request.equalized = fields.has("equalized");
     request.report_each = flag(fields, "report_each");
     const Fields counts(fields.find("counts"));
     for (const auto& [name, value] : counts.entries()) {
@@ -180,6 +183,7 @@ Answer refusal_of(const Request& request, const std::string& error)
 {
     Answer answer;
     answer.shape = request.shape;
+    answer.equalized = request.equalized;
     answer.error = error;
     answer.ids = request.ids;
     answer.orders = request.orders;
@@ -198,6 +202,7 @@ pmt::pmt_t encode(const Answer& answer)
                         {"shape", encode(answer.shape)},
                         {"max_nodes", pmt::from_uint64(answer.max_nodes)},
                         {"requested", pmt::from_bool(answer.requested)},
+                        {"equalized", answer.equalized ? pmt::PMT_T : nullptr},
                         {"offset", answer.offset ? pmt::from_uint64(*answer.offset) : nullptr},
                         {"error", pmt::init_u8vector(error.size(), error)},
                         {"ids", pmt::init_u64vector(count, answer.ids)},
@@ -222,6 +227,7 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
     answer.max_nodes = static_cast<std::int64_t>(
         whole_number("max_nodes", fields.required("max_nodes"), INT64_MAX));
     answer.requested = flag(fields, "requested");
+    answer.equalized = fields.has("equalized");
     if (const pmt::pmt_t offset = fields.find("offset")) {
         answer.offset = whole_number("offset", offset);
     }

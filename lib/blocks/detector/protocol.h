@@ -30,6 +30,7 @@ struct Request {
     std::vector<std::int32_t> orders;
     std::vector<pmt::pmt_t> noise;
     std::vector<std::complex<float>> channels; ///< estimate_size() each
+    bool equalized = false;                    ///< the output is 'equalized'
 };
 
 /// In place of a Kernel, for an estimate that got no weights.
@@ -41,7 +42,8 @@ struct Answer {
     /// False for a bare estimate from another block, which has no id and may have an offset.
     bool requested = true;
     std::optional<std::uint64_t> offset;
-    std::string error; ///< why the last estimate without weights has none
+    bool equalized = false; ///< the layouts are those for output 'equalized'
+    std::string error;      ///< why the last estimate without weights has none
     // One entry for each estimate:
     std::vector<std::uint64_t> ids;
     std::vector<std::int32_t> orders;

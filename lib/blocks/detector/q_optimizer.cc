@@ -119,7 +119,8 @@ private:
                         {estimate.offset.value_or(0)},
                         {estimate.order.value_or(settings_.order)},
                         {estimate.noise},
-                        std::move(estimate.channel)};
+                        std::move(estimate.channel),
+                        settings_.output == Output::equalized};
         RequestServer::Result result;
         if (estimate.error.empty()) {
             result = serve(request);

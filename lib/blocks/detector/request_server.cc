@@ -20,12 +20,13 @@ Optimizer& RequestServer::engine_for(const Request& request, int order)
         refuse("the detector has ", request.shape.text(), ", but the optimizer has ",
                shape_.text());
     }
-    const std::pair key{order, request.soft};
+    const Purpose hard = request.equalized ? Purpose::equalized : Purpose::decisions;
+    const std::pair key{order, request.soft ? Purpose::llrs : hard};
     auto found = engines_.find(key);
     if (found == engines_.end()) {
         found = engines_
                     .try_emplace(key, shape_.n_rx, shape_.n_tx, Alphabet(order, labels_), options_,
-                                 request.soft)
+                                 key.second)
                     .first;
     }
     return found->second;

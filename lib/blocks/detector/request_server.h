@@ -45,7 +45,7 @@ private:
     LinkShape shape_;
     Options options_;
     Labels labels_;
-    std::map<std::pair<int, bool>, Optimizer> engines_;
+    std::map<std::pair<int, Purpose>, Optimizer> engines_;
     // Of the run in hand:
     std::vector<std::complex<double>> channels_;
     std::vector<double> snr_;

@@ -105,12 +105,12 @@ def optimize_percentiles(size: int, condition: float | None) -> tuple[float, flo
         H = (left * values[:, :1, None] * np.geomspace(1, 1 / condition, size)) @ right
     # Noise far below the weakest mode, so that LMMSE does not hide the conditioning.
     settings = Settings(noise_var=10**-1.9 / (condition or 1) ** 2)
-    arguments = parse_alphabet(ORDER, "gray"), settings.options(), settings.noise(size, ()), False
+    arguments = parse_alphabet(ORDER, "gray"), settings.options(), settings.noise(size, ())
     times = np.empty((3, len(H)))
     for repeat, index in np.ndindex(*times.shape):
         channel = H[index : index + 1]
         start = time.perf_counter()
-        native.optimize(channel, *arguments)
+        native.optimize(channel, *arguments, native.Purpose.decisions)
         times[repeat, index] = time.perf_counter() - start
     median, tail = np.percentile(times.min(axis=0), [50, 99.9]) * 1e6
     return median, tail

@@ -30,6 +30,7 @@ std::vector<T> flattened(const Array<T>& array)
 }
 
 constexpr py::ssize_t kVectorsPerSlice = 1 << 14;
+constexpr py::ssize_t kVectorsPerSlowSlice = 1 << 10;
 
 /// Lets Ctrl-C through during long work, without fighting other threads for the GIL.
 class InterruptCheck
@@ -61,7 +62,7 @@ struct ArrayWeights {
 };
 
 ArrayWeights optimize(const Array<std::complex<double>>& channels, const Alphabet& alphabet,
-                      const Options& options, const Noise& noise, bool soft)
+                      const Options& options, const Noise& noise, Purpose purpose)
 {
     if (channels.ndim() != 3) {
         refuse("H must have 3 axes here, not ", channels.ndim());
@@ -69,7 +70,7 @@ ArrayWeights optimize(const Array<std::complex<double>>& channels, const Alphabe
     const py::ssize_t count = channels.shape(0);
     const auto n_rx = static_cast<int>(std::min<py::ssize_t>(channels.shape(1), INT32_MAX));
     const auto n_tx = static_cast<int>(std::min<py::ssize_t>(channels.shape(2), INT32_MAX));
-    Optimizer optimizer(n_rx, n_tx, alphabet, options, soft);
+    Optimizer optimizer(n_rx, n_tx, alphabet, options, purpose);
     const Problem& problem = optimizer.problem();
     const py::ssize_t sets = problem.q_sets();
     ArrayWeights result{problem, Array<float>({count, py::ssize_t{problem.layout.size}}),
@@ -95,11 +96,13 @@ ArrayWeights optimize(const Array<std::complex<double>>& channels, const Alphabe
 /// Block b of `received` goes through the weights of channel `channel_of[b]`.
 SearchCounts apply_weights(const ArrayWeights& design, const Array<std::int64_t>& channel_of,
                            const Array<std::complex<float>>& received, py::array out, Output output,
-                           double llr_clip)
+                           double llr_clip, double llr_scale,
+                           const std::optional<Array<float>>& prior)
 {
     const Layout& layout = design.problem.layout;
     const Alphabet& alphabet = design.problem.alphabet;
-    Demapper demapper(layout, alphabet, output, llr_clip, design.problem.options.max_nodes);
+    Demapper demapper(layout, alphabet, output, llr_clip, design.problem.options.max_nodes,
+                      llr_scale);
     const py::ssize_t blocks = channel_of.size();
     const py::ssize_t uses = received.ndim() == 3 ? received.shape(2) : 0;
     const py::ssize_t symbol_size = alphabet.items_per_symbol(output) * item_size(output);
@@ -107,6 +110,7 @@ SearchCounts apply_weights(const ArrayWeights& design, const Array<std::int64_t>
     const py::ssize_t known = design.weights.shape(0);
     if (received.size() != blocks * layout.n_rx * uses || (out.flags() & py::array::c_style) == 0 ||
         out.nbytes() != blocks * layout.n_tx * uses * symbol_size ||
+        (prior && prior->nbytes() != out.nbytes()) ||
         std::any_of(channels, channels + blocks, [&](auto c) { return c < 0 || c >= known; })) {
         refuse("the arrays do not fit ", blocks, " blocks of ", uses, " vectors");
     }
@@ -115,20 +119,25 @@ SearchCounts apply_weights(const ArrayWeights& design, const Array<std::int64_t>
     const py::gil_scoped_release no_gil;
     std::array<const std::complex<float>*, kMaxAntennas> inputs;
     std::array<void*, kMaxStreams> outputs;
+    std::array<const float*, kMaxStreams> priors;
+    const bool slow = can_be_slow(layout.kernel);
+    const py::ssize_t most = slow ? kVectorsPerSlowSlice : kVectorsPerSlice;
     InterruptCheck allow_interrupt;
     for (py::ssize_t b = 0; b < blocks; ++b) {
         demapper.use_weights(design.weights.data() + channels[b] * layout.size);
-        for (py::ssize_t use = 0; use < uses; use += kVectorsPerSlice) {
+        for (py::ssize_t use = 0; use < uses; use += most) {
             for (int i = 0; i < layout.n_rx; ++i) {
                 inputs[i] = received.data() + (b * layout.n_rx + i) * uses + use;
             }
             for (int k = 0; k < layout.n_tx; ++k) {
-                outputs[k] = decisions + ((b * layout.n_tx + k) * uses + use) * symbol_size;
+                const py::ssize_t symbol = (b * layout.n_tx + k) * uses + use;
+                outputs[k] = decisions + symbol * symbol_size;
+                priors[k] = prior ? prior->data() + symbol * alphabet.bits() : nullptr;
             }
-            const py::ssize_t slice = std::min(kVectorsPerSlice, uses - use);
-            demapper.apply(inputs.data(), outputs.data(), slice, counts);
-            // Only ml can take long enough to matter.
-            if (layout.kernel == Kernel::ml) {
+            const py::ssize_t slice = std::min(most, uses - use);
+            demapper.apply(inputs.data(), outputs.data(), slice, counts,
+                           prior ? priors.data() : nullptr);
+            if (slow) {
                 allow_interrupt();
             }
         }
@@ -153,14 +162,18 @@ Array<std::complex<double>> reduce_gram(const Array<std::complex<double>>& gram,
 
 void bind_enums(py::module_& m)
 {
-    py::enum_<Algorithm>(m, "Algorithm")
-        .value("mzf_feedback", Algorithm::mzf_feedback)
-        .value("mzf", Algorithm::mzf)
-        .value("mzf_bitwise", Algorithm::mzf_bitwise)
-        .value("zf", Algorithm::zf)
-        .value("lmmse", Algorithm::lmmse)
-        .value("lar", Algorithm::lar)
-        .value("ml", Algorithm::ml);
+    py::enum_<Algorithm> algorithms(m, "Algorithm");
+    for (const DetectorInfo& info : kDetectors) {
+        algorithms.value(info.name, info.algorithm);
+    }
+    algorithms.def_property_readonly("soft", [](Algorithm a) { return detector_info(a).soft; })
+        .def_property_readonly("takes_prior",
+                               [](Algorithm a) { return detector_info(a).takes_prior; });
+    py::enum_<Purpose>(m, "Purpose")
+        .value("decisions", Purpose::decisions)
+        .value("equalized", Purpose::equalized)
+        .value("llrs", Purpose::llrs)
+        .value("priors", Purpose::priors);
     py::enum_<FrontEnd>(m, "FrontEnd").value("lmmse", FrontEnd::lmmse).value("zf", FrontEnd::zf);
     py::enum_<Solver>(m, "Solver").value("sphere", Solver::sphere).value("lll", Solver::lll);
     py::enum_<Output>(m, "Output")
@@ -168,7 +181,8 @@ void bind_enums(py::module_& m)
         .value("pam", Output::pam)
         .value("index", Output::index)
         .value("bits", Output::bits)
-        .value("llr", Output::llr);
+        .value("llr", Output::llr)
+        .value("equalized", Output::equalized);
     py::enum_<LabelKind>(m, "LabelKind")
         .value("gray", LabelKind::gray)
         .value("natural", LabelKind::natural);
@@ -225,6 +239,8 @@ void bind_engine(py::module_& m)
         .def("apply", &apply_weights);
     m.def("optimize", &optimize);
     m.def("reduce_gram", &reduce_gram);
+    m.def("purpose_of", &purpose_of);
+    m.def("check_llr_scale", &check_llr_scale);
     m.def("check_size", &check_size);
     m.def("status_name", [](int status) { return status_name(static_cast<Status>(status)); });
     m.def("simd_target", [] { return simd_kernel().target; });

@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the joint kernels share. They take one SIMD vector of received vectors at a time, a group,
+// and find their parallel work among the candidates and streams.
+
+#if defined(MZF_DETECTION_GROUP_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef MZF_DETECTION_GROUP_INL_H
+#undef MZF_DETECTION_GROUP_INL_H
+#else
+#define MZF_DETECTION_GROUP_INL_H
+#endif
+
+#include "detection/bit_costs-inl.h"
+
+#include <array>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mzf::HWY_NAMESPACE::tiles
+{
+
+struct Value {
+    Float re, im;
+};
+
+/// sum + a b
+HWY_INLINE Value plus_product(Value sum, Value a, Value b)
+{
+    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+/// sum - a b
+HWY_INLINE Value minus_product(Value sum, Value a, Value b)
+{
+    return {hn::MulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, sum.re)),
+            hn::NegMulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im))};
+}
+
+HWY_INLINE Value conjugate(Value a)
+{
+    return {a.re, hn::Neg(a.im)};
+}
+
+HWY_INLINE Float squared(Value a)
+{
+    return hn::MulAdd(a.re, a.re, a.im * a.im);
+}
+
+/// The weights of consecutive vectors, which may run from one item's subcarriers into the next's.
+class GroupWeights
+{
+public:
+    HWY_INLINE GroupWeights(const Job& job, std::size_t first)
+        : stride_(job.subcarriers == 1 ? 0 : wrapped_stride(job.subcarriers, kWidth)),
+          weights_(stride_ == 0 ? job.weights : job.interleaved + first % job.subcarriers)
+    {
+    }
+
+    HWY_INLINE Float operator[](int at) const
+    {
+        return stride_ == 0 ? splat(weights_[at]) : hn::LoadU(Floats(), weights_ + at * stride_);
+    }
+    HWY_INLINE Value complex(int at) const { return {(*this)[at], (*this)[at + 1]}; }
+
+private:
+    std::size_t stride_;
+    const float* weights_;
+};
+
+struct Group {
+    /// The weights from `at` on, times the received vector.
+    HWY_INLINE Value filtered(const Layout& layout, int at) const
+    {
+        Value sum{splat(0), splat(0)};
+        for (int i = 0; i < layout.n_rx; ++i) {
+            sum = plus_product(sum, weights.complex(at + 2 * i),
+                               {received[i].re[index], received[i].im[index]});
+        }
+        return sum;
+    }
+
+    GroupWeights weights;
+    const Row* received;
+    int index;             ///< within the tile
+    std::size_t first;     ///< vector
+    int count;             ///< of vectors
+    const BitCost* priors; ///< by stream, then bit; or null
+};
+
+/// Uninitialised room from the job's scratch memory.
+template <class Item>
+Item* take(const Job& job, std::size_t count)
+{
+    return reinterpret_cast<Item*>(
+        job.scratch.take((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));
+}
+
+/// An alphabet's sizes, where the compiler can keep them in registers.
+struct Grid {
+    explicit Grid(const Alphabet& alphabet)
+        : axes(alphabet.axes()), layers(alphabet.bit_layers()), levels(alphabet.levels()),
+          bits(alphabet.bits()), cells(1 << bits), parts(static_cast<int>(alphabet.parts().size())),
+          members(parts == 2 ? levels : cells), centre(static_cast<float>(alphabet.centre()))
+    {
+    }
+
+    int level_i(int cell) const { return axes == 2 ? cell >> layers : cell; }
+    int level_q(int cell) const { return axes == 2 ? cell & (levels - 1) : 0; }
+    float amplitude(int level) const { return static_cast<float>(level) - centre; }
+    float re(int cell) const { return amplitude(level_i(cell)); }
+    float im(int cell) const { return axes == 2 ? amplitude(level_q(cell)) : 0; }
+    /// Whether each part is one axis.
+    bool by_axis() const { return parts == axes; }
+    /// Members of all parts.
+    int table_size() const { return parts * members; }
+
+    int axes, layers, levels, bits, cells, parts, members;
+    float centre;
+};
+
+} // namespace gr::mzf::HWY_NAMESPACE::tiles
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The kernels that weigh all streams together: lord, soft ml and soft cancellation.
+#include "detection/kernels.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detection/joint_kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include "detection/cancellation-inl.h"
+#include "detection/equalized-inl.h"
+#include "detection/llr_rows-inl.h"
+#include "detection/soft_ml-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mzf::HWY_NAMESPACE
+{
+namespace tiles
+{
+
+HWY_INLINE Group group_of(const Job& job, const Tile& tile, const Row* received, int g,
+                          const BitCost* priors)
+{
+    return {{job, tile.first[g]}, received, g, tile.first[g], tile.count[g], priors};
+}
+
+void decide_jointly(const Job& job)
+{
+    Lord lord(job);
+    const HardOutput output(job);
+    const std::size_t vectors = job.items * job.subcarriers;
+    Row received[kMaxAntennas];
+    Levels levels[kMaxStreams];
+    for (std::size_t first = 0; first < vectors; first += kGroups * kWidth) {
+        const Tile tile = consecutive_tile(first, vectors);
+        load_tile(job, tile, received);
+        for (int g = 0; g < kGroups; ++g) {
+            for (int k = 0; k < job.layout.n_tx; ++k) {
+                levels[k].i[g] = levels[k].q[g] = splat_int(0);
+            }
+            if (tile.count[g] > 0) {
+                lord.decide(group_of(job, tile, received, g, nullptr), levels);
+            }
+        }
+        if (job.output == Output::equalized) {
+            const auto weights_of = [&](int g)
+                                        HWY_ATTR { return GroupWeights(job, tile.first[g]); };
+            write_equalized(job, weights_of, tile, received, levels);
+            continue;
+        }
+        for (int k = 0; k < job.layout.n_tx; ++k) {
+            output.write(tile, levels[k], job.outputs[k]);
+        }
+    }
+}
+
+void load_priors(const Job& job, std::size_t first, int count, BitCost* priors)
+{
+    const int bits = job.items_per_symbol;
+    for (int k = 0; k < job.layout.n_tx; ++k) {
+        const float* from = job.priors != nullptr ? job.priors[k] + first * bits : nullptr;
+        HWY_ALIGN float padded[kMaxBits * kWidth];
+        if (from == nullptr || count < kWidth) {
+            std::fill_n(padded, bits * kWidth, 0.0F);
+            std::copy_n(from, from == nullptr ? 0 : bits * count, padded);
+            from = padded;
+        }
+        Float llrs[kMaxBits];
+        load_llrs(from, bits, llrs);
+        for (int bit = 0; bit < bits; ++bit) {
+            priors[k * bits + bit] = prior_cost(llrs[bit]);
+        }
+    }
+}
+
+/// Zero weights, and samples that are not finite, give 0.
+void write_llrs(const Job& job, const Group& group, const BitCost* costs)
+{
+    const Layout& layout = job.layout;
+    const int bits = job.items_per_symbol;
+    Float sum = splat(0);
+    for (int i = 0; i < layout.n_rx; ++i) {
+        sum += group.received[i].re[group.index] + group.received[i].im[group.index];
+    }
+    const auto usable = hn::And(hn::IsFinite(sum), group.weights[layout.strength] > splat(0));
+    const Float clip = splat(job.llr_clip);
+    for (int k = 0; k < layout.n_tx; ++k, costs += bits) {
+        Float llrs[kMaxBits];
+        for (int bit = 0; bit < bits; ++bit) {
+            const Float llr = costs[bit].zero - costs[bit].one;
+            llrs[bit] = hn::IfThenElseZero(hn::And(usable, hn::IsFinite(llr)),
+                                           hn::Min(hn::Max(llr, hn::Neg(clip)), clip));
+        }
+        float* to = static_cast<float*>(job.outputs[k]) + group.first * bits;
+        HWY_ALIGN float padded[kMaxBits * kWidth];
+        store_llrs(llrs, bits, group.count == kWidth ? to : padded);
+        if (group.count < kWidth) {
+            std::copy_n(padded, bits * group.count, to);
+        }
+    }
+}
+
+template <class Detector>
+void weigh_jointly(const Job& job, bool with_priors)
+{
+    Detector detector(job);
+    const int bits = job.layout.n_tx * job.items_per_symbol;
+    auto* const costs = take<BitCost>(job, bits);
+    auto* const priors = with_priors ? take<BitCost>(job, bits) : nullptr;
+    const std::size_t vectors = job.items * job.subcarriers;
+    Row received[kMaxAntennas];
+    for (std::size_t first = 0; first < vectors; first += kGroups * kWidth) {
+        const Tile tile = consecutive_tile(first, vectors);
+        load_tile(job, tile, received);
+        for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+            if (with_priors) {
+                load_priors(job, tile.first[g], tile.count[g], priors);
+            }
+            const Group group = group_of(job, tile, received, g, priors);
+            detector.weigh(group, costs);
+            write_llrs(job, group, costs);
+        }
+    }
+}
+
+void run_jointly(const Job& job)
+{
+    job.scratch.rewind();
+    const Kernel kernel = job.layout.kernel;
+    if (kernel == Kernel::lord) {
+        decide_jointly(job);
+    } else if (kernel == Kernel::cancellation) {
+        weigh_jointly<SoftCancellation>(job, true);
+    } else if (kernel == Kernel::soft_ml && job.layout.n_tx > 2) {
+        weigh_jointly<SoftMl>(job, job.priors != nullptr);
+    } else {
+        weigh_jointly<Lord>(job, job.priors != nullptr);
+    }
+}
+
+} // namespace tiles
+
+SimdKernel describe_joint_kernel()
+{
+    return {tiles::run_jointly, tiles::kWidth, hwy::TargetName(HWY_TARGET)};
+}
+
+} // namespace gr::mzf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mzf
+{
+
+HWY_EXPORT(describe_joint_kernel);
+
+SimdKernel joint_simd_kernel()
+{
+    return HWY_DYNAMIC_DISPATCH(describe_joint_kernel)();
+}
+
+} // namespace gr::mzf
+#endif
