@@ -8,16 +8,14 @@ from gnuradio.mzf.sim import reference
 from gnuradio.mzf.sim.paper import experiments
 from gnuradio.mzf.sim.paper.setting import RECEIVERS
 
-# Steep curves need few channels, and these cover every detector.
-STEEP = [
-    each
-    for each in reference.rayleigh_references()
-    if each.setting.startswith("4x4 16-QAM") and each.receiver.label not in ("zf", "lmmse")
-]
+ROWS = {(row.setting, row.receiver.label): row for row in reference.rayleigh_references()}
+# Steep curves need few channels. Plain rounding depends on the basis found, so it has no figure.
+STEEP = [name for name in RECEIVERS if name not in ("zf", "lmmse", "mzf, LLL plain rounding")]
 
 
-@pytest.mark.parametrize("row", STEEP, ids=lambda row: row.receiver.label)
-def test_4x4_16qam(row):
+@pytest.mark.parametrize("label", STEEP)
+def test_4x4_16qam(label):
+    row = ROWS["4x4 16-QAM, Rayleigh", label]
     assert row.measure(200_000) == pytest.approx(row.expected_db, abs=row.tolerance_db)
 
 

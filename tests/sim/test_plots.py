@@ -1,0 +1,16 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+from gnuradio.mzf import sim
+from gnuradio.mzf.sim import plots
+
+
+def test_each_panel_draws_its_metric_and_leaves_out_points_with_no_errors():
+    labels = ["zf", "mzf", "mzf:solver=lll"]
+    results = sim.sweep(sim.Link(sim.Fading(2, 2)), labels, [20, 10, 100], max_channels=200)
+    panels = plots.sweep_figure(results, layers=False).axes
+    for axes, metric in zip(panels, ["ber", "ser"], strict=True):
+        assert [line.get_label() for line in axes.lines] == labels
+        for line in axes.lines:
+            rates = results.curve(line.get_label(), metric)[1]
+            np.testing.assert_array_equal(line.get_data(), [[10, 20, 100], [*rates[:2], np.nan]])
+    assert len({(line.get_color(), line.get_linestyle()) for line in panels[0].lines}) == 3
