@@ -57,4 +57,4 @@ def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, i
 
 def usual_detectors(n_rx: int, n_tx: int) -> list[str]:
     """Worst first. ZF has no inverse when there are more streams than antennas."""
-    return ["zf"] * (n_tx <= n_rx) + ["lmmse", "mzf", "mzf_feedback", "lar", "ml"]
+    return ["zf"] * (n_tx <= n_rx) + ["lmmse", "mzf", "mzf_feedback", "lar", "lord", "ml"]

@@ -5,6 +5,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ..coding import CODE_RATES
+from ..options import PRIOR_DETECTORS
 from ._simulation_options import (
     add_link_options,
     antennas,
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 _FADING_OPTIONS = ("subcarriers", "taps", "k_factor", "rx_correlation", "tx_correlation")
 _SNRS = "10:34:2"
-_ITERATING = ("lmmse", "lord", "ml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="NAME",
         help="each with any options, as in mzf:front_end=zf:fallback=false (default: zf "
-        "lmmse mzf mzf_feedback lar ml)",
+        "lmmse mzf mzf_feedback lar lord ml)",
     )
     add_snr_option(parser, "1 / noise_var", _SNRS)
     add("--labels", type=str.lower, choices=("gray", "natural"), default="gray")
@@ -57,7 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     link = _link(args)
     usual = usual_detectors(link.channel.n_rx, link.channel.n_tx)
-    detectors = words(args.detectors or (_ITERATING if (args.passes or 1) > 1 else usual))
+    if (args.passes or 1) > 1:
+        usual = [name for name in usual if name in PRIOR_DETECTORS]
+    detectors = words(args.detectors or usual)
     detectors = with_option(with_option(detectors, "passes", args.passes), "then", args.then)
     return run_sweeps(args, [link], detectors, _SNRS, args.max_channels, args.layers)
 

@@ -18,14 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--coded", action="store_true", help="10 %% frame errors with a code, not BER 1e-3")
     add("--only", nargs="+", default=[], metavar="TEXT", help="only the rows with all of these")
-    add("--vectors", type=int, help="for each point (default: 2400000, or 400000 with --coded)")
+    add("--vectors", type=int, help="for each point (default: 2400000, or 300000 with --coded)")
     add_worker_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from ..sim.reference import coded_references, measured_references, rayleigh_references
 
-    usual = 400_000 if args.coded else 2_400_000
+    usual = 300_000 if args.coded else 2_400_000
     vectors = whole_number("--vectors", usual if args.vectors is None else args.vectors)
     references = [*(coded_references() if args.coded else rayleigh_references())]
     if args.measured:

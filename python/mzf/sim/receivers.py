@@ -3,21 +3,23 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_api import Weights, optimize
+from ..array_api import Weights, _purpose_of
+from ..options import DEFAULT_LLR_CLIP, PRIOR_DETECTORS, SOFT_DETECTORS, Settings
 from ..value_checks import whole_number
 from ._labels import ENGINE_OPTIONS, describe, parse_label
 from .link import Bits, Link, Samples
-from .scores import Score, score
+from .scores import Score, as_llrs, score
 
 Decisions = tuple[Bits, NDArray[np.float32] | None]
 
-_HARD_ONLY = ("lar", "ml")
 _OPTIONS = {**ENGINE_OPTIONS, "soft": bool, "informed": bool, "passes": int, "then": str}
 _MAX_PASSES = 100
 # A max-log decoder overrates its own LLRs.
@@ -40,7 +42,7 @@ class Receiver:
     def __init__(self, detector: str, label: str | None = None, **options: Any) -> None:
         self.detector, self._options, text = describe(detector, options, _OPTIONS)
         self.label = label or text
-        self._soft = self._options.pop("soft", self.detector not in _HARD_ONLY)
+        self._soft = self._options.pop("soft", self.detector in SOFT_DETECTORS)
         self._informed = self._options.pop("informed", True)
         self._passes = whole_number("passes", self._options.pop("passes", 1), most=_MAX_PASSES)
         if "then" in self._options and self._passes == 1:
@@ -48,6 +50,11 @@ class Receiver:
         self._later = describe(self._options.pop("then", self.detector), {}, {})[0]
         if self._passes > 1 and not self._soft:
             raise ValueError(f"{text} gives hard decisions, and passes exchange LLRs")
+        if self._passes > 1 and self._later not in PRIOR_DETECTORS:
+            raise ValueError(
+                f"{self._later} takes no prior, so it cannot make the later passes of {text}: "
+                f"give then= (--then) one of {', '.join(PRIOR_DETECTORS)}"
+            )
 
     @classmethod
     def parse(cls, text: str) -> "Receiver":
@@ -60,20 +67,25 @@ class Receiver:
         if self._passes > 1 and not link.code:
             raise ValueError(f"{self.label} needs a decoder: give the link a code rate (--code)")
         samples = replace(samples, tally=Counter())
-        started = time.thread_time()
         bits, llr = self.decide(link, samples)
-        decoded = None if llr is None or not link.code else self._decode(link, samples, llr)
-        seconds = time.thread_time() - started
+        decoded = None
+        if link.code:
+            with _timed(samples):
+                decoded = self._decode(link, samples, as_llrs(bits) if llr is None else llr)
+        seconds = 1e-9 * samples.tally.pop("nanoseconds", 0)
         return replace(score(link, samples, bits, llr, decoded), seconds=seconds)
 
     def decide(self, link: Link, samples: Samples) -> Decisions:
         """Hard bits shaped like ``samples.bits``, and LLRs if the link has a use for them."""
-        weights = self._fit(self.detector, link, samples, slice(None))
-        bits = weights.apply(samples.received, output="bits")
-        llr = None
-        if self._soft and (link.code or link.information):
-            llr = weights.apply(samples.received, output="llr")
-        _count(weights, samples.tally)
+        if not self._soft or not (link.code or link.information):
+            with _timed(samples):
+                return self._detect(self.detector, link, samples, "bits"), None
+        with _timed(samples):
+            llr = self._detect(self.detector, link, samples, "llr")
+        # These serve the BER alone, so their time and their searches are not the receiver's.
+        aside = replace(samples, tally=Counter())
+        bits = self._detect(self.detector, link, aside, "bits")
+        samples.tally["cut_off"] += aside.tally["cut_off"]
         return bits, llr
 
     def _decode(self, link: Link, samples: Samples, llr: NDArray[np.float32]) -> Bits:
@@ -88,34 +100,46 @@ class Receiver:
             pending, llr = pending[wrong], llr[wrong]
             if not len(pending):
                 break
-            weights = self._fit(self._later, link, samples, pending)
+            rest = replace(
+                samples, received=samples.received[pending], estimate=samples.estimate[pending]
+            )
             prior = _EXTRINSIC_SCALE * link.code.extrinsic(llr)
-            llr = weights.apply(samples.received[pending], output="llr", prior=prior)
+            llr = self._detect(self._later, link, rest, "llr", prior)
             decoded[pending] = link.code.decode(llr)
-            _count(weights, samples.tally)
             samples.tally["passes"] += len(pending)
         return decoded
 
-    def _fit(self, detector: str, link: Link, samples: Samples, channels: Any) -> Weights:
-        noise = {"noise_var": samples.noise_var}
+    def _detect(
+        self, detector: str, link: Link, samples: Samples, output: str, prior: Any = None
+    ) -> NDArray[Any]:
+        options = {**self._options, "detector": detector, "noise_var": samples.noise_var}
         if self._informed:
             # An error in H acts like white noise, once for each stream.
-            noise["noise_var"] += link.channel.n_tx * link.estimation_error**2
-            noise["tx_evm"] = link.tx_evm
-        return optimize(
-            samples.estimate[channels],
+            options["noise_var"] += link.channel.n_tx * link.estimation_error**2
+            options["tx_evm"] = link.tx_evm
+        clip = options.pop("llr_clip", DEFAULT_LLR_CLIP)
+        # As `detect` does it, which keeps its counts to itself.
+        weights = Weights(
+            samples.estimate,
             link.order,
-            detector=detector,
-            labels=link.labels,
-            **noise,
-            **self._options,
+            link.labels,
+            clip,
+            Settings.from_keywords(options),
+            output == "llr",
+            _purpose=_purpose_of(output, prior),
         )
+        found = weights.apply(samples.received, output, prior=prior)
+        samples.tally.update(
+            vectors=weights.vectors,
+            searched=weights.searched,
+            cut_off=weights.cut_off,
+            unreliable=int(np.count_nonzero(~weights.reliable)),
+        )
+        return found
 
 
-def _count(weights: Weights, tally: Counter[str]) -> None:
-    tally.update(
-        vectors=weights.vectors,
-        searched=weights.searched,
-        cut_off=weights.cut_off,
-        unreliable=int(np.count_nonzero(~weights.reliable)),
-    )
+@contextmanager
+def _timed(samples: Samples) -> Iterator[None]:
+    started = time.thread_time_ns()
+    yield
+    samples.tally["nanoseconds"] += time.thread_time_ns() - started

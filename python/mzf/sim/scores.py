@@ -128,6 +128,11 @@ class Score:
         return self.tally["passes"] / self.tally["frames"] if self.tally["frames"] else None
 
 
+def as_llrs(bits: Bits) -> NDArray[np.float32]:
+    """Hard decisions for the decoder, which takes any scale."""
+    return bits.astype(np.float32) * np.float32(2) - np.float32(1)
+
+
 def score(
     link: Link,
     samples: Samples,
@@ -140,7 +145,7 @@ def score(
     counts = _decision_errors(link, np.flatnonzero(bits != samples.bits), channels, bits[0].size)
     if link.code:
         if decoded is None:
-            decoded = link.code.decode(2 * bits.astype(np.float32) - 1 if llr is None else llr)
+            decoded = link.code.decode(as_llrs(bits) if llr is None else llr)
         counts["fer"] = ErrorCount.of((decoded != samples.payload).any(axis=1), 1)
     if not link.information or llr is None:
         return Score(counts, None, samples.tally)
