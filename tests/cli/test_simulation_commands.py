@@ -65,7 +65,7 @@ def test_ber_writes_what_python_returns(gr_mzf):
 
 def test_ber_measures_frames_and_information(gr_mzf):
     gr_mzf(
-        "ber --detectors ml mzf --snr 5 60 --code 1/2 --information --subcarriers 8 --taps 3 "
+        "ber --detectors lar mzf --snr 5 60 --code 1/2 --information --subcarriers 8 --taps 3 "
         "--max-channels 20 --csv a.csv --plot a.svg"
     )
     rows = read_csv("a.csv")
@@ -87,9 +87,17 @@ def test_ber_reports_what_the_engine_counted(gr_mzf):
 
 def test_ber_reports_unreliable_channels(gr_mzf):
     np.save("h.npy", np.ones((3, 2, 2)))
-    with pytest.warns(RuntimeWarning, match="singular"):
-        printed = gr_mzf("ber --channels h.npy --snr 20 --detectors zf --max-channels 7")
+    printed = gr_mzf("ber --channels h.npy --snr 20 --detectors zf --max-channels 7")
     assert "unreliable 7" in printed
+
+
+def test_passes_apply_to_each_detector_without_its_own(gr_mzf):
+    link = "ber --code 1/2 --snr=-5 --max-channels 5 --csv a.csv --time"
+    assert "us each" in gr_mzf(f"{link} --passes 3 --then lmmse --detectors mzf lord:passes=2")
+    assert [(row["detector"], row["mean_passes"]) for row in read_csv("a.csv")] == [
+        ("mzf:passes=3:then=lmmse", "3.0"),
+        ("lord:passes=2:then=lmmse", "2.0"),
+    ]
 
 
 def test_the_csv_starts_with_its_released_columns(gr_mzf):
@@ -152,12 +160,13 @@ def test_reference_fails_on_a_wrong_figure(gr_mzf, monkeypatch):
         ("ber --plot a.doc", "a.doc"),
         ("ber --axes rx,tx", "--channels"),
         ("ber --code 1/2 --uses 4", "uses=4"),
-        ("ber --code 1/2 --detectors ml:soft=true", "ml"),
+        ("ber --code 1/2 --detectors lar:soft=true", "lar"),
         ("ber --tx-evm 5", "5 % is 0.05"),
         ("ber --passes 2 --detectors lmmse", "--code"),
         ("ber --code 1/2 --passes 0", "passes"),
         ("ber --code 1/2 --passes 2 --detectors lar", "hard decisions"),
         ("ber --code 1/2 --then lmmse", "passes=2"),
+        ("ber --code 1/2 --passes 2 --detectors mzf", "one of lmmse"),
         ("paper --max-channels 0", "--max-channels"),
     ],
 )

@@ -45,6 +45,27 @@ def test_soft_mzf_loses_fewer_frames_than_soft_lmmse_in_flat_fading():
     assert best < modulus < linear / 2
 
 
+def test_extrinsic_llrs_restore_erased_bits_in_their_places(rng):
+    code = FrameCode("3/4", 500, 64)
+    sent = code.encode(rng.integers(2, size=(5, 500), dtype=np.uint8), rng)
+    llr = 8 * sent.astype(np.float32) - 4
+    llr[:, ::50] = 0
+    extrinsic = code.extrinsic(llr)
+    np.testing.assert_array_equal(extrinsic[:, code._places] > 0, sent[:, code._places])
+    assert np.count_nonzero(extrinsic == 0) == 5 * (code.sent_bits - len(code._places)) > 0
+
+
+def test_only_frames_that_fail_get_more_passes():
+    link = sim.Link(sim.Fading(4, 4), 16, code_rate="3/4")
+    detectors = ["lmmse", "lmmse:passes=2", "lmmse:passes=2:then=lord", "lmmse:passes=4"]
+    scores = sim.sweep(link, detectors, 13, errors=0, max_channels=600).points[0].scores
+    once, twice, with_lord, four_times = (each.headline.errors for each in scores.values())
+    assert with_lord < twice < once
+    assert four_times < once / 4  # extrinsic priors alone leave half
+    assert scores["lmmse:passes=2"].tally["passes"] == 600 + once
+    assert scores["lmmse:passes=2"].counts["ber"] == scores["lmmse"].counts["ber"]
+
+
 def test_an_unknown_rate_is_named():
     with pytest.raises(ValueError, match="7/8"):
         sim.Link(sim.Fading(2, 2), code_rate="7/8")

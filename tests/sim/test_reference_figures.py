@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A cheap subset of `gr_mzf reference`, and the paper's baselines."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio.mzf import sim
@@ -17,6 +19,24 @@ STEEP = [name for name in RECEIVERS if name not in ("zf", "lmmse", "mzf, LLL pla
 def test_4x4_16qam(label):
     row = ROWS["4x4 16-QAM, Rayleigh", label]
     assert row.measure(200_000) == pytest.approx(row.expected_db, abs=row.tolerance_db)
+
+
+CODED = {(row.setting, row.receiver.label): row for row in reference.coded_references()}
+
+
+@pytest.mark.parametrize("label", ["lord", "ml", "ml:passes=4", "lord:passes=4:then=lmmse"])
+def test_coded_4x4_16qam(label):
+    row = CODED["4x4 16-QAM, rate 3/4, selective", label]
+    assert row.is_met_by(row.measure(50_000))
+
+
+def test_a_figure_far_from_the_expected_one_is_still_found():
+    row = CODED["4x4 16-QAM, rate 3/4, selective", "lmmse"]
+    for shift in (-2.5, 2.5):
+        wrong = replace(row, expected_db=row.expected_db + shift)
+        measured = wrong.measure(50_000)
+        assert row.is_met_by(measured)
+        assert not wrong.is_met_by(measured)
 
 
 def test_measured_channels(shared_data):

@@ -118,7 +118,7 @@ def test_information_of_bpsk_in_white_noise():
     # At 0 dB the LLR of a one is N(4, 8).
     expected = 1 - np.average(np.log2(1 + np.exp(-4 - math.sqrt(8) * nodes)), weights=weights)
     link = sim.Link(sim.Measured([[1]]), 2, information=True)
-    results = sim.sweep(link, ["lmmse", "ml"], 0, max_channels=400)
+    results = sim.sweep(link, ["lmmse", "lar"], 0, max_channels=400)
     soft, hard = (each.information for each in results.points[0].scores.values())
     assert soft.value == pytest.approx(expected, abs=0.005)
     assert soft.interval[0] < expected < soft.interval[1]

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     misses = 0
     for name, reference in rows.items():
         measured = reference.measure(vectors, **worker_options(args))
-        within = abs(measured - reference.expected_db) <= reference.tolerance_db
+        within = reference.is_met_by(measured)
         misses += not within
         print(
             f"{name}{reference.expected_db:8.1f}{measured:10.2f}{reference.tolerance_db:9.1f}"

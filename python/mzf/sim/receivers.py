@@ -104,6 +104,9 @@ class Receiver:
                 samples, received=samples.received[pending], estimate=samples.estimate[pending]
             )
             prior = _EXTRINSIC_SCALE * link.code.extrinsic(llr)
+            if self._later == "lmmse":
+                # Cancellation wants the best guess of the other streams: 1 to 3 dB better.
+                prior += llr
             llr = self._detect(self._later, link, rest, "llr", prior)
             decoded[pending] = link.code.decode(llr)
             samples.tally["passes"] += len(pending)

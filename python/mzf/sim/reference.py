@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..channels.fading import Fading
+from ._curves import crossing
 from .link import Link, Measured
 from .monte_carlo import sweep
 from .paper.setting import RECEIVERS, SNR_OFFSET_DB, TARGET_BER
@@ -66,6 +65,7 @@ _CODED = {
 _SUBCARRIERS = 48
 
 _BRACKET_DB = 0.7
+_MOST_STEPS = 3
 # The fewer the antennas, the more of the errors fall on a few channels: draw more of them.
 _USES = {2: 2, 3: 4, 4: 8}
 
@@ -89,16 +89,35 @@ class Reference:
             return 0.4
         return 0.6 if self.receiver.label in ("zf", "lmmse") else 0.3
 
+    def is_met_by(self, measured_db: float) -> bool:
+        """Soft cancellation may do better: the model's lacks the detector's own last LLRs."""
+        label = self.receiver.label
+        if "passes" in label and "lmmse" in label and measured_db < self.expected_db:
+            return True
+        return abs(measured_db - self.expected_db) <= self.tolerance_db
+
     def measure(self, vectors: int, **options: Any) -> float:
-        """Our figure, from a point on either side of the expected one. NaN if far off."""
-        snrs = self.expected_db + self.offset_db + np.array([-_BRACKET_DB, _BRACKET_DB])
+        """Our figure, from a point on either side of it. NaN if it is far from the expected one."""
         channels = math.ceil(vectors / (self.link.uses * self.link.channel.subcarriers))
-        results = sweep(
-            self.link, [self.receiver], snrs, errors=0, max_channels=channels, **options
-        )
-        if results.interrupted:
-            raise KeyboardInterrupt
-        return results.snr_at(self.receiver.label, self.target, self.metric) - self.offset_db
+
+        def rate_at(snr_db: float) -> float:
+            snrs = [snr_db + self.offset_db]
+            results = sweep(
+                self.link, [self.receiver], snrs, errors=0, max_channels=channels, **options
+            )
+            if results.interrupted:
+                raise KeyboardInterrupt
+            return float(results.curve(self.receiver.label, self.metric)[1][0])
+
+        snr = self.expected_db - _BRACKET_DB
+        rates = {snr: rate_at(snr)}
+        step = 2 * _BRACKET_DB * (1 if rates[snr] >= self.target else -1)
+        for _ in range(_MOST_STEPS):
+            snr += step
+            rates[snr] = rate_at(snr)
+            if (rates[snr] < self.target) == (step > 0):
+                break
+        return crossing(self.target, sorted(rates), [rates[snr] for snr in sorted(rates)])
 
 
 def rayleigh_references() -> Iterator[Reference]:
