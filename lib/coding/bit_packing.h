@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Bytes to bits and back, most significant bit first, one bit to a byte.
+// Bytes to bits and back, one bit to a byte.
 #pragma once
 
 #include "support/samples.h"
@@ -9,11 +9,28 @@
 namespace gr::mzf
 {
 
-inline Bytes unpack_bits(const Bytes& packed)
+enum class BitOrder : std::uint8_t { high_first, low_first };
+
+/// A bit in each byte: the one that the byte at that address stands for.
+constexpr std::uint64_t bit_diagonal(BitOrder order)
+{
+    return (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__) == (order == BitOrder::low_first)
+               ? 0x8040201008040201U
+               : 0x0102040810204080U;
+}
+
+constexpr std::uint64_t kLowBitOfEachByte = 0x0101010101010101U;
+
+inline Bytes unpack_bits(const Bytes& packed, BitOrder order = BitOrder::high_first)
 {
     Bytes bits(8 * packed.size());
-    for (std::size_t i = 0; i < bits.size(); ++i) {
-        bits[i] = (packed[i / 8] >> (7 - i % 8)) & 1U;
+    std::uint8_t* next = bits.data();
+    for (const std::uint8_t byte : packed) {
+        // Each byte keeps one bit of its copy, which the sum carries to its top.
+        const std::uint64_t kept = byte * kLowBitOfEachByte & bit_diagonal(order);
+        const std::uint64_t eight = (kept + 0x7F * kLowBitOfEachByte) >> 7U & kLowBitOfEachByte;
+        std::memcpy(next, &eight, sizeof eight);
+        next += sizeof eight;
     }
     return bits;
 }
@@ -28,16 +45,16 @@ inline unsigned read_bits(const std::uint8_t* bits, int count)
     return value;
 }
 
-inline Bytes pack_bits(const std::uint8_t* bits, std::size_t byte_count)
+inline Bytes pack_bits(const std::uint8_t* bits, std::size_t byte_count,
+                       BitOrder order = BitOrder::high_first)
 {
-    constexpr std::uint64_t kGather =
-        __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 0x8040201008040201U : 0x0102040810204080U;
+    const std::uint64_t gather = __builtin_bswap64(bit_diagonal(order));
     Bytes packed(byte_count);
     for (std::size_t i = 0; i < byte_count; ++i) {
         std::uint64_t eight = 0;
         std::memcpy(&eight, bits + 8 * i, sizeof eight);
         // The product gathers the lowest bit of each byte in its top byte.
-        packed[i] = static_cast<std::uint8_t>((eight & 0x0101010101010101U) * kGather >> 56U);
+        packed[i] = static_cast<std::uint8_t>((eight & kLowBitOfEachByte) * gather >> 56U);
     }
     return packed;
 }

@@ -31,6 +31,12 @@ int punctured_size(int coded_bits, Puncturing puncturing)
     return coded_bits / period * kept(period) + kept(coded_bits % period);
 }
 
+int information_in(int sent_bits, Puncturing puncturing)
+{
+    const auto period = static_cast<int>(puncture_pattern(puncturing).size());
+    return sent_bits * (period / 2) / punctured_size(period, puncturing);
+}
+
 Bytes convolve(const Bytes& bits)
 {
     const auto steps = static_cast<int>(bits.size()) + kTailBits;

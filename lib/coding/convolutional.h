@@ -36,6 +36,8 @@ enum class Puncturing : std::uint8_t { half, two_thirds, three_quarters, five_si
 std::string_view puncture_pattern(Puncturing puncturing);
 /// How many of the first `coded_bits` are kept.
 int punctured_size(int coded_bits, Puncturing puncturing);
+/// The rate times a number of sent bits.
+int information_in(int sent_bits, Puncturing puncturing);
 
 /// Appends the tail, and so gives coded_size(bits.size()) bits.
 Bytes convolve(const Bytes& bits);

@@ -18,4 +18,34 @@ inline void scramble(Bytes& data, unsigned seed)
     }
 }
 
+/// 802.11's sequence, of x^7 + x^4 + 1, low bit first. Bit i of `seed` stands for the output of
+/// i + 1 steps before the start.
+inline Bytes wifi_scrambling(unsigned seed, std::size_t size)
+{
+    Bytes sequence(size);
+    for (std::size_t i = 0; i < size && i < 7; ++i) {
+        for (unsigned bit = 0; bit < 8; ++bit) {
+            seed = (seed << 1U) | (((seed >> 6U) ^ (seed >> 3U)) & 1U);
+            sequence[i] |= (seed & 1U) << bit;
+        }
+    }
+    // The polynomial's eighth power is itself in x^8, so bytes follow the same rule as bits.
+    std::uint8_t* bytes = sequence.data();
+    for (std::size_t i = 7; i < size; ++i) {
+        bytes[i] = bytes[i - 7] ^ bytes[i - 4];
+    }
+    return sequence;
+}
+
+/// The seed whose sequence starts with the low seven bits of `start`.
+inline int wifi_scrambler_seed(unsigned start)
+{
+    int seed = 0;
+    for (unsigned bit = 0; bit < 7; ++bit) {
+        start = (start << 1U) | (((start >> 6U) ^ (start >> 2U)) & 1U);
+        seed |= static_cast<int>((start & 1U) << bit);
+    }
+    return seed;
+}
+
 } // namespace gr::mzf
