@@ -4,7 +4,7 @@
 import importlib
 from typing import Any
 
-from . import _moved, blocks
+from . import _moved, blocks, wifi
 from .array_api import Weights, detect, optimize
 from .blocks import *  # noqa: F403
 from .lattice import reduce_basis
@@ -24,6 +24,7 @@ __all__ = [
     "set_simd_target",
     "simd_target",
     "simd_targets",
+    "wifi",
     *blocks.__all__,
 ]
 

@@ -20,20 +20,9 @@ struct RadioTime {
     std::uint64_t whole = 0;
     double fraction = 0;
 
-    static std::optional<RadioTime> from_pmt(const pmt::pmt_t& value)
-    {
-        if (!pmt::is_tuple(value) || pmt::length(value) != 2) {
-            return std::nullopt;
-        }
-        const auto seconds = pmt::tuple_ref(value, 0);
-        const auto rest = pmt::tuple_ref(value, 1);
-        const bool is_count =
-            pmt::is_uint64(seconds) || (pmt::is_integer(seconds) && pmt::to_long(seconds) >= 0);
-        if (!is_count || !pmt::is_real(rest) || !(std::abs(pmt::to_double(rest)) < 1e9)) {
-            return std::nullopt;
-        }
-        return RadioTime{pmt::to_uint64(seconds), pmt::to_double(rest)};
-    }
+    /// From seconds as one number, or as two that add up, in a tuple, a pair, a list or a vector.
+    /// Nothing for any other form, and for a time that is negative or not finite.
+    static std::optional<RadioTime> from_pmt(const pmt::pmt_t& value);
 
     pmt::pmt_t to_pmt() const
     {

@@ -27,14 +27,20 @@ public:
     /// Nothing while the radio's clock is unknown.
     std::optional<double> reserve(std::size_t length)
     {
-        constexpr double kTurnaround =
-            100e-6; // lets the radio end one burst before the next is due
         if (!offset_) {
             return std::nullopt;
         }
         const double start = std::max(host_now() + *offset_ + lead_, free_from_);
-        free_from_ = start + static_cast<double>(length) / sample_rate_ + kTurnaround;
+        occupy(start, length);
         return start;
+    }
+
+    /// The radio sends in order, so no later burst can start before this one has ended.
+    void occupy(double start, std::size_t length)
+    {
+        constexpr double kTurnaround = 100e-6; // lets the radio end one burst before the next
+        free_from_ =
+            std::max(free_from_, start + static_cast<double>(length) / sample_rate_ + kTurnaround);
     }
 
 private:

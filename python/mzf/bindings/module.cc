@@ -8,6 +8,7 @@ PYBIND11_MODULE(mzf_python, m)
     m.attr("__version__") = MZF_VERSION;
     bind_engine(m);
     bind_coding(m);
+    bind_wifi_transmit(m);
     bind_blocks(m);
     bind_channels(m);
     bind_ofdm(m);

@@ -10,7 +10,7 @@ from .mimo_channel import mimo_channel
 from .pdus import stream_to_pdus
 from .pilots import channel_estimator, pilot_inserter
 from .receivers import ofdm_rx
-from .transmitters import ofdm_tx
+from .transmitters import ofdm_tx, wifi_tx
 
 __all__ = [
     "air_channel",
@@ -26,4 +26,5 @@ __all__ = [
     "pilot_inserter",
     "q_optimizer",
     "stream_to_pdus",
+    "wifi_tx",
 ]

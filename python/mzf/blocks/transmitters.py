@@ -1,17 +1,48 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The transmitter: PDUs in, one burst per antenna out."""
+"""The transmitters: PDUs in, one burst per antenna out."""
 
+from collections.abc import Callable
 from typing import Any
 
 from .. import mzf_python
 from ..ofdm.frame_format import frame_format
 from ..ofdm.layout import LayoutSource, load_layout
-from ..value_checks import non_negative, whole_number
+from ..options import flag
+from ..value_checks import non_negative
+from ..wifi._transmit import checked_padding, transmitter_settings, wifi_mode
 
 DEFAULT_AMPLITUDE = 0.2
 
 
-class ofdm_tx(mzf_python.ofdm_modulator):
+class _Bursts:
+    """What the transmitters share."""
+
+    set_radio_clock: Callable[[float, float, float], None]
+
+    def _set_timing(self, samp_rate: float, lead: float) -> None:
+        self.set_samp_rate(samp_rate)
+        self._lead = non_negative("lead", lead)
+
+    def counts(self) -> dict[str, int]:
+        """Frames ``sent``, messages ``dropped``, and ``untimed`` bursts after a timed one."""
+        return dict(mzf_python.burst_counts(self))
+
+    def set_samp_rate(self, samp_rate: float) -> None:
+        """Takes effect at the next `set_radio_time`."""
+        self._samp_rate = non_negative("samp_rate", samp_rate)
+
+    def set_radio_time(self, now: Any) -> None:
+        """Give every burst from now on a ``tx_time``, ``lead`` seconds ahead of the radio's clock.
+
+        Only timed bursts are sure to leave all of a USRP's channels on the same sample. Pass
+        ``usrp_sink.get_time_now()``, or seconds, a few times a second. None changes nothing.
+        """
+        if now is not None:
+            seconds = now.get_real_secs() if hasattr(now, "get_real_secs") else now
+            self.set_radio_clock(non_negative("radio_time", seconds), self._samp_rate, self._lead)
+
+
+class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
     """Sends each PDU on the port ``pdus`` as one MIMO-OFDM frame, tagged for ``usrp_sink``.
 
     Args:
@@ -40,13 +71,12 @@ class ofdm_tx(mzf_python.ofdm_modulator):
         lead: float = 0.05,
     ) -> None:
         self._format = frame_format(order, fec, symbols)
-        self._samp_rate = non_negative("samp_rate", samp_rate)
-        self._lead = non_negative("lead", lead)
+        self._set_timing(samp_rate, lead)
         super().__init__(
             load_layout(layout).for_streams(n_tx),
             self._format,
             non_negative("amplitude", amplitude),
-            whole_number("padding", padding, least=0, most=1 << 24),
+            checked_padding(padding),
             length_tag_key,
         )
 
@@ -62,16 +92,60 @@ class ofdm_tx(mzf_python.ofdm_modulator):
         self.set_format(self._format.order, rate)
         self._format.rate = rate
 
-    def set_samp_rate(self, samp_rate: float) -> None:
-        """Takes effect at the next `set_radio_time`."""
-        self._samp_rate = non_negative("samp_rate", samp_rate)
 
-    def set_radio_time(self, now: Any) -> None:
-        """Give every burst from now on a ``tx_time``, ``lead`` seconds ahead of the radio's clock.
+class wifi_tx(mzf_python.wifi_modulator, _Bursts):
+    """Sends each PDU on the port ``pdus`` as one 802.11 frame at 20 MS/s, tagged as by `ofdm_tx`.
 
-        Only timed bursts are sure to leave all of a USRP's channels on the same sample. Pass
-        ``usrp_sink.get_time_now()``, or seconds, a few times a second. None changes nothing.
-        """
-        if now is not None:
-            seconds = now.get_real_secs() if hasattr(now, "get_real_secs") else now
-            self.set_radio_clock(non_negative("radio_time", seconds), self._samp_rate, self._lead)
+    A PDU is what `mzf.wifi.transmit` takes as a PSDU, and the arguments are that function's and
+    `ofdm_tx`'s. ``n_tx`` fixes the outputs: give it if `set_mcs` is to add streams.
+
+    Args:
+        add_fcs: Appends an FCS to a PDU that neither ends in one nor is an A-MPDU. Otherwise
+            such a PDU is sent as it is, and counted as ``no_fcs``.
+    """
+
+    def __init__(
+        self,
+        standard: str = "ht",
+        mcs: int = 0,
+        *,
+        streams: int | None = None,
+        short_gi: bool = False,
+        ldpc: bool = False,
+        stbc: int = 0,
+        smoothing: bool = True,
+        scrambler_seed: int | None = None,
+        n_tx: int | None = None,
+        add_fcs: bool = False,
+        amplitude: float = DEFAULT_AMPLITUDE,
+        padding: int = 0,
+        length_tag_key: str = "packet_len",
+        samp_rate: float = 20e6,
+        lead: float = 0.05,
+    ) -> None:
+        self._settings: dict[str, Any] = {"standard": standard, "mcs": mcs, "streams": streams}
+        self._settings |= {"short_gi": short_gi, "ldpc": ldpc, "stbc": stbc, "smoothing": smoothing}
+        self._set_timing(samp_rate, lead)
+        mode = wifi_mode(**self._settings)
+        super().__init__(
+            mode,
+            *transmitter_settings(mode, n_tx, amplitude, scrambler_seed),
+            flag("add_fcs", add_fcs),
+            checked_padding(padding),
+            length_tag_key,
+        )
+
+    def set_mode(self, **settings: Any) -> None:
+        """Changes any arguments from ``standard`` to ``smoothing`` at once, from the next frame."""
+        super().set_mode(wifi_mode(**self._settings | settings))
+        self._settings |= settings
+
+    def set_mcs(self, mcs: int) -> None:
+        """Takes effect from the next frame."""
+        self.set_mode(mcs=mcs)
+
+    def frames_sent(self) -> int:
+        return self.counts()["sent"]
+
+    def pdus_dropped(self) -> int:
+        return self.counts()["dropped"]

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/packets/burst_block.h"
+#include "wifi/frame/transmitter.h"
+
+namespace gr::mzf
+{
+
+/// Sends each PDU as one 802.11 frame.
+class wifi_modulator final : public BurstBlock
+{
+public:
+    /// `add_fcs` appends an FCS to a PDU that neither ends in one nor is an A-MPDU.
+    wifi_modulator(const wifi::Mode& mode, int antennas, float amplitude, int scrambler_seed,
+                   bool add_fcs, int padding, const std::string& length_tag_key);
+
+    void set_mode(const wifi::Mode& mode);
+
+private:
+    std::vector<Samples> build(Bytes payload) override;
+
+    wifi::Transmitter transmitter_;
+    bool add_fcs_;
+};
+
+} // namespace gr::mzf

@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "wifi/frame/mpdu.h"
+
+#include "coding/crc.h"
+#include "support/checks.h"
+
+#include <algorithm>
+#include <optional>
+
+namespace gr::mzf::wifi
+{
+namespace
+{
+
+constexpr std::uint8_t kSignature = 0x4E;
+
+struct Delimiter {
+    int length;
+    bool end_of_frame;
+};
+
+int aligned(int offset)
+{
+    return (offset + kDelimiterBytes - 1) / kDelimiterBytes * kDelimiterBytes;
+}
+
+void append_delimiter(Bytes& to, Delimiter delimiter)
+{
+    // VHT's two further bits of length lie below HT's twelve.
+    const unsigned word = (delimiter.length % 4096) << 4U | (delimiter.length / 4096) << 2U |
+                          (delimiter.end_of_frame ? 1U : 0U);
+    to.insert(to.end(), {static_cast<std::uint8_t>(word), static_cast<std::uint8_t>(word >> 8U),
+                         crc8(word, 16), kSignature});
+}
+
+std::optional<Delimiter> read_delimiter(const std::uint8_t* bytes, Standard standard)
+{
+    const int word = bytes[0] + 256 * bytes[1];
+    if (bytes[3] != kSignature || bytes[2] != crc8(word, 16)) {
+        return std::nullopt;
+    }
+    if (standard != Standard::vht) {
+        return Delimiter{word / 16, false};
+    }
+    return Delimiter{word / 16 + word / 4 % 4 * 4096, word % 2 == 1};
+}
+
+} // namespace
+
+Bytes with_fcs(Bytes frame)
+{
+    const std::uint32_t fcs = crc32(frame.data(), frame.size());
+    for (int i = 0; i < kFcsBytes; ++i) {
+        frame.push_back(static_cast<std::uint8_t>(fcs >> (8 * i)));
+    }
+    return frame;
+}
+
+bool fcs_holds(const std::uint8_t* mpdu, int size)
+{
+    constexpr std::uint32_t kResidue = 0x2144DF1C;
+    return size > kFcsBytes && crc32(mpdu, size) == kResidue;
+}
+
+Bytes aggregate(const std::vector<Bytes>& mpdus, bool sole)
+{
+    Bytes psdu;
+    for (const Bytes& mpdu : mpdus) {
+        if (mpdu.empty() || mpdu.size() > max_mpdu_length(Standard::vht)) {
+            refuse("an MPDU in an A-MPDU has 1 to ", max_mpdu_length(Standard::vht), " bytes, not ",
+                   mpdu.size());
+        }
+        psdu.resize(aligned(static_cast<int>(psdu.size())));
+        append_delimiter(psdu, {static_cast<int>(mpdu.size()), sole});
+        psdu.insert(psdu.end(), mpdu.begin(), mpdu.end());
+    }
+    return psdu;
+}
+
+bool is_aggregate(const Bytes& psdu)
+{
+    const auto size = static_cast<int>(psdu.size());
+    const auto first =
+        size < kDelimiterBytes ? std::nullopt : read_delimiter(psdu.data(), Standard::vht);
+    return first && kDelimiterBytes + first->length <= size && !fcs_holds(psdu.data(), size);
+}
+
+void pad_aggregate(Bytes& psdu, int length)
+{
+    psdu.resize(aligned(static_cast<int>(psdu.size())));
+    while (static_cast<int>(psdu.size()) + kDelimiterBytes <= length) {
+        append_delimiter(psdu, {0, true});
+    }
+    psdu.resize(length);
+}
+
+Subframes find_subframes(const Bytes& psdu, Span part, Standard standard)
+{
+    Subframes found;
+    int next = part.start;
+    while (next + kDelimiterBytes <= part.end()) {
+        const auto delimiter = read_delimiter(&psdu[next], standard);
+        const Span mpdu{next + kDelimiterBytes, delimiter ? delimiter->length : 0};
+        if (!delimiter || mpdu.end() > part.end()) {
+            found.intact = false;
+            next += kDelimiterBytes;
+            continue;
+        }
+        if (mpdu.size > 0) {
+            found.longest = std::max(found.longest, mpdu.size);
+            if (fcs_holds(&psdu[mpdu.start], mpdu.size)) {
+                found.good.push_back(mpdu);
+            } else {
+                found.intact = false;
+            }
+        }
+        // After damage, what looks like the end may be chance.
+        if (delimiter->end_of_frame && found.intact) {
+            found.end = mpdu.size > 0 ? mpdu.end() : next;
+            return found;
+        }
+        next = aligned(mpdu.end());
+    }
+    found.end = std::min(next, part.end());
+    return found;
+}
+
+} // namespace gr::mzf::wifi

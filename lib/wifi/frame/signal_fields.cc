@@ -1,0 +1,273 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "wifi/frame/signal_fields.h"
+
+#include "coding/crc.h"
+#include "wifi/frame/bit_placement.h"
+
+#include <algorithm>
+
+namespace gr::mzf::wifi
+{
+namespace
+{
+
+struct Field {
+    int first;
+    int width;
+
+    int in(std::uint64_t word) const
+    {
+        return static_cast<int>((word >> first) & ((1U << width) - 1));
+    }
+    bool set_in(std::uint64_t word) const { return in(word) != 0; }
+    std::uint64_t operator()(std::uint64_t value) const { return value << first; }
+};
+
+namespace l_sig
+{
+constexpr int kSize = 18;
+constexpr Field kRate{0, 4}, kReserved{4, 1}, kLength{5, 12}, kParity{17, 1};
+constexpr std::array<int, 8> kRates{0xB, 0xF, 0xA, 0xE, 0x9, 0xD, 0x8, 0xC};
+} // namespace l_sig
+
+// HT-SIG and VHT-SIG-A end alike.
+constexpr int kLongSignalSize = 42;
+constexpr Field kSignalCrc{34, 8};
+
+namespace ht_sig
+{
+constexpr Field kMcs{0, 7}, kWide{7, 1}, kLength{8, 16}, kSmoothing{24, 1}, kNotSounding{25, 1},
+    kReserved{26, 1}, kAggregation{27, 1}, kStbc{28, 2}, kLdpc{30, 1}, kShortGi{31, 1},
+    kExtension{32, 2};
+}
+
+namespace sig_a
+{
+constexpr Field kWidth{0, 2}, kStbc{3, 1}, kGroup{4, 6}, kMoreStreams{10, 3}, kShortGi{24, 1},
+    kOneSymbolLess{25, 1}, kLdpc{26, 1}, kLdpcExtra{27, 1}, kMcs{28, 4}, kBeamformed{32, 1};
+constexpr std::uint64_t kReservedOnes = 1ULL << 2U | 1ULL << 23U | 1ULL << 33U;
+/// Group 0 is a single user too, sending to an access point.
+constexpr int kSingleUser = 63;
+} // namespace sig_a
+
+namespace sig_b
+{
+constexpr int kSize = 20;
+constexpr Field kWords{0, 17}, kReserved{17, 3};
+
+std::uint64_t word_for(int length)
+{
+    return kWords((length + 3) / 4) | kReserved(7);
+}
+} // namespace sig_b
+
+/// Signal fields are coded and interleaved like data at the lowest rate.
+struct SignalCoding {
+    const BitPlacement& placement;
+    int symbols;
+
+    explicit SignalCoding(int count)
+        : placement(
+              BitPlacement::of(Mode{count == sig_b::kSize ? Standard::vht : Standard::legacy})),
+          symbols(coded_size(count) / placement.code_bits())
+    {
+    }
+};
+
+std::uint64_t decode_signal(const float* llrs, int count)
+{
+    thread_local Viterbi viterbi;
+    const SignalCoding coding(count);
+    std::array<float, coded_size(kLongSignalSize)> code{};
+    std::array<std::uint8_t, kLongSignalSize> bits{};
+    coding.placement.from_air(llrs, coding.symbols, code.data());
+    viterbi.decode(code.data(), count, bits.data());
+    std::uint64_t word = 0;
+    for (int i = 0; i < count; ++i) {
+        word |= std::uint64_t{bits[i]} << i;
+    }
+    return word;
+}
+
+bool crc_holds(std::uint64_t word)
+{
+    return kSignalCrc.in(word) == crc8(word, kSignalCrc.first);
+}
+
+Bytes with_crc(std::uint64_t word)
+{
+    return encode_signal(word | kSignalCrc(crc8(word, kSignalCrc.first)), kLongSignalSize);
+}
+
+Signal unsupported(Unsupported kind, std::uint64_t word, int count = kLongSignalSize)
+{
+    return {std::nullopt, kind, encode_signal(word, count)};
+}
+
+} // namespace
+
+Bytes encode_signal(std::uint64_t word, int count)
+{
+    Bytes bits(count);
+    for (int i = 0; i < count; ++i) {
+        bits[i] = (word >> i) & 1U;
+    }
+    const SignalCoding coding(count);
+    Bytes air(coded_size(count));
+    coding.placement.to_air(convolve(bits).data(), coding.symbols, air.data());
+    return air;
+}
+
+Bytes legacy_signal(const Mode& mode)
+{
+    using namespace l_sig;
+    // At 6 Mb/s a symbol holds three bytes, and one symbol goes to SERVICE and the tail.
+    const int covered = (mode.samples() - kSignalStart - 1) / kSymbolSamples;
+    const std::uint64_t word = mode.standard == Standard::legacy
+                                   ? kRate(kRates[mode.mcs]) | kLength(mode.length)
+                                   : kRate(kRates[0]) | kLength(3 * covered - 3);
+    return encode_signal(word | kParity(__builtin_parityll(word)), kSize);
+}
+
+Signal read_legacy_signal(const float* llrs)
+{
+    using namespace l_sig;
+    const std::uint64_t word = decode_signal(llrs, kSize);
+    Mode mode;
+    mode.mcs =
+        static_cast<int>(std::find(kRates.begin(), kRates.end(), kRate.in(word)) - kRates.begin());
+    mode.length = kLength.in(word);
+    if (__builtin_parityll(word) != 0 || kReserved.set_in(word) || !mode.fault().empty() ||
+        mode.length == 0) {
+        return {};
+    }
+    return {mode, std::nullopt, encode_signal(word, kSize)};
+}
+
+Signal read_repeated_signal(const float* llrs, const Mode& legacy)
+{
+    const Signal again = read_legacy_signal(llrs);
+    if (!again || legacy.mcs != 0 || again.mode->mcs != 0 || again.mode->length != legacy.length) {
+        return {};
+    }
+    return {std::nullopt, Unsupported::ax, again.bits};
+}
+
+Bytes ht_signal(const Mode& mode)
+{
+    using namespace ht_sig;
+    return with_crc(kMcs(mode.mcs) | kLength(mode.length) | kSmoothing(mode.smoothing) |
+                    kNotSounding(mode.extension_streams == 0) | kReserved(1) |
+                    kAggregation(mode.aggregation) | kStbc(mode.stbc) | kLdpc(mode.ldpc) |
+                    kShortGi(mode.short_gi) | kExtension(mode.extension_streams));
+}
+
+Signal read_ht_signal(const float* llrs, const Mode& legacy)
+{
+    using namespace ht_sig;
+    constexpr int kLastMcs = 76;
+    const std::uint64_t word = decode_signal(llrs, kLongSignalSize);
+    if (legacy.mcs != 0 || !crc_holds(word) || !kReserved.set_in(word) ||
+        kMcs.in(word) > kLastMcs) {
+        return {};
+    }
+    Mode mode{Standard::ht, kMcs.in(word), kMcs.in(word) / 8 + 1, kStbc.in(word), kLength.in(word)};
+    if (kWide.set_in(word)) {
+        return unsupported(Unsupported::wide, word);
+    }
+    if (mode.streams > kMostStreams) {
+        return unsupported(Unsupported::other_mcs, word);
+    }
+    if (mode.length == 0) {
+        return unsupported(Unsupported::sounding, word);
+    }
+    mode.short_gi = kShortGi.set_in(word);
+    mode.ldpc = kLdpc.set_in(word);
+    mode.aggregation = kAggregation.set_in(word);
+    mode.smoothing = kSmoothing.set_in(word);
+    mode.extension_streams = kExtension.in(word);
+    // L-SIG may cover more than the frame. The slack is for senders that round its length down.
+    if (!mode.fault().empty() || mode.length > mode.max_length() ||
+        mode.samples() > legacy.samples() + 2 * kSymbolSamples) {
+        return {};
+    }
+    return {mode, std::nullopt, encode_signal(word, kLongSignalSize)};
+}
+
+Signal read_greenfield_signal(const float* llrs)
+{
+    const std::uint64_t word = decode_signal(llrs, kLongSignalSize);
+    return crc_holds(word) && ht_sig::kReserved.set_in(word)
+               ? unsupported(Unsupported::greenfield, word)
+               : Signal();
+}
+
+Bytes vht_signal(const Mode& mode)
+{
+    using namespace sig_a;
+    const int symbols = mode.symbols();
+    return with_crc(kReservedOnes | kStbc(mode.stbc > 0) | kGroup(kSingleUser) |
+                    kMoreStreams(mode.space_time_streams() - 1) | kShortGi(mode.short_gi) |
+                    kOneSymbolLess(mode.short_gi && symbols % 10 == 9) | kLdpc(mode.ldpc) |
+                    kLdpcExtra(symbols > mode.initial_symbols()) | kMcs(mode.mcs) |
+                    kBeamformed(mode.beamformed));
+}
+
+Signal read_vht_signal(const float* llrs, const Mode& legacy)
+{
+    using namespace sig_a;
+    const std::uint64_t word = decode_signal(llrs, kLongSignalSize);
+    if (legacy.mcs != 0 || !crc_holds(word) || (word & kReservedOnes) != kReservedOnes) {
+        return {};
+    }
+    if (kWidth.set_in(word)) {
+        return unsupported(Unsupported::wide, word);
+    }
+    if (kGroup.in(word) % kSingleUser != 0) {
+        return unsupported(Unsupported::multi_user, word);
+    }
+    const int space_time_streams = kMoreStreams.in(word) + 1;
+    Mode mode{Standard::vht, kMcs.in(word)};
+    if (space_time_streams > kMostStreams || mode.mcs > 9) {
+        return unsupported(Unsupported::other_mcs, word);
+    }
+    mode.stbc = kStbc.in(word)*space_time_streams / 2;
+    mode.streams = space_time_streams - mode.stbc;
+    mode.short_gi = kShortGi.set_in(word);
+    mode.ldpc = kLdpc.set_in(word);
+    mode.aggregation = true;
+    mode.beamformed = kBeamformed.set_in(word);
+    mode.smoothing = !mode.beamformed;
+    if (!mode.fault().empty() || (kStbc.set_in(word) && mode.stbc == 0)) {
+        return {};
+    }
+    if (legacy.samples() == mode.data_start()) {
+        return unsupported(Unsupported::sounding, word);
+    }
+    // No field gives the length: it is whatever fills the time that L-SIG announces.
+    const int symbols = (legacy.samples() - mode.data_start()) / mode.symbol_samples() -
+                        (mode.short_gi ? kOneSymbolLess.in(word) : 0);
+    mode.length =
+        mode.length_in(symbols - (mode.ldpc ? kLdpcExtra.in(word)*mode.symbol_group() : 0));
+    if (mode.length < 1 || mode.symbols() != symbols) {
+        return {};
+    }
+    return {mode, std::nullopt, encode_signal(word, kLongSignalSize)};
+}
+
+Bytes vht_signal_b(int unpadded_length)
+{
+    return encode_signal(sig_b::word_for(unpadded_length), sig_b::kSize);
+}
+
+std::uint8_t vht_signal_b_crc(int unpadded_length)
+{
+    return crc8(sig_b::word_for(unpadded_length), sig_b::kSize);
+}
+
+int read_vht_signal_b(const float* llrs)
+{
+    return 4 * sig_b::kWords.in(decode_signal(llrs, sig_b::kSize));
+}
+
+} // namespace gr::mzf::wifi

@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""802.11a/g, n and ac at 20 MHz, on arrays."""
+
+from ._transmit import aggregate, transmit, with_fcs
+
+__all__ = ["aggregate", "transmit", "with_fcs"]
