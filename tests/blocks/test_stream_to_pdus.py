@@ -60,10 +60,10 @@ def send_file(tmp_path_factory):
     env = clean_environment(folder, **paths)
     run("grcc", "-o", folder, ROOT / "examples" / "send_file.grc", env=env)
 
-    def send(data, *flags, status=0):
+    def send(data, *flags, copy="arrived", status=0):
         (folder / "sent").write_bytes(data)
-        command = (sys.executable, "send_file.py", "--source", "sent", "--copy", "copy", *flags)
-        return run(*command, status=status, cwd=folder, env=env), (folder / "copy").read_bytes()
+        command = (sys.executable, "send_file.py", "--source", "sent", "--copy", copy, *flags)
+        return run(*command, status=status, cwd=folder, env=env), (folder / copy).read_bytes()
 
     return send
 
@@ -78,3 +78,9 @@ def test_a_file_crosses_the_example(send_file, rng, length):
 
 def test_the_example_owns_up_to_a_loss(send_file, rng):
     assert "differs" in send_file(rng.bytes(5000), "--snr-db", "3", status=1)[0]
+
+
+def test_the_example_spares_its_source(send_file):
+    printed, source = send_file(b"precious", copy="./sent", status=1)
+    assert "would overwrite" in printed
+    assert source == b"precious"
