@@ -47,6 +47,10 @@ def _usual_slip(error: json.JSONDecodeError) -> str:
     before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 2]
     if not error.doc.strip():
         return "; the file is empty"
+    if error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated"):
+        return "; the file seems truncated"
+    if after == "``":
+        return "; delete the ``` lines around it"
     if re.match("//|/\\*|#", after):
         return "; JSON has no comments"
     if before.endswith(",") and after.startswith(("}", "]")):

@@ -120,7 +120,7 @@ def _metadata(file: StoredBytes) -> Iterator[dict[str, Any]]:
     try:
         yield parse_object(text)
     except ValueError as cause:
-        raise ValueError(f"{file.name} is truncated or no valid SigMF: {cause}") from None
+        raise ValueError(f"{file.name}: {cause}") from None
 
 
 def _field(fields: Any, name: str, kind: type, default: Any = ...) -> Any:
@@ -249,7 +249,9 @@ def _segments(
             return
         length = int(min(stop - start + early, available))
         if extra and length == available:
-            raise ValueError(f"{data.name} ends {extra} bytes into a sample")
+            raise ValueError(
+                f"{data.name} is truncated or no valid SigMF: it ends {extra} bytes into a sample"
+            )
         if counted is None:
             # A capture that gives no reason for being there marks a break of unknown length.
             origin, continues = start if expected is None else expected, header > 0

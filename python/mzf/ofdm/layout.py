@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Frame layouts: the built-in ones, and JSON files that change any of the default's fields."""
 
+import json
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -150,7 +151,7 @@ def _from_fields(given: Mapping[str, Any]) -> Layout:
     fields = plain_names(given.items())
     version = fields.pop("version", None)
     if version != FORMAT_VERSION:
-        found = "none" if version is None else repr(version)
+        found = "none" if version is None else json.dumps(version, default=repr)
         raise ValueError(f'a layout needs "version": {FORMAT_VERSION}, and this one has {found}')
     for name in fields:
         if name not in _CONVERTERS:
