@@ -67,7 +67,7 @@ def _add_link_options(
     add("--mcs", type=int, nargs=nargs, help=f"(default for ht: {mcs}; otherwise 4)")
     add("--streams", type=int, metavar="N", help="for vht (default: 2)")
     add("--ldpc", action="store_true", default=None, help="in place of the convolutional code")
-    add("--stbc", action="store_true", default=None, help="space-time block coding")
+    add("--stbc", type=int, nargs="?", const=1, metavar="N", help="on N streams (default: 1)")
     add("--short-gi", action="store_true", default=None, help="the short guard interval")
     parser.set_defaults(usual_antennas=antennas, usual_mcs=mcs)
 

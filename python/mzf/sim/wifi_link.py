@@ -1,16 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """802.11 frames through indoor multipath."""
 
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from .. import blocks
+from .. import blocks, wifi
 from ..channels.air import Air
 from ..channels.fading import Complex
 from ..value_checks import whole_number
@@ -21,6 +19,7 @@ _FREQUENCY_OFFSET = 0.0025  # cycles per sample: 50 kHz at 20 MS/s
 _DELAYS = tuple(range(8))
 _POWERS_DB = tuple(10 * np.log10(np.exp(-np.array(_DELAYS))))
 _FCS_BYTES = 4
+_SHORTEST_MPDU = 14
 _USUAL_ANTENNAS = 2
 
 
@@ -29,7 +28,7 @@ class WifiLink(PacketLink):
     """One MPDU of ``size`` bytes a frame, FCS included, sent with `mzf.wifi.transmit`'s settings.
 
     ``antennas`` receive it: by default as many as send it, and at least two. ``doppler`` is in
-    cycles per sample.
+    cycles per sample. VHT has two ``streams`` by default.
     """
 
     antennas: int | None = None
@@ -38,7 +37,7 @@ class WifiLink(PacketLink):
     size: int = 500
     streams: int | None = None
     ldpc: bool = False
-    stbc: bool = False
+    stbc: int = 0
     short_gi: bool = False
     doppler: float = 0.0
 
@@ -58,26 +57,25 @@ class WifiLink(PacketLink):
         return Air(n_rx, n_tx, _FREQUENCY_OFFSET, 0, self.doppler, _DELAYS, _POWERS_DB)
 
     def payload(self, rng: np.random.Generator) -> bytes:
-        body = rng.bytes(whole_number("size", self.size, least=14) - _FCS_BYTES)
-        return body + zlib.crc32(body).to_bytes(_FCS_BYTES, "little")
+        size = whole_number("an MPDU's bytes", self.size, least=_SHORTEST_MPDU, most=2**16)
+        return wifi.with_fcs(rng.bytes(size - _FCS_BYTES))
 
     def send(self, payloads: list[bytes]) -> Complex:
-        return import_module("..wifi", __package__).transmit(
+        return wifi.transmit(
             payloads,
             standard=self.standard,
             mcs=self.mcs,
-            streams=self.streams,
+            streams=2 if self.streams is None and self.standard == "vht" else self.streams,
             ldpc=self.ldpc,
             stbc=self.stbc,
             short_gi=self.short_gi,
-            padding=0,
         )
 
     def signal_rms(self, sent: Complex) -> float:
         return float(np.sqrt(np.mean(np.abs(sent) ** 2) * len(sent)))
 
     def receive(self, iq: Complex, **options: Any) -> Iterable[Frame]:
-        return import_module("..wifi", __package__).receive(iq, threads=1, **options)
+        return vars(wifi)["receive"](iq, threads=1, **options)
 
     def block(self, **options: Any) -> Any:
         return vars(blocks)["wifi_rx"](self.air.n_rx, **options)
