@@ -1,30 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/estimation/pilot_tracker.h"
-#include "ofdm/received_frame.h"
+#include "ofdm/frame.h"
+#include "ofdm/frame_detector.h"
 
 namespace gr::mzf::ofdm
 {
 
-/// Figures that cost a matrix decomposition are taken on every this-many-th subcarrier.
-inline int figure_stride(int subcarriers)
-{
-    return (subcarriers + 7) / 8;
-}
+/// Adds the figures that describe the channel and the signal's quality. `gain_db` is `algorithm`'s.
+void measure_frame(Frame& frame, FrameDetector& detector, Algorithm algorithm);
 
-/// Half the distance between neighbouring points.
-inline float half_spacing(int order)
-{
-    return order == 2 ? 1.0F : std::sqrt(1.5F / static_cast<float>(order - 1));
-}
+/// Adds `H` and `noise_var` in the input's scale, as a unitary FFT would show them.
+void report_channel(Frame& frame);
 
-/// The unbiased LMMSE estimates on every `stride`-th subcarrier: (stream, symbol, subcarrier).
-Samples equalize(const OfdmLayout& layout, const ChannelState& state, const FrameTrack& track,
-                 const ReceivedFrame& frame, int stride);
+/// The unbiased LMMSE estimates: (stream, symbol, subcarrier).
+Samples equalize_linearly(const Observation& seen, FrameDetector& detector);
 
-/// The figures that describe the channel and the signal's quality.
-FrameFigures measure_frame(const OfdmLayout& layout, const ChannelState& state,
-                           const FrameTrack& track, const ReceivedFrame& frame);
+/// The label that the signs of each symbol's LLRs spell: (symbol, subcarrier, stream).
+std::vector<std::uint16_t> labels_of(const std::vector<float>& llrs, int streams, int width);
 
 } // namespace gr::mzf::ofdm

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstdint>
 #include <vector>
@@ -31,11 +32,30 @@ inline float energy(Sample a)
     return a.real() * a.real() + a.imag() * a.imag();
 }
 
+/// exp(j angle), to a float's precision and several times as fast as std::polar.
 inline Sample phasor(double angle)
 {
-    // Whole turns go first, in double: float's sine is the quicker, but too coarse for them.
-    const auto turns = static_cast<double>(static_cast<std::int64_t>(angle / kTwoPi));
-    return std::polar(1.0F, static_cast<float>(angle - kTwoPi * turns));
+    // Whole turns go first, in double, by the addition that rounds a fraction away.
+    constexpr double kRounder = 6755399441055744.0;
+    const double turns = angle * (1 / kTwoPi);
+    const double half = (turns - ((turns + kRounder) - kRounder)) * (kTwoPi / 2);
+    // Minimax polynomials for the half angle, within ±π/2.
+    const double square = half * half;
+    const double sine =
+        half *
+        (0.99999997659 +
+         square * (-0.16666647635 +
+                   square * (8.33289982e-3 + square * (-1.98008978e-4 + square * 2.590489e-6))));
+    const double cosine =
+        0.99999995347 +
+        square * (-0.49999905347 +
+                  square * (4.166358469e-2 + square * (-1.38537043e-3 + square * 2.315393e-5)));
+    return {static_cast<float>(1 - 2 * sine * sine), static_cast<float>(2 * sine * cosine)};
+}
+
+inline float decibels(float power)
+{
+    return 10 * std::log10(std::max(power, 1e-30F));
 }
 
 /// Sum of conj(a[i]) * b[i].

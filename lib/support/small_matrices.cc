@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "support/small_matrices.h"
 
-#include <gnuradio/mzf/ofdm_layout.h>
-
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
@@ -12,13 +10,34 @@ namespace
 {
 
 // Double precision, as forming HᴴH squares the condition number.
-using SmallMatrix = Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynamic, 0,
-                                  OfdmLayout::kMaxStreams, OfdmLayout::kMaxStreams>;
+using PreciseMatrix = Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynamic, 0,
+                                    kSmallMatrixSize, kSmallMatrixSize>;
 using StoredMatrix = Eigen::Matrix<Sample, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-SmallMatrix load(const Sample* values, int size)
+PreciseMatrix load(const Sample* values, int size)
 {
     return Eigen::Map<const StoredMatrix>(values, size, size).cast<std::complex<double>>();
+}
+
+/// In closed form, which is ten times as fast as Eigen's iteration for this commonest size.
+void eigen_of_two(const Sample* matrix, float* values, Sample* vectors)
+{
+    const std::complex<double> corner = matrix[1];
+    const double mean = (double{matrix[0].real()} + matrix[3].real()) / 2;
+    const double lead = matrix[0].real() - mean;
+    const double radius = std::sqrt(lead * lead + std::norm(corner));
+    values[0] = static_cast<float>(std::max(mean - radius, 0.0));
+    values[1] = static_cast<float>(mean + radius);
+    if (vectors != nullptr) {
+        // Of the two forms of the stronger vector, the one that does not cancel.
+        const std::complex<double> first = lead >= 0 ? radius + lead + 1e-100 : corner;
+        const std::complex<double> second = lead >= 0 ? std::conj(corner) : radius - lead;
+        const double norm = std::sqrt(std::norm(first) + std::norm(second));
+        vectors[2] = Sample(first / norm);
+        vectors[3] = Sample(second / norm);
+        vectors[0] = -std::conj(vectors[3]);
+        vectors[1] = std::conj(vectors[2]);
+    }
 }
 
 } // namespace
@@ -37,12 +56,12 @@ void gram_matrix(const Sample* channel, int n_rx, int n_tx, Sample* gram)
 
 void invert_regularized(Sample* gram, int size, float ridge)
 {
-    SmallMatrix matrix = load(gram, size);
+    PreciseMatrix matrix = load(gram, size);
     // The second term covers the rounding of `gram`, which could make it indefinite.
     matrix.diagonal().array() += ridge + 3e-7 * matrix.trace().real();
-    const Eigen::LLT<SmallMatrix> factors(matrix);
+    const Eigen::LLT<PreciseMatrix> factors(matrix);
     for (int column = 0; column < size; ++column) {
-        Eigen::Matrix<std::complex<double>, Eigen::Dynamic, 1, 0, OfdmLayout::kMaxStreams> unit;
+        Eigen::Matrix<std::complex<double>, Eigen::Dynamic, 1, 0, kSmallMatrixSize> unit;
         unit.setZero(size);
         unit(column) = 1;
         factors.solveInPlace(unit);
@@ -52,9 +71,20 @@ void invert_regularized(Sample* gram, int size, float ridge)
     }
 }
 
+double determinant_of_identity_plus(const Sample* gram, int size, float factor)
+{
+    PreciseMatrix matrix = load(gram, size) * double{factor};
+    matrix.diagonal().array() += 1 + 3e-7 * matrix.trace().real();
+    const double root = Eigen::LLT<PreciseMatrix>(matrix).matrixLLT().diagonal().real().prod();
+    return root * root;
+}
+
 void hermitian_eigen(const Sample* matrix, int size, float* values, Sample* vectors)
 {
-    const Eigen::SelfAdjointEigenSolver<SmallMatrix> solver(
+    if (size == 2) {
+        return eigen_of_two(matrix, values, vectors);
+    }
+    const Eigen::SelfAdjointEigenSolver<PreciseMatrix> solver(
         load(matrix, size),
         vectors != nullptr ? Eigen::ComputeEigenvectors : Eigen::EigenvaluesOnly);
     for (int i = 0; i < size; ++i) {
@@ -65,26 +95,18 @@ void hermitian_eigen(const Sample* matrix, int size, float* values, Sample* vect
     }
 }
 
-DelayBasis make_delay_basis(const std::vector<float>& frequencies, double half_width)
+Eigenpairs leading_eigenpairs(const std::vector<double>& matrix, int size, double least)
 {
-    const int count = static_cast<int>(frequencies.size());
-    Eigen::MatrixXd covariance(count, count);
-    for (int i = 0; i < count; ++i) {
-        for (int j = 0; j < count; ++j) {
-            const double angle = kTwoPi * half_width * (frequencies[i] - frequencies[j]);
-            covariance(i, j) = angle == 0 ? 1 : std::sin(angle) / angle;
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(
+        Eigen::Map<const Eigen::MatrixXd>(matrix.data(), size, size));
+    Eigenpairs pairs;
+    for (int i = size - 1; i >= 0 && solver.eigenvalues()(i) > least; --i) {
+        pairs.values.push_back(static_cast<float>(solver.eigenvalues()(i)));
+        for (int k = 0; k < size; ++k) {
+            pairs.vectors.push_back(static_cast<float>(solver.eigenvectors()(k, i)));
         }
     }
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(covariance);
-    DelayBasis basis;
-    for (int i = count - 1; i >= 0 && solver.eigenvalues()(i) > 1e-5; --i) {
-        basis.variances.push_back(static_cast<float>(solver.eigenvalues()(i)));
-        for (int k = 0; k < count; ++k) {
-            const auto value = static_cast<float>(solver.eigenvectors()(k, i));
-            basis.vectors.emplace_back(value, value);
-        }
-    }
-    return basis;
+    return pairs;
 }
 
 } // namespace gr::mzf

@@ -1,28 +1,36 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The decompositions the receiver needs, on row-major arrays, with Eigen kept out of the header.
+// Decompositions of small row-major matrices, with Eigen kept out of the header.
 #pragma once
 
 #include "support/samples.h"
 
+#include <array>
+
 namespace gr::mzf
 {
+
+/// The most rows and columns of a `gram` or Hermitian matrix below.
+constexpr int kSmallMatrixSize = 8;
+using SmallMatrix = std::array<Sample, std::size_t{kSmallMatrixSize} * kSmallMatrixSize>;
 
 /// HᴴH, (n_tx, n_tx), of a channel (n_rx, n_tx).
 void gram_matrix(const Sample* channel, int n_rx, int n_tx, Sample* gram);
 
-/// (gram + ridge I)⁻¹ in place, for up to `OfdmLayout::kMaxStreams` rows.
+/// (gram + ridge I)⁻¹ in place.
 void invert_regularized(Sample* gram, int size, float ridge);
 
-/// Ascending eigenvalues, and if `vectors` is not null one eigenvector per row of it.
+/// det(I + factor · gram)
+double determinant_of_identity_plus(const Sample* gram, int size, float factor);
+
+/// Ascending eigenvalues, none negative, and unless `vectors` is null an eigenvector per row of it.
 void hermitian_eigen(const Sample* matrix, int size, float* values, Sample* vectors);
 
-/// The shapes a frequency response takes when its delays lie within ±half_width.
-struct DelayBasis {
-    Samples vectors; ///< (rank, subcarriers), orthonormal; each real value is in both parts
-    std::vector<float> variances; ///< of each coefficient, for a channel of unit power
+struct Eigenpairs {
+    std::vector<float> values;  ///< descending
+    std::vector<float> vectors; ///< one to a row
 };
 
-/// `half_width` is in FFT lengths, and `frequencies` in subcarriers.
-DelayBasis make_delay_basis(const std::vector<float>& frequencies, double half_width);
+/// Of a real symmetric matrix of any size: those whose value is above `least`.
+Eigenpairs leading_eigenpairs(const std::vector<double>& matrix, int size, double least);
 
 } // namespace gr::mzf

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The frame builder and the receiver without a flowgraph, so that the sanitizers see all of them.
 #include "ofdm/frame/burst_builder.h"
-#include "ofdm/frame_receiver.h"
-
-#include "detection/alphabet.h"
+#include "ofdm/frame/packet_format.h"
+#include "ofdm/receiver.h"
 
 #include <gtest/gtest.h>
 
@@ -32,38 +31,25 @@ OfdmLayout test_layout(int streams, int header_symbols = 2)
 }
 
 /// Pushes in pieces of random size, and returns the frames.
-std::vector<ReceivedFrame> receive(FrameReceiver& receiver, const std::vector<Samples>& rows,
-                                   std::mt19937& random)
+std::vector<std::unique_ptr<Frame>> receive(const OfdmLayout& layout, const OfdmFormat& format,
+                                            const std::vector<Samples>& rows, std::mt19937& random)
 {
-    std::vector<ReceivedFrame> frames;
+    const ReceiverOptions options{{}, ReceiverOptions::kDefaultPasses, 3, true, true, true};
+    Receiver receiver(std::make_unique<PacketFormat>(layout, format), static_cast<int>(rows.size()),
+                      options);
+    std::vector<std::unique_ptr<Frame>> frames;
     for (std::size_t at = 0; at < rows[0].size();) {
         const auto count = std::min<std::size_t>(1 + random() % 700, rows[0].size() - at);
         std::vector<const Sample*> pieces(rows.size());
         std::transform(rows.begin(), rows.end(), pieces.begin(),
                        [at](const Samples& row) { return &row[at]; });
-        receiver.push(pieces.data(), static_cast<int>(count));
+        receiver.finder().push(pieces.data(), static_cast<int>(count));
         at += count;
-        while (auto frame = receiver.next(true)) {
-            frames.push_back(std::move(*frame));
+        while (auto frame = receiver.next(at == rows[0].size())) {
+            frames.push_back(std::move(frame));
         }
     }
     return frames;
-}
-
-Bytes nearest_bits(const ReceivedFrame& frame)
-{
-    const Samples points = Alphabet(frame.header.order).points();
-    Bytes bits;
-    for (const Sample value : frame.equalized) {
-        const auto closer = [value](Sample a, Sample b) {
-            return energy(a - value) < energy(b - value);
-        };
-        const auto label = std::min_element(points.begin(), points.end(), closer) - points.begin();
-        for (int bit = bits_per_symbol(frame.header.order) - 1; bit >= 0; --bit) {
-            bits.push_back((label >> bit) & 1);
-        }
-    }
-    return bits;
 }
 
 TEST(OfdmFrames, RoundTripAtEveryRateAndStreamCount)
@@ -75,12 +61,10 @@ TEST(OfdmFrames, RoundTripAtEveryRateAndStreamCount)
             const OfdmFormat format{64, static_cast<CodeRate>(rate), 0};
             Bytes payload(random() % 400);
             std::generate(payload.begin(), payload.end(), random);
-            FrameReceiver receiver(layout, streams, format);
             const auto frames =
-                receive(receiver, BurstBuilder(layout, format, 0.2F).build(payload), random);
+                receive(layout, format, BurstBuilder(layout, format, 0.2F).build(payload), random);
             ASSERT_EQ(frames.size(), 1U) << streams << " streams";
-            EXPECT_EQ(BodyCodec(layout, format).decode(frames[0].header, nearest_bits(frames[0])),
-                      payload);
+            EXPECT_EQ(frames[0]->packets, std::vector<Bytes>{payload});
         }
     }
 }
@@ -105,12 +89,12 @@ TEST(OfdmFrames, ShreddedSignalsLeaveFiniteEstimates)
                 }
             }
         }
-        FrameReceiver receiver(layout, 2, format);
-        const auto frames = receive(receiver, rows, random);
+        const auto frames = receive(layout, format, rows, random);
         EXPECT_GT(frames.size(), 50U);
-        for (const ReceivedFrame& frame : frames) {
-            ASSERT_TRUE(std::isnormal(frame.noise_var) && frame.noise_var > 0) << frame.noise_var;
-            ASSERT_TRUE(std::isfinite(frame.tx_evm));
+        for (const auto& frame : frames) {
+            const Observation& seen = frame->seen;
+            ASSERT_TRUE(std::isnormal(seen.noise_var) && seen.noise_var > 0) << seen.noise_var;
+            ASSERT_TRUE(std::isfinite(seen.tx_evm));
         }
     }
 }

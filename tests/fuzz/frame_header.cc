@@ -2,9 +2,10 @@
 // Fuzzes what the receiver does with bits from the air: the header, and the body it describes.
 // From the project's root, build with the line below; then run ./fuzz -max_total_time=600
 // clang-format off
-// clang++ -std=c++17 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Ilib tests/fuzz/frame_header.cc lib/ofdm/{frame_header,frame_body,in_tree}.cc -lgnuradio-{fec,digital,fft,runtime} -lvolk -lspdlog -lfmt -DSPDLOG_FMT_EXTERNAL -DSPDLOG_COMPILED_LIB -o fuzz
+// clang++ -std=c++17 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Ilib tests/fuzz/frame_header.cc lib/ofdm/frame/frame_{header,body}.cc lib/coding/*.cc -lhwy -o fuzz
 // clang-format on
 #include "coding/bit_packing.h"
+#include "coding/crc.h"
 #include "ofdm/frame/frame_body.h"
 
 #include <cstdlib>
@@ -37,17 +38,19 @@ void check_body(const FrameHeader& header, int shape, const std::vector<float>& 
     layout.streams = 1 + shape % OfdmLayout::kMaxStreams;
     layout.data_bins.resize(38 + shape / OfdmLayout::kMaxStreams);
     layout.header_symbols = 2;
-    BodyCodec body(layout, {});
+    const BodyCodec body(layout, {});
 
     const Bytes payload(header.length, static_cast<std::uint8_t>(shape));
     const Bytes bits = body.encode(header, payload);
     require(static_cast<int>(bits.size()) == body.frame_bits(header));
-    require(body.decode(header, bits) == payload);
-
     std::vector<float> soft(bits.size());
+    std::transform(bits.begin(), bits.end(), soft.begin(), [](auto bit) { return bit - 0.5F; });
+    const auto decoded = body.decode(header, soft.data());
+    require(decoded.intact && decoded.payload == payload);
+
     std::copy_n(junk.begin(), std::min(junk.size(), soft.size()), soft.begin());
-    const auto decoded = body.decode(header, soft);
-    require(!decoded || decoded->size() == payload.size());
+    std::vector<float> extrinsic(soft.size());
+    require(body.decode(header, soft.data(), extrinsic.data()).payload.size() == payload.size());
 }
 
 } // namespace

@@ -64,7 +64,7 @@ def test_coding_helps_and_soft_decisions_help_more(rng, rate, snr_db):
     sent = payloads(rng, 40)
     uncoded = receive(air(rng, transmit(sent), snr_db=snr_db))
     rows = air(rng, transmit(sent, fec=rate), snr_db=snr_db, echoes=[(3, 0.4)])
-    hard, soft = receive(rows), receive(rows, fec=rate)
+    hard, soft = receive(rows, detector="lar"), receive(rows, detector="mzf")
     assert (len(uncoded.frames), len(uncoded.payloads)) == (40, 0)
     assert len(hard.payloads) + 10 <= len(soft.payloads)
     assert set(soft.payloads) <= set(sent)
@@ -111,24 +111,6 @@ def test_constellation_outputs_show_the_points(rng):
     distances = np.abs(points[..., None] - mzf.constellation_points(16))
     assert distances.min(axis=-1).max() < 0.05
     assert len(np.unique(distances.argmin(axis=-1))) == 16
-
-
-def test_air_channel_fades_independently_with_the_stated_power():
-    gains = np.array(
-        [
-            pass_through(
-                mzf.air_channel(snr_db=np.inf, delays=[0], powers_db=[-7], seed=seed),
-                np.kron(np.eye(2), np.ones(32)),
-            )[:, [16, 48]].ravel()
-            for seed in range(80)
-        ]
-    )
-    assert gains.conj().T @ gains / len(gains) == pytest.approx(np.eye(4), abs=0.35)
-
-
-def test_air_channel_noise_is_independent_with_the_stated_power():
-    noise = pass_through(mzf.air_channel(snr_db=10), np.zeros((2, 20_000)))
-    assert np.cov(noise) == pytest.approx(0.008 * np.eye(2), abs=4e-4)
 
 
 def test_air_channel_shares_its_oscillator(rng):

@@ -9,12 +9,6 @@
 namespace gr::mzf
 {
 
-/// True for the 1st, 2nd, 4th, 8th ... event, so that a lasting fault cannot flood the log.
-inline bool worth_logging(std::uint64_t count)
-{
-    return (count & (count - 1)) == 0;
-}
-
 /// A time as gr-uhd writes it. A single double would lose samples at today's Unix times.
 struct RadioTime {
     std::uint64_t whole = 0;

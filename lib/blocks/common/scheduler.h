@@ -23,6 +23,13 @@ inline void ask_for_long_input(gr::block& block, int items)
     block.set_relative_rate(1, static_cast<std::uint64_t>(items));
 }
 
+/// For a block without outputs, from start(), once the buffers have their size. The scheduler would
+/// not call it before that many items were waiting. Ask for long input again in stop().
+inline void accept_short_input(gr::block& block)
+{
+    block.set_relative_rate(1, 1);
+}
+
 /// The items in an input's buffer. A block is told so in general_work alone, but must also look
 /// in forecast, and at unlock() before the buffer is emptied.
 inline int items_waiting(const gr::block& block, int port)

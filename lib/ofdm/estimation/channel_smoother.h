@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "support/small_matrices.h"
+#include "ofdm/estimation/delay_basis.h"
 
-#include <gnuradio/mzf/ofdm_layout.h>
+#include <optional>
 
 namespace gr::mzf::ofdm
 {
@@ -13,34 +13,33 @@ namespace gr::mzf::ofdm
 class ChannelSmoother
 {
 public:
-    explicit ChannelSmoother(const OfdmLayout& layout);
+    /// `models` must outlive the smoother.
+    explicit ChannelSmoother(const DelayModels& models);
 
-    /// Smooths `response`, one value per used bin. Returns the share of its noise that is left.
-    float smooth(Sample* response);
+    /// Smooths `response`, one value per subcarrier. Returns the share of its noise that is left.
+    /// Given the variance of that noise, it leaves a response alone that is not smooth.
+    float smooth(Sample* response, std::optional<float> known_noise = std::nullopt);
+
     /// Removes from `response` all that a channel within the prefix could explain.
     void remove_channel(Sample* response);
 
 private:
     struct Fit {
         const DelayBasis* basis = nullptr;
-        const Samples* ramp = nullptr;
+        const Sample* ramp = nullptr;
         Samples coefficients;
         float unexplained = 0;
     };
 
-    void project(const Sample* response, const DelayBasis& basis, const Samples& ramp, Fit& out);
+    /// Of the response in `centred_`.
+    void project(Fit& fit, float total);
     void synthesize(const Fit& from, Sample* response) const;
-    void follow_mean_delay(const Sample* response);
 
+    const DelayModels& models_;
     int count_;
-    std::vector<float> frequencies_;
-    std::vector<int> ascending_; ///< indices of the used bins by frequency
-    DelayBasis widest_;
-    std::vector<DelayBasis> narrow_;
-    Samples prefix_ramp_; ///< the response of a path in the middle of the prefix
-    Samples mean_ramp_;   ///< and of one at the mean delay
+    Samples mean_ramp_;
     Samples centred_;
-    std::vector<Fit> fits_;
+    std::vector<Fit> fits_; ///< the last is for the whole prefix
 };
 
 } // namespace gr::mzf::ofdm

@@ -4,11 +4,11 @@
 namespace gr::mzf::ofdm
 {
 
-void LineFit::add(double x, double y)
+void LineFit::add(double x, double y, double weight)
 {
-    count_ += 1;
-    const double dx = x - mean_x_;
-    const double dy = y - mean_y_;
+    count_ += weight;
+    const double dx = weight * (x - mean_x_);
+    const double dy = weight * (y - mean_y_);
     mean_x_ += dx / count_;
     mean_y_ += dy / count_;
     xx_ += dx * (x - mean_x_);

@@ -10,7 +10,7 @@ namespace gr::mzf::ofdm
 class LineFit
 {
 public:
-    void add(double x, double y);
+    void add(double x, double y, double weight = 1);
     /// `ridge` pulls the slope to 0: the variance of y over the prior variance of the slope.
     double slope(double ridge = 0) const { return xx_ + ridge > 0 ? xy_ / (xx_ + ridge) : 0; }
     double mean() const { return mean_y_; }

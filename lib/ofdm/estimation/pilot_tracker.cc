@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimation/pilot_tracker.h"
 
+#include "ofdm/estimation/motion_test.h"
 #include "ofdm/estimation/phase_smoother.h"
+#include "support/small_matrices.h"
 
 #include <algorithm>
 #include <array>
@@ -23,14 +25,14 @@ class PilotModel
     using StreamValues = std::array<Sample, kStreams>;
 
 public:
-    PilotModel(const OfdmLayout& layout, const Samples& grid, const ChannelState& state)
-        : layout_(layout), grid_(grid), state_(state), pilots_(layout.pilot_count()),
-          symbols_(static_cast<int>(grid.size()) / (state.antennas * layout.used_count())),
+    PilotModel(const PayloadPlan& plan, const Samples& grid, const ChannelState& state)
+        : plan_(plan), layout_(plan.grid->layout), grid_(grid), state_(state),
+          pilots_(layout_.pilot_count()), symbols_(plan.grid_symbols()),
+          frequencies_(&plan.grid->frequencies[layout_.data_count()]),
           grams_(pilots_ * kStreams * kStreams), received_(pilots_ * state.antennas),
           matched_(pilots_)
     {
-        const auto frequencies = layout.used_frequencies();
-        frequencies_.assign(frequencies.begin() + layout.data_count(), frequencies.end());
+        const OfdmLayout& layout = layout_;
         const int square = kStreams * kStreams;
         for (int p = 0; p < pilots_; ++p) {
             gram_matrix(channel(p), state.antennas, kStreams, &grams_[p * square]);
@@ -44,7 +46,12 @@ public:
                         conj_times(sent[i / kStreams], sent[i % kStreams]), grams_[p * square + i]);
                 }
             }
-            invert_regularized(&solvers_[s * square], kStreams, 1);
+            Sample* solver = &solvers_[s * square];
+            if (plan.one_oscillator) {
+                std::fill_n(solver, square, 1 / (sum(solver, square).real() + kStreams));
+            } else {
+                invert_regularized(solver, kStreams, 1);
+            }
         }
     }
 
@@ -60,7 +67,7 @@ public:
         for (int s = 0; s < symbols_; ++s) {
             load(s, drift);
             const auto [error, variance] = timing_error(stream_gains({}));
-            const double time = symbol_time(layout_, s);
+            const double time = plan_.symbol_time(s);
             line.add(time, drift * time + error);
             total_variance += variance;
             const double noise = std::max(total_variance / (s + 1), line.scatter());
@@ -97,6 +104,11 @@ public:
                 std::max(solvers_[t * kStreams + t].real() / 2.0, magnitudes[t].scatter());
             precision += 1 / variances[t];
         }
+        if (plan_.one_oscillator) {
+            track.common = track.own[0];
+            track.own.assign(kStreams, std::vector<double>(symbols_));
+            return smooth_phases(track.common, variances[0]);
+        }
         track.common.assign(symbols_, 0);
         for (int t = 0; t < kStreams; ++t) {
             for (int s = 0; s < symbols_; ++s) {
@@ -112,7 +124,33 @@ public:
         smooth_phases(track.common, 1 / precision);
     }
 
-    PayloadNoise estimate_noise(const FrameTrack& track)
+    /// y − H x on the pilots, without the turns: (symbol, pilot, antenna).
+    Samples errors(const FrameTrack& track)
+    {
+        Samples errors;
+        errors.reserve(symbols_ * received_.size());
+        for (int s = 0; s < symbols_; ++s) {
+            load(s, track.drift);
+            const Sample common = phasor(track.common[s]);
+            StreamValues turns;
+            for (int t = 0; t < kStreams; ++t) {
+                turns[t] = phasor(track.own[t][s]);
+            }
+            for (int p = 0; p < pilots_; ++p) {
+                const StreamValues sent = sent_with(p, turns);
+                for (int a = 0; a < state_.antennas; ++a) {
+                    Sample error = conj_times(common, received_[p * state_.antennas + a]);
+                    for (int t = 0; t < kStreams; ++t) {
+                        error -= times(channel(p)[a * kStreams + t], sent[t]);
+                    }
+                    errors.push_back(error);
+                }
+            }
+        }
+        return errors;
+    }
+
+    PayloadNoise estimate_noise(const Samples& errors) const
     {
         std::vector<float> gains(pilots_ * kStreams);
         Samples directions(grams_.size());
@@ -121,22 +159,18 @@ public:
             hermitian_eigen(&grams_[at], kStreams, &gains[p * kStreams], &directions[at]);
         }
         std::vector<float> along(gains.size());
-        float total = 0;
-        for (int s = 0; s < symbols_; ++s) {
-            load(s, track.drift);
-            StreamValues turns;
-            for (int t = 0; t < kStreams; ++t) {
-                turns[t] = phasor(track.common[s] + track.own[t][s]);
-            }
-            for (int p = 0; p < pilots_; ++p) {
-                const StreamValues matched = matched_error(p, sent_with(p, turns), total);
+        const int symbols = static_cast<int>(errors.size() / received_.size());
+        const Sample* error = errors.data();
+        for (int s = 0; s < symbols; ++s) {
+            for (int p = 0; p < pilots_; ++p, error += state_.antennas) {
+                const StreamValues matched = match(p, error);
                 for (int i = p * kStreams; i < (p + 1) * kStreams; ++i) {
                     along[i] += energy(inner(&directions[i * kStreams], matched.data(), kStreams));
                 }
             }
         }
-
-        const auto count = static_cast<float>(symbols_);
+        const float total = energy(errors.data(), static_cast<int>(errors.size()));
+        const auto count = static_cast<float>(symbols);
         ErrorMode unreached{0, total, count * static_cast<float>(pilots_ * state_.live_antennas)};
         std::vector<ErrorMode> modes;
         const float strongest = *std::max_element(gains.begin(), gains.end());
@@ -168,20 +202,29 @@ private:
     {
         sent_ = layout_.pilot(symbol, 0);
         solver_ = &solvers_[symbol % layout_.pilot_period() * kStreams * kStreams];
-        const auto slope = static_cast<float>(-drift * symbol_time(layout_, symbol));
+        const double slope = -drift * plan_.symbol_time(symbol);
         for (int p = 0; p < pilots_; ++p) {
-            const Sample turn = std::polar(1.0F, slope * frequencies_[p]);
-            const Sample* h = channel(p);
-            matched_[p].fill(0);
+            const Sample turn = phasor(slope * frequencies_[p]);
             for (int a = 0; a < state_.antennas; ++a) {
                 const int at =
                     (a * symbols_ + symbol) * layout_.used_count() + layout_.data_count();
-                const Sample y = received_[p * state_.antennas + a] = times(grid_[at + p], turn);
-                for (int t = 0; t < kStreams; ++t) {
-                    matched_[p][t] += conj_times(h[a * kStreams + t], y);
-                }
+                received_[p * state_.antennas + a] = times(grid_[at + p], turn);
+            }
+            matched_[p] = match(p, &received_[p * state_.antennas]);
+        }
+    }
+
+    /// Hᴴ times a value for each antenna.
+    StreamValues match(int pilot, const Sample* values) const
+    {
+        const Sample* h = channel(pilot);
+        StreamValues matched{};
+        for (int a = 0; a < state_.antennas; ++a) {
+            for (int t = 0; t < kStreams; ++t) {
+                matched[t] += conj_times(h[a * kStreams + t], values[a]);
             }
         }
+        return matched;
     }
 
     /// The complex gain of each stream that best explains the loaded pilots, drawn to `expected`
@@ -222,42 +265,25 @@ private:
         double turn_moment = 0;
         for (int p = 0; p < pilots_; ++p) {
             const StreamValues sent = sent_with(p, gains);
-            const Sample match = inner(sent.data(), matched_[p].data(), kStreams);
-            const double power = std::sqrt(energy(match)) + 1e-9;
+            const Sample fit = inner(sent.data(), matched_[p].data(), kStreams);
+            const double power = std::sqrt(energy(fit)) + 1e-9;
             weight += power;
             first_moment += power * frequencies_[p];
             second_moment += power * frequencies_[p] * frequencies_[p];
-            turn += match.imag();
-            turn_moment += match.imag() * frequencies_[p];
+            turn += fit.imag();
+            turn_moment += fit.imag() * frequencies_[p];
         }
         const double spread = second_moment - first_moment * first_moment / weight + 1e-9;
         return {(turn_moment - turn * first_moment / weight) / spread, 0.5 / spread};
     }
 
-    /// Hᴴ(y − H x) on one loaded pilot; adds |y − H x|² to `total`.
-    StreamValues matched_error(int pilot, const StreamValues& sent, float& total) const
-    {
-        StreamValues matched{};
-        for (int a = 0; a < state_.antennas; ++a) {
-            const Sample* row = channel(pilot) + a * kStreams;
-            Sample error = received_[pilot * state_.antennas + a];
-            for (int t = 0; t < kStreams; ++t) {
-                error -= times(row[t], sent[t]);
-            }
-            total += energy(error);
-            for (int t = 0; t < kStreams; ++t) {
-                matched[t] += conj_times(row[t], error);
-            }
-        }
-        return matched;
-    }
-
+    const PayloadPlan& plan_;
     const OfdmLayout& layout_;
     const Samples& grid_;
     const ChannelState& state_;
     int pilots_;
     int symbols_;
-    std::vector<float> frequencies_;
+    const float* frequencies_;
     Samples grams_;   ///< HᴴH per pilot bin
     Samples solvers_; ///< inverse normal matrix of the stream gains, per symbol of the pattern
 
@@ -268,17 +294,16 @@ private:
     std::vector<StreamValues> matched_;
 };
 
-void align_streams_in_time(const OfdmLayout& layout, double drift, ChannelState& state)
+void align_streams_in_time(const PayloadPlan& plan, double drift, ChannelState& state)
 {
-    const auto frequencies = layout.used_frequencies();
-    for (int t = 0; t < layout.streams; ++t) {
-        const double time =
-            (t - (layout.streams - 1) / 2.0) * layout.slot_length() / layout.symbol_length();
+    const int streams = plan.grid->layout.streams;
+    const auto& frequencies = plan.grid->frequencies;
+    for (int t = 0; t < streams && plan.slot_length > 0; ++t) {
+        const double slope = -drift * plan.training_time(t);
         for (std::size_t k = 0; k < frequencies.size(); ++k) {
-            const Sample turn =
-                std::polar(1.0F, static_cast<float>(-drift * time) * frequencies[k]);
+            const Sample turn = phasor(slope * frequencies[k]);
             for (int a = 0; a < state.antennas; ++a) {
-                Sample& entry = state.channel[(k * state.antennas + a) * layout.streams + t];
+                Sample& entry = state.channel[(k * state.antennas + a) * streams + t];
                 entry = times(entry, turn);
             }
         }
@@ -287,34 +312,31 @@ void align_streams_in_time(const OfdmLayout& layout, double drift, ChannelState&
 
 /// Counts up to the layout's number of streams.
 template <int kStreams>
-FrameTrack track_from(const OfdmLayout& layout, const Samples& grid, ChannelState& state)
+FrameTrack track_from(const PayloadPlan& plan, const Samples& grid, ChannelState& state)
 {
+    const OfdmLayout& layout = plan.grid->layout;
     if constexpr (kStreams < OfdmLayout::kMaxStreams) {
         if (layout.streams > kStreams) {
-            return track_from<kStreams + 1>(layout, grid, state);
+            return track_from<kStreams + 1>(plan, grid, state);
         }
     }
     FrameTrack track;
-    track.drift = PilotModel<kStreams>(layout, grid, state).estimate_drift();
-    align_streams_in_time(layout, track.drift, state);
-    PilotModel<kStreams> model(layout, grid, state);
+    track.drift = PilotModel<kStreams>(plan, grid, state).estimate_drift();
+    align_streams_in_time(plan, track.drift, state);
+    PilotModel<kStreams> model(plan, grid, state);
     model.estimate_phases(track);
-    track.noise = model.estimate_noise(track);
+    const Samples errors = model.errors(track);
+    const MotionTest test = test_for_motion(layout, errors, state);
+    track.motion = test.motion;
+    track.noise = model.estimate_noise(test.motion > 0 ? test.noise : errors);
     return track;
 }
 
 } // namespace
 
-double symbol_time(const OfdmLayout& layout, int symbol)
+FrameTrack track_pilots(const PayloadPlan& plan, const Samples& grid, ChannelState& state)
 {
-    const double training_middle = (layout.training_length() + layout.training_prefix) / 2.0;
-    const double first_middle = layout.training_length() + layout.prefix + layout.fft_size / 2.0;
-    return symbol + (first_middle - training_middle) / layout.symbol_length();
-}
-
-FrameTrack track_pilots(const OfdmLayout& layout, const Samples& grid, ChannelState& state)
-{
-    return track_from<1>(layout, grid, state);
+    return track_from<1>(plan, grid, state);
 }
 
 } // namespace gr::mzf::ofdm

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ofdm/estimation/noise_estimator.h"
+#include "ofdm/estimation/payload_plan.h"
 #include "ofdm/estimation/training_estimator.h"
 
 namespace gr::mzf::ofdm
@@ -14,14 +15,12 @@ struct FrameTrack {
     std::vector<double> common;
     std::vector<std::vector<double>> own;
     PayloadNoise noise{};
+    float motion = 0; ///< beyond those turns; see TrackingStart
 };
-
-/// Symbols from the middle of the training to a symbol after it.
-double symbol_time(const OfdmLayout& layout, int symbol);
 
 /// Follows the sample clock and each stream's phase on the pilots of a whole frame, and measures
 /// the noise in what is left. `grid` is (antenna, symbol, used bin). The streams' channels, which
 /// were measured one after the other, are brought to the same instant.
-FrameTrack track_pilots(const OfdmLayout& layout, const Samples& grid, ChannelState& state);
+FrameTrack track_pilots(const PayloadPlan& plan, const Samples& grid, ChannelState& state);
 
 } // namespace gr::mzf::ofdm

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/estimation/channel_smoother.h"
-#include "ofdm/sync/symbol_reader.h"
+#include "ofdm/estimation/spur_search.h"
 #include "ofdm/sync/synchronizer.h"
 
 namespace gr::mzf::ofdm
@@ -13,35 +12,47 @@ struct ChannelState {
     int antennas = 0;
     int live_antennas = 0;      ///< those whose samples vary at all
     Samples channel;            ///< (used bin, antenna, stream)
+    float raw_variance = 0;     ///< of one entry of `channel` before it was smoothed
     float estimation_noise = 0; ///< what the error of `channel` adds to the noise
     float random_tx_error = 0;  ///< EVM², of the part that differs between repeats
     std::vector<float> levels;  ///< RMS of each antenna's input
+    // How well the spurs are known: the mean and the RMS spread of the windows' offsets, and the
+    // precision of an amplitude.
+    double mean_window = 0;
+    double window_spread = 0;
+    float tone_precision = 0;
 };
 
-/// Estimates frequency offset, DC offset, noise and channel from a frame's training.
+/// Estimates frequency offset, DC offset, spurs, noise and channel from a frame's training.
 class TrainingEstimator
 {
 public:
     TrainingEstimator(const OfdmLayout& layout, int antennas);
+    TrainingEstimator(const TrainingEstimator&) = delete;
+    TrainingEstimator& operator=(const TrainingEstimator&) = delete;
 
-    /// Also sets `reader` up for the rest of the frame.
-    ChannelState estimate(const SampleBuffer& buffer, const FrameTiming& timing,
-                          SymbolReader& reader);
+    /// Also fills in `tuning`, for the rest of the frame.
+    ChannelState estimate(const SampleBuffer& buffer, const FrameTiming& timing, Tuning& tuning);
 
 private:
-    int window_offset(int stream, int repeat) const;
-    Sample* bins(int antenna, int stream, int repeat);
-    void measure_levels(const SampleBuffer& buffer, SymbolReader& reader, ChannelState& state);
-    void read_slots(const SampleBuffer& buffer, SymbolReader& reader);
-    void refine_frequency(SymbolReader& reader);
-    void refine_dc(SymbolReader& reader);
+    void measure_levels(const SampleBuffer& buffer, Tuning& tuning, ChannelState& state) const;
+    void refine_frequency(Tuning& tuning) const;
+    void settle_offsets(const SampleBuffer& buffer, Tuning& tuning);
+    void fit_channel();
 
     OfdmLayout layout_;
     int antennas_;
     int count_;
-    Samples training_; ///< on the used bins
+    DelayModels models_;
     ChannelSmoother smoother_;
-    Samples slots_; ///< (antenna, stream, repeat, used bin), divided by the training
+    TrainingSlots slots_;
+    SpurSearch spur_search_;
+
+    // The last fit. The first two are (used bin, stream, antenna): a vector for each observation.
+    Samples responses_;
+    Samples differences_;
+    std::vector<float> misfit_; ///< (antenna, used bin)
+    float noise_left_ = 0;
 };
 
 } // namespace gr::mzf::ofdm

@@ -3,50 +3,25 @@
 
 #include "coding/bit_packing.h"
 #include "detection/alphabet.h"
+#include "support/checks.h"
+#include "support/peak_limit.h"
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
-#include <string>
 
 namespace gr::mzf::ofdm
 {
-namespace
-{
-
-void limit_peak(std::vector<Samples>& bursts)
-{
-    float peak = 0;
-    for (const auto& burst : bursts) {
-        for (const Sample value : burst) {
-            peak = std::max(peak, energy(value));
-        }
-    }
-    const float backoff = BurstBuilder::kPeakLimit / std::sqrt(peak);
-    if (backoff >= 1) {
-        return;
-    }
-    for (auto& burst : bursts) {
-        for (Sample& value : burst) {
-            value *= backoff;
-        }
-    }
-}
-
-} // namespace
-
 BurstBuilder::BurstBuilder(const OfdmLayout& layout, const OfdmFormat& format, float amplitude)
     : layout_(layout), scale_(amplitude / std::sqrt(static_cast<float>(layout.used_count()))),
       body_(layout, format), header_codec_(layout.streams), header_(body_.fixed_header()),
       points_(Alphabet(format.order).points()), ifft_(layout.fft_size, FourierTransform::inverse)
 {
     if (!(amplitude > 0 && amplitude <= 1)) {
-        throw std::invalid_argument("amplitude must be above 0 and at most 1, got " +
-                                    std::to_string(amplitude));
+        refuse("amplitude must be above 0 and at most 1, got ", amplitude);
     }
     if (capacity() < 1) {
-        throw std::invalid_argument("symbols=" + std::to_string(format.symbols) +
-                                    " leaves no room for a payload beside its length and CRC");
+        refuse("symbols=", format.symbols,
+               " leaves no room for a payload beside its length and CRC");
     }
     Sample* bins = cleared_bins();
     for (const int bin : layout.used_bins()) {
@@ -62,7 +37,7 @@ BurstBuilder::BurstBuilder(const OfdmLayout& layout, const OfdmFormat& format, f
 void BurstBuilder::set_format(int order, CodeRate rate)
 {
     if (layout_.header_symbols == 0 && (order != header_.order || rate != header_.rate)) {
-        throw std::invalid_argument("this layout has no header, so its order and rate are fixed");
+        refuse("this layout has no header, so its order and rate are fixed");
     }
     points_ = Alphabet(order).points();
     header_.order = order;

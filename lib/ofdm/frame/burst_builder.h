@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ofdm/frame/frame_body.h"
+#include "ofdm/sync/fourier_transform.h"
 
 namespace gr::mzf::ofdm
 {
@@ -10,9 +11,6 @@ namespace gr::mzf::ofdm
 class BurstBuilder
 {
 public:
-    /// No sample is larger: a frame that would exceed it is scaled down whole, on all streams.
-    static constexpr float kPeakLimit = 0.95F;
-
     /// `amplitude` is the RMS of one stream's payload.
     BurstBuilder(const OfdmLayout& layout, const OfdmFormat& format, float amplitude);
 

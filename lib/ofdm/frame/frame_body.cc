@@ -2,65 +2,47 @@
 #include "ofdm/frame/frame_body.h"
 
 #include "coding/bit_packing.h"
+#include "coding/crc.h"
 #include "coding/scrambler.h"
+#include "support/checks.h"
 
 #include <algorithm>
 #include <numeric>
-#include <stdexcept>
-#include <string>
-#include <string_view>
 
 namespace gr::mzf::ofdm
 {
 namespace
 {
 
-constexpr float kHardLlr = 4;
 constexpr int kCrcSize = 4;
 constexpr int kLengthSize = 2; // leads the body when no header can carry the length
 constexpr int kLargestBody = kLengthSize + OfdmFormat::kMaxBytes + kCrcSize;
 
-/// Which of the encoder's output bits are sent; the patterns are those of IEEE 802.11.
-std::string_view puncturing(CodeRate rate)
+Puncturing puncturing(CodeRate rate)
 {
-    switch (rate) {
-    case CodeRate::three_quarters:
-        return "111001";
-    case CodeRate::five_sixths:
-        return "1110011001";
-    default:
-        return "11";
-    }
+    return rate == CodeRate::five_sixths      ? Puncturing::five_sixths
+           : rate == CodeRate::three_quarters ? Puncturing::three_quarters
+                                              : Puncturing::half;
 }
 
 int bits_sent(int body_size, CodeRate rate)
 {
-    if (rate == CodeRate::none) {
-        return 8 * body_size;
-    }
-    const auto pattern = puncturing(rate);
-    const int period = static_cast<int>(pattern.size());
-    const int coded = ConvolutionalCode::coded_size(8 * body_size);
-    const auto kept = [&](int count) {
-        return static_cast<int>(std::count(pattern.begin(), pattern.begin() + count, '1'));
-    };
-    return coded / period * kept(period) + kept(coded % period);
+    return rate == CodeRate::none ? 8 * body_size
+                                  : punctured_size(coded_size(8 * body_size), puncturing(rate));
 }
 
 } // namespace
 
 BodyCodec::BodyCodec(const OfdmLayout& layout, const OfdmFormat& fixed)
     : streams_(layout.streams), subcarriers_(layout.data_count()),
-      has_header_(layout.header_symbols > 0), fixed_(fixed), code_(8 * kLargestBody)
+      has_header_(layout.header_symbols > 0), fixed_(fixed)
 {
     if (has_header_) {
         return;
     }
     if (fixed.symbols < 1 || fixed.symbols > OfdmFormat::kMaxFixedSymbols) {
-        throw std::invalid_argument(
-            "this layout has no header, so symbols (per frame) must be given, from 1 to " +
-            std::to_string(OfdmFormat::kMaxFixedSymbols) + "; got " +
-            std::to_string(fixed.symbols));
+        refuse("this layout has no header, so symbols (per frame) must be given, from 1 to ",
+               OfdmFormat::kMaxFixedSymbols, "; got ", fixed.symbols);
     }
     const int room = frame_bits(fixed_header());
     int size = kLargestBody;
@@ -94,7 +76,14 @@ int BodyCodec::frame_bits(const FrameHeader& header) const
     return symbols(header) * bits_per_ofdm_symbol(header.order);
 }
 
-/// Where each code bit goes: neighbours differ in stream, subcarrier and bit of the label.
+float BodyCodec::rate(const FrameHeader& header)
+{
+    const auto pattern = puncture_pattern(puncturing(header.rate));
+    const auto kept = static_cast<float>(std::count(pattern.begin(), pattern.end(), '1'));
+    return header.rate == CodeRate::none ? 1 : static_cast<float>(pattern.size()) / (2 * kept);
+}
+
+/// Where the first symbol's bits go: neighbours differ in stream, subcarrier and bit of the label.
 std::vector<int> BodyCodec::interleaving(const FrameHeader& header) const
 {
     int stride = std::max(1, subcarriers_ * 382 / 1000); // the golden section spreads evenly
@@ -104,7 +93,7 @@ std::vector<int> BodyCodec::interleaving(const FrameHeader& header) const
     const int width = bits_per_symbol(header.order);
     const int count = symbols(header);
     std::vector<int> positions;
-    positions.reserve(frame_bits(header));
+    positions.reserve(bits_per_ofdm_symbol(header.order));
     for (int pass = 0; pass < width; ++pass) {
         for (int step = 0; step < subcarriers_; ++step) {
             for (int stream = 0; stream < streams_; ++stream) {
@@ -115,14 +104,40 @@ std::vector<int> BodyCodec::interleaving(const FrameHeader& header) const
             }
         }
     }
-    const std::size_t per_symbol = positions.size();
-    for (std::size_t i = per_symbol; i < per_symbol * count; ++i) {
-        positions.push_back(positions[i - per_symbol] + subcarriers_ * width);
-    }
     return positions;
 }
 
-Bytes BodyCodec::encode(const FrameHeader& header, const Bytes& payload)
+/// Calls `visit` with the place of each among the code bits, and among the frame bits.
+template <class Visit>
+void BodyCodec::for_each_sent_bit(const FrameHeader& header, const Visit& visit) const
+{
+    const auto pattern = puncture_pattern(puncturing(header.rate));
+    const auto positions = interleaving(header);
+    const int symbol_step = subcarriers_ * bits_per_symbol(header.order);
+    // One cycle, after which both the puncturing and the interleaving begin again.
+    std::vector<std::pair<int, int>> cycle;
+    int code_step = 0;
+    int frame_step = 0;
+    for (std::size_t next = 0; code_step == 0 || next != 0;) {
+        for (const char kept : pattern) {
+            if (kept == '1') {
+                cycle.emplace_back(code_step, frame_step + positions[next]);
+                next = next + 1 < positions.size() ? next + 1 : 0;
+                frame_step += next == 0 ? symbol_step : 0;
+            }
+            ++code_step;
+        }
+    }
+    const int size = static_cast<int>(cycle.size());
+    int left = bits_sent(body_size(header), header.rate);
+    for (int code = 0, frame = 0; left > 0; left -= size, code += code_step, frame += frame_step) {
+        for (int i = 0; i < std::min(left, size); ++i) {
+            visit(code + cycle[i].first, frame + cycle[i].second);
+        }
+    }
+}
+
+Bytes BodyCodec::encode(const FrameHeader& header, const Bytes& payload) const
 {
     Bytes body;
     if (!has_header_) {
@@ -143,66 +158,54 @@ Bytes BodyCodec::encode(const FrameHeader& header, const Bytes& payload)
         return bits;
     }
 
-    const Bytes coded = code_.encode(Bytes(bits.begin(), bits.begin() + 8 * size));
-    const auto pattern = puncturing(header.rate);
-    const auto positions = interleaving(header);
-    for (std::size_t i = 0, sent = 0; i < coded.size(); ++i) {
-        if (pattern[i % pattern.size()] == '1') {
-            bits[positions[sent++]] = coded[i];
-        }
-    }
+    const Bytes coded = convolve(Bytes(bits.begin(), bits.begin() + 8 * size));
+    for_each_sent_bit(header, [&](int code, int frame) { bits[frame] = coded[code]; });
     return bits;
 }
 
-std::optional<Bytes> BodyCodec::decode(const FrameHeader& header, const Bytes& bits)
+BodyCodec::Decoded BodyCodec::decode(const FrameHeader& header, const float* llrs,
+                                     float* extrinsic) const
 {
-    if (header.rate == CodeRate::none) {
-        return check(header, bits);
+    if (extrinsic != nullptr) {
+        std::fill_n(extrinsic, frame_bits(header), 0.0F);
     }
-    std::vector<float> soft(bits.size());
-    std::transform(bits.begin(), bits.end(), soft.begin(),
-                   [](std::uint8_t bit) { return bit != 0 ? kHardLlr : -kHardLlr; });
-    return decode(header, soft);
-}
-
-std::optional<Bytes> BodyCodec::decode(const FrameHeader& header, const std::vector<float>& soft)
-{
-    if (header.rate == CodeRate::none || capacity_ < 0) {
-        Bytes bits(soft.size());
-        std::transform(soft.begin(), soft.end(), bits.begin(), [](float v) { return v > 0; });
-        return check(header, bits);
-    }
-    std::vector<float> coded(ConvolutionalCode::coded_size(8 * body_size(header)));
-    const auto pattern = puncturing(header.rate);
-    const auto positions = interleaving(header);
-    for (std::size_t i = 0, sent = 0; i < coded.size(); ++i) {
-        if (pattern[i % pattern.size()] == '1') {
-            coded[i] = soft[positions[sent++]];
-        }
-    }
-    return check(header, code_.decode(coded));
-}
-
-std::optional<Bytes> BodyCodec::check(const FrameHeader& header, const Bytes& body_bits) const
-{
     if (capacity_ < 0) {
-        return std::nullopt;
+        return {};
     }
+    const int count = 8 * body_size(header);
+    Bytes bits(count);
+    if (header.rate == CodeRate::none) {
+        std::transform(llrs, llrs + count, bits.begin(), [](float llr) { return llr > 0; });
+        return check(header, bits);
+    }
+    thread_local Viterbi viterbi;
+    thread_local Bcjr bcjr;
+    thread_local std::vector<float> scratch;
+    scratch.assign(coded_size(count), 0);
+    float* const coded = scratch.data();
+    for_each_sent_bit(header, [=](int code, int frame) { coded[code] = llrs[frame]; });
+    if (extrinsic == nullptr) {
+        viterbi.decode(coded, count, bits.data());
+    } else {
+        bcjr.decode(coded, count, bits.data(), coded);
+        for_each_sent_bit(header, [=](int code, int frame) { extrinsic[frame] = coded[code]; });
+    }
+    return check(header, bits);
+}
+
+BodyCodec::Decoded BodyCodec::check(const FrameHeader& header, const Bytes& body_bits) const
+{
     Bytes body = pack_bits(body_bits.data(), body_size(header));
     scramble(body, header.sequence);
     const std::size_t covered = body.size() - kCrcSize;
-    if (crc32(body.data(), covered) != read_big_endian(&body[covered], kCrcSize)) {
-        return std::nullopt;
-    }
+    const bool holds = crc32(body.data(), covered) == read_big_endian(&body[covered], kCrcSize);
     if (has_header_) {
         body.resize(covered);
-        return body;
+        return {std::move(body), holds};
     }
     const int length = static_cast<int>(read_big_endian(body.data(), kLengthSize));
-    if (length > capacity_) {
-        return std::nullopt;
-    }
-    return Bytes(body.begin() + kLengthSize, body.begin() + kLengthSize + length);
+    const auto first = body.begin() + kLengthSize;
+    return {Bytes(first, first + std::min(length, capacity_)), holds && length <= capacity_};
 }
 
 } // namespace gr::mzf::ofdm

@@ -21,23 +21,32 @@ public:
     int symbols(const FrameHeader& header) const;
     int frame_bits(const FrameHeader& header) const;
 
-    Bytes encode(const FrameHeader& header, const Bytes& payload);
-    /// The payload, if its CRC holds.
-    std::optional<Bytes> decode(const FrameHeader& header, const Bytes& bits);
-    std::optional<Bytes> decode(const FrameHeader& header, const std::vector<float>& soft);
+    /// The code's rate, or 1 without a code.
+    static float rate(const FrameHeader& header);
+
+    Bytes encode(const FrameHeader& header, const Bytes& payload) const;
+
+    struct Decoded {
+        Bytes payload; ///< as decided
+        bool intact = false;
+    };
+    /// From an LLR for each frame bit. Unless null, `extrinsic` gets what the code says of each.
+    /// Any thread may call it.
+    Decoded decode(const FrameHeader& header, const float* llrs, float* extrinsic = nullptr) const;
 
 private:
     int bits_per_ofdm_symbol(int order) const;
     int body_size(const FrameHeader& header) const;
     std::vector<int> interleaving(const FrameHeader& header) const;
-    std::optional<Bytes> check(const FrameHeader& header, const Bytes& body_bits) const;
+    template <class Visit>
+    void for_each_sent_bit(const FrameHeader& header, const Visit& visit) const;
+    Decoded check(const FrameHeader& header, const Bytes& body_bits) const;
 
     int streams_;
     int subcarriers_;
     bool has_header_;
     OfdmFormat fixed_;
     int capacity_ = OfdmFormat::kMaxBytes;
-    ConvolutionalCode code_;
 };
 
 } // namespace gr::mzf::ofdm

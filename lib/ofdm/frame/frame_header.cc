@@ -2,12 +2,12 @@
 #include "ofdm/frame/frame_header.h"
 
 #include "coding/bit_packing.h"
+#include "coding/crc.h"
 #include "coding/scrambler.h"
+#include "support/checks.h"
 
 #include <algorithm>
 #include <array>
-#include <stdexcept>
-#include <string>
 
 namespace gr::mzf::ofdm
 {
@@ -30,8 +30,7 @@ int bits_per_symbol(int order)
 {
     const auto* found = std::find(kOrders.begin(), kOrders.end(), order);
     if (found == kOrders.end()) {
-        throw std::invalid_argument("order must be 2, 4, 16, 64, 256, 1024 or 4096, not " +
-                                    std::to_string(order));
+        refuse("order must be 2, 4, 16, 64, 256, 1024 or 4096, not ", order);
     }
     return std::max(1, 2 * static_cast<int>(found - kOrders.begin()));
 }
@@ -64,11 +63,11 @@ std::optional<FrameHeader> parse_header(const Bytes& serialized)
                        static_cast<int>(fields % kSequenceModulus)};
 }
 
-Bytes HeaderCodec::encode(const FrameHeader& header, int bit_count)
+Bytes HeaderCodec::encode(const FrameHeader& header, int bit_count) const
 {
     Bytes serialized = serialize_header(header);
     scramble(serialized, seed_);
-    const Bytes coded = code_.encode(unpack_bits(serialized));
+    const Bytes coded = convolve(unpack_bits(serialized));
     Bytes bits(bit_count);
     for (std::size_t i = 0; i < bits.size(); ++i) {
         bits[i] = coded[code_bit_at(i)];
@@ -82,7 +81,9 @@ std::optional<FrameHeader> HeaderCodec::decode(const std::vector<float>& soft)
     for (std::size_t i = 0; i < soft.size(); ++i) {
         combined[code_bit_at(i)] += soft[i];
     }
-    Bytes serialized = pack_bits(code_.decode(combined).data(), kHeaderBytes);
+    Bytes bits(8 * kHeaderBytes);
+    viterbi_.decode(combined.data(), 8 * kHeaderBytes, bits.data());
+    Bytes serialized = pack_bits(bits.data(), kHeaderBytes);
     scramble(serialized, seed_);
     return parse_header(serialized);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/in_tree.h"
+#include "coding/convolutional.h"
 
 #include <gnuradio/mzf/ofdm_layout.h>
 
@@ -11,8 +11,10 @@ namespace gr::mzf::ofdm
 {
 
 constexpr int kHeaderBytes = 6;
-constexpr int kHeaderCodedBits = ConvolutionalCode::coded_size(8 * kHeaderBytes);
+constexpr int kHeaderCodedBits = coded_size(8 * kHeaderBytes);
 constexpr int kSequenceModulus = 1 << 14;
+/// In the order of CodeRate.
+constexpr std::array<const char*, 4> kRateNames{"none", "1/2", "3/4", "5/6"};
 
 /// On the air: version (1 bit, 0), length (12), order (3), rate (2), sequence (14), CRC-16.
 struct FrameHeader {
@@ -42,13 +44,13 @@ public:
     /// The stream count seeds the scrambler, so that a receiver set to another finds no header.
     explicit HeaderCodec(int streams) : seed_(streams) {}
 
-    Bytes encode(const FrameHeader& header, int bit_count);
+    Bytes encode(const FrameHeader& header, int bit_count) const;
     /// One LLR per bit sent, positive for 1. Any count and any values are safe.
     std::optional<FrameHeader> decode(const std::vector<float>& soft);
 
 private:
     unsigned seed_;
-    ConvolutionalCode code_{8 * kHeaderBytes};
+    Viterbi viterbi_;
 };
 
 } // namespace gr::mzf::ofdm

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "ofdm/frame/frame_header.h"
+#include "support/counters.h"
 
-#include <algorithm>
 #include <bitset>
 
 namespace gr::mzf::ofdm
@@ -13,41 +13,41 @@ namespace gr::mzf::ofdm
 class PacketStatistics
 {
 public:
-    void add(bool intact, std::optional<int> sequence)
+    /// Returns the error rate of the last 100 packets sent.
+    double add(bool intact, std::optional<int> sequence)
     {
         if (sequence && last_sequence_) {
             const int gap = (*sequence - *last_sequence_ - 1 + kSequenceModulus) % kSequenceModulus;
-            const bool transmitter_restarted = *sequence <= *last_sequence_ && gap > kWindow;
-            for (int i = 0; i < gap && !transmitter_restarted; ++i) {
-                record(false, missed);
-            }
+            // Numbers fall when they wrap, and when the transmitter starts again from 0.
+            const bool restarted = *sequence <= *last_sequence_ &&
+                                   gap > (*sequence == 0 ? kWindow : kSequenceModulus / 2);
+            record(missed, restarted ? 0 : gap);
         }
         last_sequence_ = sequence;
-        record(intact, intact ? packets : crc_errors);
+        record(intact ? packets : crc_errors, 1);
+        return static_cast<double>(recent_losses_.count()) / seen_;
     }
 
-    /// Over the last 100 packets sent.
-    double error_rate() const
-    {
-        const auto seen = std::clamp<std::uint64_t>(packets + crc_errors + missed, 1, kWindow);
-        return static_cast<double>(recent_losses_.count()) / static_cast<double>(seen);
-    }
-
-    std::uint64_t packets = 0;
-    std::uint64_t crc_errors = 0;
-    std::uint64_t missed = 0;
+    /// Safe from any thread.
+    Counts counts() const { return counters_.counts(); }
 
 private:
+    enum Count { packets, crc_errors, missed };
     static constexpr int kWindow = 100;
 
-    void record(bool intact, std::uint64_t& counter)
+    void record(Count kind, int amount)
     {
-        recent_losses_ <<= 1;
-        recent_losses_[0] = !intact;
-        ++counter;
+        counters_.add(kind, amount);
+        seen_ = std::min(seen_ + amount, kWindow);
+        for (int i = 0; i < std::min(amount, kWindow); ++i) {
+            recent_losses_ <<= 1;
+            recent_losses_[0] = kind != packets;
+        }
     }
 
+    Counters counters_{{"packets", "crc_errors", "missed"}};
     std::bitset<kWindow> recent_losses_;
+    int seen_ = 0;
     std::optional<int> last_sequence_;
 };
 

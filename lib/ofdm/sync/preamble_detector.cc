@@ -22,6 +22,8 @@ PreambleDetector::PreambleDetector(const OfdmLayout& layout, int antennas, int s
     // White noise passes about once in e^10 windows; the second stage rejects those.
     const int window = layout.slot_length() - layout.fft_size;
     threshold_ = 10.0F * static_cast<float>(antennas * streams_) / static_cast<float>(window);
+    // The cube of a correlation that prefixes stay under, and that a stronger frame exceeds.
+    occupied_threshold_ = std::min(0.06F + 0.02F * static_cast<float>(antennas * streams_), 0.8F);
 }
 
 void PreambleDetector::restart(std::int64_t position)
@@ -38,13 +40,7 @@ void PreambleDetector::add_hop(const SampleBuffer& buffer)
     for (int antenna = 0; antenna < antennas_; ++antenna) {
         const Sample* now = buffer.at(antenna, origin_ + static_cast<std::int64_t>(hop) * hop_);
         const Sample* earlier = hop < kHopsPerFft ? now : now - kHopsPerFft * hop_;
-        HopSums sums{};
-        for (int i = 0; i < hop_; ++i) {
-            sums.total += now[i];
-            sums.lagged += conj_times(earlier[i], now[i]);
-            sums.power += energy(now[i]);
-        }
-        sums_.push_back(sums);
+        sums_.push_back(lag_sums(now, earlier, hop_));
     }
     if (hop + 1 >= slot_hops_) {
         Score total;
@@ -66,8 +62,8 @@ Sample PreambleDetector::correlation(int hop, int antenna) const
     Sample lagged;
     float power = 0;
     for (int i = hop; i < hop + window_hops; ++i) {
-        const HopSums& first = sums_[i * antennas_ + antenna];
-        const HopSums& second = sums_[(i + kHopsPerFft) * antennas_ + antenna];
+        const LagSums& first = sums_[i * antennas_ + antenna];
+        const LagSums& second = sums_[(i + kHopsPerFft) * antennas_ + antenna];
         early += first.total;
         late += second.total;
         lagged += second.lagged;
@@ -122,14 +118,17 @@ void PreambleDetector::forget_the_past()
     next_ = 0;
 }
 
-std::optional<Candidate> PreambleDetector::next(const SampleBuffer& buffer)
+std::optional<Candidate> PreambleDetector::next(const SampleBuffer& buffer,
+                                                std::int64_t occupied_until)
 {
     while (extend(buffer, next_ + 1)) {
         if (next_ >= 1024) {
             forget_the_past();
         }
         const Score here = score(next_);
-        bool is_peak = energy(here.plain) > threshold_;
+        bool is_peak = energy(here.plain) > threshold_ &&
+                       (position() >= occupied_until ||
+                        energy(here.cubed) > occupied_threshold_ * occupied_threshold_);
         for (int ahead = 1; is_peak && ahead <= lookahead_; ++ahead) {
             if (!extend(buffer, next_ + ahead + 1)) {
                 return std::nullopt;

@@ -29,16 +29,11 @@ public:
     void restart(std::int64_t position);
     /// No later candidate lies before this.
     std::int64_t position() const { return origin_ + static_cast<std::int64_t>(next_) * hop_; }
-    /// The next candidate, or nothing until more samples come.
-    std::optional<Candidate> next(const SampleBuffer& buffer);
+    /// The next candidate, or nothing until more samples come. Before `occupied_until`, where
+    /// another frame's prefixes repeat too, it takes one that is about as strong as that frame.
+    std::optional<Candidate> next(const SampleBuffer& buffer, std::int64_t occupied_until);
 
 private:
-    struct HopSums {
-        Sample total;
-        Sample lagged; ///< against the hop one FFT earlier
-        float power;
-    };
-
     /// Sums of correlation coefficients. `plain` is the more sensitive. `cubed` places the peak:
     /// payload prefixes correlate weakly, but on many antennas they would add up to more than
     /// the training does where each stream reaches only one.
@@ -60,10 +55,11 @@ private:
     int slot_hops_;
     int lookahead_;
     float threshold_;
+    float occupied_threshold_;
 
     std::int64_t origin_ = 0;
     int next_ = 0;
-    std::vector<HopSums> sums_;      ///< (hop, antenna)
+    std::vector<LagSums> sums_;      ///< (hop, antenna), against the hop one FFT earlier
     std::vector<Score> slot_scores_; ///< per hop, summed over antennas
 };
 

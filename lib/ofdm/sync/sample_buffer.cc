@@ -47,4 +47,14 @@ void SampleBuffer::discard_before(std::int64_t position)
     begin_ += stale;
 }
 
+SampleBuffer SampleBuffer::excerpt(std::int64_t first, std::int64_t end) const
+{
+    SampleBuffer part(antennas());
+    part.begin_ = first;
+    for (int antenna = 0; antenna < antennas(); ++antenna) {
+        part.rows_[antenna].assign(parts(at(antenna, first)), parts(at(antenna, end)));
+    }
+    return part;
+}
+
 } // namespace gr::mzf::ofdm

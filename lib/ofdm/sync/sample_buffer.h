@@ -24,6 +24,8 @@ public:
     /// Samples that are NaN, infinite or too large to square become 0. Returns how many did.
     int append(const Sample* const* inputs, int count);
     void discard_before(std::int64_t position);
+    /// A copy of the positions from `first` up to `end`.
+    SampleBuffer excerpt(std::int64_t first, std::int64_t end) const;
 
 private:
     std::vector<std::vector<float>> rows_; // floats are appended in bulk, Samples one by one

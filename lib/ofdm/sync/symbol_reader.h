@@ -1,83 +1,57 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/in_tree.h"
+#include "ofdm/sync/fourier_transform.h"
 #include "ofdm/sync/sample_buffer.h"
-#include "support/vector_math.h"
-
-#include <gnuradio/mzf/ofdm_layout.h>
-
-#include <cstring>
 
 namespace gr::mzf::ofdm
 {
 
-/// Takes one frame's symbols to the frequency domain, without DC and frequency offset.
+/// A tone that does not belong to the signal.
+struct Spur {
+    double frequency;   ///< radians per input sample
+    Samples amplitudes; ///< per antenna, at the origin, in the input's scale
+};
+
+/// What is taken out of one frame's samples before their FFT.
+struct Tuning {
+    std::int64_t origin = 0; ///< offsets and phases count from this position
+    double frequency = 0;    ///< radians per sample
+    Samples dc;              ///< per antenna
+    std::vector<float> gains;
+    std::vector<Spur> spurs;
+};
+
+/// Takes one frame's symbols to the frequency domain.
 class SymbolReader
 {
 public:
-    struct AntennaCorrection {
-        Sample dc;
-        float gain = 0;
-    };
+    explicit SymbolReader(int fft_size) : size_(fft_size), fft_(size_, FourierTransform::forward) {}
 
-    SymbolReader(const OfdmLayout& layout, int antennas)
-        : corrections(antennas), used_(layout.used_bins()), ramp_(layout.fft_size),
-          fft_(layout.fft_size, FourierTransform::forward)
+    /// `tuning` and `bins` must outlive their use. Call again when a frequency in it has changed.
+    void tune(const Tuning& tuning, const std::vector<int>& bins);
+
+    /// Writes the bins of the window that starts at `offset`.
+    void read(const SampleBuffer& buffer, int antenna, int offset, Sample* values);
+
+    /// What a tone of amplitude 1 leaves on the bins of the window at offset 0, with a gain of 1.
+    void read_tone(double frequency, Sample* values);
+    /// The factor by which that changes in the window at `offset`.
+    Sample tone_turn(double frequency, int offset) const
     {
+        return phasor((frequency - tuning_->frequency) * offset);
     }
-
-    /// `frequency` is in radians per sample; offsets and phase count from `origin`.
-    void tune(std::int64_t origin, double frequency)
-    {
-        origin_ = origin;
-        frequency_ = frequency;
-        const auto step = std::polar(1.0, -frequency);
-        std::complex<double> value = 1;
-        for (Sample& entry : ramp_) {
-            entry = Sample(value);
-            value *= step;
-        }
-    }
-
-    std::int64_t origin() const { return origin_; }
-    double frequency() const { return frequency_; }
-    /// The turn that undoes the frequency offset at the start of a window.
-    Sample turn_at(int offset) const { return phasor(-frequency_ * offset); }
-
-    /// Writes the used bins of the window that starts at `offset`.
-    void read(const SampleBuffer& buffer, int antenna, int offset, Sample* bins)
-    {
-        const Sample* input = buffer.at(antenna, origin_ + offset);
-        const auto [dc, gain] = corrections[antenna];
-        multiply(input, ramp_.data(), fft_.input(), static_cast<int>(ramp_.size()), dc);
-        transform(turn_at(offset) * gain, bins);
-    }
-
-    /// What a DC offset of 1 leaves on the used bins of a window at offset 0.
-    void read_unit_dc(Sample* bins)
-    {
-        std::copy(ramp_.begin(), ramp_.end(), fft_.input());
-        transform(1, bins);
-    }
-
-    std::vector<AntennaCorrection> corrections;
 
 private:
-    void transform(Sample factor, Sample* bins)
-    {
-        const Sample* spectrum = fft_.run();
-        for (std::size_t k = 0; k < used_.size(); ++k) {
-            std::memcpy(&bins[k], &spectrum[used_[k]], sizeof(Sample)); // one move, not two
-        }
-        scale(bins, factor, bins, static_cast<int>(used_.size()));
-    }
+    /// A tone as it is after the frequency offset has been removed.
+    void write_tone(double frequency, Sample* out) const;
+    void transform(Sample factor, Sample* values);
 
-    std::vector<int> used_;
-    Samples ramp_;
+    int size_;
     FourierTransform fft_;
-    std::int64_t origin_ = 0;
-    double frequency_ = 0;
+    const Tuning* tuning_ = nullptr;
+    const std::vector<int>* bins_ = nullptr;
+    Samples tones_; ///< DC's, and then each spur's
 };
 
 } // namespace gr::mzf::ofdm

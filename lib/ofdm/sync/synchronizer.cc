@@ -12,20 +12,33 @@ namespace gr::mzf::ofdm
 {
 namespace
 {
+
 constexpr int kWidestShift = 4; // subcarriers
+}
+
+int commonest_spacing(std::vector<int> bins)
+{
+    std::sort(bins.begin(), bins.end());
+    std::vector<int> counts(bins.back() - bins.front() + 2);
+    for (std::size_t k = 1; k < bins.size(); ++k) {
+        ++counts[bins[k] - bins[k - 1]];
+    }
+    return static_cast<int>(std::max_element(counts.begin() + 1, counts.end()) - counts.begin());
 }
 
 Synchronizer::Synchronizer(const OfdmLayout& layout)
     : layout_(layout), size_(layout.fft_size), used_(layout.used_bins()),
-      fft_(size_, FourierTransform::forward), ifft_(size_, FourierTransform::inverse)
+      spacing_(commonest_spacing(used_)), fft_(size_, FourierTransform::forward),
+      ifft_(size_, FourierTransform::inverse)
 {
     const auto frequencies = layout.used_frequencies();
     const auto [lowest, highest] = std::minmax_element(frequencies.begin(), frequencies.end());
     for (std::size_t k = 0; k < used_.size(); ++k) {
         const int bin = used_[k];
-        if (std::find(used_.begin(), used_.end(), bin + 1) != used_.end()) {
+        if (std::find(used_.begin(), used_.end(), bin + spacing_) != used_.end()) {
             pair_bins_.push_back(bin);
-            pair_steps_.push_back(conj_times(layout.training[bin], layout.training[bin + 1]));
+            pair_steps_.push_back(
+                conj_times(layout.training[bin], layout.training[bin + spacing_]));
         }
         // Without a taper, the sidelobes of a strong path would look like echoes.
         const double place = (frequencies[k] - *lowest + 1) / (*highest - *lowest + 2);
@@ -36,11 +49,8 @@ Synchronizer::Synchronizer(const OfdmLayout& layout)
 /// One FFT from the middle of each slot, where a timing error of two hops does no harm.
 void Synchronizer::transform_slots(const SampleBuffer& buffer, const Candidate& found)
 {
-    Samples ramp(size_, 1);
-    const Sample step = phasor(-found.frequency);
-    for (int i = 1; i < size_; ++i) {
-        ramp[i] = times(ramp[i - 1], step);
-    }
+    Samples ramp(size_);
+    write_ramp(-found.frequency, ramp.data(), size_);
     spectra_.resize(layout_.streams * buffer.antennas() * size_);
     Sample* spectrum = spectra_.data();
     for (int stream = 0; stream < layout_.streams; ++stream) {
@@ -48,8 +58,7 @@ void Synchronizer::transform_slots(const SampleBuffer& buffer, const Candidate& 
             found.position + stream * layout_.slot_length() + (layout_.slot_length() - size_) / 2;
         for (int antenna = 0; antenna < buffer.antennas(); ++antenna, spectrum += size_) {
             const Sample* input = buffer.at(antenna, start);
-            const Sample mean =
-                std::accumulate(input, input + size_, Sample()) / static_cast<float>(size_);
+            const Sample mean = sum(input, size_) / static_cast<float>(size_);
             multiply(input, ramp.data(), fft_.input(), size_, mean);
             const Sample* bins = fft_.run();
             const float total = energy(bins, size_);
@@ -73,7 +82,8 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
             const float share = weights[antenna] / total;
             const Sample* bins = &spectra_[(stream * antennas + antenna) * size_];
             for (int bin = 0; bin < size_; ++bin) {
-                const Sample step = conj_times(bins[bin], bins[bin + 1 < size_ ? bin + 1 : 0]);
+                const Sample step = conj_times(
+                    bins[bin], bins[bin + spacing_ - (bin + spacing_ < size_ ? 0 : size_)]);
                 sums[bin] += step * (share / std::sqrt(energy(step) + 1e-20F));
             }
         }
@@ -131,14 +141,15 @@ std::vector<float> Synchronizer::delay_profile(const Candidate& found, int shift
 }
 
 /// The start of the prefix-long span of delays that leaves the least power outside it.
-int Synchronizer::best_window(const std::vector<float>& profile) const
+int Synchronizer::best_window(const std::vector<float>& profile, int prefix) const
 {
     auto sorted = profile;
     std::nth_element(sorted.begin(), sorted.begin() + size_ / 2, sorted.end());
     const float floor = 4 * sorted[size_ / 2];
-    const auto strongest = std::max_element(profile.begin(), profile.end());
+    // Bins that are not adjacent make the profile repeat; the candidate is nearest the true peak.
+    const int margin = (size_ - size_ / spacing_) / 2;
+    const auto strongest = std::max_element(profile.begin() + margin, profile.end() - margin);
     const int peak = static_cast<int>(strongest - profile.begin());
-    const int prefix = layout_.prefix;
 
     const int first = peak - prefix - 2;
     std::vector<float> powers(2 * prefix + 5);
@@ -177,9 +188,11 @@ std::optional<FrameTiming> Synchronizer::confirm(const SampleBuffer& buffer, con
     if (!shift) {
         return std::nullopt;
     }
-    const int window = best_window(delay_profile(found, *shift));
+    const auto profile = delay_profile(found, *shift);
+    const int window = best_window(profile, layout_.prefix);
     return FrameTiming{found.position + window - size_ / 2,
-                       found.frequency + kTwoPi * *shift / size_};
+                       found.frequency + kTwoPi * *shift / size_,
+                       best_window(profile, layout_.prefix / 2) - window};
 }
 
 } // namespace gr::mzf::ofdm

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/in_tree.h"
+#include "ofdm/sync/fourier_transform.h"
 #include "ofdm/sync/preamble_detector.h"
 
 namespace gr::mzf::ofdm
@@ -11,7 +11,11 @@ struct FrameTiming {
     /// Where the frame is taken to start: its echoes arrive 0 to `prefix` samples later.
     std::int64_t origin;
     double frequency; ///< radians per sample
+    int short_lag;    ///< how much later the origin is for symbols with half the prefix
 };
+
+/// The distance that most neighbouring bins have.
+int commonest_spacing(std::vector<int> bins);
 
 /// The second stage of finding frames: checks a candidate against the known training, and finds
 /// the whole subcarriers of frequency offset and the timing that leaves the least interference.
@@ -26,12 +30,13 @@ private:
     void transform_slots(const SampleBuffer& buffer, const Candidate& found);
     std::optional<int> match_training(const Candidate& found);
     std::vector<float> delay_profile(const Candidate& found, int shift);
-    int best_window(const std::vector<float>& profile) const;
+    int best_window(const std::vector<float>& profile, int prefix) const;
 
     OfdmLayout layout_;
     int size_;
     std::vector<int> used_;
-    std::vector<int> pair_bins_; ///< used bins whose upper neighbour is used too
+    int spacing_;                ///< the commonest distance between neighbouring used bins
+    std::vector<int> pair_bins_; ///< used bins that have a used one that far above them
     Samples pair_steps_;         ///< the training's change from each of them to that neighbour
     std::vector<float> taper_;
     FourierTransform fft_;

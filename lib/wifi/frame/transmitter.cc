@@ -3,7 +3,7 @@
 
 #include "coding/bit_packing.h"
 #include "detection/alphabet.h"
-#include "ofdm/in_tree.h"
+#include "ofdm/sync/fourier_transform.h"
 #include "support/peak_limit.h"
 #include "wifi/frame/data_codec.h"
 #include "wifi/frame/signal_fields.h"

@@ -12,4 +12,5 @@ PYBIND11_MODULE(mzf_python, m)
     bind_blocks(m);
     bind_channels(m);
     bind_ofdm(m);
+    bind_receiver(m);
 }

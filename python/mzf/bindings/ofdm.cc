@@ -4,6 +4,7 @@
 #include <gnuradio/mzf/ofdm_deframer.h>
 #include <gnuradio/mzf/ofdm_demodulator.h>
 #include <gnuradio/mzf/ofdm_modulator.h>
+#include <gnuradio/mzf/packet_receiver.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
@@ -37,6 +38,8 @@ void bind_ofdm(py::module_& m)
         .def_readwrite("training_prefix", &OfdmLayout::training_prefix)
         .def_readwrite("training_gain", &OfdmLayout::training_gain)
         .def_readwrite("header_symbols", &OfdmLayout::header_symbols)
+        .def_readonly_static("MAX_STREAMS", &OfdmLayout::kMaxStreams)
+        .def_readonly_static("MAX_ANTENNAS", &OfdmLayout::kMaxAntennas)
         .def("validate", &OfdmLayout::validate)
         .def("frame_length", &OfdmLayout::frame_length);
     py::enum_<CodeRate>(m, "CodeRate")
@@ -56,6 +59,7 @@ void bind_ofdm(py::module_& m)
         .def("set_radio_clock", &ofdm_modulator::set_radio_clock)
         .def("frames_sent", &ofdm_modulator::frames_sent)
         .def("pdus_dropped", &ofdm_modulator::pdus_dropped);
+    bind_block<packet_receiver>(m, "packet_receiver").def("counts", &packet_receiver::counts);
     bind_block<ofdm_demodulator>(m, "ofdm_demodulator").def("counts", &ofdm_demodulator::counts);
     bind_block<ofdm_deframer>(m, "ofdm_deframer").def("counts", &ofdm_deframer::counts);
 }

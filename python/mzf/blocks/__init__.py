@@ -9,7 +9,7 @@ from .meters import ofdm_meter
 from .mimo_channel import mimo_channel
 from .pdus import stream_to_pdus
 from .pilots import channel_estimator, pilot_inserter
-from .receivers import ofdm_rx
+from .receivers import ofdm_deframer, ofdm_demodulator, ofdm_rx
 from .transmitters import ofdm_tx, wifi_tx
 
 __all__ = [
@@ -20,6 +20,8 @@ __all__ = [
     "mapper",
     "mimo_channel",
     "mimo_detector",
+    "ofdm_deframer",
+    "ofdm_demodulator",
     "ofdm_meter",
     "ofdm_rx",
     "ofdm_tx",

@@ -1,24 +1,51 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The receiver: one stream per antenna in, PDUs and figures out."""
+"""The packet receivers, and the two ends of one for use around another detector."""
 
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
-from gnuradio import blocks, gr
-
-from .. import mzf_python
-from ..ofdm.frame_format import frame_format
-from ..ofdm.layout import MAX_ANTENNAS, LayoutSource, load_layout
-from ..options import Settings, flag
-from ..value_checks import whole_number
+from .. import mzf_python as native
+from ..ofdm._link import frame_shape
+from ..ofdm._reception import receiver_options
+from ..ofdm.layout import LayoutSource
+from ..options import flag
 from .detectors import mimo_detector
-from .hier_cleanup import free_when_unused
 
-_PORTS = ("pdus", "frames")
-_MEASURED_OPTIONS = ("noise_var", "noise_cov", "tx_evm")
-_HARD_DETECTORS = (mzf_python.Algorithm.lar, mzf_python.Algorithm.ml)
+_STAGES = {
+    "demodulator": "frames bad_headers cut_frames bad_samples gaps",
+    "detector": "vectors searched cut_off intervals unreliable optimizer_cut_off malformed dropped "
+    "late timeouts lost_items estimates bad_estimates",
+    "deframer": "packets crc_errors missed",
+}
 
 
-class ofdm_rx(gr.hier_block2):
+class _Stage:
+    """Stands in for a block that `ofdm_rx` was released with, and gives its share of the counts.
+
+    A program that wires the stage into a flowgraph of its own gets such a block from ``make``.
+    """
+
+    def __init__(self, receiver: Any, name: str, make: Callable[[], Any]) -> None:
+        self._receiver, self._names = receiver, _STAGES[name].split()
+        self._make, self._block = make, None
+        self.set_log_level = receiver.set_log_level
+
+    def counts(self) -> dict[str, int]:
+        totals = Counter(self._receiver.counts())
+        totals["estimates"] = totals["intervals"]
+        if self._block is not None:
+            totals.update(self._block.counts())
+        return {name: totals[name] for name in self._names}
+
+    def __getattr__(self, name: str) -> Any:
+        if self._block is None:
+            self._block = self._make()
+        return getattr(self._block, name)
+
+
+class ofdm_rx(native.packet_receiver):
     """Finds and decodes `ofdm_tx`'s frames. It measures the noise and the transmitter's EVM itself.
 
     Payloads whose CRC holds leave on the port ``pdus``, with the frame's figures as metadata.
@@ -27,13 +54,16 @@ class ofdm_rx(gr.hier_block2):
     Args:
         n_rx: Antennas, and so inputs.
         n_tx: The transmitter's streams.
-        fec: Any rate selects soft decisions where the detector has them. The header gives each
-            frame's own rate, so every setting decodes every frame.
         layout: As the transmitter's.
-        order, symbols: The transmitter's, for a layout without a header; ``fec`` must match too.
+        fec, order, symbols: The transmitter's, for a layout without a header. A header gives
+            each frame's own.
         constellation: Adds an output per stream with linearly equalised symbols, for plots.
         keep_decisions: Adds ``index`` and ``payload`` to the ``frames`` messages.
-        options: `mimo_detector`'s, such as ``detector="ml"``.
+        detector: "auto" is MZF, then stronger passes for a frame whose CRC fails.
+        max_passes: The most for a frame; 8 for "auto", and 1 for a named detector.
+        keep_channel: Adds ``H`` and ``noise_var`` to the figures.
+        threads: Those that decode; one for each core, up to 4.
+        options: The others of `optimize`, such as ``solver="lll"``.
     """
 
     def __init__(
@@ -48,50 +78,80 @@ class ofdm_rx(gr.hier_block2):
         keep_decisions: bool = False,
         **options: Any,
     ) -> None:
-        n_rx = whole_number("n_rx", n_rx, most=MAX_ANTENNAS)
-        shape = load_layout(layout).for_streams(n_tx)
-        if shape.header_symbols == 0 and not (order and symbols):
-            raise ValueError("this layout has no header, so order and symbols must be given")
-        for name in options:
-            if name.lower() in _MEASURED_OPTIONS:
-                raise ValueError(f"ofdm_rx measures {name} on every frame; it cannot be given")
-        fixed = frame_format(order, fec, symbols)
-        design = Settings.from_keywords(options).options()
-        soft = fixed.rate != mzf_python.CodeRate.none and design.detector not in _HARD_DETECTORS
-        plots = shape.streams if flag("constellation", constellation) else 0
-        subcarriers = len(shape.data_bins)
-        super().__init__(
-            "ofdm_rx",
-            gr.io_signature(n_rx, n_rx, gr.sizeof_gr_complex),
-            gr.io_signature(plots, plots, gr.sizeof_gr_complex),
+        self._shape = frame_shape(n_rx, n_tx, fec, layout, order, symbols)
+        self._options = receiver_options(
+            constellation=constellation, keep_decisions=keep_decisions, **options
         )
-
-        self.demodulator = mzf_python.ofdm_demodulator(shape, n_rx, fixed, design)
-        self.detector = mimo_detector(
-            n_rx,
-            shape.streams,
-            fixed.order,
-            1,
-            subcarriers=subcarriers,
-            csi="tag",
-            output="llr" if soft else "bits",
-            **options,
-        )
-        self.deframer = mzf_python.ofdm_deframer(
-            shape, fixed, soft, flag("keep_decisions", keep_decisions)
-        )
-        for antenna in range(n_rx):
-            self.connect((self, antenna), (self.demodulator, antenna), (self.detector, antenna))
-        for stream in range(shape.streams):
-            self.connect((self.detector, stream), (self.deframer, stream))
-        for stream in range(plots):
-            serial = blocks.vector_to_stream(gr.sizeof_gr_complex, subcarriers)
-            self.connect((self.demodulator, n_rx + stream), serial, (self, stream))
-        for port in _PORTS:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(self.deframer, port, self, port)
-        free_when_unused(self, *((self.deframer, port, self, port) for port in _PORTS))
+        super().__init__(*self._shape, self._options)
 
     def counts(self) -> dict[str, int]:
-        """Totals so far, of frames, packets and each kind of loss; docs/ofdm.md lists them."""
-        return {**self.demodulator.counts(), **self.deframer.counts()}
+        """Totals so far, of frames, packets, the engine's work and each kind of loss."""
+        return dict(super().counts())
+
+    @cached_property
+    def demodulator(self) -> _Stage:
+        make = partial(native.ofdm_demodulator, *self._shape, self._options.engine)
+        return _Stage(self, "demodulator", make)
+
+    @cached_property
+    def detector(self) -> _Stage:
+        layout, n_rx, fixed = self._shape
+        sizes = n_rx, layout.streams, fixed.order, 1, len(layout.data_bins)
+        output = "bits" if fixed.rate == native.CodeRate.none else "llr"
+        return _Stage(self, "detector", partial(mimo_detector, *sizes, "tag", output))
+
+    @cached_property
+    def deframer(self) -> _Stage:
+        layout, _, fixed = self._shape
+        soft = fixed.rate != native.CodeRate.none
+        return _Stage(self, "deframer", partial(native.ofdm_deframer, layout, fixed, soft, False))
+
+
+class ofdm_demodulator(native.ofdm_demodulator):
+    """`ofdm_rx` up to the detector: samples in, a vector of data subcarriers per symbol out.
+
+    Output 0 carries the ``channel`` tags that ``mimo_detector(csi="tag")`` reads, and the
+    ``ofdm_frame`` tag that must reach `ofdm_deframer`. One more output per stream, if connected,
+    carries linearly equalised symbols. The arguments are `ofdm_rx`'s; ``options`` name the
+    detector whose gain over ZF is reported.
+
+    Attributes:
+        subcarriers: The length of the output vectors.
+    """
+
+    def __init__(
+        self,
+        n_rx: int = 2,
+        n_tx: int = 2,
+        fec: str | None = "none",
+        layout: LayoutSource = "default",
+        order: int | None = None,
+        symbols: int | None = None,
+        **options: Any,
+    ) -> None:
+        shape = frame_shape(n_rx, n_tx, fec, layout, order, symbols)
+        super().__init__(*shape, receiver_options(**options).engine)
+        self.subcarriers = len(shape[0].data_bins)
+
+
+class ofdm_deframer(native.ofdm_deframer):
+    """`ofdm_rx` after the detector: each stream's decisions in, ``pdus`` and ``frames`` out.
+
+    Args:
+        soft: The inputs are float LLRs, positive for 1; otherwise bits, one to a byte.
+
+    The other arguments are `ofdm_rx`'s.
+    """
+
+    def __init__(
+        self,
+        n_tx: int = 2,
+        fec: str | None = "none",
+        layout: LayoutSource = "default",
+        order: int | None = None,
+        symbols: int | None = None,
+        soft: bool = False,
+        keep_decisions: bool = False,
+    ) -> None:
+        shape, _, fixed = frame_shape(1, n_tx, fec, layout, order, symbols)
+        super().__init__(shape, fixed, flag("soft", soft), flag("keep_decisions", keep_decisions))

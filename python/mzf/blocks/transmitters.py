@@ -5,13 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import mzf_python
-from ..ofdm.frame_format import frame_format
+from ..ofdm.frame_format import DEFAULT_AMPLITUDE, frame_format
 from ..ofdm.layout import LayoutSource, load_layout
 from ..options import flag
 from ..value_checks import non_negative
 from ..wifi._transmit import checked_padding, transmitter_settings, wifi_mode
-
-DEFAULT_AMPLITUDE = 0.2
 
 
 class _Bursts:

@@ -2,7 +2,8 @@
 """The MIMO-OFDM link on arrays, and its frame layouts."""
 
 from .._moved import MOVED, moved_names
+from ._link import Receiver, receive, transmit
 from .layout import Layout, load_layout
 
-__all__ = ["Layout", "load_layout", *MOVED[__name__].names]
+__all__ = ["Layout", "Receiver", "load_layout", "receive", "transmit", *MOVED[__name__].names]
 __getattr__ = moved_names(__name__)

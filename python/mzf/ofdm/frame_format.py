@@ -13,6 +13,7 @@ _RATES = {
     "5/6": mzf_python.CodeRate.five_sixths,
 }
 FEC_NAMES = tuple(_RATES)
+DEFAULT_AMPLITUDE = 0.2
 # The figures of a frame that are one float each.
 FIGURES = (
     "snr_db",
@@ -23,6 +24,7 @@ FIGURES = (
     "condition_number",
     "gain_db",
     "packet_error_rate",
+    "spur_db",
 )
 
 

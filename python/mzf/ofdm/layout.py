@@ -16,8 +16,8 @@ from ..io._json_files import parse_object, plain_names
 from ..value_checks import whole_number
 
 FORMAT_VERSION = 1
-MAX_STREAMS = 8
-MAX_ANTENNAS = 64
+MAX_STREAMS: int = mzf_python.OfdmLayout.MAX_STREAMS
+MAX_ANTENNAS: int = mzf_python.OfdmLayout.MAX_ANTENNAS
 BUILT_IN = Path(__file__).parent / "layouts"
 _LARGEST_FILE = 1 << 20
 

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/mzf/ofdm_layout.h>
+#include <gnuradio/mzf/receiver_options.h>
+
+#include <map>
+
+namespace gr::mzf
+{
+
+/// Samples per antenna in. Packets whose check holds leave on the port `pdus`, and the figures of
+/// every frame on `frames`. With `constellation`, an output per stream carries symbols for plots.
+///
+/// Input is treated as by `ofdm_demodulator`. When decoding falls behind, so does the input.
+class MZF_API packet_receiver : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<packet_receiver>;
+
+    /// For `ofdm_modulator`'s frames. Only a layout without a header reads `fixed`.
+    /// Throws std::invalid_argument, naming the value, for a wrong setting.
+    static sptr make(const OfdmLayout& layout, int n_rx, const OfdmFormat& fixed,
+                     const ReceiverOptions& options);
+
+    /// Totals by name; see docs/ofdm.md. Safe from any thread.
+    virtual std::map<std::string, std::uint64_t> counts() const = 0;
+};
+
+} // namespace gr::mzf

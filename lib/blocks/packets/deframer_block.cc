@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/mzf/ofdm_deframer.h>
+
+#include "blocks/common/pmt_fields.h"
+#include "blocks/common/ports.h"
+#include "blocks/common/tally.h"
+#include "blocks/packets/frame_messages.h"
+#include "ofdm/frame/packet_format.h"
+#include "ofdm/frame_figures.h"
+#include "ofdm/soft_symbols.h"
+
+namespace gr::mzf
+{
+namespace
+{
+
+/// Throws std::invalid_argument unless `tag` is one of the demodulator's.
+ofdm::FrameHeader header_of(const Fields& tag)
+{
+    const auto field = [&](const char* key, int most) {
+        return static_cast<int>(whole_number(key, tag.required(key), most));
+    };
+    const std::string name = pmt::write_string(tag.required("fec"));
+    const auto* rate = std::find(ofdm::kRateNames.begin(), ofdm::kRateNames.end(), name);
+    if (rate == ofdm::kRateNames.end()) {
+        refuse("fec is no code rate: ", describe(tag.required("fec")));
+    }
+    return {field("length", OfdmFormat::kMaxBytes), field("order", 4096),
+            static_cast<CodeRate>(rate - ofdm::kRateNames.begin()),
+            field("sequence", ofdm::kSequenceModulus - 1)};
+}
+
+class ofdm_deframer_impl final : public ofdm_deframer
+{
+public:
+    ofdm_deframer_impl(const OfdmLayout& layout, const OfdmFormat& fixed, bool soft,
+                       bool keep_decisions)
+        : gr::block("ofdm_deframer", ports(layout.streams, soft ? sizeof(float) : 1), ports(0, 0)),
+          streams_(layout.streams), soft_(soft), keep_decisions_(keep_decisions),
+          format_(layout, fixed), frame_ports_(*this, keep_decisions), tally_(d_logger, {"strays"})
+    {
+    }
+
+    Counts counts() const override { return format_.counts(); }
+
+    bool start() override
+    {
+        frame_.reset();
+        return true;
+    }
+
+    void forecast(int /*wanted*/, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 1);
+    }
+
+    int general_work(int /*space*/, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& /*outputs*/) override
+    {
+        const int offered = *std::min_element(available.begin(), available.end());
+        const std::uint64_t first = nitems_read(0);
+        std::vector<tag_t> tags;
+        get_tags_in_range(tags, 0, first, first + offered, pmt::mp(kFrameKey));
+        int at = 0;
+        for (const tag_t& tag : tags) {
+            const int start = static_cast<int>(tag.offset - first);
+            collect(inputs, at, start);
+            begin_frame(tag.value);
+            at = start;
+        }
+        collect(inputs, at, offered);
+        consume_each(offered);
+        return 0;
+    }
+
+private:
+    void warn_of_stray_input(const std::string& cause)
+    {
+        tally_.warn(0, 1, "skipped decisions that make no whole frame: ", cause,
+                    ". The detector must give ", soft_ ? "LLRs" : "bits", ", and pass on the ",
+                    kFrameKey, " tag");
+    }
+
+    void begin_frame(const pmt::pmt_t& tag)
+    {
+        if (frame_) {
+            warn_of_stray_input("the next one began too soon");
+        }
+        try {
+            frame_.emplace();
+            llrs_.resize(format_.expect(header_of(Fields(tag)), *frame_));
+            tag_ = tag;
+            collected_ = 0;
+        } catch (const std::invalid_argument& error) {
+            frame_.reset();
+            warn_of_stray_input(error.what());
+        }
+    }
+
+    void collect(const gr_vector_const_void_star& inputs, int from, int to)
+    {
+        if (frame_) {
+            const int per_stream = static_cast<int>(llrs_.size()) / streams_;
+            const int count = std::min(to - from, per_stream - collected_);
+            for (int stream = 0; stream < streams_; ++stream) {
+                float* next = llrs_.data() + stream * per_stream + collected_;
+                if (soft_) {
+                    std::copy_n(static_cast<const float*>(inputs[stream]) + from, count, next);
+                } else {
+                    ofdm::llrs_of_bits(static_cast<const std::uint8_t*>(inputs[stream]) + from,
+                                       count, next);
+                }
+            }
+            from += count;
+            if ((collected_ += count) == per_stream) {
+                finish(*frame_);
+                frame_.reset();
+            }
+        }
+        if (from < to) {
+            warn_of_stray_input("no tag begins them");
+        }
+    }
+
+    void finish(ofdm::Frame& frame)
+    {
+        frame.intact = frame.payload->decode(llrs_.data(), nullptr);
+        frame.figures.set("crc_ok", frame.intact);
+        frame.payload->deliver(frame);
+        format_.account(frame);
+        if (keep_decisions_) {
+            frame.labels =
+                ofdm::labels_of(llrs_, streams_, ofdm::bits_per_symbol(frame.plan.order));
+        }
+        pmt::pmt_t known = pmt::make_dict();
+        const Fields fields(tag_);
+        for (const auto& [name, value] : fields.entries()) {
+            if (!frame.figures.has(name)) {
+                known = pmt::dict_add(known, pmt::mp(name), value);
+            }
+        }
+        frame_ports_.publish(frame, known);
+    }
+
+    int streams_;
+    bool soft_;
+    bool keep_decisions_;
+    ofdm::PacketFormat format_;
+    FramePorts frame_ports_;
+    Tally tally_;
+
+    std::optional<ofdm::Frame> frame_;
+    pmt::pmt_t tag_;
+    std::vector<float> llrs_;
+    int collected_ = 0;
+};
+
+} // namespace
+
+ofdm_deframer::sptr ofdm_deframer::make(const OfdmLayout& layout, const OfdmFormat& fixed,
+                                        bool soft, bool keep_decisions)
+{
+    layout.validate();
+    return gnuradio::make_block_sptr<ofdm_deframer_impl>(layout, fixed, soft, keep_decisions);
+}
+
+} // namespace gr::mzf

@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/mzf/ofdm_demodulator.h>
+
+#include "blocks/common/pmt_fields.h"
+#include "blocks/common/ports.h"
+#include "blocks/common/scheduler.h"
+#include "blocks/packets/frame_messages.h"
+#include "blocks/packets/sample_intake.h"
+#include "ofdm/frame/packet_format.h"
+#include "ofdm/frame_decoder.h"
+
+namespace gr::mzf
+{
+namespace
+{
+
+class ofdm_demodulator_impl final : public ofdm_demodulator
+{
+public:
+    ofdm_demodulator_impl(const OfdmLayout& layout, int n_rx, const OfdmFormat& fixed,
+                          const Options& options)
+        : gr::block("ofdm_demodulator", ports(n_rx, sizeof(Sample)),
+                    gr::io_signature::make(n_rx, n_rx + layout.streams,
+                                           static_cast<int>(sizeof(Sample)) * layout.data_count())),
+          format_(layout, fixed), finder_(format_, n_rx), intake_(*this, d_logger, finder_),
+          decoder_(layout.fft_size, {options}, nullptr)
+    {
+        const Optimizer refuses_bad_options_now(n_rx, layout.streams, Alphabet(4), options, false);
+        set_tag_propagation_policy(TPP_DONT);
+        ask_for_long_input(*this, 32768);
+        // Room for several frames, so that the detector's round trip to its optimizer is hidden.
+        for (int port = 0; port < n_rx + layout.streams; ++port) {
+            set_min_output_buffer(port, 512);
+        }
+    }
+
+    Counts counts() const override
+    {
+        Counts all = finder_.counts();
+        all.merge(intake_.counts());
+        return all;
+    }
+
+    bool stop() override
+    {
+        intake_.restart();
+        emitted_ = 0; // what was written of a frame goes with the buffers
+        return true;
+    }
+
+    void forecast(int /*wanted*/, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), frame_ ? 0 : 1);
+    }
+
+    int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        const int offered = *std::min_element(available.begin(), available.end());
+        int consumed = 0;
+        int produced = 0;
+        while (frame_ ? produced < space : consumed < offered) {
+            if (frame_) {
+                produced += emit(outputs, produced, space - produced);
+            } else {
+                consumed += intake_.feed(inputs, consumed, offered, true);
+            }
+            // Now rather than at the next call: after the last input there may be none.
+            if (!frame_ && (frame_ = finder_.next())) {
+                decoder_.estimate(*frame_);
+                emitted_ = 0;
+            }
+        }
+        consume_each(consumed);
+        return produced;
+    }
+
+private:
+    void add_tags(std::uint64_t first, int count)
+    {
+        const ofdm::Observation& seen = frame_->seen;
+        if (emitted_ == 0) {
+            add_item_tag(0, first, pmt::mp(kFrameKey),
+                         with_figures(frame_->figures, intake_.time_of(*frame_)));
+        }
+        for (const auto& [first_symbol, channel] : seen.segments) {
+            const int index = first_symbol - emitted_;
+            if (index >= 0 && index < count) {
+                add_item_tag(0, first + index, pmt::mp("channel"),
+                             make_fields({{"H", pmt::init_c32vector(channel.size(), channel)},
+                                          {"noise_var", pmt::from_double(seen.noise_var)},
+                                          {"tx_evm", pmt::from_double(seen.tx_evm)},
+                                          {"order", pmt::from_long(seen.order)}}));
+            }
+        }
+    }
+
+    int emit(gr_vector_void_star& outputs, int at, int space)
+    {
+        const ofdm::Observation& seen = frame_->seen;
+        const int count = std::min(space, seen.symbols - emitted_);
+        add_tags(nitems_written(0) + at, count);
+        for (int port = 0; port < static_cast<int>(outputs.size()); ++port) {
+            const bool is_plot = port >= seen.antennas;
+            if (is_plot && frame_->equalized.empty()) {
+                decoder_.equalize(*frame_);
+            }
+            const Sample* row = is_plot
+                                    ? &frame_->equalized[seen.row(port - seen.antennas, emitted_)]
+                                    : &seen.received[seen.row(port, emitted_)];
+            std::copy_n(row, count * seen.subcarriers,
+                        static_cast<Sample*>(outputs[port]) + at * seen.subcarriers);
+        }
+        if ((emitted_ += count) == seen.symbols) {
+            frame_.reset();
+        }
+        return count;
+    }
+
+    ofdm::PacketFormat format_;
+    ofdm::FrameFinder finder_;
+    SampleIntake intake_;
+    ofdm::FrameDecoder decoder_;
+    std::unique_ptr<ofdm::Frame> frame_;
+    int emitted_ = 0;
+};
+
+} // namespace
+
+ofdm_demodulator::sptr ofdm_demodulator::make(const OfdmLayout& layout, int n_rx,
+                                              const OfdmFormat& fixed, const Options& options)
+{
+    layout.validate();
+    in_range("n_rx", n_rx, 1, OfdmLayout::kMaxAntennas);
+    return gnuradio::make_block_sptr<ofdm_demodulator_impl>(layout, n_rx, fixed, options);
+}
+
+} // namespace gr::mzf

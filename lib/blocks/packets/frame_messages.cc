@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/packets/frame_messages.h"
+
+namespace gr::mzf
+{
+namespace
+{
+
+struct FigureAsPmt {
+    pmt::pmt_t operator()(bool value) const { return pmt::from_bool(value); }
+    pmt::pmt_t operator()(long value) const { return pmt::from_long(value); }
+    pmt::pmt_t operator()(double value) const { return pmt::from_double(value); }
+    pmt::pmt_t operator()(const std::string& value) const { return pmt::mp(value); }
+    pmt::pmt_t operator()(const std::vector<float>& values) const
+    {
+        return pmt::init_f32vector(values.size(), values);
+    }
+    pmt::pmt_t operator()(const Samples& values) const
+    {
+        return pmt::init_c32vector(values.size(), values);
+    }
+};
+
+/// Without the search for the key that dict_add makes.
+pmt::pmt_t with_entry(const char* key, const pmt::pmt_t& value, const pmt::pmt_t& dict)
+{
+    return pmt::dcons(pmt::cons(pmt::mp(key), value), dict);
+}
+
+} // namespace
+
+pmt::pmt_t with_figures(const ofdm::Figures& figures, pmt::pmt_t rest)
+{
+    for (const auto& [name, value] : figures.entries()) {
+        rest = with_entry(name, std::visit(FigureAsPmt(), value), rest);
+    }
+    return rest;
+}
+
+FramePorts::FramePorts(gr::basic_block& block, bool keep_decisions, int trailer)
+    : block_(block), keep_decisions_(keep_decisions), trailer_(trailer)
+{
+    block.message_port_register_out(pdus_);
+    block.message_port_register_out(frames_);
+}
+
+void FramePorts::publish(const ofdm::Frame& frame, const pmt::pmt_t& known) const
+{
+    const pmt::pmt_t figures = with_figures(frame.figures, known);
+    for (const Bytes& packet : frame.packets) {
+        const auto data = pmt::init_u8vector(packet.size() - trailer_, packet.data());
+        block_.message_port_pub(pdus_, pmt::cons(figures, data));
+    }
+    pmt::pmt_t message = figures;
+    if (keep_decisions_) {
+        message =
+            with_entry("index", pmt::init_u16vector(frame.labels.size(), frame.labels), message);
+    }
+    if (keep_decisions_ && frame.intact) {
+        message =
+            with_entry("payload", pmt::init_u8vector(frame.bytes.size(), frame.bytes), message);
+    }
+    block_.message_port_pub(frames_, message);
+}
+
+} // namespace gr::mzf

@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/estimation/channel_filter.h"
+
+#include "support/vector_math.h"
+
+#include <limits>
+
+namespace gr::mzf::ofdm
+{
+namespace
+{
+
+/// The variance that a tap's rate gains in one symbol, for unit power. Clarke's spectrum has an
+/// acceleration of 1.5 motion², and that keeps its direction for the filter's whole memory.
+float rate_noise(float motion)
+{
+    constexpr float kMemory = 10;
+    return 1.5F * kMemory * motion * motion;
+}
+
+} // namespace
+
+ChannelFilter::ChannelFilter(const Observation& seen)
+    : seen_(seen), count_(seen.subcarriers), ramps_(seen.pairs() * count_),
+      remainder_(ramps_.size()), scratch_(2 * count_ + 16)
+{
+    const int pairs = seen.pairs();
+    Samples whole(ramps_.size());
+    Samples centred(ramps_.size());
+    for (int pair = 0; pair < pairs; ++pair) {
+        Sample* response = &whole[pair * count_];
+        for (int k = 0; k < count_; ++k) {
+            response[k] = seen.start.channel[k * pairs + pair];
+        }
+        seen.start.models->mean_ramp(response, &ramps_[pair * count_]);
+    }
+    conj_multiply(ramps_.data(), whole.data(), centred.data(), pairs * count_);
+    power_ = energy(centred.data(), pairs * count_) / static_cast<float>(pairs * count_);
+    choose_basis(centred);
+
+    trained_.resize(pairs * rank_);
+    add_changes(whole.data(), trained_);
+    Samples expressed(whole.size());
+    write_responses(trained_, expressed.data());
+    add_scaled(expressed.data(), -1, whole.data(), pairs * count_);
+    remainder_ = std::move(whole);
+
+    // A tap that happens to be faded will come up again, so its own power is no guide.
+    std::vector<float> shares(rank_);
+    for (int i = 0; i < pairs * rank_; ++i) {
+        shares[i % rank_] += energy(trained_[i]) / (power_ * static_cast<float>(pairs) + 1e-20F);
+    }
+    for (int pair = 0; pair < pairs; ++pair) {
+        const int width = seen.streams * count_;
+        const float own = energy(&centred[pair * count_], count_) / static_cast<float>(count_);
+        const float antenna =
+            energy(&centred[pair / seen.streams * width], width) / static_cast<float>(width);
+        for (int i = 0; i < rank_; ++i) {
+            tap_powers_.push_back((own + antenna) * (basis_->variance(i) + shares[i]) / 4 + 1e-12F);
+        }
+    }
+}
+
+/// As ChannelSmoother does, but for all pairs together.
+void ChannelFilter::choose_basis(const Samples& centred)
+{
+    const auto pairs = static_cast<float>(seen_.pairs());
+    const float noise = seen_.start.variance;
+    float least = std::numeric_limits<float>::infinity();
+    for (const DelayBasis& basis : seen_.start.models->bases()) {
+        float risk = 0;
+        for (int pair = 0; pair < seen_.pairs(); ++pair) {
+            basis.project(&centred[pair * count_], scratch_.data());
+            basis.synthesize(scratch_.data(), &scratch_[count_ + 16]);
+            add_scaled(&centred[pair * count_], -1, &scratch_[count_ + 16], count_);
+            risk += energy(&scratch_[count_ + 16], count_);
+        }
+        for (int i = 0; i < basis.rank(); ++i) {
+            const float expected = power_ * basis.variance(i);
+            risk += 0.5F * pairs * noise * expected / (expected + noise);
+        }
+        if (basis_ == nullptr || risk < least) {
+            least = risk;
+            basis_ = &basis;
+        }
+    }
+    rank_ = basis_->rank();
+}
+
+void ChannelFilter::write_responses(const Samples& taps, Sample* responses)
+{
+    for (int pair = 0; pair < seen_.pairs(); ++pair) {
+        basis_->synthesize(&taps[pair * rank_], responses + pair * count_);
+    }
+    multiply(responses, ramps_.data(), responses, seen_.pairs() * count_);
+    add_scaled(remainder_.data(), 1, responses, seen_.pairs() * count_);
+}
+
+void ChannelFilter::add_changes(const Sample* changes, Samples& taps)
+{
+    for (int pair = 0; pair < seen_.pairs(); ++pair) {
+        conj_multiply(&ramps_[pair * count_], changes + pair * count_, scratch_.data(), count_);
+        basis_->project(scratch_.data(), &scratch_[count_]);
+        add_scaled(&scratch_[count_], 1, &taps[pair * rank_], rank_);
+    }
+}
+
+void ChannelFilter::restart(float motion)
+{
+    const std::size_t size = trained_.size();
+    const float noise = seen_.start.variance;
+    motion_ = motion;
+    time_ = 0;
+    state_ = {trained_, Samples(size), tap_powers_, std::vector<float>(size), tap_powers_};
+    for (std::size_t i = 0; i < size; ++i) {
+        state_.value_variances[i] *= noise / (tap_powers_[i] + noise);
+        state_.rate_variances[i] *= motion;
+    }
+    for (int pair = 0; pair < seen_.pairs(); ++pair) {
+        const auto lead = static_cast<float>(-seen_.start.times[pair % seen_.streams]);
+        advance(pair * rank_, (pair + 1) * rank_, lead);
+    }
+}
+
+void ChannelFilter::advance(int first, int end, float step)
+{
+    add_scaled(&state_.rates[first], step, &state_.values[first], end - first);
+    const float gained = rate_noise(motion_) * step;
+    for (int i = first; i < end; ++i) {
+        const float added = gained * tap_powers_[i];
+        const float of_rate = state_.rate_variances[i];
+        state_.value_variances[i] +=
+            step * (2 * state_.covariances[i] + step * (of_rate + added / 3));
+        state_.covariances[i] += step * (of_rate + added / 2);
+        state_.rate_variances[i] += added;
+    }
+}
+
+const Samples& ChannelFilter::predict(double time)
+{
+    advance(0, static_cast<int>(trained_.size()), static_cast<float>(time - time_));
+    time_ = time;
+    return state_.values;
+}
+
+double ChannelFilter::update(const Measurement& measurement)
+{
+    double surprise = 0;
+    for (int pair = 0; pair < seen_.pairs(); ++pair) {
+        const float noise = measurement.variances[pair];
+        float squares = 0;
+        for (int i = pair * rank_; i < (pair + 1) * rank_; ++i) {
+            const float precision = 1 / (state_.value_variances[i] + noise);
+            const float covariance = state_.covariances[i];
+            const Sample error = measurement.taps[i] - state_.values[i];
+            squares += energy(error);
+            state_.values[i] += error * (state_.value_variances[i] * precision);
+            state_.rates[i] += error * (covariance * precision);
+            state_.rate_variances[i] =
+                std::max(state_.rate_variances[i] - covariance * covariance * precision, 0.0F);
+            state_.covariances[i] *= noise * precision;
+            state_.value_variances[i] *= noise * precision;
+        }
+        surprise += squares / noise;
+    }
+    return surprise;
+}
+
+/// Bryson and Frazier's form of the smoother, which inverts nothing and so allows a motion of 0.
+std::vector<Samples> ChannelFilter::smooth(const std::vector<Measurement>& measurements,
+                                           float motion)
+{
+    restart(motion);
+    std::vector<State> predictions;
+    for (const Measurement& measurement : measurements) {
+        predict(measurement.time);
+        predictions.push_back(state_);
+        update(measurement);
+    }
+    // What the later measurements ask of each value and rate.
+    Samples value_pull(trained_.size());
+    Samples rate_pull(trained_.size());
+    std::vector<Samples> smoothed(measurements.size());
+    for (std::size_t m = measurements.size(); m-- > 0;) {
+        const Measurement& measurement = measurements[m];
+        State& state = predictions[m];
+        const auto step =
+            static_cast<float>(m > 0 ? measurement.time - measurements[m - 1].time : 0);
+        for (int pair = 0; pair < seen_.pairs(); ++pair) {
+            const float noise = measurement.variances[pair];
+            for (int i = pair * rank_; i < (pair + 1) * rank_; ++i) {
+                const float variance = state.value_variances[i];
+                value_pull[i] = (measurement.taps[i] - state.values[i] + value_pull[i] * noise -
+                                 rate_pull[i] * state.covariances[i]) /
+                                (variance + noise);
+                state.values[i] += value_pull[i] * variance + rate_pull[i] * state.covariances[i];
+                rate_pull[i] += value_pull[i] * step;
+            }
+        }
+        smoothed[m] = std::move(state.values);
+    }
+    return smoothed;
+}
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/estimation/observation.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// Kalman filters for a channel that moves. Each antenna pair's response is a few delay-domain
+/// taps, each with a value and a rate, so one symbol's subcarriers far outnumber the unknowns.
+/// Responses are (antenna, stream, subcarrier), and times are as in TrackingStart.
+class ChannelFilter
+{
+public:
+    struct Measurement {
+        double time;
+        Samples taps;
+        std::vector<float> variances; ///< per antenna pair
+    };
+
+    /// `seen` must outlive the filter.
+    explicit ChannelFilter(const Observation& seen);
+
+    /// The mean power of one entry of the channel.
+    float power() const { return power_; }
+
+    /// Forgets all but the training.
+    void restart(float motion);
+    /// Moves on to `time`, and returns the taps expected then.
+    const Samples& predict(double time);
+    /// Takes in a measurement for the time last predicted. Returns how far off the prediction was.
+    double update(const Measurement& measurement);
+    /// The taps at each measurement's time, given all of them.
+    std::vector<Samples> smooth(const std::vector<Measurement>& measurements, float motion);
+
+    void write_responses(const Samples& taps, Sample* responses);
+    /// Adds to `taps` the part of `changes`, shaped like responses, that they can express.
+    void add_changes(const Sample* changes, Samples& taps);
+
+private:
+    /// An array for each quantity, so that the compiler vectorises the loops over taps.
+    struct State {
+        Samples values, rates;
+        std::vector<float> value_variances, covariances, rate_variances;
+    };
+
+    void choose_basis(const Samples& centred);
+    void advance(int first, int end, float step);
+
+    const Observation& seen_;
+    int count_;
+    const DelayBasis* basis_ = nullptr;
+    int rank_ = 0;
+    float power_ = 0;
+    Samples ramps_;     ///< each pair's mean delay
+    Samples remainder_; ///< what the basis cannot express of the trained channel
+    Samples trained_;
+    std::vector<float> tap_powers_;
+    Samples scratch_;
+
+    float motion_ = 0;
+    double time_ = 0;
+    State state_;
+};
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A received frame, and what a frame format must say about it. All else here serves every format.
+#pragma once
+
+#include "ofdm/estimation/observation.h"
+#include "ofdm/estimation/payload_plan.h"
+#include "ofdm/estimation/training_estimator.h"
+#include "ofdm/figures.h"
+#include "support/counters.h"
+
+namespace gr::mzf::ofdm
+{
+
+struct Frame;
+
+/// The format's part of one frame. Bits and LLRs are ordered (stream, symbol, subcarrier, bit).
+class Payload
+{
+public:
+    virtual ~Payload() = default;
+
+    /// For training after the header: brings the frame's `training` to the plan's grid.
+    virtual void train(Frame& /*frame*/, SymbolReader& /*reader*/) {}
+    /// For a space-time code: turns the observation into one of independent streams.
+    virtual void arrange(Observation& /*seen*/) {}
+
+    /// The code's rate, or 1 without a code.
+    virtual float rate() const = 0;
+    /// Whether every check holds. Unless null, `extrinsic` gets what the code says of each bit.
+    virtual bool decode(const float* llrs, float* extrinsic) = 0;
+    /// Hands the last decisions to the frame: its `bytes` and `packets`.
+    virtual void deliver(Frame& frame) = 0;
+};
+
+/// One frame on its way from samples to payload. Each stage fills in the next part.
+struct Frame {
+    // FrameFinder, with the format
+    std::int64_t offset = 0; ///< the input position of its start, to a few samples
+    Tuning tuning;
+    ChannelState training;
+    PayloadPlan plan;
+    std::unique_ptr<Payload> payload;
+    SampleBuffer samples{0};
+
+    // FrameEstimator
+    Observation seen;
+    Samples equalized; ///< unbiased LMMSE, on request: (stream, symbol, subcarrier)
+
+    // FrameDecoder
+    bool intact = false;
+    Bytes bytes;                       ///< as decided, good or not
+    std::vector<Bytes> packets;        ///< the parts of it whose check holds
+    std::vector<std::uint16_t> labels; ///< on request: (symbol, subcarrier, stream)
+
+    Figures figures;
+};
+
+/// Says where training, pilots and bits lie. Only the receiver's calling thread uses it.
+class FrameFormat
+{
+public:
+    enum class Header : std::uint8_t {
+        incomplete, ///< more samples are needed
+        bad,
+        foreign, ///< good, but of a frame that cannot be decoded; the format has counted it
+        good,
+    };
+
+    virtual ~FrameFormat() = default;
+
+    /// The training by which frames are found.
+    virtual const OfdmLayout& preamble() const = 0;
+    /// Samples from the start of that training to the end of the shortest frame.
+    virtual int shortest_frame() const = 0;
+    /// Whether to look for further frames inside one, at some cost in speed.
+    virtual bool may_overlap() const = 0;
+
+    /// Given `tuning` and `training`, fills in `plan`, `payload` and the header's figures.
+    /// It must not depend on samples past the frame's end.
+    virtual Header read_header(const SampleBuffer& buffer, const FrameTiming& timing,
+                               Frame& frame) = 0;
+    /// Sees every decoded frame, in order.
+    virtual void account(Frame& frame) = 0;
+    /// Safe from any thread.
+    virtual Counts counts() const = 0;
+};
+
+} // namespace gr::mzf::ofdm

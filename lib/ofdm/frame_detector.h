@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "detection/demapper.h"
+#include "detection/optimizer.h"
+#include "ofdm/estimation/observation.h"
+#include "support/counters.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// What the engine did for a receiver, under the names that `mimo_detector` uses.
+struct EngineCounters : Counters {
+    enum Kind { vectors, searched, cut_off, intervals, unreliable, optimizer_cut_off };
+
+    EngineCounters()
+        : Counters(
+              {"vectors", "searched", "cut_off", "intervals", "unreliable", "optimizer_cut_off"})
+    {
+    }
+};
+
+/// Runs the engine on observations of any shape, and keeps it set up for each that it has met.
+class FrameDetector
+{
+public:
+    struct Task {
+        Algorithm algorithm;
+        Output output;
+        bool with_prior = false;
+    };
+
+    /// `counters` may be null, and must otherwise outlive the detector.
+    FrameDetector(const Options& options, EngineCounters* counters)
+        : options_(options), counters_(counters)
+    {
+    }
+
+    /// Output and priors are (stream, symbol, subcarrier, item).
+    void detect(const Observation& seen, const Task& task, void* output,
+                const float* priors = nullptr);
+
+    /// The same in two steps, for a caller that has the channel of a few symbols at a time.
+    void fit(const Observation& seen, const Task& task, const Samples& channel);
+    void apply(const Observation& seen, int first_symbol, int end_symbol, void* output,
+               const float* priors = nullptr);
+
+    /// What `algorithm` gains over ZF on the first segment, in dB; NaN where ZF does not exist.
+    float gain_db(const Observation& seen, Algorithm algorithm);
+
+private:
+    struct Engine {
+        Optimizer optimizer;
+        Demapper demapper;
+        std::size_t symbol_bytes;
+    };
+
+    void select(const Observation& seen, const Task& task, const Samples& channel);
+
+    Options options_;
+    EngineCounters* counters_;
+    std::map<std::tuple<int, int, int, Algorithm, Output, bool>, Engine> engines_;
+    Engine* engine_ = nullptr;
+    std::vector<std::complex<double>> channel_;
+    std::vector<float> weights_;
+    std::vector<Status> status_;
+};
+
+} // namespace gr::mzf::ofdm

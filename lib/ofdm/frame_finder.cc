@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/frame_finder.h"
+
+namespace gr::mzf::ofdm
+{
+
+FrameFinder::FrameFinder(FrameFormat& format, int antennas)
+    : format_(format), fft_size_(format.preamble().fft_size), buffer_(antennas),
+      detector_(format.preamble(), antennas, format.shortest_frame()),
+      synchronizer_(format.preamble()), estimator_(format.preamble(), antennas)
+{
+    restart(0);
+}
+
+void FrameFinder::restart(std::int64_t position)
+{
+    counters_.add(cut_frames, open_.size() + (trained_ ? 1 : 0));
+    trained_.reset();
+    open_.clear();
+    occupied_until_ = position;
+    // Fine timing may place a frame's origin before the candidate.
+    buffer_.restart(position, fft_size_);
+    detector_.restart(position);
+}
+
+void FrameFinder::push(const Sample* const* inputs, int count)
+{
+    std::int64_t needed = detector_.position() - 2 * fft_size_;
+    for (const auto& frame : open_) {
+        needed = std::min(needed, frame->tuning.origin);
+    }
+    buffer_.discard_before(needed);
+    counters_.add(bad_samples, buffer_.append(inputs, count));
+}
+
+/// Whether it got as far as a header, good or not.
+bool FrameFinder::find_header()
+{
+    while (!trained_) {
+        const auto found = detector_.next(buffer_, occupied_until_);
+        if (!found) {
+            return false;
+        }
+        if (const auto timing = synchronizer_.confirm(buffer_, *found)) {
+            timing_ = *timing;
+            trained_ = std::make_unique<Frame>();
+        }
+    }
+    Frame& frame = *trained_;
+    if (frame.training.antennas == 0) {
+        if (timing_.origin + format_.preamble().training_length() > buffer_.end()) {
+            return false;
+        }
+        frame.training = estimator_.estimate(buffer_, timing_, frame.tuning);
+        frame.offset = timing_.origin + format_.preamble().prefix / 2;
+    }
+    const auto header = format_.read_header(buffer_, timing_, frame);
+    if (header == FrameFormat::Header::incomplete) {
+        return false;
+    }
+    // Past this peak, but not past the true one if this was a slot early.
+    std::int64_t resume = std::max(timing_.origin + fft_size_, detector_.position());
+    if (header == FrameFormat::Header::bad) {
+        counters_.add(bad_headers);
+    } else if (format_.may_overlap()) {
+        resume = std::max(resume, timing_.origin + frame.plan.first_window - fft_size_);
+        occupied_until_ = std::max(occupied_until_, end_of(frame) - fft_size_);
+    } else {
+        resume = end_of(frame) - fft_size_ / 2;
+    }
+    detector_.restart(resume);
+    if (header == FrameFormat::Header::good) {
+        frame.offset = std::max<std::int64_t>(frame.offset, 0);
+        frame.figures.set("offset", frame.offset);
+        const auto ends_no_later = [&](const auto& other) {
+            return end_of(*other) <= end_of(frame);
+        };
+        open_.insert(std::find_if(open_.begin(), open_.end(), ends_no_later), std::move(trained_));
+    }
+    trained_.reset();
+    return true;
+}
+
+std::unique_ptr<Frame> FrameFinder::next()
+{
+    const auto may_end_sooner = [&] {
+        return open_.empty() || detector_.position() + fft_size_ < end_of(*open_.back());
+    };
+    while (may_end_sooner() && find_header()) {
+    }
+    if (open_.empty() || end_of(*open_.back()) > buffer_.end()) {
+        return nullptr;
+    }
+    auto frame = std::move(open_.back());
+    open_.pop_back();
+    frame->samples = buffer_.excerpt(frame->tuning.origin, end_of(*frame));
+    counters_.add(frames);
+    return frame;
+}
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/frame.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// Cuts frames out of a stream of samples: sync, training and header. It holds one frame's samples
+/// at most, and its output does not depend on how the input is cut into pieces.
+class FrameFinder
+{
+public:
+    /// `format` must outlive the finder.
+    FrameFinder(FrameFormat& format, int antennas);
+
+    void push(const Sample* const* inputs, int count);
+    /// The next frame to end, or null until more is pushed.
+    std::unique_ptr<Frame> next();
+    /// Says that the next samples, from `position`, do not continue the last ones.
+    void restart(std::int64_t position);
+    int antennas() const { return buffer_.antennas(); }
+    std::int64_t position() const { return buffer_.end(); }
+
+    /// `frames`; `bad_headers`, where training was found but no valid header after it;
+    /// `cut_frames`, in which the samples broke off; `bad_samples`, NaN or infinite and taken as 0.
+    /// Safe from any thread.
+    Counts counts() const { return counters_.counts(); }
+    std::uint64_t bad_sample_count() const { return counters_.total(bad_samples); }
+
+private:
+    enum Count { frames, bad_headers, cut_frames, bad_samples };
+
+    bool find_header();
+    static std::int64_t end_of(const Frame& frame)
+    {
+        return frame.tuning.origin + frame.plan.length;
+    }
+
+    FrameFormat& format_;
+    int fft_size_;
+    SampleBuffer buffer_;
+    PreambleDetector detector_;
+    Synchronizer synchronizer_;
+    TrainingEstimator estimator_;
+    Counters counters_{{"frames", "bad_headers", "cut_frames", "bad_samples"}};
+
+    FrameTiming timing_{};
+    std::unique_ptr<Frame> trained_;           ///< its header has yet to be read
+    std::vector<std::unique_ptr<Frame>> open_; ///< their ends have yet to come, the earliest last
+    std::int64_t occupied_until_ = 0;
+};
+
+} // namespace gr::mzf::ofdm

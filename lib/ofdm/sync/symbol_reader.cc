@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/sync/symbol_reader.h"
+
+#include <cstring>
+
+namespace gr::mzf::ofdm
+{
+
+void SymbolReader::tune(const Tuning& tuning, const std::vector<int>& bins)
+{
+    tuning_ = &tuning;
+    bins_ = &bins;
+    tones_.resize((1 + tuning.spurs.size()) * size_);
+    write_tone(0, tones_.data());
+    for (std::size_t i = 0; i < tuning.spurs.size(); ++i) {
+        write_tone(tuning.spurs[i].frequency, &tones_[(i + 1) * size_]);
+    }
+}
+
+void SymbolReader::write_tone(double frequency, Sample* out) const
+{
+    write_ramp(frequency - tuning_->frequency, out, size_);
+}
+
+void SymbolReader::read(const SampleBuffer& buffer, int antenna, int offset, Sample* values)
+{
+    const Sample* input = buffer.at(antenna, tuning_->origin + offset);
+    multiply(input, tones_.data(), fft_.input(), size_, tuning_->dc[antenna]);
+    const Sample* tone = tones_.data();
+    for (const Spur& spur : tuning_->spurs) {
+        const Sample amplitude = times(spur.amplitudes[antenna], phasor(spur.frequency * offset));
+        add_scaled(tone += size_, -amplitude, fft_.input(), size_);
+    }
+    transform(tone_turn(0, offset) * tuning_->gains[antenna], values);
+}
+
+void SymbolReader::read_tone(double frequency, Sample* values)
+{
+    write_tone(frequency, fft_.input());
+    transform(1, values);
+}
+
+void SymbolReader::transform(Sample factor, Sample* values)
+{
+    const Sample* spectrum = fft_.run();
+    Sample* next = values;
+    for (const int bin : *bins_) {
+        std::memcpy(next++, &spectrum[bin], sizeof(Sample)); // one move, not two
+    }
+    scale(values, factor, values, static_cast<int>(bins_->size()));
+}
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,287 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "support/vector_math.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "support/vector_math.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mzf::HWY_NAMESPACE
+{
+namespace
+{
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// As many samples as D has lanes, with real and imaginary parts apart.
+template <class D>
+struct Split {
+    hn::Vec<D> re, im;
+};
+
+template <class D>
+HWY_INLINE Split<D> load(D d, const Sample* from)
+{
+    Split<D> value;
+    hn::LoadInterleaved2(d, parts(from), value.re, value.im);
+    return value;
+}
+
+template <class D>
+HWY_INLINE void store(D d, const Split<D>& value, Sample* to)
+{
+    hn::StoreInterleaved2(value.re, value.im, d, parts(to));
+}
+
+template <class D>
+HWY_INLINE Split<D> all(D d, Sample value)
+{
+    return {hn::Set(d, value.real()), hn::Set(d, value.imag())};
+}
+
+template <class D>
+HWY_INLINE Sample total(D d, const Split<D>& value)
+{
+    return {hn::GetLane(hn::SumOfLanes(d, value.re)), hn::GetLane(hn::SumOfLanes(d, value.im))};
+}
+
+template <class D>
+HWY_INLINE Split<D> plus(const Split<D>& a, const Split<D>& b)
+{
+    return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)};
+}
+
+template <class D>
+HWY_INLINE Split<D> minus(const Split<D>& a, const Split<D>& b)
+{
+    return {hn::Sub(a.re, b.re), hn::Sub(a.im, b.im)};
+}
+
+template <class D>
+HWY_INLINE Split<D> product(const Split<D>& a, const Split<D>& b)
+{
+    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+            hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
+}
+
+template <class D>
+HWY_INLINE Split<D> conj_product(const Split<D>& a, const Split<D>& b)
+{
+    return {hn::MulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+            hn::NegMulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
+}
+
+/// Calls `span(d, first, end)` for whole vectors and then for narrower ones, so that nothing past
+/// the end is touched.
+template <class Span>
+HWY_INLINE void in_spans(int count, const Span& span)
+{
+    int first = 0;
+    const auto take = [&](auto d) HWY_ATTR {
+        const int end = count - (count - first) % static_cast<int>(hn::Lanes(d));
+        if (end > first) {
+            span(d, first, end);
+        }
+        first = end;
+    };
+    take(hn::ScalableTag<float>());
+    take(hn::CappedTag<float, 4>());
+    take(hn::CappedTag<float, 1>());
+}
+
+/// out[i] = term(d, i)
+template <class Term>
+HWY_INLINE void write(Sample* out, int count, const Term& term)
+{
+    in_spans(count, [&](auto d, int first, int end) HWY_ATTR {
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            store(d, term(d, i), out + i);
+        }
+    });
+}
+
+template <class Term>
+HWY_INLINE Sample add_up(int count, const Term& term)
+{
+    Sample result;
+    in_spans(count, [&](auto d, int first, int end) HWY_ATTR {
+        auto sums = all(d, 0);
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            sums = plus(sums, term(d, i));
+        }
+        result += total(d, sums);
+    });
+    return result;
+}
+
+void multiply(const Sample* a, const Sample* b, Sample* out, int count, Sample offset)
+{
+    write(out, count, [=](auto d, int i) HWY_ATTR {
+        return product(minus(load(d, a + i), all(d, offset)), load(d, b + i));
+    });
+}
+
+void conj_multiply(const Sample* a, const Sample* b, Sample* out, int count)
+{
+    write(out, count,
+          [=](auto d, int i) HWY_ATTR { return conj_product(load(d, a + i), load(d, b + i)); });
+}
+
+void scale(const Sample* a, Sample factor, Sample* out, int count)
+{
+    write(out, count,
+          [=](auto d, int i) HWY_ATTR { return product(load(d, a + i), all(d, factor)); });
+}
+
+void add_scaled(const Sample* a, Sample factor, Sample* out, int count)
+{
+    write(out, count, [=](auto d, int i) HWY_ATTR {
+        return plus(load(d, out + i), product(load(d, a + i), all(d, factor)));
+    });
+}
+
+void subtract_product(const Sample* a, const Sample* b, Sample* out, int count)
+{
+    write(out, count, [=](auto d, int i) HWY_ATTR {
+        return minus(load(d, out + i), product(load(d, a + i), load(d, b + i)));
+    });
+}
+
+void add_conj_product(const Sample* a, const Sample* b, Sample* out, int count)
+{
+    write(out, count, [=](auto d, int i) HWY_ATTR {
+        return plus(load(d, out + i), conj_product(load(d, a + i), load(d, b + i)));
+    });
+}
+
+Sample correlate(const Sample* a, const Sample* b, int count)
+{
+    return add_up(count, [=](auto d, int i)
+                             HWY_ATTR { return conj_product(load(d, a + i), load(d, b + i)); });
+}
+
+Sample sum(const Sample* a, int count)
+{
+    return add_up(count, [=](auto d, int i) HWY_ATTR { return load(d, a + i); });
+}
+
+float energy(const Sample* a, int count)
+{
+    const float* values = parts(a);
+    float result = 0;
+    in_spans(2 * count, [&](auto d, int first, int end) HWY_ATTR {
+        auto sums = hn::Zero(d);
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            const auto value = hn::LoadU(d, values + i);
+            sums = hn::MulAdd(value, value, sums);
+        }
+        result += hn::GetLane(hn::SumOfLanes(d, sums));
+    });
+    return result;
+}
+
+void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out)
+{
+    write(out, columns, [=](auto d, int column) HWY_ATTR {
+        const auto add_row = [=](auto sums, int row) HWY_ATTR {
+            const auto values = hn::LoadU(d, matrix + row * columns + column);
+            const auto weight = all(d, weights[row]);
+            sums.re = hn::MulAdd(values, weight.re, sums.re);
+            sums.im = hn::MulAdd(values, weight.im, sums.im);
+            return sums;
+        };
+        // Two chains, so that each addition need not wait for the last.
+        auto even = all(d, 0);
+        auto odd = rows % 2 == 0 ? even : add_row(even, rows - 1);
+        for (int row = 0; row + 1 < rows; row += 2) {
+            even = add_row(even, row);
+            odd = add_row(odd, row + 1);
+        }
+        return plus(even, odd);
+    });
+}
+
+LagSums lag_sums(const Sample* now, const Sample* earlier, int count)
+{
+    return {sum(now, count), correlate(earlier, now, count), energy(now, count)};
+}
+
+} // namespace
+} // namespace gr::mzf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mzf
+{
+
+HWY_EXPORT(multiply);
+HWY_EXPORT(conj_multiply);
+HWY_EXPORT(scale);
+HWY_EXPORT(add_scaled);
+HWY_EXPORT(subtract_product);
+HWY_EXPORT(add_conj_product);
+HWY_EXPORT(correlate);
+HWY_EXPORT(sum);
+HWY_EXPORT(energy);
+HWY_EXPORT(combine_rows);
+HWY_EXPORT(lag_sums);
+
+void multiply(const Sample* a, const Sample* b, Sample* out, int count, Sample offset)
+{
+    HWY_DYNAMIC_DISPATCH(multiply)(a, b, out, count, offset);
+}
+
+void conj_multiply(const Sample* a, const Sample* b, Sample* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(conj_multiply)(a, b, out, count);
+}
+
+void scale(const Sample* a, Sample factor, Sample* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(scale)(a, factor, out, count);
+}
+
+void add_scaled(const Sample* a, Sample factor, Sample* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(add_scaled)(a, factor, out, count);
+}
+
+void subtract_product(const Sample* a, const Sample* b, Sample* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(subtract_product)(a, b, out, count);
+}
+
+void add_conj_product(const Sample* a, const Sample* b, Sample* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(add_conj_product)(a, b, out, count);
+}
+
+Sample correlate(const Sample* a, const Sample* b, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(correlate)(a, b, count);
+}
+
+Sample sum(const Sample* a, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(sum)(a, count);
+}
+
+float energy(const Sample* a, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(energy)(a, count);
+}
+
+void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out)
+{
+    HWY_DYNAMIC_DISPATCH(combine_rows)(matrix, weights, rows, columns, out);
+}
+
+LagSums lag_sums(const Sample* now, const Sample* earlier, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(lag_sums)(now, earlier, count);
+}
+
+} // namespace gr::mzf
+#endif

@@ -1,0 +1,136 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The frame builder and the receiver on arrays. ofdm/_link.py gives them their public form.
+#include "bindings.h"
+
+#include "ofdm/frame/burst_builder.h"
+#include "ofdm/frame/packet_format.h"
+#include "ofdm/receiver.h"
+#include "support/checks.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::mzf;
+
+namespace
+{
+
+using Shape = std::vector<py::ssize_t>;
+
+py::bytes as_bytes(const Bytes& data)
+{
+    return {reinterpret_cast<const char*>(data.data()), data.size()};
+}
+
+template <class T>
+py::object as_python(const T& value)
+{
+    return py::cast(value);
+}
+
+template <class T>
+py::object as_python(const std::vector<T>& values)
+{
+    return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+/// (figures, bytes, packets)
+py::tuple describe_frame(const ofdm::Frame& frame)
+{
+    py::dict figures;
+    for (const auto& [name, value] : frame.figures.entries()) {
+        figures[name] = std::visit([](const auto& each) { return as_python(each); }, value);
+    }
+    const ofdm::Observation& seen = frame.seen;
+    if (figures.contains("H")) {
+        figures["H"] = figures["H"].attr("reshape")(seen.subcarriers, frame.training.antennas, -1);
+    }
+    if (!frame.labels.empty()) {
+        figures["index"] =
+            py::array(Shape{seen.symbols, seen.subcarriers, seen.streams}, frame.labels.data());
+    }
+    if (!frame.equalized.empty()) {
+        figures["equalized"] =
+            py::array(Shape{seen.streams, seen.symbols, seen.subcarriers}, frame.equalized.data());
+    }
+    py::list packets;
+    for (const Bytes& packet : frame.packets) {
+        packets.append(as_bytes(packet));
+    }
+    return py::make_tuple(figures, as_bytes(frame.bytes), packets);
+}
+
+py::list take_frames(ofdm::Receiver& receiver, bool wait)
+{
+    std::vector<std::unique_ptr<ofdm::Frame>> frames;
+    {
+        const py::gil_scoped_release no_gil;
+        while (auto frame = receiver.next(wait)) {
+            frames.push_back(std::move(frame));
+        }
+    }
+    py::list described;
+    for (const auto& frame : frames) {
+        described.append(describe_frame(*frame));
+    }
+    return described;
+}
+
+void push_samples(ofdm::Receiver& receiver, const py::array_t<Sample>& samples)
+{
+    if (samples.ndim() != 2 || samples.shape(0) != receiver.finder().antennas() ||
+        samples.shape(1) > INT32_MAX / 4 ||
+        (samples.shape(1) > 1 && samples.strides(1) != sizeof(Sample))) {
+        refuse("samples must be a contiguous row for each of ", receiver.finder().antennas(),
+               " antennas");
+    }
+    std::vector<const Sample*> rows(samples.shape(0));
+    for (std::size_t antenna = 0; antenna < rows.size(); ++antenna) {
+        rows[antenna] = samples.data(antenna, 0);
+    }
+    const py::gil_scoped_release no_gil;
+    receiver.finder().push(rows.data(), static_cast<int>(samples.shape(1)));
+}
+
+std::vector<py::object> build_burst(ofdm::BurstBuilder& builder, const std::string& payload)
+{
+    in_range("a payload's length",
+             static_cast<int>(std::min<std::size_t>(payload.size(), INT32_MAX)), 0,
+             builder.capacity());
+    std::vector<py::object> rows;
+    for (const Samples& row : builder.build({payload.begin(), payload.end()})) {
+        rows.push_back(as_python(row));
+    }
+    return rows;
+}
+
+} // namespace
+
+void bind_receiver(py::module_& m)
+{
+    py::class_<ofdm::BurstBuilder>(m, "BurstBuilder")
+        .def(py::init<const OfdmLayout&, const OfdmFormat&, float>())
+        .def("build", &build_burst);
+
+    py::class_<ReceiverOptions>(m, "ReceiverOptions")
+        .def(py::init<Options, int, int, bool, bool, bool>())
+        .def_readonly("engine", &ReceiverOptions::engine)
+        .def_readonly_static("DEFAULT_PASSES", &ReceiverOptions::kDefaultPasses)
+        .def_readonly_static("MAX_PASSES", &ReceiverOptions::kMaxPasses)
+        .def_readonly_static("MAX_THREADS", &ReceiverOptions::kMaxThreads);
+
+    py::class_<ofdm::Receiver>(m, "Receiver")
+        .def(py::init([](const OfdmLayout& layout, int n_rx, const OfdmFormat& fixed,
+                         const ReceiverOptions& options) {
+            return std::make_unique<ofdm::Receiver>(
+                std::make_unique<ofdm::PacketFormat>(layout, fixed), n_rx, options);
+        }))
+        .def("push", &push_samples)
+        .def("take", &take_frames)
+        .def("break_off",
+             [](ofdm::Receiver& self) { self.finder().restart(self.finder().position()); })
+        .def("rest", &ofdm::Receiver::rest)
+        .def("counts", &ofdm::Receiver::counts);
+}
