@@ -35,6 +35,19 @@ def test_per_counts_what_python_does_on_any_number_of_workers(gr_mzf):
     assert 0 < rows[0]["per"] < 1
 
 
+def test_per_shows_what_more_passes_gain_and_cost(gr_mzf):
+    link = "link per --antennas 4 --fec 3/4 --bytes 100 --snr 17 --packets 50 --csv a.csv"
+    gr_mzf(f"{link} --detectors auto auto:passes=1")
+    many, one = read_csv("a.csv")
+    assert int(many["per_errors"]) < int(one["per_errors"]) / 2
+    assert float(many["mean_passes"]) > float(one["mean_passes"]) == 1
+
+
+def test_per_admits_searches_that_were_cut_off(gr_mzf):
+    link = "link per --antennas 4 --snr 15 --packets 2"
+    assert "searches of ml:max_nodes=20" in gr_mzf(f"{link} --detectors ml:max_nodes=20")
+
+
 def test_speed_times_receivers_that_really_decode(gr_mzf):
     peer, ours = speed_rows(gr_mzf("link speed --samples 2e5 --runs 1"))
     assert peer[1] > peer[2] / 2  # how many it drops as the stream ends is up to the scheduler

@@ -3,7 +3,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import ofdm
-from ..blocks.offline import transmit
 from ..blocks.receivers import ofdm_rx
-from ..blocks.transmitters import DEFAULT_AMPLITUDE
 from ..channels.air import Air, link_noise_rms
 from ..channels.fading import Complex
+from ..ofdm._reception import ArrayReceiver, Frame
+from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..ofdm.layout import load_layout
 from .link import Link, Measured, Samples, modulation_name
 
@@ -23,8 +22,6 @@ FREQUENCY_OFFSET = 0.005  # cycles per sample: a third of a subcarrier
 CLOCK_OFFSET = 20  # ppm
 
 _CRC_BYTES = 4
-
-Frame = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -65,8 +62,8 @@ class PacketLink(ABC):
         """Of all streams together, which the SNR refers to."""
 
     @abstractmethod
-    def receive(self, iq: Complex, **options: Any) -> Iterable[Frame]:
-        """On the calling thread."""
+    def receiver(self, **options: Any) -> ArrayReceiver:
+        """The link's receiver for arrays."""
 
     @abstractmethod
     def block(self, **options: Any) -> Any:
@@ -128,20 +125,16 @@ class OfdmLink(PacketLink):
         return Air(self.antennas, self.antennas, FREQUENCY_OFFSET, CLOCK_OFFSET, self.doppler)
 
     def send(self, payloads: list[bytes]) -> Complex:
-        return transmit(payloads, self.antennas, order=self.order, fec=self.fec)
+        return ofdm.transmit(payloads, self.antennas, order=self.order, fec=self.fec)
 
     def signal_rms(self, sent: Complex) -> float:
         return DEFAULT_AMPLITUDE * math.sqrt(self.antennas)
 
-    def receive(self, iq: Complex, **options: Any) -> Iterable[Frame]:
-        if not hasattr(ofdm, "receive"):
-            return _through_block(self.block(keep_decisions=True, **options), iq)
-        return ofdm.receive(iq, self.antennas, threads=1, **options)
+    def receiver(self, **options: Any) -> ArrayReceiver:
+        return ofdm.Receiver(self.antennas, self.antennas, **options)
 
     def block(self, **options: Any) -> Any:
-        if not hasattr(ofdm, "receive") and options["detector"] == "auto":
-            del options["detector"]
-        return ofdm_rx(self.antennas, self.antennas, self.fec, **options)
+        return ofdm_rx(self.antennas, self.antennas, **options)
 
     def delivered(self, frame: Frame) -> list[bytes]:
         return [frame["payload"]] if frame["crc_ok"] else []
@@ -168,17 +161,3 @@ class OfdmLink(PacketLink):
         occupied = (len(layout.data_bins) + len(layout.pilot_bins)) / layout.fft_size
         snr_db = packets.snr_db - 10 * math.log10(n * occupied)
         return link, link.send(np.random.default_rng(packets.seed), matrices, snr_db)
-
-
-def _through_block(block: Any, iq: Complex) -> Iterable[Frame]:
-    import pmt
-    from gnuradio import blocks, gr
-
-    top, store = gr.top_block(), blocks.message_debug()
-    for port, row in enumerate(iq):
-        top.connect(blocks.vector_source_c(row), (block, port))
-    top.msg_connect(block, "pdus", store, "store")
-    top.run()
-    for n in range(store.num_messages()):
-        payload = bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(n))))
-        yield {"payload": payload, "crc_ok": True, "passes": 1}

@@ -23,7 +23,7 @@ class PacketReceiver:
         label: its name in results; by default the text that `parse` reads.
         passes: the receiver's ``max_passes``.
         ideal: run `Receiver` in its place, told H, the noise and the timing.
-        options: front_end, solver, scaled_modulus, fallback, max_nodes or llr_clip.
+        options: front_end, solver, scaled_modulus, fallback or max_nodes.
     """
 
     def __init__(self, detector: str, label: str | None = None, **options: Any) -> None:
@@ -51,12 +51,16 @@ class PacketReceiver:
         """A packet is in error unless its very bytes arrive, so one that is missed is too."""
         if self._ideal:
             return _ideal_score(self._ideal, link, packets)
+        receiver = link.receiver(detector=self.detector, threads=1, **self._options)
         started = time.thread_time()
-        frames = list(link.receive(packets.iq, detector=self.detector, **self._options))
+        frames = [*receiver.push(packets.iq), *receiver.finish()]
         seconds = time.thread_time() - started
         arrived = [payload for frame in frames for payload in link.delivered(frame)]
         lost = (Counter(packets.payloads) - Counter(arrived)).total()
         tally = Counter(frames=len(frames), passes=sum(frame["passes"] for frame in frames))
+        counts = receiver.counts()
+        tally.update({name: counts[name] for name in ("vectors", "searched", "unreliable")})
+        tally["cut_off"] = counts["cut_off"] + counts["optimizer_cut_off"]
         return _packet_score(lost, len(packets.payloads), tally, seconds)
 
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """802.11 frames through indoor multipath."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,8 +10,9 @@ import numpy as np
 from .. import blocks, wifi
 from ..channels.air import Air
 from ..channels.fading import Complex
+from ..ofdm._reception import ArrayReceiver, Frame
 from ..value_checks import whole_number
-from .packet_links import Frame, PacketLink
+from .packet_links import PacketLink
 
 _FREQUENCY_OFFSET = 0.0025  # cycles per sample: 50 kHz at 20 MS/s
 # Paths 50 ns apart, each weaker than the last by a factor of e.
@@ -74,8 +74,8 @@ class WifiLink(PacketLink):
     def signal_rms(self, sent: Complex) -> float:
         return float(np.sqrt(np.mean(np.abs(sent) ** 2) * len(sent)))
 
-    def receive(self, iq: Complex, **options: Any) -> Iterable[Frame]:
-        return vars(wifi)["receive"](iq, threads=1, **options)
+    def receiver(self, **options: Any) -> ArrayReceiver:
+        return vars(wifi)["Receiver"](self.air.n_rx, **options)
 
     def block(self, **options: Any) -> Any:
         return vars(blocks)["wifi_rx"](self.air.n_rx, **options)
