@@ -109,8 +109,8 @@ bool LdpcFrameDecoder::decode(const LdpcFrame& frame, const float* llrs, std::ui
 {
     const LdpcCode& code = *frame.code;
     const float scale = level_scale(llrs, frame.available);
-    // LLRs that cannot be true ones count as if they had the size of those near the threshold.
-    const auto unit = static_cast<Level>(scale < 1 ? 64 : std::min(scale, 128.0F));
+    // LLRs that cannot be true ones get a small correction, since too large a one ruins the word.
+    const auto unit = static_cast<Level>(scale >= 1 && scale <= 128 ? scale : 32);
     levels_.resize(frame.available);
     to_levels(llrs, frame.available, scale, kTopLevel, levels_.data());
     Level* levels = levels_.data();
