@@ -42,7 +42,7 @@ parameters:
     label: Padding (samples)
     category: Options
     dtype: int
-    default: '0'
+    default: '64'
     hide: part
 -   id: length_tag_key
     label: Length Tag Key
@@ -57,7 +57,7 @@ parameters:
     default: None
     hide: part
 -   id: samp_rate
-    label: Sample Rate
+    label: Sample Rate (Hz)
     category: Options
     dtype: real
     default: '0'
@@ -80,12 +80,13 @@ outputs:
     multiplicity: ${ n_tx }
 
 asserts:
-- ${ 1 <= n_tx <= 8 }
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
-- ${ layout != 'renew' or 1 <= symbols <= 4096 }
-- ${ 0 < amplitude <= 1 }
-- ${ padding >= 0 }
-- ${ lead >= 0 }
+- ${ 1 <= n_tx <= 8 or not "Streams must be 1 to 8" }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Modulation must be 2, 4, 16, 64, 256, 1024 or 4096" }
+- ${ layout != 'renew' or 1 <= symbols <= 4096 or not "A layout with no header needs 1 to 4096 Symbols" }
+- ${ 0 < amplitude <= 1 or not "Amplitude is an RMS above 0 and at most 1, not a level in dB" }
+- ${ padding >= 0 or not "Padding cannot be negative" }
+- ${ lead >= 0 or not "Lead cannot be negative" }
+- ${ radio_time is None or samp_rate >= 1 or not "Radio Time needs the Sample Rate" }
 
 templates:
     imports: from gnuradio import mzf
@@ -116,14 +117,17 @@ documentation: |-
     Layout: a built-in name, or the path of a JSON file. Without a header, both ends need the same
     Modulation, FEC and Symbols.
 
-    Amplitude: RMS of each output. A frame that would peak above 0.95 is scaled down. Padding: zeros
-    before and after each frame.
+    Amplitude: RMS of each output, where 1 is full scale. A frame that would peak above 0.95 is
+    scaled down.
+
+    Padding: samples of silence before and after each frame. Nothing is written between bursts, so
+    without it a channel's delay keeps the end of the last frame from the receiver.
 
     Length Tag Key: give the USRP Sink the same name as its TSB tag. tx_sob and tx_eob are always
     added.
 
-    Radio Time: feed it from a Function Probe on the USRP Sink's get_time_now, and set Sample Rate.
-    Each burst then gets a tx_time tag Lead seconds ahead, so that all channels start on the same
-    sample.
+    Radio Time: seconds, from a Function Probe on the USRP Sink's get_time_now. With the Sample Rate
+    in Hz, each burst then gets a tx_time tag Lead seconds ahead, so that all channels start on the
+    same sample. A tx_time in a PDU's metadata, in seconds, takes its place.
 
 file_format: 1
