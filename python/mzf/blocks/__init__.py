@@ -7,6 +7,7 @@ from .error_rate import error_rate
 from .mapper import mapper
 from .meters import ofdm_meter
 from .mimo_channel import mimo_channel
+from .pcap_sink import wifi_pcap_sink
 from .pdus import stream_to_pdus
 from .pilots import channel_estimator, pilot_inserter
 from .receivers import ofdm_deframer, ofdm_demodulator, ofdm_rx
@@ -28,5 +29,6 @@ __all__ = [
     "pilot_inserter",
     "q_optimizer",
     "stream_to_pdus",
+    "wifi_pcap_sink",
     "wifi_tx",
 ]

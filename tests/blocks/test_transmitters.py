@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, mzf
+from gnuradio.mzf.blocks.offline import post_all
+from gnuradio.mzf.wifi import aggregate, transmit, with_fcs
+
+from flowgraphs import post
+
+either = pytest.mark.parametrize("make", [mzf.ofdm_tx, mzf.wifi_tx])
+WHOLE, FRACTION = pmt.from_uint64(1_800_000_000), pmt.from_double(0.25)
+
+
+def sent_by(transmitter, payloads):
+    """The samples, and each output's tags by key."""
+    graph = gr.top_block()
+    sinks = [blocks.vector_sink_c() for _ in range(transmitter.output_signature().min_streams())]
+    for port, sink in enumerate(sinks):
+        graph.connect((transmitter, port), sink)
+    post_all(transmitter, payloads)
+    graph.run()
+    tags = {}
+    for tag in sinks[-1].tags():
+        tags.setdefault(str(tag.key), []).append(pmt.to_python(tag.value))
+    return np.array([sink.data() for sink in sinks]), tags
+
+
+def post_timed(transmitter, time):
+    metadata = pmt.dict_add(pmt.make_dict(), pmt.intern("tx_time"), time)
+    post(transmitter, "pdus", pmt.cons(metadata, pmt.make_u8vector(20, 0)))
+
+
+@either
+def test_every_usual_form_of_time_is_sent(make):
+    forms = [
+        pmt.make_tuple(WHOLE, FRACTION),
+        pmt.cons(WHOLE, FRACTION),
+        pmt.list2(WHOLE, FRACTION),
+        pmt.from_double(1_800_000_000.25),
+        pmt.to_pmt([1_800_000_000, 0.25]),
+        pmt.to_pmt((1_799_999_999.0, 1.25)),
+        pmt.to_pmt((1_800_000_001, -0.75)),
+        pmt.to_pmt(np.array([1_800_000_000, 0.25])),
+    ]
+    transmitter = make()
+    for time in [*forms, pmt.to_pmt((12, 0)), pmt.from_long(12)]:
+        post_timed(transmitter, time)
+    times = sent_by(transmitter, [])[1]["tx_time"]
+    assert times == [(1_800_000_000, 0.25)] * len(forms) + [(12, 0)] * 2
+
+
+@either
+def test_a_time_that_cannot_be_read_drops_its_pdu(make):
+    forms = [-1, np.nan, np.inf, 1e300, (1, np.nan), (0, -0.5), (1, 2, 3), "soon", True, 1j]
+    transmitter = make()
+    for time in forms:
+        post_timed(transmitter, pmt.to_pmt(time))
+    sent_by(transmitter, [b"untimed"])
+    assert (transmitter.pdus_dropped(), transmitter.frames_sent()) == (len(forms), 1)
+
+
+@either
+@pytest.mark.parametrize(("key", "untimed"), [("packet_len", 2), ("", 0)])
+def test_an_untimed_burst_that_would_inherit_a_time_is_counted(make, key, untimed):
+    transmitter = make(length_tag_key=key)
+    post_timed(transmitter, WHOLE)
+    sent_by(transmitter, [b"one", b"two"])
+    assert transmitter.counts()["untimed"] == untimed
+
+
+@either
+def test_the_clock_times_no_burst_before_one_that_brought_its_time(make):
+    transmitter = make(samp_rate=1000)
+    transmitter.set_radio_time(5)
+    post_timed(transmitter, pmt.from_long(500))
+    tags = sent_by(transmitter, [b"next"])[1]
+    assert sum(tags["tx_time"][1]) == pytest.approx(500.0001 + tags["packet_len"][0] / 1000, 1e-9)
+    assert transmitter.counts()["untimed"] == 0
+
+
+@pytest.mark.parametrize("add_fcs", [True, False])
+def test_wifi_tx_sends_what_transmit_gives(add_fcs):
+    settings = {"standard": "vht", "mcs": 4, "streams": 2, "ldpc": True, "padding": 9}
+    whole = [with_fcs(b"has one"), aggregate([with_fcs(b"first"), with_fcs(b"second")])]
+    transmitter = mzf.wifi_tx(add_fcs=add_fcs, **settings)
+    iq, tags = sent_by(transmitter, [b"", *whole, bytes(20000), b"bare"])
+    assert np.array_equal(
+        iq, transmit([*whole, with_fcs(b"bare") if add_fcs else b"bare"], **settings)
+    )
+    assert sum(tags["packet_len"]) == iq.shape[1]
+    assert len(tags["tx_sob"]) == len(tags["tx_eob"]) == 3
+    assert transmitter.counts() == {"sent": 3, "dropped": 2, "untimed": 0, "no_fcs": not add_fcs}
+
+
+def test_the_mcs_may_change_within_the_antennas():
+    transmitter = mzf.wifi_tx(mcs=12, scrambler_seed=9)
+    with pytest.raises(ValueError, match="needs 3 antennas"):
+        transmitter.set_mcs(16)
+    transmitter.set_mode(short_gi=True)
+    for mcs in (3, 15):
+        transmitter.set_mcs(mcs)
+        expected = transmit([b"data"], mcs=mcs, short_gi=True, scrambler_seed=9, n_tx=2)
+        assert np.array_equal(sent_by(transmitter, [b"data"])[0], expected)
