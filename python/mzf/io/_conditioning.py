@@ -11,7 +11,7 @@ import numpy as np
 from ._recording import Recording, Samples
 
 MAX_OVERSAMPLING = 1000
-_PIECE = 1 << 16
+_PIECE = 1 << 14
 # In cycles per output sample: the filter is flat to here, which takes in 802.11n's subcarriers.
 _PASSBAND = 0.45
 # In output samples: the filter's response beyond this is under -80 dB.

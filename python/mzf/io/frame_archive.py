@@ -19,7 +19,6 @@ _SHARED_TYPES: dict[str, DTypeLike] = {
     **dict.fromkeys(FIGURES, np.float32),
     "detector": "U16",
     "passes": np.int32,
-    "spur_db": np.float32,
     "H": np.complex64,
     "noise_var": np.float32,
 }

@@ -1,0 +1,102 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The picture of a capture: its constellation, its channel, and its SNR over time."""
+
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+
+from ..sim.plots import new_figure
+from ._frame_formats import Frame, FrameFormat
+
+_POINTS_PER_FRAME = 2000
+_MOST_POINTS = 20_000
+
+
+class _Thinned:
+    """An even selection of all that was added, of bounded size."""
+
+    def __init__(self, most: int) -> None:
+        self.items: list[Any] = []
+        self._most, self._seen, self._stride = most, 0, 1
+
+    def wants_next(self) -> bool:
+        if len(self.items) == 2 * self._most:
+            self.items, self._stride = self.items[::2], 2 * self._stride
+        self._seen += 1
+        return (self._seen - 1) % self._stride == 0
+
+
+class CapturePlot:
+    """Saved at a normal exit, if there were frames."""
+
+    def __init__(self, path: Path, frames: FrameFormat, title: str, rate: float | None) -> None:
+        kinds = FigureCanvasBase.get_supported_filetypes()
+        if path.suffix[1:].lower() not in kinds:
+            raise ValueError(f"--plot {path.name} must end in .png, .pdf or .svg")
+        self._path, self._format, self._title, self._rate = path, frames, title, rate
+        self._modulations: Counter[str] = Counter()
+        self._points: dict[str, _Thinned] = defaultdict(lambda: _Thinned(32))
+        self._singular_values: dict[tuple[int, ...], _Thinned] = defaultdict(lambda: _Thinned(128))
+        self._snrs = {good: _Thinned(2000) for good in (True, False)}
+
+    def add(self, frame: Frame) -> None:
+        modulation, H = self._format.modulation(frame), frame["H"]
+        self._modulations[modulation] += frame["equalized"].size
+        if (points := self._points[modulation]).wants_next():
+            every = -(-frame["equalized"].size // _POINTS_PER_FRAME) | 1
+            points.items.append(frame["equalized"].ravel()[::every].copy())
+        if (values := self._singular_values[H.shape[::-1]]).wants_next():
+            noise = np.sqrt(np.maximum(frame["noise_var"], 1e-30))[:, None]
+            values.items.append(np.linalg.svd(np.nan_to_num(H / noise), compute_uv=False))
+        if (snrs := self._snrs[bool(frame["crc_ok"])]).wants_next():
+            snrs.items.append((frame["offset"], frame["snr_db"]))
+
+    def __enter__(self) -> "CapturePlot":
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if self._modulations and not error:
+            self._save()
+
+    def _save(self) -> None:
+        title = self._title.replace("$", r"\$")
+        figure, (constellation, channel, time) = new_figure(title, 3, width=4.3)
+        self._draw_constellation(constellation)
+        self._draw_channel(channel)
+        for good, style in ((True, "C0."), (False, "C3x")):
+            if self._snrs[good].items:
+                offsets, snrs = np.transpose(self._snrs[good].items)
+                label = "good CRC" if good else "no valid CRC"
+                time.plot(offsets / (self._rate or 1), snrs, style, label=label, ms=4)
+        low, high = time.get_ylim()
+        time.set(title="SNR of each frame", ylabel="dB", ylim=(low - 1, high + 1))
+        time.set_xlabel("seconds" if self._rate else "sample")
+        time.ticklabel_format(axis="x", scilimits=(-2, 4))
+        time.legend()
+        figure.savefig(self._path)
+
+    def _draw_constellation(self, axes: Any) -> None:
+        modulation = self._modulations.most_common(1)[0][0]
+        points = np.concatenate(self._points[modulation].items)
+        points = points[:: 1 + len(points) // _MOST_POINTS]
+        axes.plot(points.real, points.imag, ".", ms=2, mew=0, alpha=0.5, rasterized=True)
+        axes.set(title=f"{modulation}, linearly equalised", xlabel="I", ylabel="Q")
+        axes.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
+
+    def _draw_channel(self, axes: Any) -> None:
+        n_tx, n_rx, count = shape = max(self._singular_values)
+        numbers = self._format.subcarriers(count)
+        order = np.argsort(numbers)
+        decibels = 20 * np.log10(np.maximum(self._singular_values[shape].items, 1e-6))[:, order]
+        low, middle, high = np.percentile(decibels, (10, 50, 90), axis=0)
+        for rank in range(middle.shape[1]):
+            axes.plot(numbers[order], middle[:, rank], ".-", ms=3, color=f"C{rank}")
+            axes.fill_between(
+                numbers[order], low[:, rank], high[:, rank], color=f"C{rank}", alpha=0.2, lw=0
+            )
+        bottom, top = axes.get_ylim()
+        axes.set(title=f"singular values of the {n_rx}x{n_tx} channel", ylim=(bottom - 1, top + 1))
+        axes.set(xlabel="subcarrier", ylabel="dB over the noise: median, 10 to 90 % of frames")

@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""When nothing decodes, tries the likely causes on the capture's start."""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from ..io._conditioning import Conditioning
+from ..io._raw import FORMATS
+from ..io._recording import Recording, Samples
+from ..io._signal_search import likely_signals, loudest_part, loudest_start
+from ..io.recordings import open_recording, states_its_format
+from . import _frame_formats
+from ._feeding import Reception
+from ._frame_formats import FrameFormat
+
+# In subcarriers. A centre that seems nearer than the first is taken as 0; up to the second, 0 is
+# tried too, since fading biases the estimate and the receivers follow such an offset.
+_ON_CENTRE, _NEAR_CENTRE = 1, 8
+# Samples of the signal in a trial: enough for the longest frames.
+_TRIAL_SAMPLES = 1 << 17
+
+
+@dataclass(frozen=True)
+class _Trial:
+    sample_format: str | None
+    steps: Conditioning
+    frames: FrameFormat
+
+
+def working_flags(
+    args: argparse.Namespace, frames: FrameFormat, recording: Recording | None, steps: Conditioning
+) -> str | None:
+    """A sentence that names them. ``recording`` is None if its format kept it from opening."""
+    given = _Trial(args.format, steps, frames)
+    for samples, trials in _guesses(args, given, recording):
+        scores = [_score(samples, trial) for trial in trials]
+        if any(scores):
+            return _advice(given, trials[scores.index(max(scores))])
+    return None
+
+
+def _guesses(
+    args: argparse.Namespace, given: _Trial, recording: Recording | None
+) -> Iterator[tuple[Samples, list[_Trial]]]:
+    """Samples, and the trials of one guess about them. Likely and simple ones come first."""
+    frames, steps = given.frames, given.steps
+    kinds = list(_frame_formats.others(args))
+    unlikely = []
+    for name, samples in _starts(args, recording):
+        plain = [steps, replace(steps, swap_iq=not steps.swap_iq)]
+        signals = likely_signals(samples, frames.fft_size, frames.bandwidth)
+        best, *rest = [list(_steps_for(*signal, frames.fft_size)) for signal in signals] or [[]]
+        yield samples, [_Trial(name, each, frames) for each in dict.fromkeys(plain + best)]
+        likely = dict.fromkeys(plain[:1] + best[:2])
+        unlikely += [(samples, [_Trial(name, each, kind) for kind in kinds]) for each in likely]
+        unlikely += [(samples, [_Trial(name, each, frames) for each in group]) for group in rest]
+    yield from unlikely
+
+
+def _starts(
+    args: argparse.Namespace, recording: Recording | None
+) -> Iterator[tuple[str | None, Samples]]:
+    if recording:
+        yield args.format, loudest_start(recording)
+    for name in () if all(map(states_its_format, args.files)) else FORMATS:
+        try:
+            other = open_recording(args.files, args.variable, name)
+        except ValueError:
+            continue
+        if not (recording and _begins_alike(recording, other)):
+            yield name, loudest_start(other)
+
+
+def _begins_alike(one: Recording, other: Recording) -> bool:
+    return one.length == other.length and one.read(0, 1).tobytes() == other.read(0, 1).tobytes()
+
+
+def _steps_for(ratio: float, centre: float, fft_size: int) -> Iterator[Conditioning]:
+    subcarriers = abs(centre) * ratio * fft_size
+    shifts: list[float] = [0] * (subcarriers < _NEAR_CENTRE)
+    shifts += [round(centre, 3 + (ratio > 4) + (ratio > 40))] * (subcarriers > _ON_CENTRE)
+    # Sample rates are round numbers, so their ratios are simple fractions.
+    rounded = [float(Fraction(ratio).limit_denominator(most)) for most in (1, 10, 30)]
+    for oversampling in dict.fromkeys([*rounded, round(ratio, 2), round(ratio, 3)]):
+        for shift in shifts if abs(oversampling / ratio - 1) < 2e-3 else ():
+            yield Conditioning(False, shift, oversampling)
+            yield Conditioning(True, -shift, oversampling)
+
+
+def _score(samples: Samples, trial: _Trial) -> int:
+    """Good frames, or without a header, where a CRC may be absent, any frames."""
+    part = loudest_part(samples, int(_TRIAL_SAMPLES * trial.steps.oversampling))
+    recording = Recording("", len(part), part.shape[1], lambda i, count: part[:, i : i + count])
+    receiver = trial.frames.receiver(len(part), max_passes=1)
+    found = [frame for _, done in Reception(recording, trial.steps, receiver) for frame in done]
+    return sum(frame["crc_ok"] or not trial.frames.has_header for frame in found)
+
+
+def _advice(given: _Trial, found: _Trial) -> str | None:
+    old, new, causes = given.steps, found.steps, {}
+    if found.sample_format != given.sample_format:
+        causes[f"its samples are {found.sample_format}"] = f"--format {found.sample_format}"
+    if new.swap_iq and not old.swap_iq:
+        causes["I and Q are swapped"] = "--swap-iq"
+    if old.swap_iq and not new.swap_iq:
+        causes["I and Q are not swapped"] = "no --swap-iq"
+    if new.shift != old.shift:
+        causes[f"its centre is at {new.shift:g} cycles per sample"] = f"--shift {new.shift:g}"
+    if new.oversampling != old.oversampling:
+        ratio = f"{new.oversampling:.8g}"
+        causes[f"its sample rate is {ratio} times the signal's"] = f"--oversampling {ratio}"
+    if found.frames is not given.frames:
+        causes[f"{given.frames.flags} does not match it"] = found.frames.flags
+    flags = " ".join(causes.values())
+    return f"{', and '.join(causes)}: its start decodes with {flags}" if causes else None
