@@ -75,6 +75,10 @@ public:
     /// Whether to look for further frames inside one, at some cost in speed.
     virtual bool may_overlap() const = 0;
 
+    /// Sees the input as it comes, with the kWatchedPast samples before `first_new`, if any.
+    virtual void watch(const SampleBuffer& /*buffer*/, std::int64_t /*first_new*/) {}
+    static constexpr int kWatchedPast = 512;
+
     /// Given `tuning` and `training`, fills in `plan`, `payload` and the header's figures.
     /// It must not depend on samples past the frame's end.
     virtual Header read_header(const SampleBuffer& buffer, const FrameTiming& timing,

@@ -25,12 +25,15 @@ void FrameFinder::restart(std::int64_t position)
 
 void FrameFinder::push(const Sample* const* inputs, int count)
 {
-    std::int64_t needed = detector_.position() - 2 * fft_size_;
+    const std::int64_t first_new = buffer_.end();
+    std::int64_t needed =
+        std::min(detector_.position() - 2 * fft_size_, first_new - FrameFormat::kWatchedPast);
     for (const auto& frame : open_) {
         needed = std::min(needed, frame->tuning.origin);
     }
     buffer_.discard_before(needed);
     counters_.add(bad_samples, buffer_.append(inputs, count));
+    format_.watch(buffer_, first_new);
 }
 
 /// Whether it got as far as a header, good or not.
@@ -63,7 +66,7 @@ bool FrameFinder::find_header()
     if (header == FrameFormat::Header::bad) {
         counters_.add(bad_headers);
     } else if (format_.may_overlap()) {
-        resume = std::max(resume, timing_.origin + frame.plan.first_window - fft_size_);
+        resume = std::max(resume, timing_.origin + format_.preamble().training_length());
         occupied_until_ = std::max(occupied_until_, end_of(frame) - fft_size_);
     } else {
         resume = end_of(frame) - fft_size_ / 2;

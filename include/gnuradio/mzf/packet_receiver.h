@@ -24,7 +24,11 @@ public:
     static sptr make(const OfdmLayout& layout, int n_rx, const OfdmFormat& fixed,
                      const ReceiverOptions& options);
 
-    /// Totals by name; see docs/ofdm.md. Safe from any thread.
+    /// For 802.11a/g, n and ac at 20 MS/s: a PDU for each MPDU, without its FCS. One output carries
+    /// the constellations of all streams.
+    static sptr make_wifi(int n_rx, const ReceiverOptions& options);
+
+    /// Totals by name; see docs/receiver.md. Safe from any thread.
     virtual std::map<std::string, std::uint64_t> counts() const = 0;
 };
 

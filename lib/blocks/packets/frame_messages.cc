@@ -37,8 +37,8 @@ pmt::pmt_t with_figures(const ofdm::Figures& figures, pmt::pmt_t rest)
     return rest;
 }
 
-FramePorts::FramePorts(gr::basic_block& block, bool keep_decisions, int trailer)
-    : block_(block), keep_decisions_(keep_decisions), trailer_(trailer)
+FramePorts::FramePorts(gr::basic_block& block, bool keep_decisions)
+    : block_(block), keep_decisions_(keep_decisions)
 {
     block.message_port_register_out(pdus_);
     block.message_port_register_out(frames_);
@@ -48,7 +48,7 @@ void FramePorts::publish(const ofdm::Frame& frame, const pmt::pmt_t& known) cons
 {
     const pmt::pmt_t figures = with_figures(frame.figures, known);
     for (const Bytes& packet : frame.packets) {
-        const auto data = pmt::init_u8vector(packet.size() - trailer_, packet.data());
+        const auto data = pmt::init_u8vector(packet.size(), packet);
         block_.message_port_pub(pdus_, pmt::cons(figures, data));
     }
     pmt::pmt_t message = figures;

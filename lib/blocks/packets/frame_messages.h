@@ -19,8 +19,7 @@ pmt::pmt_t with_figures(const ofdm::Figures& figures, pmt::pmt_t rest);
 class FramePorts
 {
 public:
-    /// The last `trailer` bytes of each packet are left out of its PDU.
-    FramePorts(gr::basic_block& block, bool keep_decisions, int trailer = 0);
+    FramePorts(gr::basic_block& block, bool keep_decisions);
 
     /// `known` is a dict of further figures.
     void publish(const ofdm::Frame& frame, const pmt::pmt_t& known) const;
@@ -28,7 +27,6 @@ public:
 private:
     gr::basic_block& block_;
     bool keep_decisions_;
-    int trailer_;
     pmt::pmt_t pdus_ = pmt::mp("pdus");
     pmt::pmt_t frames_ = pmt::mp("frames");
 };

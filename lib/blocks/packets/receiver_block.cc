@@ -7,6 +7,8 @@
 #include "blocks/packets/sample_intake.h"
 #include "ofdm/frame/packet_format.h"
 #include "ofdm/receiver.h"
+#include "wifi/frame/mpdu.h"
+#include "wifi/wifi_format.h"
 
 namespace gr::mzf
 {
@@ -17,11 +19,12 @@ class packet_receiver_impl final : public packet_receiver
 {
 public:
     packet_receiver_impl(const char* name, std::unique_ptr<ofdm::FrameFormat> format, int n_rx,
-                         const ReceiverOptions& options, int plots, int trailer)
+                         const ReceiverOptions& options, int plots,
+                         void (*prepare)(ofdm::Frame&) = nullptr)
         : gr::block(name, ports(n_rx, sizeof(Sample)), ports(plots, sizeof(Sample))),
           receiver_(std::move(format), n_rx, options), intake_(*this, d_logger, receiver_.finder()),
-          frame_ports_(*this, options.keep_decisions, trailer), tally_(d_logger, {"failed_frames"}),
-          plots_(plots)
+          frame_ports_(*this, options.keep_decisions), tally_(d_logger, {"failed_frames"}),
+          prepare_(prepare), plots_(plots)
     {
         set_tag_propagation_policy(TPP_DONT);
         ask_for_long_input(*this, kLongInput);
@@ -98,6 +101,9 @@ private:
         try {
             const auto frame = receiver_.next(wait);
             if (frame) {
+                if (prepare_ != nullptr) {
+                    prepare_(*frame);
+                }
                 frame_ports_.publish(*frame, intake_.time_of(*frame));
                 points_ = std::move(frame->equalized);
                 written_ = 0;
@@ -130,13 +136,38 @@ private:
     SampleIntake intake_;
     FramePorts frame_ports_;
     Tally tally_;
+    void (*prepare_)(ofdm::Frame&);
     int plots_;
     int held_ = 0; ///< items that have been pushed but not consumed
     Samples points_;
     int written_ = 0;
 };
 
+/// gr-ieee802-11's MAC and Wireshark blocks take an MPDU without its FCS, and these keys.
+void prepare_for_ieee802_11(ofdm::Frame& frame)
+{
+    constexpr int kLinkType = 105;
+    for (Bytes& mpdu : frame.packets) {
+        mpdu.resize(mpdu.size() - wifi::kFcsBytes);
+    }
+    ofdm::Figures& figures = frame.figures;
+    figures.set("dlt", kLinkType);
+    figures.set("crc_included", false);
+    figures.set("snr", figures.get<double>("snr_db"));
+    if (figures.get<std::string>("standard") == "legacy") {
+        figures.set("encoding", figures.get<long>("mcs"));
+    }
+}
+
 } // namespace
+
+packet_receiver::sptr packet_receiver::make_wifi(int n_rx, const ReceiverOptions& options)
+{
+    in_range("n_rx", n_rx, 1, OfdmLayout::kMaxAntennas);
+    return gnuradio::make_block_sptr<packet_receiver_impl>(
+        "wifi_rx", std::make_unique<wifi::WifiFormat>(), n_rx, options,
+        options.constellation ? 1 : 0, prepare_for_ieee802_11);
+}
 
 packet_receiver::sptr packet_receiver::make(const OfdmLayout& layout, int n_rx,
                                             const OfdmFormat& fixed, const ReceiverOptions& options)
@@ -144,7 +175,7 @@ packet_receiver::sptr packet_receiver::make(const OfdmLayout& layout, int n_rx,
     in_range("n_rx", n_rx, 1, OfdmLayout::kMaxAntennas);
     return gnuradio::make_block_sptr<packet_receiver_impl>(
         "ofdm_rx", std::make_unique<ofdm::PacketFormat>(layout, fixed), n_rx, options,
-        options.constellation ? layout.streams : 0, 0);
+        options.constellation ? layout.streams : 0);
 }
 
 } // namespace gr::mzf

@@ -5,6 +5,9 @@
 #include "support/small_matrices.h"
 #include "support/vector_math.h"
 
+#include <map>
+#include <mutex>
+
 namespace gr::mzf::ofdm
 {
 
@@ -59,6 +62,16 @@ DelayModels::DelayModels(std::vector<float> frequencies, int fft_size, int prefi
             neighbours_.emplace_back(k, above - frequencies_.begin());
         }
     }
+}
+
+const DelayModels& DelayModels::of(const std::vector<float>& frequencies, int fft_size, int prefix)
+{
+    static std::mutex mutex;
+    // Never freed, since a flowgraph may still be running while the process exits.
+    static auto& known = *new std::map<std::tuple<std::vector<float>, int, int>, DelayModels>;
+    const std::lock_guard lock(mutex);
+    return known.try_emplace({frequencies, fft_size, prefix}, frequencies, fft_size, prefix)
+        .first->second;
 }
 
 void DelayModels::mean_ramp(const Sample* response, Sample* ramp) const

@@ -13,15 +13,18 @@ struct Grid {
     explicit Grid(OfdmLayout shape)
         : layout(std::move(shape)), bins(layout.used_bins()),
           frequencies(layout.used_frequencies()),
-          data_models({frequencies.begin(), frequencies.begin() + layout.data_count()},
-                      layout.fft_size, layout.prefix)
+          used_models(DelayModels::of(frequencies, layout.fft_size, layout.prefix)),
+          data_models(
+              DelayModels::of({frequencies.begin(), frequencies.begin() + layout.data_count()},
+                              layout.fft_size, layout.prefix))
     {
     }
 
-    OfdmLayout layout; ///< its training is not read
+    OfdmLayout layout;
     std::vector<int> bins;
     std::vector<float> frequencies;
-    DelayModels data_models;
+    const DelayModels& used_models;
+    const DelayModels& data_models;
 };
 
 /// Where one frame's payload lies. The grid's header symbols come before it, and carry pilots too.

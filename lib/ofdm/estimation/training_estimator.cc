@@ -8,8 +8,8 @@ namespace gr::mzf::ofdm
 
 TrainingEstimator::TrainingEstimator(const OfdmLayout& layout, int antennas)
     : layout_(layout), antennas_(antennas), count_(layout.used_count()),
-      models_(layout.used_frequencies(), layout.fft_size, layout.prefix), smoother_(models_),
-      slots_(layout_, models_, antennas), spur_search_(slots_, layout_),
+      models_(DelayModels::of(layout.used_frequencies(), layout.fft_size, layout.prefix)),
+      smoother_(models_), slots_(layout_, models_, antennas), spur_search_(slots_, layout_),
       responses_(count_ * layout.streams * antennas), differences_(responses_.size())
 {
 }

@@ -43,7 +43,7 @@ private:
     OfdmLayout layout_;
     int antennas_;
     int count_;
-    DelayModels models_;
+    const DelayModels& models_;
     ChannelSmoother smoother_;
     TrainingSlots slots_;
     SpurSearch spur_search_;

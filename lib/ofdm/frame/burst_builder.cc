@@ -12,13 +12,11 @@
 namespace gr::mzf::ofdm
 {
 BurstBuilder::BurstBuilder(const OfdmLayout& layout, const OfdmFormat& format, float amplitude)
-    : layout_(layout), scale_(amplitude / std::sqrt(static_cast<float>(layout.used_count()))),
+    : layout_(layout),
+      scale_(checked_amplitude(amplitude) / std::sqrt(static_cast<float>(layout.used_count()))),
       body_(layout, format), header_codec_(layout.streams), header_(body_.fixed_header()),
       points_(Alphabet(format.order).points()), ifft_(layout.fft_size, FourierTransform::inverse)
 {
-    if (!(amplitude > 0 && amplitude <= 1)) {
-        refuse("amplitude must be above 0 and at most 1, got ", amplitude);
-    }
     if (capacity() < 1) {
         refuse("symbols=", format.symbols,
                " leaves no room for a payload beside its length and CRC");

@@ -13,6 +13,7 @@ public:
     explicit SampleBuffer(int antennas) : rows_(antennas) {}
 
     int antennas() const { return static_cast<int>(rows_.size()); }
+    std::int64_t begin() const { return begin_; }
     std::int64_t end() const { return begin_ + static_cast<std::int64_t>(rows_[0].size() / 2); }
     const Sample* at(int antenna, std::int64_t position) const
     {

@@ -46,20 +46,23 @@ Synchronizer::Synchronizer(const OfdmLayout& layout)
     }
 }
 
-/// One FFT from the middle of each slot, where a timing error of two hops does no harm.
+/// One FFT of the two repeats in the middle of each slot, added up.
 void Synchronizer::transform_slots(const SampleBuffer& buffer, const Candidate& found)
 {
-    Samples ramp(size_);
-    write_ramp(-found.frequency, ramp.data(), size_);
+    Samples ramp(2 * size_);
+    Samples both(2 * size_);
+    write_ramp(-found.frequency, ramp.data(), 2 * size_);
     spectra_.resize(layout_.streams * buffer.antennas() * size_);
     Sample* spectrum = spectra_.data();
     for (int stream = 0; stream < layout_.streams; ++stream) {
         const std::int64_t start =
-            found.position + stream * layout_.slot_length() + (layout_.slot_length() - size_) / 2;
+            found.position + stream * layout_.slot_length() + layout_.training_prefix / 2;
         for (int antenna = 0; antenna < buffer.antennas(); ++antenna, spectrum += size_) {
             const Sample* input = buffer.at(antenna, start);
-            const Sample mean = sum(input, size_) / static_cast<float>(size_);
-            multiply(input, ramp.data(), fft_.input(), size_, mean);
+            const Sample mean = sum(input, 2 * size_) / static_cast<float>(2 * size_);
+            multiply(input, ramp.data(), both.data(), 2 * size_, mean);
+            std::copy_n(both.data(), size_, fft_.input());
+            add_scaled(&both[size_], 1, fft_.input(), size_);
             const Sample* bins = fft_.run();
             const float total = energy(bins, size_);
             scale(bins, total > 1e-35F ? 1 / std::sqrt(total) : 0, spectrum, size_);
@@ -122,7 +125,6 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
 /// Power by delay; entry size / 2 is the candidate's position.
 std::vector<float> Synchronizer::delay_profile(const Candidate& found, int shift)
 {
-    const int into_symbol = (layout_.slot_length() - size_) / 2 - layout_.training_prefix;
     std::vector<float> profile(size_);
     for (int pair = 0; pair < static_cast<int>(found.weights.size()); ++pair) {
         std::fill_n(ifft_.input(), size_, Sample());
@@ -136,7 +138,8 @@ std::vector<float> Synchronizer::delay_profile(const Candidate& found, int shift
             profile[i] += found.weights[pair] * energy(taps[i]);
         }
     }
-    std::rotate(profile.begin(), profile.begin() + size_ / 2 - into_symbol, profile.end());
+    std::rotate(profile.begin(), profile.begin() + (size_ + layout_.training_prefix) / 2,
+                profile.end());
     return profile;
 }
 

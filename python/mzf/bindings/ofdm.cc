@@ -59,7 +59,9 @@ void bind_ofdm(py::module_& m)
         .def("set_radio_clock", &ofdm_modulator::set_radio_clock)
         .def("frames_sent", &ofdm_modulator::frames_sent)
         .def("pdus_dropped", &ofdm_modulator::pdus_dropped);
-    bind_block<packet_receiver>(m, "packet_receiver").def("counts", &packet_receiver::counts);
+    bind_block<packet_receiver>(m, "packet_receiver")
+        .def(py::init(&packet_receiver::make_wifi))
+        .def("counts", &packet_receiver::counts);
     bind_block<ofdm_demodulator>(m, "ofdm_demodulator").def("counts", &ofdm_demodulator::counts);
     bind_block<ofdm_deframer>(m, "ofdm_deframer").def("counts", &ofdm_deframer::counts);
 }

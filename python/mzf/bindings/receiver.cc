@@ -6,6 +6,7 @@
 #include "ofdm/frame/packet_format.h"
 #include "ofdm/receiver.h"
 #include "support/checks.h"
+#include "wifi/wifi_format.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -126,6 +127,10 @@ void bind_receiver(py::module_& m)
                          const ReceiverOptions& options) {
             return std::make_unique<ofdm::Receiver>(
                 std::make_unique<ofdm::PacketFormat>(layout, fixed), n_rx, options);
+        }))
+        .def(py::init([](int n_rx, const ReceiverOptions& options) {
+            return std::make_unique<ofdm::Receiver>(std::make_unique<wifi::WifiFormat>(), n_rx,
+                                                    options);
         }))
         .def("push", &push_samples)
         .def("take", &take_frames)

@@ -10,7 +10,7 @@ from .mimo_channel import mimo_channel
 from .pcap_sink import wifi_pcap_sink
 from .pdus import stream_to_pdus
 from .pilots import channel_estimator, pilot_inserter
-from .receivers import ofdm_deframer, ofdm_demodulator, ofdm_rx
+from .receivers import ofdm_deframer, ofdm_demodulator, ofdm_rx, wifi_rx
 from .transmitters import ofdm_tx, wifi_tx
 
 __all__ = [
@@ -30,5 +30,6 @@ __all__ = [
     "q_optimizer",
     "stream_to_pdus",
     "wifi_pcap_sink",
+    "wifi_rx",
     "wifi_tx",
 ]

@@ -9,8 +9,9 @@ from typing import Any
 from .. import mzf_python as native
 from ..ofdm._link import frame_shape
 from ..ofdm._reception import receiver_options
-from ..ofdm.layout import LayoutSource
+from ..ofdm.layout import MAX_ANTENNAS, LayoutSource
 from ..options import flag
+from ..value_checks import whole_number
 from .detectors import mimo_detector
 
 _STAGES = {
@@ -105,6 +106,22 @@ class ofdm_rx(native.packet_receiver):
         layout, _, fixed = self._shape
         soft = fixed.rate != native.CodeRate.none
         return _Stage(self, "deframer", partial(native.ofdm_deframer, layout, fixed, soft, False))
+
+
+class wifi_rx(native.packet_receiver):
+    """Finds and decodes 802.11a/g, n and ac frames in 20 MHz, sampled at 20 MS/s.
+
+    Each MPDU whose FCS holds leaves on the port ``pdus``, without the FCS and with its frame's
+    figures as metadata. The figures of every frame, good or bad, leave on ``frames``.
+
+    Args:
+        n_rx: Antennas, and so inputs. Frames name their own number of streams.
+        constellation: Adds one output with the linearly equalised symbols of all streams.
+        options: `ofdm_rx`'s ``detector``, ``max_passes``, ``keep_channel`` and so on.
+    """
+
+    def __init__(self, n_rx: int = 2, **options: Any) -> None:
+        super().__init__(whole_number("n_rx", n_rx, most=MAX_ANTENNAS), receiver_options(**options))
 
 
 class ofdm_demodulator(native.ofdm_demodulator):
