@@ -48,6 +48,28 @@ def test_per_admits_searches_that_were_cut_off(gr_mzf):
     assert "searches of ml:max_nodes=20" in gr_mzf(f"{link} --detectors ml:max_nodes=20")
 
 
+@pytest.mark.parametrize(
+    ("options", "links"),
+    [
+        ("", ["2x2 HT MCS 9", "2x2 HT MCS 12", "2x2 HT MCS 15"]),
+        ("--standard legacy --antennas 1", ["1x1 legacy MCS 4"]),
+        ("--standard vht --mcs 3 --ldpc --short-gi", ["2x2 VHT MCS 3, LDPC, short GI"]),
+        ("--mcs 2 --stbc", ["2x2 HT MCS 2, STBC"]),
+    ],
+)
+def test_per_on_wifi(gr_mzf, options, links):
+    gr_mzf(f"link per --wifi {options} --snr=-10,50 --packets 4 --detectors auto --csv a.csv")
+    assert [(row["link"], row["per_errors"]) for row in read_csv("a.csv")] == [
+        (f"{link}, 500 bytes", errors) for link in links for errors in ("4", "0")
+    ]
+
+
+def test_speed_on_wifi(gr_mzf):
+    printed = gr_mzf("link speed --wifi --samples 1e5 --runs 1")
+    assert "2x2 HT MCS 12, 1500 bytes" in printed
+    assert speed_rows(printed)[1][1:] == (20, 20)
+
+
 def test_speed_times_receivers_that_really_decode(gr_mzf):
     peer, ours = speed_rows(gr_mzf("link speed --samples 2e5 --runs 1"))
     assert peer[1] > peer[2] / 2  # how many it drops as the stream ends is up to the scheduler
@@ -72,6 +94,8 @@ def test_crossings_are_interpolated_on_a_log_scale():
         ("per --doppler 10", "hertz"),
         ("per --mcs 9", "--wifi"),
         ("per --wifi --fec 1/2", "--mcs"),
+        ("per --wifi --mcs 40", "40"),
+        ("per --wifi --bytes 3", "at least 14"),
         ("per --detectors mmse", "mmse"),
         ("per --doppler 1e-5 --detectors ml:ideal=true", "Doppler"),
         ("per --bytes 5000", "4095"),

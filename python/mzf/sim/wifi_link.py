@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import blocks, wifi
+from .. import wifi
+from ..blocks.receivers import wifi_rx
 from ..channels.air import Air
 from ..channels.fading import Complex
 from ..ofdm._reception import ArrayReceiver, Frame
@@ -75,10 +76,10 @@ class WifiLink(PacketLink):
         return float(np.sqrt(np.mean(np.abs(sent) ** 2) * len(sent)))
 
     def receiver(self, **options: Any) -> ArrayReceiver:
-        return vars(wifi)["Receiver"](self.air.n_rx, **options)
+        return wifi.Receiver(self.air.n_rx, **options)
 
     def block(self, **options: Any) -> Any:
-        return vars(blocks)["wifi_rx"](self.air.n_rx, **options)
+        return wifi_rx(self.air.n_rx, **options)
 
     def delivered(self, frame: Frame) -> list[bytes]:
         return list(frame["mpdus"])
