@@ -4,6 +4,7 @@
 import os
 import re
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -87,9 +88,24 @@ def _read(name: str, variable: str | None, axes: str | None) -> tuple[np.ndarray
         return array, axes
     own_axes = str(arrays[key + AXES_SUFFIX].whole())
     if own_axes == ",".join(AXES) and array.ndim == len(AXES) and array.dtype.kind == "c":
-        # NaN pads the frames that had fewer streams or subcarriers than others.
-        array = array[~np.isnan(array).any(axis=(1, 2, 3))]
+        array = _commonest_frames(array, name)
     return array, axes or own_axes
+
+
+def _commonest_frames(frames: np.ndarray, name: str) -> np.ndarray:
+    """NaN pads frames of fewer streams or subcarriers. Several streams go before one."""
+    present = ~np.isnan(frames[:, :, :1])
+    sizes = np.c_[present.any(axis=(2, 3)).sum(axis=1), present.any(axis=(1, 2)).sum(axis=1)]
+    counts = Counter(map(tuple, sizes.tolist()))
+    if len(counts) < 2:
+        return frames
+    subcarriers, n_tx = size = max(counts, key=lambda size: (size[1] > 1, counts[size]))
+    warnings.warn(
+        f"the frames in {name} differ: the {counts[size]} of {len(frames)} with {n_tx} stream(s) "
+        f"on {subcarriers} subcarriers are used",
+        stacklevel=4,
+    )
+    return frames[(sizes == size).all(axis=1), :subcarriers, :, :n_tx]
 
 
 def _axis_names(axes: str) -> list[str]:

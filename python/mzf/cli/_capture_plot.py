@@ -20,13 +20,13 @@ class _Thinned:
 
     def __init__(self, most: int) -> None:
         self.items: list[Any] = []
-        self._most, self._seen, self._stride = most, 0, 1
+        self._most, self.seen, self._stride = most, 0, 1
 
     def wants_next(self) -> bool:
         if len(self.items) == 2 * self._most:
             self.items, self._stride = self.items[::2], 2 * self._stride
-        self._seen += 1
-        return (self._seen - 1) % self._stride == 0
+        self.seen += 1
+        return (self.seen - 1) % self._stride == 0
 
 
 class CapturePlot:
@@ -43,7 +43,8 @@ class CapturePlot:
         self._snrs = {good: _Thinned(2000) for good in (True, False)}
 
     def add(self, frame: Frame) -> None:
-        modulation, H = self._format.modulation(frame), frame["H"]
+        modulation = {2: "BPSK", 4: "QPSK"}.get(frame["order"], f"{frame['order']}-QAM")
+        H = frame["H"]
         self._modulations[modulation] += frame["equalized"].size
         if (points := self._points[modulation]).wants_next():
             every = -(-frame["equalized"].size // _POINTS_PER_FRAME) | 1
@@ -87,10 +88,11 @@ class CapturePlot:
         axes.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
 
     def _draw_channel(self, axes: Any) -> None:
-        n_tx, n_rx, count = shape = max(self._singular_values)
+        kept = self._singular_values
+        n_tx, n_rx, count = shape = max(kept, key=lambda shape: (shape[0] > 1, kept[shape].seen))
         numbers = self._format.subcarriers(count)
         order = np.argsort(numbers)
-        decibels = 20 * np.log10(np.maximum(self._singular_values[shape].items, 1e-6))[:, order]
+        decibels = 20 * np.log10(np.maximum(kept[shape].items, 1e-6))[:, order]
         low, middle, high = np.percentile(decibels, (10, 50, 90), axis=0)
         for rank in range(middle.shape[1]):
             axes.plot(numbers[order], middle[:, rank], ".-", ms=3, color=f"C{rank}")

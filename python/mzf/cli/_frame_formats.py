@@ -3,15 +3,15 @@
 
 import argparse
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import ofdm
+from .. import ofdm, wifi
 from ..io._npz_writer import Row
-from ..io.frame_archive import link_columns
+from ..io.frame_archive import link_columns, wifi_columns
 
 Frame = dict[str, Any]
 Counts = Mapping[str, int]
@@ -28,21 +28,33 @@ class FrameFormat:
     recording_options: Mapping[str, bool]  # those that `columns` needs
     summary: Callable[[Frame], str]
     columns: Callable[[Frame], Row]
-    modulation: Callable[[Frame], str]
     subcarriers: Callable[[int], np.ndarray]  # their signed numbers, given how many there are
     losses: Callable[[Counts, int], Iterator[str]]  # given the counts and the antennas
 
 
 def from_arguments(args: argparse.Namespace) -> FrameFormat:
-    return link_format(args.layout, args.streams, args.fec, args.order, args.symbols)
+    if not args.wifi:
+        if args.pcap:
+            raise ValueError("--pcap holds Wi-Fi frames: give --wifi, or use --out")
+        return link_format(args.layout, args.streams, args.fec, args.order, args.symbols)
+    if (args.layout, args.fec, args.order, args.symbols) != ("default", "none", None, None):
+        raise ValueError(
+            "Wi-Fi frames describe themselves: drop --layout, --fec, --order, --symbols"
+        )
+    return WIFI
 
 
 def others(args: argparse.Namespace) -> Iterator[FrameFormat]:
     """The formats that a user may have meant instead."""
+    if not args.wifi:
+        yield WIFI
     if ofdm.load_layout(args.layout).header_symbols:
         for streams in range(1, ofdm.layout.MAX_STREAMS + 1):
-            if streams != args.streams:
-                yield link_format(args.layout, streams)
+            other = link_format(args.layout, streams)
+            if args.wifi:
+                yield replace(other, flags=f"{other.flags} and no --wifi")
+            elif streams != args.streams:
+                yield other
 
 
 def link_format(
@@ -81,9 +93,6 @@ def link_format(
         recording_options={"keep_decisions": True, "keep_channel": True},
         summary=_link_summary,
         columns=partial(link_columns, subcarriers=len(bins), streams=streams),
-        modulation=lambda frame: {2: "BPSK", 4: "QPSK"}.get(
-            frame["order"], f"{frame['order']}-QAM"
-        ),
         subcarriers=lambda _: bins,
         losses=losses,
     )
@@ -102,3 +111,55 @@ def _link_summary(frame: Frame) -> str:
 
 def _passes(frame: Frame) -> str:
     return f"{frame['passes']} passes to {frame['detector']}, " if frame["passes"] > 1 else ""
+
+
+_FEATURES = {"short_gi": "short GI", "ldpc": "LDPC", "stbc": "STBC"}
+_UNSUPPORTED = {
+    "wide": "wider than 20 MHz",
+    "greenfield": "greenfield",
+    "multi_user": "multi-user",
+    "ax": "802.11ax",
+    "dsss": "802.11b",
+    "sounding": "sounding",
+    "other_mcs": "with another MCS",
+}
+# The counts that a format's `losses` tell of.
+EXPLAINED_COUNTS = {"bad_headers", *_UNSUPPORTED}
+
+
+def _wifi_summary(frame: Frame) -> str:
+    features = [words for name, words in _FEATURES.items() if frame[name]]
+    mode = [f"{frame['standard']} MCS {frame['mcs']}", f"{frame['streams']} stream(s)", *features]
+    outcome = f"{len(frame['mpdus'])} good MPDU(s)" if frame["mpdus"] else "no valid FCS"
+    return (
+        f"{', '.join(mode)}, {frame['length']} bytes, SNR {frame['snr_db']:.1f} dB, "
+        f"EVM {frame['evm']:.1%}, offset {frame['frequency_offset']:+.3f} subcarriers, "
+        f"{_passes(frame)}{outcome}"
+    )
+
+
+def _wifi_subcarriers(count: int) -> np.ndarray:
+    edge = count // 2 + 2
+    return np.setdiff1d(np.arange(-edge, edge + 1), [-21, -7, 0, 7, 21])
+
+
+def _wifi_losses(counts: Counts, _: int) -> Iterator[str]:
+    if kinds := [f"{counts[name]} {kind}" for name, kind in _UNSUPPORTED.items() if counts[name]]:
+        yield f"frames that are not supported: {', '.join(kinds)}"
+    if counts["bad_headers"]:
+        yield f"{counts['bad_headers']} preamble(s) had no valid signal field"
+
+
+WIFI = FrameFormat(
+    flags="--wifi",
+    sample_rate=20e6,
+    fft_size=64,
+    bandwidth=53 / 64,
+    has_header=True,
+    receiver=wifi.Receiver,
+    recording_options={"keep_channel": True},
+    summary=_wifi_summary,
+    columns=wifi_columns,
+    subcarriers=_wifi_subcarriers,
+    losses=_wifi_losses,
+)

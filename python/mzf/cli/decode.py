@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Decode MIMO-OFDM frames from a recording.
+"""Decode MIMO-OFDM or Wi-Fi frames from a recording.
 
 Reads raw samples (one file per antenna), File Meta Sink files, SigMF, or an (antennas, samples)
 array in a .npy, .npz, .mat or HDF5 file, and prints a line per frame. If nothing decodes, it tries
@@ -13,11 +13,13 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from ..io._conditioning import Conditioning
 from ..io._npz_writer import NpzWriter
+from ..io._pcap import PcapWriter
 from ..io._progress import progress_bar
 from ..io._raw import FORMATS, WrongFormatError, format_name
 from ..io._replacing import replacing
@@ -31,10 +33,10 @@ from ._feeding import Reception
 from ._frame_formats import Counts, Frame, FrameFormat
 
 _LONG_CAPTURE = 1 << 22
-_OUTPUTS = ("out", "plot")
+_OUTPUTS = ("out", "pcap", "plot")
 # The counts that other messages tell of, and those that only measure the work.
-_TOLD = {"frames", "packets", "crc_errors", "cut_frames", "bad_headers", "bad_samples"}
-_TOLD |= {"intervals", "vectors"}
+_TOLD = {"frames", "packets", "crc_errors", "cut_frames", "bad_samples", "intervals", "vectors"}
+_TOLD |= _frame_formats.EXPLAINED_COUNTS
 
 
 def ratio(text: str) -> float:
@@ -80,6 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("the frames").add_argument
+    add("--wifi", action="store_true", help="802.11a/g/n/ac at 20 MHz, whose rate is 20 MS/s")
     add("--layout", default="default", help=f"{', '.join(built_in_names())}, or a JSON file")
     add("--streams", type=int, default=2, help="transmitted streams (default 2)")
     add("--order", type=int, help="QAM order, for a layout without a header")
@@ -96,6 +99,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("results").add_argument
     add("--out", type=Path, help="a .npz file for payloads, decisions, figures and the channel H")
+    add("--pcap", type=Path, help="with --wifi: the good MPDUs, for Wireshark")
     add("--plot", type=Path, help="a picture of the constellation, the channel and the SNR")
 
 
@@ -120,20 +124,20 @@ def run(args: argparse.Namespace) -> int:
     reception = Reception(recording, steps, frames.receiver(recording.antennas, **options))
     found = good = 0
     with ExitStack() as stack:
-        outputs = list(_outputs(stack, args, frames, recording))
+        outputs = list(_outputs(stack, args, frames, recording, steps))
         for frame in _printed(reception, frames, recording.length):
             found, good = found + 1, good + bool(frame["crc_ok"])
             for keep in outputs:
                 keep(frame)
+        counts = reception.counts()
+        causes = list(_losses(counts, frames, recording))
+        if not (good if frames.has_header else found):
+            advice = working_flags(args, frames, recording, steps)
+            causes = [advice] if advice else causes
+        if found == 0:  # Raised in here, so that earlier results stay.
+            nothing = f"its {recording.length} samples hold no training for {frames.flags}"
+            raise ValueError(f"no frame in {recording.name}: {'; '.join(causes) or nothing}")
 
-    counts = reception.counts()
-    causes = list(_losses(counts, frames, recording))
-    if not (good if frames.has_header else found):
-        advice = working_flags(args, frames, recording, steps)
-        causes = [advice] if advice else causes
-    if found == 0:
-        causes = causes or [f"its {recording.length} samples hold no training for {frames.flags}"]
-        raise ValueError(f"no frame in {recording.name}: {'; '.join(causes)}")
     for cause in causes:
         print(f"warning: {cause}", file=sys.stderr)
     if rest := [f"{name} {count}" for name, count in counts.items() if count and name not in _TOLD]:
@@ -182,18 +186,33 @@ def _refuse_overwriting(args: argparse.Namespace, recording: Recording) -> None:
 
 
 def _outputs(
-    stack: ExitStack, args: argparse.Namespace, frames: FrameFormat, recording: Recording
+    stack: ExitStack,
+    args: argparse.Namespace,
+    frames: FrameFormat,
+    recording: Recording,
+    steps: Conditioning,
 ) -> Iterator[Callable[[Frame], Any]]:
-    """For each file, what takes a frame. Unless there is one, no file is touched."""
+    """For each file, what takes a frame."""
+    rate = frames.sample_rate * steps.oversampling if frames.sample_rate else recording.sample_rate
     if args.plot:
         from ._capture_plot import CapturePlot
 
         title = ", ".join(path.name for path in args.files[:4]) + ", ..." * (len(args.files) > 4)
         scratch = stack.enter_context(replacing(args.plot))
-        yield stack.enter_context(CapturePlot(scratch, frames, title, recording.sample_rate)).add
+        yield stack.enter_context(CapturePlot(scratch, frames, title, rate)).add
     if args.out:
         archive = stack.enter_context(NpzWriter(stack.enter_context(replacing(args.out))))
         yield lambda frame: archive.add(frames.columns(frame))
+    if args.pcap and rate:
+        live = args.pcap.is_fifo() or args.pcap.is_char_device()
+        path = args.pcap if live else stack.enter_context(replacing(args.pcap))
+        pcap = stack.enter_context(PcapWriter(path))
+
+        def write(frame: Frame) -> None:
+            time = Fraction(recording.radio_count(frame["offset"])) / Fraction(round(rate, 3))
+            pcap.write({**frame, "rx_time": (int(time), float(time % 1))})
+
+        yield write
 
 
 def _printed(reception: Reception, frames: FrameFormat, length: int) -> Iterator[Frame]:

@@ -8,7 +8,7 @@ import tempfile
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -17,27 +17,36 @@ NO_VALUE = -1
 AXES_SUFFIX = "_axes"
 _AXES = {"H": "packet,subcarrier,rx,tx"}
 
-Row = Mapping[str, np.ndarray | bytes]
+
+class Joined(NamedTuple):
+    """Values that follow the last row's end to end, instead of making a row."""
+
+    values: np.ndarray
+
+
+Row = Mapping[str, np.ndarray | Joined]
 
 
 class _Column:
-    """Arrays are stacked, and padded to the largest; bytes are joined end to end."""
+    """Arrays are stacked, and padded to the largest with -1 or NaN."""
 
-    def __init__(self, first: np.ndarray | bytes, folder: Path) -> None:
+    def __init__(self, first: np.ndarray | Joined, folder: Path) -> None:
         self._spool = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-        self._joined = isinstance(first, bytes)
-        self._dtype = np.dtype(np.uint8) if isinstance(first, bytes) else first.dtype
-        self._shape = () if isinstance(first, bytes) else first.shape
+        self._dtype = (first.values if isinstance(first, Joined) else first).dtype
+        self._shape = () if isinstance(first, Joined) else first.shape
         self._shape_layout = struct.Struct(f"{len(self._shape)}I")
 
-    def add(self, value: np.ndarray | bytes) -> None:
-        if not isinstance(value, bytes) and self._shape:
-            self._shape = tuple(map(max, self._shape, value.shape))
-            self._spool.write(self._shape_layout.pack(*value.shape))
-        self._spool.write(value if isinstance(value, bytes) else value.tobytes())
+    def add(self, value: np.ndarray | Joined) -> None:
+        array = value.values if isinstance(value, Joined) else value
+        if self._shape:
+            self._shape = tuple(map(max, self._shape, array.shape))
+            self._spool.write(self._shape_layout.pack(*array.shape))
+        self._spool.write(array.tobytes())
 
     def write(self, entry: IO[bytes], rows: int) -> None:
-        shape = (self._spool.tell(),) if self._joined else (rows, *self._shape)
+        shape = (
+            (rows, *self._shape) if self._shape else (self._spool.tell() // self._dtype.itemsize,)
+        )
         header = {"descr": self._dtype.str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(entry, header)
         self._spool.seek(0)

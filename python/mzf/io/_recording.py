@@ -34,6 +34,12 @@ class Recording:
         """The start and end of each stretch without a gap."""
         return list(itertools.pairwise((0, *self.gaps, self.length)))
 
+    def radio_count(self, sample: int) -> int:
+        """The radio's own count of a sample, with those lost at gaps, if that is known."""
+        run = bisect.bisect_right(self.gaps, sample)
+        first = self.gaps[run - 1] if run else 0
+        return self.origins[run] + sample - first if self.origins else sample
+
     def noting(self, note: str) -> "Recording":
         return replace(self, notes=(*self.notes, note))
 

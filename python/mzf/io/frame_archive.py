@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..ofdm.frame_format import FIGURES
-from ._npz_writer import NO_VALUE, NpzWriter, Row
+from ._npz_writer import NO_VALUE, Joined, NpzWriter, Row
 from ._replacing import replacing
 
 NO_SYMBOL = NO_VALUE
@@ -23,6 +23,12 @@ _SHARED_TYPES: dict[str, DTypeLike] = {
     "noise_var": np.float32,
 }
 _LINK_TYPES = {**_SHARED_TYPES, **dict.fromkeys(("sequence", "order", "symbols"), np.int32)}
+_WIFI_TYPES = {
+    **_SHARED_TYPES,
+    "standard": "U6",
+    **dict.fromkeys(("mcs", "streams", "stbc", "length", "order", "symbols"), np.int32),
+    **dict.fromkeys(("short_gi", "ldpc", "aggregation", "smoothing"), np.bool_),
+}
 
 
 def _figures(frame: dict[str, Any], types: dict[str, DTypeLike]) -> Row:
@@ -34,9 +40,20 @@ def link_columns(frame: dict[str, Any], subcarriers: int, streams: int) -> Row:
     payload = bytes(frame.get("payload", b"")) if frame["crc_ok"] else b""
     return {
         **_figures(frame, _LINK_TYPES),
-        "payload": payload,
+        "payload": Joined(np.frombuffer(payload, np.uint8)),
         "payload_length": np.asarray(len(payload), np.int32),
         "index": np.asarray(frame["index"], np.int16).reshape(-1, subcarriers, streams),
+    }
+
+
+def wifi_columns(frame: dict[str, Any]) -> Row:
+    """What is stored of one 802.11 frame. Its payload is its good MPDUs."""
+    lengths = [len(mpdu) for mpdu in frame["mpdus"]]
+    return {
+        **_figures(frame, _WIFI_TYPES),
+        "payload": Joined(np.frombuffer(b"".join(frame["mpdus"]), np.uint8)),
+        "payload_length": np.asarray(sum(lengths), np.int32),
+        "mpdu_length": Joined(np.array(lengths, np.int32)),
     }
 
 
