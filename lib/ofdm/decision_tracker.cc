@@ -12,6 +12,8 @@ namespace
 
 // The share of the noise that holding a channel still for a while may add.
 constexpr float kStaleness = 0.05F;
+// The pilots show a part of the motion only: their phases take up the rest, and it bends.
+constexpr float kUnseenMotion = 3;
 
 double middle(int first, int end)
 {
@@ -21,7 +23,7 @@ double middle(int first, int end)
 } // namespace
 
 DecisionTracker::DecisionTracker(Observation& seen)
-    : seen_(seen), filter_(seen), motion_(seen.start.motion), trained_noise_(seen.noise_var),
+    : seen_(seen), filter_(seen), motion_(kUnseenMotion * seen.start.motion),
       responses_(seen.pairs() * seen.subcarriers), channel_(responses_.size())
 {
     for (const SpurTrace& trace : seen.start.spurs) {
@@ -36,9 +38,27 @@ int DecisionTracker::block_length() const
 {
     // Enough blocks to show a trend that the pilots missed.
     const int longest = std::clamp(seen_.symbols / 4, 1, 8);
-    const float change = motion_ * filter_.power() * static_cast<float>(seen_.streams);
+    const float change = seen_.start.motion * filter_.power() * static_cast<float>(seen_.streams);
     const float lasts = std::sqrt(12 * kStaleness * seen_.noise_var / (change + 1e-20F));
     return static_cast<int>(std::clamp(lasts, 1.0F, static_cast<float>(longest)));
+}
+
+/// `sent` gets a symbol's points as their oscillators turn them, and `errors` y − H x.
+void DecisionTracker::write_errors(int symbol, const Samples& symbols, Samples& sent,
+                                   Samples& errors) const
+{
+    const int count = seen_.subcarriers;
+    for (int t = 0; t < seen_.streams; ++t) {
+        scale(&symbols[seen_.row(t, symbol)], phasor(seen_.start.phases[t][symbol]),
+              &sent[t * count], count);
+    }
+    for (int a = 0; a < seen_.antennas; ++a) {
+        std::copy_n(&seen_.received[seen_.row(a, symbol)], count, &errors[a * count]);
+        for (int t = 0; t < seen_.streams; ++t) {
+            subtract_product(&responses_[(a * seen_.streams + t) * count], &sent[t * count],
+                             &errors[a * count], count);
+        }
+    }
 }
 
 /// Symbols are nearly orthogonal, so correlating the errors with them does for least squares.
@@ -53,22 +73,30 @@ ChannelFilter::Measurement DecisionTracker::measure(int first, int end, const Sa
     std::vector<float> sent_energy(seen_.streams, 1e-3F);
     std::vector<float> error_energy(seen_.antennas);
     for (int s = first; s < end; ++s) {
+        write_errors(s, symbols, sent, errors);
+        if (seen_.start.motion > 0) {
+            // Pilots on a stale channel lose the oscillator's phase; the decisions have it.
+            Sample agreement;
+            for (int a = 0; a < seen_.antennas; ++a) {
+                const Sample* received = &seen_.received[seen_.row(a, s)];
+                agreement +=
+                    energy(received, count) - correlate(&errors[a * count], received, count);
+            }
+            turn_ = std::arg(agreement);
+            for (auto& phases : seen_.start.phases) {
+                phases[s] += turn_;
+            }
+            write_errors(s, symbols, sent, errors);
+        }
+        for (int pair = 0; pair < seen_.pairs(); ++pair) {
+            add_conj_product(&sent[pair % seen_.streams * count],
+                             &errors[pair / seen_.streams * count], &changes[pair * count], count);
+        }
         for (int t = 0; t < seen_.streams; ++t) {
-            scale(&symbols[seen_.row(t, s)], phasor(seen_.start.phases[t][s]), &sent[t * count],
-                  count);
             sent_energy[t] += energy(&sent[t * count], count);
         }
         for (int a = 0; a < seen_.antennas; ++a) {
-            Sample* error = &errors[a * count];
-            const int row = a * seen_.streams * count;
-            std::copy_n(&seen_.received[seen_.row(a, s)], count, error);
-            for (int t = 0; t < seen_.streams; ++t) {
-                subtract_product(&responses_[row + t * count], &sent[t * count], error, count);
-            }
-            for (int t = 0; t < seen_.streams; ++t) {
-                add_conj_product(&sent[t * count], error, &changes[row + t * count], count);
-            }
-            error_energy[a] += energy(error, count);
+            error_energy[a] += energy(&errors[a * count], count);
         }
         for (SpurTracker& spur : spurs_) {
             spur.observe(s, errors.data());
@@ -115,8 +143,13 @@ void DecisionTracker::follow(FrameDetector& detector)
     Samples used;
     const int step = spurs_.empty() ? block_ : 1;
     filter_.restart(motion_);
+    double carried = 0;
     for (int first = 0; first < seen_.symbols; first += step) {
         const int end = std::min(first + step, seen_.symbols);
+        for (auto& phases : seen_.start.phases) {
+            std::for_each(&phases[first], phases.data() + end,
+                          [=](double& phase) { phase += carried; });
+        }
         const Samples& taps = taps_[first / block_] = filter_.predict(middle(first, end));
         filter_.write_responses(taps, responses_.data());
         if (needs_new_weights((first + end) / 2, used)) {
@@ -127,6 +160,7 @@ void DecisionTracker::follow(FrameDetector& detector)
         }
         detector.apply(seen_, first, end, symbols.data());
         filter_.update(measure(first, end, taps, symbols));
+        carried += turn_;
     }
     refit(symbols);
 }

@@ -29,6 +29,7 @@ public:
 
 private:
     int block_length() const;
+    void write_errors(int symbol, const Samples& symbols, Samples& sent, Samples& errors) const;
     ChannelFilter::Measurement measure(int first, int end, const Samples& taps,
                                        const Samples& symbols);
     float likeliest_motion(const std::vector<ChannelFilter::Measurement>& measurements);
@@ -39,12 +40,11 @@ private:
     ChannelFilter filter_;
     std::vector<SpurTracker> spurs_;
     float motion_;
-    float trained_noise_;
     int block_ = 0;             ///< symbols that share one set of taps
     std::vector<Samples> taps_; ///< for each block
     Samples responses_;         ///< of the taps last written
     Samples channel_;           ///< the same as a segment takes it
-    float residual_ = 0;
+    double turn_ = 0; ///< by which the last measurement corrected the phase of its last symbol
 };
 
 } // namespace gr::mzf::ofdm

@@ -75,12 +75,11 @@ void FrameDecoder::refit(Observation& seen, const std::vector<float>& llrs)
 bool FrameDecoder::retry_coded(Frame& frame, Algorithm algorithm, bool has_extrinsic, int& passes)
 {
     // A max-log decoder overrates itself.
-    constexpr float kDamping = 0.75F;
-    constexpr float kLeastProgress = 0.002F;
+    constexpr float kDamping = 0.65F;
     for (float before = 0; passes < options_.max_passes; has_extrinsic = true) {
         if (has_extrinsic) {
             const float now = confidence(extrinsic_);
-            if (now < before + kLeastProgress) {
+            if (now <= before) {
                 break;
             }
             before = now;
@@ -88,6 +87,10 @@ bool FrameDecoder::retry_coded(Frame& frame, Algorithm algorithm, bool has_extri
                 llrs_[i] += extrinsic_[i] *= kDamping;
             }
             refit(frame.seen, llrs_);
+            if (algorithm == Algorithm::lmmse) {
+                extrinsic_ =
+                    llrs_; // cancelling the other streams gains from all that is known of them
+            }
         }
         ++passes;
         detect(frame.seen, algorithm, true, has_extrinsic);

@@ -14,7 +14,7 @@ namespace
 /// acceleration of 1.5 motion², and that keeps its direction for the filter's whole memory.
 float rate_noise(float motion)
 {
-    constexpr float kMemory = 10;
+    constexpr float kMemory = 20;
     return 1.5F * kMemory * motion * motion;
 }
 
@@ -77,7 +77,7 @@ void ChannelFilter::choose_basis(const Samples& centred)
         }
         for (int i = 0; i < basis.rank(); ++i) {
             const float expected = power_ * basis.variance(i);
-            risk += 0.5F * pairs * noise * expected / (expected + noise);
+            risk += 2 * pairs * noise * expected / (expected + noise);
         }
         if (basis_ == nullptr || risk < least) {
             least = risk;

@@ -15,7 +15,27 @@ namespace gr::mzf::ofdm
 namespace
 {
 
-constexpr double kTypicalClockOffset = 40e-6;
+// The share of its power by which a channel may change before its training is stale.
+constexpr float kStaleAfter = 0.05F;
+
+double typical_drift(const OfdmLayout& layout)
+{
+    constexpr double kClockOffset = 40e-6;
+    return kTwoPi * kClockOffset * layout.symbol_length() / layout.fft_size;
+}
+
+/// Once the channel has moved far from its training, phases measured against that mean nothing.
+void keep_early_trend(std::vector<double>& phases)
+{
+    constexpr std::size_t kEarly = 12;
+    LineFit line;
+    for (std::size_t s = 0; s < std::min(kEarly, phases.size()); ++s) {
+        line.add(static_cast<double>(s), phases[s]);
+    }
+    for (std::size_t s = 0; s < phases.size(); ++s) {
+        phases[s] = line.at(static_cast<double>(s));
+    }
+}
 
 /// One frame's pilots, seen through one channel estimate. Loops over so few streams run twice
 /// as fast when the compiler knows their length.
@@ -58,8 +78,7 @@ public:
     /// Predicts each symbol's timing from those before it, so that long frames do not wrap.
     double estimate_drift()
     {
-        const double typical =
-            kTwoPi * kTypicalClockOffset * layout_.symbol_length() / layout_.fft_size;
+        const double typical = typical_drift(layout_);
         LineFit line;
         line.add(0, 0); // the training
         double drift = 0;
@@ -329,6 +348,11 @@ FrameTrack track_from(const PayloadPlan& plan, const Samples& grid, ChannelState
     const MotionTest test = test_for_motion(layout, errors, state);
     track.motion = test.motion;
     track.noise = model.estimate_noise(test.motion > 0 ? test.noise : errors);
+    if (test.motion * static_cast<float>(plan.symbols * plan.symbols) > kStaleAfter) {
+        keep_early_trend(track.common);
+        std::for_each(track.own.begin(), track.own.end(), keep_early_trend);
+        track.drift = std::clamp(track.drift, -typical_drift(layout), typical_drift(layout));
+    }
     return track;
 }
 

@@ -19,15 +19,15 @@ float SpurSearch::explained(const TrainingSlots::ToneFit& fit) const
     return total;
 }
 
-SpurSearch::Peak SpurSearch::search(double centre, int steps_each_way)
+SpurSearch::Peak SpurSearch::search(double lowest, double highest)
 {
     const auto height = [&](double frequency) { return explained(slots_.fit_tone(frequency)); };
-    double best = centre;
-    float highest = 0;
-    for (int step = -steps_each_way; step <= steps_each_way; ++step) {
-        const double frequency = centre + step * step_;
-        if (const float here = height(frequency); here > highest) {
-            highest = here;
+    double best = lowest;
+    float tallest = 0;
+    for (int step = 0; lowest + (step - 0.5) * step_ < highest; ++step) {
+        const double frequency = lowest + step * step_;
+        if (const float here = height(frequency); here > tallest) {
+            tallest = here;
             best = frequency;
         }
     }
@@ -66,8 +66,16 @@ std::optional<Spur> SpurSearch::find(const std::vector<float>& misfit, const Tun
     if (!(*worst > 16 + 4 * std::sqrt(antennas * windows))) {
         return std::nullopt;
     }
-    const double centre = tuning.frequency + frequencies_[worst - excess.begin()] * bin_width_;
-    const Peak peak = search(centre, static_cast<int>(bin_width_ / step_));
+    // As far as the next used bins, which at the band's edge takes in the guard band.
+    const float centre = frequencies_[worst - excess.begin()];
+    auto lowest = static_cast<float>(-kTwoPi / 2 / bin_width_);
+    float highest = -lowest;
+    for (const float frequency : frequencies_) {
+        lowest = frequency < centre ? std::max(lowest, frequency) : lowest;
+        highest = frequency > centre ? std::min(highest, frequency) : highest;
+    }
+    const Peak peak =
+        search(tuning.frequency + lowest * bin_width_, tuning.frequency + highest * bin_width_);
     // Distortion can raise one bin too, but it does not keep a phase from slot to slot.
     const bool is_tone = peak.explained > 20 + 3 * antennas && peak.explained > 0.7F * *worst;
     return is_tone ? std::optional(peak.spur) : std::nullopt;
@@ -75,7 +83,7 @@ std::optional<Spur> SpurSearch::find(const std::vector<float>& misfit, const Tun
 
 Spur SpurSearch::refine(double frequency)
 {
-    return search(frequency, 1).spur;
+    return search(frequency - step_, frequency + step_).spur;
 }
 
 } // namespace gr::mzf::ofdm

@@ -29,7 +29,7 @@ private:
     };
 
     float explained(const TrainingSlots::ToneFit& fit) const;
-    Peak search(double centre, int steps_each_way);
+    Peak search(double lowest, double highest);
 
     TrainingSlots& slots_;
     std::vector<float> frequencies_;
