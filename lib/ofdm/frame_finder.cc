@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/frame_finder.h"
 
+#include <limits>
+
 namespace gr::mzf::ofdm
 {
 
@@ -17,10 +19,11 @@ void FrameFinder::restart(std::int64_t position)
     counters_.add(cut_frames, open_.size() + (trained_ ? 1 : 0));
     trained_.reset();
     open_.clear();
-    occupied_until_ = position;
+    occupied_until_ = std::numeric_limits<std::int64_t>::min();
     // Fine timing may place a frame's origin before the candidate.
     buffer_.restart(position, fft_size_);
     detector_.restart(position);
+    detector_.expect_spurs({});
 }
 
 void FrameFinder::push(const Sample* const* inputs, int count)
@@ -36,7 +39,7 @@ void FrameFinder::push(const Sample* const* inputs, int count)
     format_.watch(buffer_, first_new);
 }
 
-/// Whether it got as far as a header, good or not.
+/// Deals with the next training that is found. False if more samples are needed.
 bool FrameFinder::find_header()
 {
     while (!trained_) {
@@ -57,6 +60,13 @@ bool FrameFinder::find_header()
         frame.training = estimator_.estimate(buffer_, timing_, frame.tuning);
         frame.offset = timing_.origin + format_.preamble().prefix / 2;
     }
+    // Inside a frame, its own symbols can pass for training, but not for training that repeats.
+    const Samples& channel = frame.training.channel;
+    const int entries = static_cast<int>(channel.size());
+    if (timing_.origin < occupied_until_ && energy(channel.data(), entries) < 1.5F * static_cast<float>(entries)) {
+        trained_.reset();
+        return true;
+    }
     const auto header = format_.read_header(buffer_, timing_, frame);
     if (header == FrameFormat::Header::incomplete) {
         return false;
@@ -72,6 +82,9 @@ bool FrameFinder::find_header()
         resume = end_of(frame) - fft_size_ / 2;
     }
     detector_.restart(resume);
+    if (header != FrameFormat::Header::bad) {
+ detector_.expect_spurs(frame.tuning.spurs);
+}
     if (header == FrameFormat::Header::good) {
         frame.offset = std::max<std::int64_t>(frame.offset, 0);
         frame.figures.set("offset", frame.offset);

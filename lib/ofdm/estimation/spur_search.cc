@@ -77,7 +77,7 @@ std::optional<Spur> SpurSearch::find(const std::vector<float>& misfit, const Tun
     const Peak peak =
         search(tuning.frequency + lowest * bin_width_, tuning.frequency + highest * bin_width_);
     // Distortion can raise one bin too, but it does not keep a phase from slot to slot.
-    const bool is_tone = peak.explained > 20 + 3 * antennas && peak.explained > 0.7F * *worst;
+    const bool is_tone = peak.explained > 20 + 3 * antennas && peak.explained > 0.4F * *worst;
     return is_tone ? std::optional(peak.spur) : std::nullopt;
 }
 

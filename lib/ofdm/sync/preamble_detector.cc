@@ -34,13 +34,31 @@ void PreambleDetector::restart(std::int64_t position)
     slot_scores_.clear();
 }
 
+void PreambleDetector::expect_spurs(const std::vector<Spur>& spurs)
+{
+    constexpr int kHopsRemembered = 1 << 14;
+    spurs_until_ = position() + (spurs.empty() ? 0 : kHopsRemembered * hop_);
+    spur_lags_.assign(antennas_, 0);
+    for (const Spur& spur : spurs) {
+        const Sample lag = phasor(spur.frequency * kHopsPerFft * hop_) * static_cast<float>(hop_);
+        for (int antenna = 0; antenna < antennas_; ++antenna) {
+            spur_lags_[antenna] += lag * energy(spur.amplitudes[antenna]);
+        }
+    }
+}
+
 void PreambleDetector::add_hop(const SampleBuffer& buffer)
 {
     const int hop = static_cast<int>(sums_.size()) / antennas_;
+    const std::int64_t first = origin_ + static_cast<std::int64_t>(hop) * hop_;
     for (int antenna = 0; antenna < antennas_; ++antenna) {
-        const Sample* now = buffer.at(antenna, origin_ + static_cast<std::int64_t>(hop) * hop_);
+        const Sample* now = buffer.at(antenna, first);
         const Sample* earlier = hop < kHopsPerFft ? now : now - kHopsPerFft * hop_;
-        sums_.push_back(lag_sums(now, earlier, hop_));
+        LagSums& sums = sums_.emplace_back(lag_sums(now, earlier, hop_));
+        // A spur stronger than the whole input has gone.
+        if (first < spurs_until_ && energy(spur_lags_[antenna]) < 2 * sums.power * sums.power) {
+            sums.lagged -= spur_lags_[antenna];
+        }
     }
     if (hop + 1 >= slot_hops_) {
         Score total;

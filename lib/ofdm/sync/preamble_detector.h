@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/sync/sample_buffer.h"
+#include "ofdm/sync/symbol_reader.h"
 
 #include <gnuradio/mzf/ofdm_layout.h>
 
@@ -27,6 +27,8 @@ public:
     PreambleDetector(const OfdmLayout& layout, int antennas, int shortest_frame);
 
     void restart(std::int64_t position);
+    /// Tones repeat too, and can cancel the training's correlation. These are discounted for a while.
+    void expect_spurs(const std::vector<Spur>& spurs);
     /// No later candidate lies before this.
     std::int64_t position() const { return origin_ + static_cast<std::int64_t>(next_) * hop_; }
     /// The next candidate, or nothing until more samples come. Before `occupied_until`, where
@@ -57,6 +59,8 @@ private:
     float threshold_;
     float occupied_threshold_;
 
+    Samples spur_lags_; ///< what they add to a hop's `lagged`, per antenna
+    std::int64_t spurs_until_ = 0;
     std::int64_t origin_ = 0;
     int next_ = 0;
     std::vector<LagSums> sums_;      ///< (hop, antenna), against the hop one FFT earlier
