@@ -6,8 +6,12 @@ target_include_directories(mzf-internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR}
                                                   ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(mzf-internal INTERFACE hwy::hwy Eigen3::Eigen)
 # The kernels keep vectors in structs, which SVE's sizeless types forbid: Arm runs NEON.
-target_compile_definitions(mzf-internal INTERFACE
-    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+set(unused_targets HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)
+if(hwy_VERSION VERSION_GREATER_EQUAL 1.2)
+    # These add no instruction that the kernels use, and each would compile them all again.
+    string(APPEND unused_targets |HWY_AVX3_ZEN4|HWY_AVX3_SPR|HWY_NEON_BF16)
+endif()
+target_compile_definitions(mzf-internal INTERFACE "HWY_DISABLED_TARGETS=(${unused_targets})")
 
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.
 file(GLOB engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc coding/*.cc

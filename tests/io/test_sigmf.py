@@ -147,6 +147,13 @@ def test_antennas_that_lost_different_samples_are_lined_up(tmp_path, rng, rows):
         assert recording.gaps == tuple(np.flatnonzero(np.diff(common) > 1) + 1)
 
 
+def test_a_recording_without_a_global_index_counts_from_its_start(tmp_path, rows):
+    captures = [{"sample_start": 0}, {"sample_start": 400, "global_index": 450}]
+    kept = np.delete(rows[:2], np.s_[400:450], axis=1)
+    paths = write_sigmf(tmp_path / "a", kept[0], captures), write_sigmf(tmp_path / "b", rows[1])
+    assert_array_equal(read_back(*paths), kept)
+
+
 @pytest.mark.parametrize(
     "retype",
     [

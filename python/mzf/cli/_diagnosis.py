@@ -82,8 +82,8 @@ def _steps_for(ratio: float, centre: float, fft_size: int) -> Iterator[Condition
     shifts: list[float] = [0] * (subcarriers < _NEAR_CENTRE)
     shifts += [round(centre, 3 + (ratio > 4) + (ratio > 40))] * (subcarriers > _ON_CENTRE)
     # Sample rates are round numbers, so their ratios are simple fractions.
-    rounded = [float(Fraction(ratio).limit_denominator(most)) for most in (1, 10, 30)]
-    for oversampling in dict.fromkeys([*rounded, round(ratio, 2), round(ratio, 3)]):
+    whole, simple, odd = (float(Fraction(ratio).limit_denominator(n)) for n in (1, 10, 30))
+    for oversampling in dict.fromkeys([whole, simple, round(ratio, 2), round(ratio, 3), odd]):
         for shift in shifts if abs(oversampling / ratio - 1) < 2e-3 else ():
             yield Conditioning(False, shift, oversampling)
             yield Conditioning(True, -shift, oversampling)
@@ -114,4 +114,4 @@ def _advice(given: _Trial, found: _Trial) -> str | None:
     if found.frames is not given.frames:
         causes[f"{given.frames.flags} does not match it"] = found.frames.flags
     flags = " ".join(causes.values())
-    return f"{', and '.join(causes)}: its start decodes with {flags}" if causes else None
+    return f"{' and '.join(causes)}: its start decodes with {flags}" if causes else None

@@ -27,7 +27,7 @@ _UNREADABLE = (
     KeyError,
     EOFError,
     OSError,
-    RecursionError,
+    RuntimeError,
     SyntaxError,
     tokenize.TokenError,
     zlib.error,

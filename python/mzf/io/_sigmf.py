@@ -194,7 +194,7 @@ def _open_one(name: str, meta: StoredBytes, find: _Finder) -> Recording:
             f"{data.name} does not match core:sha512 in {meta.name}: it is truncated or damaged, "
             "or was changed on purpose, in which case delete that field"
         )
-    if not any("core:global_index" in capture for capture in captures):
+    if recording.gaps and not any("core:global_index" in capture for capture in captures):
         recording = replace(recording, origins=())
     if len(segments) < len(captures):
         return recording.noting(f"{data.name} is truncated: it ends before its last capture")
