@@ -84,6 +84,27 @@ def air(
     return (rows * scale).astype(np.complex64)
 
 
+def faded(rng, bursts, n_rx, snr_db, doppler=0, paths=((0, 0.66), (1, 0.26), (3, 0.08))):
+    """Each burst through Rayleigh paths, (delay, power), of its own. Doppler is per sample."""
+    rows = []
+    for burst in bursts:
+        n_tx, length = burst.shape
+        knots = np.linspace(0, length, 33)
+        blend = np.array([np.interp(np.arange(length), knots, unit) for unit in np.eye(33)])
+        total = 0
+        for delay, power in paths:
+            shifts = doppler * np.cos(2 * np.pi * rng.random((n_rx, n_tx, 12, 1)))
+            waves = complex_noise(rng, shifts.shape) * np.exp(2j * np.pi * shifts * knots)
+            gains = waves.sum(axis=2) * np.sqrt(power / 12)
+            gains = gains @ blend if doppler else gains[..., :1]
+            total += (gains * np.roll(burst, delay, axis=1)).sum(axis=1)
+        rows.append(total)
+    rows = np.hstack(rows)
+    rows *= np.exp(0.02j * np.arange(rows.shape[1]))
+    noise = complex_noise(rng, rows.shape) * AMPLITUDE * np.sqrt(n_tx) * 10 ** (-snr_db / 20)
+    return (rows + noise).astype(np.complex64)
+
+
 def tag(offset, key, value):
     return gr.python_to_tag({"offset": offset, "key": pmt.intern(key), "value": value})
 

@@ -63,7 +63,8 @@ bool FrameFinder::find_header()
     // Inside a frame, its own symbols can pass for training, but not for training that repeats.
     const Samples& channel = frame.training.channel;
     const int entries = static_cast<int>(channel.size());
-    if (timing_.origin < occupied_until_ && energy(channel.data(), entries) < 1.5F * static_cast<float>(entries)) {
+    if (timing_.origin < occupied_until_ &&
+        energy(channel.data(), entries) < 1.5F * static_cast<float>(entries)) {
         trained_.reset();
         return true;
     }
@@ -83,8 +84,8 @@ bool FrameFinder::find_header()
     }
     detector_.restart(resume);
     if (header != FrameFormat::Header::bad) {
- detector_.expect_spurs(frame.tuning.spurs);
-}
+        detector_.expect_spurs(frame.tuning.spurs);
+    }
     if (header == FrameFormat::Header::good) {
         frame.offset = std::max<std::int64_t>(frame.offset, 0);
         frame.figures.set("offset", frame.offset);

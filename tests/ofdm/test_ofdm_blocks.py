@@ -7,10 +7,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.blocks.offline import post_all, transmit
+from gnuradio.mzf.blocks.offline import pass_through, post_all, transmit
 
 from flowgraphs import wait_until
-from radio import air, payloads, payloads_in, receive, tag
+from radio import air, faded, payloads, payloads_in, receive, tag
 
 JUNK = [
     pmt.PMT_NIL,
@@ -254,3 +254,29 @@ def test_order_and_rate_change_during_a_run():
 def test_bad_settings_are_named(block, settings, message):
     with pytest.raises(ValueError, match=message):
         block(**settings)
+
+
+def test_the_released_stages_share_out_the_counts(rng):
+    receiver = mzf.ofdm_rx(constellation=True)
+    pass_through(receiver, air(rng, transmit(payloads(rng, 3, 44))))
+    assert receiver.deframer.counts() == {"packets": 3, "crc_errors": 0, "missed": 0}
+    assert receiver.demodulator.counts()["frames"] == 3
+    assert receiver.detector.counts()["vectors"] == 3 * 48
+
+
+@pytest.mark.parametrize(("fec", "output"), [("none", "bits"), ("3/4", "llr")])
+def test_the_two_ends_around_the_message_driven_pair_equal_one_pass(rng, fec, output):
+    signal = transmit(payloads(rng, 20, 1000), fec=fec, padding=50)
+    rows = faded(rng, np.split(signal, 20, axis=1), 2, 30 if fec == "none" else 19, doppler=2e-5)
+    front, back = mzf.ofdm_demodulator(), mzf.ofdm_deframer(soft=output == "llr")
+    detector = mzf.detector(2, 2, 16, 1, front.subcarriers, "tag", output)
+    optimizer = mzf.q_optimizer(2, 2, 16, front.subcarriers)
+    top, store = gr.top_block(), blocks.message_debug()
+    for port, row in enumerate(rows):
+        top.connect(blocks.vector_source_c(row), (front, port), (detector, port), (back, port))
+    top.msg_connect(detector, "channel", optimizer, "channel")
+    top.msg_connect(optimizer, "weights", detector, "weights")
+    top.msg_connect(back, "pdus", store, "store")
+    top.run()
+    assert 5 < len(payloads_in(store)) < 20
+    assert payloads_in(store) == receive(rows, max_passes=1).payloads

@@ -2,6 +2,7 @@
 import json
 
 import pytest
+from gnuradio import mzf
 from gnuradio.mzf.blocks.offline import transmit
 from gnuradio.mzf.ofdm import load_layout
 
@@ -80,3 +81,29 @@ def test_a_layout_of_ones_own_carries_packets(rng, tmp_path):
     sent = payloads(rng, 4, 1000)
     rows = air(rng, transmit(sent, layout=path), frequency_offset=0.8, echoes=[(22, 0.4)], ppm=20)
     assert receive(rows, layout=path).payloads == sent
+
+
+def spaced_layout(rng, fft_size, bins):
+    return {
+        "fft_size": fft_size,
+        "training_prefix": fft_size // 2,
+        "pilot_bins": bins[3::13][:4],
+        "data_bins": sorted(set(bins) - set(bins[3::13][:4])),
+        "training": rng.choice([-1, 1], fft_size).tolist(),
+    }
+
+
+@pytest.mark.parametrize(("fft_size", "spacing"), [(128, 2), (256, 3), (256, 4)])
+@pytest.mark.parametrize("shift", [0, 1])
+def test_a_layout_with_no_adjacent_bins_carries_packets(rng, fft_size, spacing, shift):
+    layout = spaced_layout(rng, fft_size, [spacing * k + shift for k in range(-26, 27) if k])
+    sent = payloads(rng, 12, 100)
+    rows = air(rng, transmit(sent, layout=layout, padding=3), frequency_offset=0.3)
+    assert receive(rows, layout=layout).payloads == sent
+
+
+def test_a_layout_that_could_never_be_received_is_refused_at_both_ends(rng):
+    layout = spaced_layout(rng, 512, np.cumsum(np.arange(52) % 16 + 1).tolist())
+    for end in (mzf.ofdm_tx, mzf.ofdm_rx):
+        with pytest.raises(ValueError, match="no receiver could find this layout's frames"):
+            end(layout=layout)

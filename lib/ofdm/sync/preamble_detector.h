@@ -27,7 +27,8 @@ public:
     PreambleDetector(const OfdmLayout& layout, int antennas, int shortest_frame);
 
     void restart(std::int64_t position);
-    /// Tones repeat too, and can cancel the training's correlation. These are discounted for a while.
+    /// Tones repeat too, and can cancel the training's correlation. These are discounted for a
+    /// while.
     void expect_spurs(const std::vector<Spur>& spurs);
     /// No later candidate lies before this.
     std::int64_t position() const { return origin_ + static_cast<std::int64_t>(next_) * hop_; }

@@ -144,7 +144,8 @@ std::vector<float> Synchronizer::delay_profile(const Candidate& found, int shift
 }
 
 /// The start of the prefix-long span of delays that leaves the least power outside it.
-int Synchronizer::best_window(const std::vector<float>& profile, int prefix) const
+/// Where there is room, the mean delay goes to `place` in it.
+int Synchronizer::best_window(const std::vector<float>& profile, int prefix, float place) const
 {
     auto sorted = profile;
     std::nth_element(sorted.begin(), sorted.begin() + size_ / 2, sorted.end());
@@ -172,9 +173,9 @@ int Synchronizer::best_window(const std::vector<float>& profile, int prefix) con
         for (int i = 1; i + 1 < static_cast<int>(powers.size()); ++i) {
             const auto off_centre = static_cast<float>(std::abs(2 * (first + i - start) - prefix));
             const float outside = std::max(off_centre - static_cast<float>(prefix), 0.0F);
-            // The small term centres a short channel, which leaves room for clock drift.
+            const float misplaced = static_cast<float>(first + i - start) - place;
             cost += paths[i] * outside +
-                    powers[i] * 1e-3F * off_centre * off_centre / static_cast<float>(prefix);
+                    powers[i] * 4e-3F * misplaced * misplaced / static_cast<float>(prefix);
         }
         if (cost < least) {
             least = cost;
@@ -192,10 +193,12 @@ std::optional<FrameTiming> Synchronizer::confirm(const SampleBuffer& buffer, con
         return std::nullopt;
     }
     const auto profile = delay_profile(found, *shift);
-    const int window = best_window(profile, layout_.prefix);
+    // The middle leaves room for clock drift. Half a prefix has little, and real transmitters'
+    // filters and windows take its start.
+    const int window = best_window(profile, layout_.prefix, static_cast<float>(layout_.prefix) / 2);
+    const int short_window = best_window(profile, layout_.prefix / 2, 1.5F);
     return FrameTiming{found.position + window - size_ / 2,
-                       found.frequency + kTwoPi * *shift / size_,
-                       best_window(profile, layout_.prefix / 2) - window};
+                       found.frequency + kTwoPi * *shift / size_, short_window - window};
 }
 
 } // namespace gr::mzf::ofdm

@@ -30,7 +30,7 @@ private:
     void transform_slots(const SampleBuffer& buffer, const Candidate& found);
     std::optional<int> match_training(const Candidate& found);
     std::vector<float> delay_profile(const Candidate& found, int shift);
-    int best_window(const std::vector<float>& profile, int prefix) const;
+    int best_window(const std::vector<float>& profile, int prefix, float place) const;
 
     OfdmLayout layout_;
     int size_;

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import mzf_python
+from ..ofdm._link import usable_layout
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE, frame_format
-from ..ofdm.layout import LayoutSource, load_layout
+from ..ofdm.layout import LayoutSource
 from ..options import flag
 from ..value_checks import non_negative
 from ..wifi._transmit import checked_padding, transmitter_settings, wifi_mode
@@ -71,7 +72,7 @@ class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
         self._format = frame_format(order, fec, symbols)
         self._set_timing(samp_rate, lead)
         super().__init__(
-            load_layout(layout).for_streams(n_tx),
+            usable_layout(layout, n_tx),
             self._format,
             non_negative("amplitude", amplitude),
             checked_padding(padding),
