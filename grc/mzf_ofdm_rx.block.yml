@@ -15,15 +15,9 @@ parameters:
 -   id: detector
     label: Detector
     dtype: string
-    default: mzf_feedback
-    options: [mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord]
-    option_labels: [MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Exact ML, LORD]
--   id: fec
-    label: FEC
-    dtype: raw
-    default: '"none"'
-    options: ['"none"', '"1/2"', '"3/4"', '"5/6"']
-    option_labels: [None, Rate 1/2, Rate 3/4, Rate 5/6]
+    default: auto
+    options: [auto, mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord]
+    option_labels: [Auto, MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Exact ML, LORD]
 -   id: layout
     label: Layout
     dtype: string
@@ -31,6 +25,13 @@ parameters:
     options: [default, renew]
     option_labels: [Default, RENEW (no header)]
     hide: ${ 'part' if layout == 'default' else 'none' }
+-   id: fec
+    label: FEC (no header)
+    dtype: raw
+    default: '"none"'
+    options: ['"none"', '"1/2"', '"3/4"', '"5/6"']
+    option_labels: [None, Rate 1/2, Rate 3/4, Rate 5/6]
+    hide: ${ 'all' if layout == 'default' else 'none' }
 -   id: order
     label: Modulation (no header)
     dtype: int
@@ -49,6 +50,26 @@ parameters:
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
+    hide: part
+-   id: max_passes
+    label: Max Passes
+    category: Options
+    dtype: raw
+    default: None
+    hide: ${ 'part' if max_passes is None else 'none' }
+-   id: keep_channel
+    label: Keep Channel
+    category: Options
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: threads
+    label: Threads
+    category: Options
+    dtype: raw
+    default: None
     hide: part
 -   id: front_end
     label: Front End
@@ -101,11 +122,14 @@ outputs:
     optional: true
 
 asserts:
-- ${ 1 <= n_rx <= 64 }
-- ${ 1 <= n_tx <= 8 }
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
-- ${ layout != 'renew' or 1 <= symbols <= 4096 }
-- ${ max_nodes >= 1 }
+- ${ 1 <= n_rx <= 64 or not "Antennas must be 1 to 64" }
+- ${ 1 <= n_tx <= 8 or not "Streams must be 1 to 8" }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Modulation must be 2, 4, 16, 64, 256, 1024 or 4096" }
+- ${ layout != 'renew' or 1 <= symbols <= 4096 or not "Without a header, Symbols must be those of a frame, 1 to 4096" }
+- ${ max_passes is None or 1 <= max_passes <= 64 or not "Max Passes must be 1 to 64, or None" }
+- ${ threads is None or 1 <= threads <= 64 or not "Threads must be 1 to 64, or None" }
+- ${ max_nodes >= 1 or not "Max Nodes must be at least 1" }
+- ${ detector != 'zf' or n_rx >= n_tx or not "ZF needs as many Antennas as Streams" }
 
 templates:
     imports: from gnuradio import mzf
@@ -113,12 +137,15 @@ templates:
         mzf.ofdm_rx(
             n_rx=${n_rx},
             n_tx=${n_tx},
-            fec=${fec},
+            detector=${detector},
             layout=${layout},
+            fec=${fec},
             order=${order},
             symbols=${symbols},
             constellation=${constellation},
-            detector=${detector},
+            max_passes=${max_passes},
+            keep_channel=${keep_channel},
+            threads=${threads},
             front_end=${front_end},
             solver=${solver},
             fallback=${fallback},
@@ -126,17 +153,14 @@ templates:
         )
 
 documentation: |-
-    Finds and decodes the MIMO-OFDM Transmitter's frames. It corrects frequency, clock and DC
-    offsets, and measures the channel, the noise and the transmitter's EVM on every frame.
+    Finds and decodes the MIMO-OFDM Transmitter's frames. It corrects frequency, clock and DC offsets, cancels spurs, follows a moving channel, and measures the noise and the transmitter's EVM on every frame.
 
-    pdus: payloads whose CRC holds. frames: a dictionary of figures for every frame; the MIMO-OFDM
-    Meter turns them into streams. points: linearly equalised symbols per stream, for a
-    Constellation Sink.
+    pdus: payloads whose CRC holds. frames: a dictionary of figures for every frame, such as snr_db (dB) and evm (a fraction); the MZF Meter turns them into streams. points: linearly equalised symbols per stream, for a Constellation Sink.
 
-    FEC: any rate selects soft decisions, except with Lattice-aided and Exact ML, which have none.
-    The header gives each frame's own rate.
+    Layout and Streams must be the transmitter's. The header gives each frame's modulation and code rate; without one, Modulation, FEC and Symbols (per frame) must be the transmitter's too.
 
-    Layout and Streams must be the transmitter's. Without a header, so must Modulation, FEC and
-    Symbols.
+    Detector: Auto makes a first pass with MZF. A frame whose check fails goes on to soft ML and iterates with the decoder, for up to 8 passes. A named detector makes one pass, unless Max Passes is given.
+
+    Keep Channel adds H and noise_var to each frame's figures. Threads is how many decode; None is one for each core, up to 4.
 
 file_format: 1

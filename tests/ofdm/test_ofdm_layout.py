@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
 
+import numpy as np
 import pytest
 from gnuradio import mzf
 from gnuradio.mzf.blocks.offline import transmit
