@@ -34,6 +34,7 @@ public:
     {
         Counts all = receiver_.counts();
         all.merge(intake_.counts());
+        all.merge(tally_.counts());
         return all;
     }
 
