@@ -60,49 +60,90 @@ HWY_INLINE void member_priors(const Alphabet::Part& part, const BitCost* bits, F
     }
 }
 
-/// The cost of each of a part's bits, from its members' `costs` and the priors of its other bits.
+/// The cost of each of a part's bits, from `cost_of(member)` and the priors of its other bits.
 /// A bit's own prior is never added, so no subtraction can lose the result beside a known bit.
-/// `work` has room for twice the members.
-template <bool kMaxLog, bool kPriors>
-HWY_INLINE void marginalise(const Alphabet::Part& part, const Float* costs, const BitCost* priors,
-                            Float* HWY_RESTRICT work, BitCost* HWY_RESTRICT bits)
+/// kBits is the part's, or 0, and then `room` holds three times its members.
+template <bool kMaxLog, bool kPriors, int kBits, class CostOf>
+HWY_INLINE void marginalise_bits(const Alphabet::Part& part, CostOf cost_of, const BitCost* priors,
+                                 Float* room, BitCost* HWY_RESTRICT bits)
 {
     const auto merge = [](Float a, Float b)
-                           HWY_ATTR { return kMaxLog ? hn::Min(a, b) : either(a, b); };
+                           MZF_INLINE_LAMBDA { return kMaxLog ? hn::Min(a, b) : either(a, b); };
     const auto with = [](Float cost, const Float& prior)
-                          HWY_ATTR { return kPriors ? cost + prior : cost; };
-    const int size = static_cast<int>(part.members.size());
+                          MZF_INLINE_LAMBDA { return kPriors ? cost + prior : cost; };
+    const int count = kBits > 0 ? kBits : static_cast<int>(part.bits.size());
+    const int size = 1 << count;
     const int* place = part.bits.data();
     const int* member = part.members.data();
-    for (int code = 0; code < size; ++code) {
-        work[code] = costs[member[code]];
-    }
+    Float registers[3][1 << kBits];
+    Float* costs = kBits > 0 ? registers[0] : room;
+    Float* sums = kBits > 0 ? registers[1] : room + size;
     // lower[n + code], for n a power of two: the prior cost of a code below n.
-    Float* lower = work + size;
+    Float* lower = kBits > 0 ? registers[2] : room + 2 * size;
+    unrolled<kBits>(size, [&](int code) MZF_INLINE_LAMBDA { costs[code] = cost_of(member[code]); });
     if (kPriors) {
         lower[1] = splat(0);
-        for (int n = 1, bit = 0; 2 * n < size; n *= 2, ++bit) {
-            for (int code = 0; code < n; ++code) {
+        unrolled<kBits>(count - 1, [&](int bit) MZF_INLINE_LAMBDA {
+            const int n = 1 << bit;
+            unrolled<kBits>(n, [&](int code) MZF_INLINE_LAMBDA {
                 lower[2 * n + code] = lower[n + code] + priors[place[bit]].zero;
                 lower[3 * n + code] = lower[n + code] + priors[place[bit]].one;
-            }
-        }
+            });
+        });
     }
-    for (int half = size / 2, top = static_cast<int>(part.bits.size()) - 1; half > 0;
-         half /= 2, --top) {
+    // The top bit's costs are those of the two halves. Then it is merged away.
+    unrolled<kBits>(count, [&](int done) MZF_INLINE_LAMBDA {
+        const int top = count - 1 - done;
+        const int half = 1 << top;
         const int bit = place[top];
-        Float zero = with(work[0], lower[half]);
-        Float one = with(work[half], lower[half]);
-        for (int code = 1; code < half; ++code) {
-            zero = merge(zero, with(work[code], lower[half + code]));
-            one = merge(one, with(work[half + code], lower[half + code]));
-        }
-        bits[bit].zero = zero;
-        bits[bit].one = one;
-        for (int code = 0; half > 1 && code < half; ++code) {
-            work[code] =
-                merge(with(work[code], priors[bit].zero), with(work[half + code], priors[bit].one));
-        }
+        unrolled<kBits>(half, [&](int code) MZF_INLINE_LAMBDA {
+            sums[code] = with(costs[code], lower[half + code]);
+            sums[half + code] = with(costs[half + code], lower[half + code]);
+            if (top > 0) {
+                costs[code] = merge(with(costs[code], priors[bit].zero),
+                                    with(costs[half + code], priors[bit].one));
+            }
+        });
+        unrolled<kBits>(top, [&](int round) MZF_INLINE_LAMBDA {
+            const int left = half >> (round + 1);
+            unrolled<kBits>(left, [&](int code) MZF_INLINE_LAMBDA {
+                sums[code] = merge(sums[code], sums[left + code]);
+                sums[half + code] = merge(sums[half + code], sums[half + left + code]);
+            });
+        });
+        bits[bit].zero = sums[0];
+        bits[bit].one = sums[half];
+    });
+}
+
+/// The same for any part, unrolled up to an axis of 256-QAM.
+template <bool kMaxLog, bool kPriors, class CostOf>
+HWY_INLINE void marginalise(const Alphabet::Part& part, CostOf cost_of, const BitCost* priors,
+                            Float* room, BitCost* bits)
+{
+    switch (kUnrolls ? part.bits.size() : 0) {
+    case 1:
+        return marginalise_bits<kMaxLog, kPriors, 1>(part, cost_of, priors, room, bits);
+    case 2:
+        return marginalise_bits<kMaxLog, kPriors, 2>(part, cost_of, priors, room, bits);
+    case 3:
+        return marginalise_bits<kMaxLog, kPriors, 3>(part, cost_of, priors, room, bits);
+    case 4:
+        return marginalise_bits<kMaxLog, kPriors, 4>(part, cost_of, priors, room, bits);
+    default:
+        return marginalise_bits<kMaxLog, kPriors, 0>(part, cost_of, priors, room, bits);
+    }
+}
+
+/// One symbol's bit costs, from a table of costs for each part in turn.
+template <bool kMaxLog, bool kPriors>
+HWY_NOINLINE void marginalise_tables(const Alphabet& alphabet, const Float* costs,
+                                     const BitCost* priors, Float* room, BitCost* bits)
+{
+    for (const Alphabet::Part& part : alphabet.parts()) {
+        const auto cost_of = [costs](int member) MZF_INLINE_LAMBDA { return costs[member]; };
+        marginalise<kMaxLog, kPriors>(part, cost_of, kPriors ? priors : bits, room, bits);
+        costs += part.members.size();
     }
 }
 

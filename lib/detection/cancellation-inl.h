@@ -11,26 +11,36 @@
 
 #include "detection/group-inl.h"
 
-#include <hwy/contrib/math/math-inl.h>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
 {
 
+/// kStreams is 0 where it is not known in advance.
+template <int kStreams>
 class SoftCancellation
 {
 public:
     explicit SoftCancellation(const Job& job)
         : job_(job), layout_(job.layout), grid_(job.alphabet), size_(layout_.n_tx),
           gram_(take<Value>(job, size_ * size_)), inverse_(take<Value>(job, size_ * size_)),
-          costs_(take<Float>(job, grid_.members)), work_(take<Float>(job, 2 * grid_.members))
+          costs_(take<Float>(job, grid_.table_size())), work_(take<Float>(job, 3 * grid_.members)),
+          amplitudes_(take<float>(job, grid_.axes * grid_.members))
     {
+        const auto& parts = job.alphabet.parts();
+        for (int axis = 0; axis < grid_.axes; ++axis) {
+            for (int code = 0; code < grid_.members; ++code) {
+                const int member = (axis == 0 ? parts.front() : parts.back()).members[code];
+                amplitudes_[axis * grid_.members + code] =
+                    grid_.by_axis() ? grid_.amplitude(member)
+                                    : (axis == 0 ? grid_.re(member) : grid_.im(member));
+            }
+        }
     }
 
     /// Each bit's extrinsic costs, by stream, then bit. The group must have priors.
     void weigh(const Group& group, BitCost* bits) const
     {
-        const int size = size_;
+        const int size = kStreams > 0 ? kStreams : size_;
         Value means[kMaxStreams];
         Float precisions[kMaxStreams];
         for (int k = 0; k < size; ++k) {
@@ -38,11 +48,14 @@ public:
             precisions[k] = splat(1) / hn::Max(variance, splat(kLeastVariance));
         }
         Value residuals[kMaxStreams];
+        const GroupWeights weights = group.weights;
+        const int stride = layout_.matched_row(1) - layout_.matched_row(0);
+        group.filter<kStreams>(layout_, layout_.matched_row(0), stride, residuals);
         for (int k = 0; k < size; ++k) {
-            const int at = layout_.matched_row(k);
-            Value sum = group.filtered(layout_, at);
+            const int at = layout_.matched_row(k) + 2 * layout_.n_rx;
+            Value sum = residuals[k];
             for (int j = 0; j < size; ++j) {
-                gram_[k * size + j] = group.weights.complex(at + 2 * (layout_.n_rx + j));
+                gram_[k * size + j] = weights.complex(at + 2 * j);
                 sum = minus_product(sum, gram_[k * size + j], means[j]);
             }
             residuals[k] = {sum.re, grid_.axes == 2 ? sum.im : splat(0)};
@@ -70,59 +83,88 @@ private:
     static constexpr float kLeastVariance = 1e-12F;
 
     /// Returns the variance on one axis.
-    HWY_INLINE Float moments(const BitCost* priors, Value& mean) const
+    HWY_NOINLINE Float moments(const BitCost* priors, Value& mean) const
     {
         const Grid grid = grid_;
-        Float spread = splat(0);
-        mean = {splat(0), splat(0)};
-        for (int index = 0; index < grid.parts; ++index) {
-            const Alphabet::Part& part = job_.alphabet.parts()[index];
-            Float* HWY_RESTRICT chances = work_;
-            chances[0] = splat(1);
-            int known = 1;
-            for (const int bit : part.bits) {
-                // Stopping short of zero keeps slow subnormal numbers out of the products.
-                const Float gap = priors[bit].zero + priors[bit].one;
-                const Float odds = hn::IfThenElseZero(
-                    gap < splat(kSure), hn::Exp(Floats(), hn::Neg(hn::Min(gap, splat(kSure)))));
-                const Float likely = splat(1) / (splat(1) + odds);
-                const auto is_one = priors[bit].zero > priors[bit].one;
-                const Float one = hn::IfThenElse(is_one, likely, likely * odds);
-                const Float zero = hn::IfThenElse(is_one, likely * odds, likely);
-                for (int code = 0; code < known; ++code) {
-                    chances[known + code] = chances[code] * one;
-                    chances[code] = chances[code] * zero;
-                }
-                known *= 2;
+        Float zeros[kMaxBits];
+        Float ones[kMaxBits];
+        for (int bit = 0; bit < grid.bits; ++bit) {
+            // e^x as the 16th power of a short series: within 0.2 % up to x = 7.
+            const Float gap = priors[bit].zero + priors[bit].one;
+            const Float step = hn::Min(gap, splat(kSure)) * splat(1.0F / 16);
+            Float odds = hn::MulAdd(step, splat(1.0F / 24), splat(1.0F / 6));
+            odds = hn::MulAdd(hn::MulAdd(hn::MulAdd(odds, step, splat(0.5F)), step, splat(1)), step,
+                              splat(1));
+            for (int squaring = 0; squaring < 4; ++squaring) {
+                odds *= odds;
             }
-            const int* members = part.members.data();
-            for (int axis = grid.by_axis() ? index : 0; axis <= (grid.by_axis() ? index : 1);
-                 ++axis) {
-                const auto amplitude = [&](int code) HWY_ATTR {
-                    const int member = members[code];
-                    return splat(grid.by_axis() ? grid.amplitude(member)
-                                                : (axis == 0 ? grid.re(member) : grid.im(member)));
-                };
-                Float sum = splat(0);
-                for (int code = 0; code < known; ++code) {
-                    sum = hn::MulAdd(chances[code], amplitude(code), sum);
-                }
-                for (int code = 0; code < known; ++code) {
-                    const Float miss = amplitude(code) - sum;
-                    spread = hn::MulAdd(chances[code] * miss, miss, spread);
-                }
-                (axis == 0 ? mean.re : mean.im) = sum;
+            const Float unlikely =
+                hn::IfThenElseZero(gap < splat(kSure), splat(1) / (splat(1) + odds));
+            const auto is_one = priors[bit].zero > priors[bit].one;
+            ones[bit] = hn::IfThenElse(is_one, splat(1) - unlikely, unlikely);
+            zeros[bit] = hn::IfThenElse(is_one, unlikely, splat(1) - unlikely);
+        }
+        Float spread = splat(0);
+        mean.im = splat(0);
+        const int* const places[2] = {job_.alphabet.parts().front().bits.data(),
+                                      job_.alphabet.parts().back().bits.data()};
+        for (int axis = 0; axis < grid.axes; ++axis) {
+            const float* amplitudes = amplitudes_ + axis * grid.members;
+            Float& centre = axis == 0 ? mean.re : mean.im;
+            switch (kUnrolls && grid.by_axis() ? grid.layers : 0) {
+            case 1:
+                spread += axis_moments<1>(places[axis], zeros, ones, amplitudes, centre);
+                break;
+            case 2:
+                spread += axis_moments<2>(places[axis], zeros, ones, amplitudes, centre);
+                break;
+            case 3:
+                spread += axis_moments<3>(places[axis], zeros, ones, amplitudes, centre);
+                break;
+            case 4:
+                spread += axis_moments<4>(places[axis], zeros, ones, amplitudes, centre);
+                break;
+            default:
+                spread += axis_moments<0>(places[axis], zeros, ones, amplitudes, centre);
             }
         }
         return spread * splat(grid.axes == 2 ? 0.5F : 1);
     }
 
+    /// Averages over one bit after another. Returns the variance. kBits is the part's, or 0.
+    template <int kBits>
+    HWY_INLINE Float axis_moments(const int* places, const Float* zeros, const Float* ones,
+                                  const float* amplitudes, Float& mean) const
+    {
+        const int count = kBits > 0 ? kBits : grid_.bits / grid_.parts;
+        Float registers[2][1 << kBits];
+        Float* means = kBits > 0 ? registers[0] : work_;
+        Float* variances = kBits > 0 ? registers[1] : work_ + (1 << count);
+        unrolled<kBits>(count, [&](int done) MZF_INLINE_LAMBDA {
+            const int half = 1 << (count - 1 - done);
+            const Float zero = zeros[places[count - 1 - done]];
+            const Float one = ones[places[count - 1 - done]];
+            unrolled<kBits>(half, [&](int code) MZF_INLINE_LAMBDA {
+                const Float low = done == 0 ? splat(amplitudes[code]) : means[code];
+                const Float high = done == 0 ? splat(amplitudes[half + code]) : means[half + code];
+                const Float between = zero * one * (high - low) * (high - low);
+                means[code] = hn::MulAdd(one, high - low, low);
+                variances[code] =
+                    done == 0 ? between
+                              : hn::MulAdd(zero, variances[code],
+                                           hn::MulAdd(one, variances[half + code], between));
+            });
+        });
+        mean = means[0];
+        return variances[0];
+    }
+
     /// The lower triangle of (gram + diag(precisions))^-1, grown one stream at a time.
     HWY_INLINE void invert(const Float* precisions) const
     {
-        const int size = size_;
+        const int size = kStreams > 0 ? kStreams : size_;
         Value* HWY_RESTRICT inverse = inverse_;
-        for (int k = 0; k < size; ++k) {
+        unrolled<kStreams>(size, [&](int k) MZF_INLINE_LAMBDA {
             const Value* row = gram_ + k * size;
             Value shares[kMaxStreams];
             Float pivot = row[k].re;
@@ -146,26 +188,32 @@ private:
                         plus_product(inverse[i * size + j], conjugate(scaled), shares[j]);
                 }
             }
-        }
+        });
     }
 
     /// A step d from the mean costs weight |d|^2 - Re(conj(d) pull).
-    HWY_INLINE void weigh_stream(Value mean, Value pull, Float weight, const BitCost* priors,
-                                 BitCost* bits) const
+    HWY_NOINLINE void weigh_stream(Value mean, Value pull, Float weight, const BitCost* priors,
+                                   BitCost* bits) const
     {
         const Grid grid = grid_;
-        const auto cost = [&](int axis, float amplitude) HWY_ATTR {
-            const Float step = splat(amplitude) - (axis == 0 ? mean.re : mean.im);
+        const auto cost = [&](int axis, Float amplitude) HWY_ATTR {
+            const Float step = amplitude - (axis == 0 ? mean.re : mean.im);
             return step * hn::MulSub(weight, step, axis == 0 ? pull.re : pull.im);
         };
-        for (int part = 0; part < grid.parts; ++part) {
-            for (int member = 0; member < grid.members; ++member) {
-                costs_[member] = grid.by_axis()
-                                     ? cost(part, grid.amplitude(member))
-                                     : cost(0, grid.re(member)) + cost(1, grid.im(member));
+        Float* HWY_RESTRICT costs = costs_;
+        if (grid.by_axis()) {
+            for (int axis = 0; axis < grid.axes; ++axis) {
+                Float x = splat(-grid.centre);
+                for (int level = 0; level < grid.levels; ++level, x += splat(1)) {
+                    *costs++ = cost(axis, x);
+                }
             }
-            marginalise<false, true>(job_.alphabet.parts()[part], costs_, priors, work_, bits);
+        } else {
+            for (int cell = 0; cell < grid.cells; ++cell) {
+                costs[cell] = cost(0, splat(grid.re(cell))) + cost(1, splat(grid.im(cell)));
+            }
         }
+        marginalise_tables<false, true>(job_.alphabet, costs_, priors, work_, bits);
     }
 
     static constexpr float kSure = 20;
@@ -176,6 +224,7 @@ private:
     const int size_;
     Value *const gram_, *const inverse_;
     Float *const costs_, *const work_;
+    float* const amplitudes_; ///< by axis, then its part's code
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles

@@ -40,6 +40,11 @@ HWY_INLINE Value conjugate(Value a)
     return {a.re, hn::Neg(a.im)};
 }
 
+HWY_INLINE Value choose(hn::Mask<Floats> mask, Value yes, Value no)
+{
+    return {hn::IfThenElse(mask, yes.re, no.re), hn::IfThenElse(mask, yes.im, no.im)};
+}
+
 HWY_INLINE Float squared(Value a)
 {
     return hn::MulAdd(a.re, a.re, a.im * a.im);
@@ -67,15 +72,31 @@ private:
 };
 
 struct Group {
-    /// The weights from `at` on, times the received vector.
-    HWY_INLINE Value filtered(const Layout& layout, int at) const
+    /// The received vector times a row for each stream, `stride` apart from `at` on.
+    /// kStreams is 0 where it is not known in advance.
+    template <int kStreams>
+    HWY_INLINE void filter(const Layout& layout, int at, int stride, Value* HWY_RESTRICT out) const
     {
-        Value sum{splat(0), splat(0)};
-        for (int i = 0; i < layout.n_rx; ++i) {
-            sum = plus_product(sum, weights.complex(at + 2 * i),
-                               {received[i].re[index], received[i].im[index]});
+        constexpr int kRows = std::max(kStreams, 1);
+        const GroupWeights rows = weights;
+        const int n_rx = layout.n_rx;
+        const int n_tx = kStreams > 0 ? kStreams : layout.n_tx;
+        for (int first = 0; first < n_tx; first += kRows) {
+            Value sums[kRows];
+            for (Value& sum : sums) {
+                sum = {splat(0), splat(0)};
+            }
+            for (int i = 0; i < n_rx; ++i) {
+                const Value sample{received[i].re[index], received[i].im[index]};
+                for (int k = 0; k < kRows; ++k) {
+                    sums[k] = plus_product(sums[k], rows.complex(at + (first + k) * stride + 2 * i),
+                                           sample);
+                }
+            }
+            for (int k = 0; k < kRows; ++k) {
+                out[first + k] = sums[k];
+            }
         }
-        return sum;
     }
 
     GroupWeights weights;
@@ -85,14 +106,6 @@ struct Group {
     int count;             ///< of vectors
     const BitCost* priors; ///< by stream, then bit; or null
 };
-
-/// Uninitialised room from the job's scratch memory.
-template <class Item>
-Item* take(const Job& job, std::size_t count)
-{
-    return reinterpret_cast<Item*>(
-        job.scratch.take((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));
-}
 
 /// An alphabet's sizes, where the compiler can keep them in registers.
 struct Grid {

@@ -23,9 +23,13 @@ public:
     {
     }
 
-    HWY_INLINE Int operator()(Int i, Int q) const
+    HWY_INLINE Int cell(Int i, Int q) const
     {
-        const Int cell = axes_ == 2 ? hn::Or(hn::ShiftLeftSame(i, layers_), q) : i;
+        return axes_ == 2 ? hn::Or(hn::ShiftLeftSame(i, layers_), q) : i;
+    }
+
+    HWY_INLINE Int label(Int cell) const
+    {
         if (kind_ == LabelKind::custom) {
             return hn::GatherIndex(Ints(), table_, cell);
         }
@@ -83,7 +87,7 @@ private:
 
     HWY_INLINE Int label(const Levels& levels, int g) const
     {
-        return labeller_(levels.i[g], levels.q[g]);
+        return labeller_.label(labeller_.cell(levels.i[g], levels.q[g]));
     }
 
     HWY_INLINE void write_symbols(const Tile& tile, const Levels& levels, void* stream) const
@@ -133,6 +137,24 @@ private:
 
     static HWY_NOINLINE void write_any_bits(Int labels, int bits, std::uint8_t* to)
     {
+        if (bits == 8) {
+            HWY_ALIGN std::int32_t words[2 * kWidth];
+            hn::StoreInterleaved2(spread(hn::ShiftRight<4>(labels)), spread(labels), Ints(), words);
+            std::memcpy(to, words, sizeof(words));
+            return;
+        }
+        if (bits == 6) {
+            const hn::Rebind<std::uint16_t, Floats> narrow;
+            const auto pair = [&](Int spread_bits) HWY_ATTR {
+                return hn::TruncateTo(narrow, hn::BitCast(Words(), spread_bits));
+            };
+            const Int low = spread(labels);
+            HWY_ALIGN std::uint16_t pairs[3 * kWidth];
+            hn::StoreInterleaved3(pair(spread(hn::ShiftRight<2>(labels))), pair(low),
+                                  pair(hn::ShiftRight<16>(low)), narrow, pairs);
+            std::memcpy(to, pairs, sizeof(pairs));
+            return;
+        }
         const Int twelve = hn::ShiftLeftSame(labels, 12 - bits);
         HWY_ALIGN std::int32_t words[3 * kWidth];
         hn::StoreInterleaved3(spread(hn::ShiftRight<8>(twelve)), spread(hn::ShiftRight<4>(twelve)),

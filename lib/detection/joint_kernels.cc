@@ -23,9 +23,10 @@ HWY_INLINE Group group_of(const Job& job, const Tile& tile, const Row* received,
     return {{job, tile.first[g]}, received, g, tile.first[g], tile.count[g], priors};
 }
 
+template <int kStreams>
 void decide_jointly(const Job& job)
 {
-    Lord lord(job);
+    Lord<kStreams> lord(job);
     const HardOutput output(job);
     const std::size_t vectors = job.items * job.subcarriers;
     Row received[kMaxAntennas];
@@ -122,19 +123,36 @@ void weigh_jointly(const Job& job, bool with_priors)
     }
 }
 
+template <int kStreams>
+void run_with_streams(const Job& job)
+{
+    const Kernel kernel = job.layout.kernel;
+    if (kernel == Kernel::lord) {
+        return decide_jointly<kStreams>(job);
+    }
+    if (kernel == Kernel::cancellation) {
+        return weigh_jointly<SoftCancellation<kStreams>>(job, true);
+    }
+    if constexpr (kStreams != 2) {
+        if (kernel == Kernel::soft_ml && job.layout.n_tx > 2) {
+            return weigh_jointly<SoftMl<kStreams>>(job, job.priors != nullptr);
+        }
+    }
+    weigh_jointly<Lord<kStreams>>(job, job.priors != nullptr);
+}
+
 void run_jointly(const Job& job)
 {
     job.scratch.rewind();
-    const Kernel kernel = job.layout.kernel;
-    if (kernel == Kernel::lord) {
-        decide_jointly(job);
-    } else if (kernel == Kernel::cancellation) {
-        weigh_jointly<SoftCancellation>(job, true);
-    } else if (kernel == Kernel::soft_ml && job.layout.n_tx > 2) {
-        weigh_jointly<SoftMl>(job, job.priors != nullptr);
-    } else {
-        weigh_jointly<Lord>(job, job.priors != nullptr);
+    if constexpr (kUnrolls) {
+        if (job.layout.n_tx == 2) {
+            return run_with_streams<2>(job);
+        }
+        if (job.layout.n_tx == 4) {
+            return run_with_streams<4>(job);
+        }
     }
+    run_with_streams<0>(job);
 }
 
 } // namespace tiles

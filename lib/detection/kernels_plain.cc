@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The per-vector path written plainly: what every SIMD target is tested against.
+#include "detection/joint_plain.h"
 #include "detection/kernels.h"
 #include "detection/ml_search.h"
 
@@ -26,13 +27,18 @@ public:
 
     void run()
     {
+        if (takes_priors(layout_.kernel)) {
+            return write_joint_llrs(job_, index_);
+        }
         if (layout_.kernel == Kernel::soft) {
             for (int k = 0; k < layout_.n_tx; ++k) {
                 write_llrs(k);
             }
             return;
         }
-        if (layout_.kernel == Kernel::feedback) {
+        if (layout_.kernel == Kernel::lord) {
+            decide_by_lord(job_, index_, levels_.data());
+        } else if (layout_.kernel == Kernel::feedback) {
             decide_with_feedback();
         } else if (layout_.kernel == Kernel::lattice || layout_.kernel == Kernel::ml) {
             decide_in_reduced_basis();
@@ -166,8 +172,33 @@ private:
         return static_cast<Item*>(job_.outputs[k]) + index_ * job_.items_per_symbol;
     }
 
+    Sample decided(int k) const
+    {
+        const auto centre = static_cast<float>(alphabet_.centre());
+        return {levels_[2 * k] - centre, alphabet_.axes() == 2 ? levels_[2 * k + 1] - centre : 0};
+    }
+
+    Sample noise(int k) const
+    {
+        if (!layout_.has_matched_rows) {
+            const Sample miss = filtered(0, k) - decided(k);
+            return {wrapped(miss.real(), 0, k), wrapped(miss.imag(), 0, k)};
+        }
+        Sample sum;
+        for (int i = 0; i < layout_.n_rx + layout_.n_tx; ++i) {
+            sum += weight(layout_.matched_row(k) + 2 * i) *
+                   (i < layout_.n_rx ? job_.inputs[i][index_] : -decided(i - layout_.n_rx));
+        }
+        return sum;
+    }
+
     void write_decision(int k) const
     {
+        if (job_.output == Output::equalized) {
+            const Sample value = (decided(k) + noise(k)) * static_cast<float>(alphabet_.spacing());
+            *output<Sample>(k) = alphabet_.axes() == 2 ? value : value.real();
+            return;
+        }
         const int* level = &levels_[2 * k];
         const int label = alphabet_.labels()[alphabet_.cell(level[0], level[1])];
         const auto amplitude = [&](int axis) {

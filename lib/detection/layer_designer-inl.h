@@ -127,8 +127,9 @@ private:
             const int at = layout_.layer(root, k);
             design.weights.set(at + kStream, streams_[k]);
             design.weights.set(at + kWeight, scale * reciprocal);
-            design.weights.set(at + kUnbias,
-                               all(1) / hn::Max(hn::NegMulAdd(prior, pivot, all(1)), all(1e-12)));
+            const Real bias = hn::Max(hn::NegMulAdd(prior, pivot, all(1)), all(1e-12));
+            design.weights.set(at + kBias, bias);
+            design.weights.set(at + kInverseBias, all(1) / bias);
             for (int j = 0; j < k; ++j) {
                 design.put(at + kCouplings + 2 * j, factors(k, j));
             }

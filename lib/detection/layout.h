@@ -70,7 +70,8 @@ inline constexpr double kLinearPeriod = 1e9;
 
 /// One step of successive cancellation. Its centre is the stream's estimate, less the complex
 /// couplings times the earlier layers' errors; its error costs weight |centre - x|^2.
-enum LayerField { kStream, kWeight, kUnbias, kCouplings };
+/// The best x is the nearest to centre / bias.
+enum LayerField { kStream, kWeight, kBias, kInverseBias, kCouplings };
 
 /// Complex values take two floats, real part first. Offsets count floats.
 struct Layout {
@@ -88,8 +89,9 @@ struct Layout {
     /// lord and soft ml: layer k of the order that starts with stream `root`.
     int layer(int root, int k) const
     {
-        return energy_weight + 1 + root * n_tx * (n_tx + 2) + k * (k + 2);
+        return energy_weight + 1 + root * layer_offset(n_tx) + layer_offset(k);
     }
+    static constexpr int layer_offset(int k) { return k * (k - 1 + kCouplings); }
     /// A matched filter, then what it sees of each stream.
     int matched_row(int stream) const { return matched_rows + stream * 2 * (n_rx + n_tx); }
 

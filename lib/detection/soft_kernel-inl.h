@@ -16,16 +16,16 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 {
 
 struct Likelihood {
-    HWY_INLINE Float cost(Float row, float level) const
+    HWY_INLINE Float cost(Float row, Float level) const
     {
-        const Float distance = wrap(row - splat(level), period, frequency);
+        const Float distance = wrap(row - level, period, frequency);
         return precision * distance * distance;
     }
 
     /// For a period of two levels, where the next image counts too.
-    HWY_INLINE Float cost_of_two_images(Float row, float level) const
+    HWY_INLINE Float cost_of_two_images(Float row, Float level) const
     {
-        const Float around = period - hn::Abs(wrap(row - splat(level), period, frequency));
+        const Float around = period - hn::Abs(wrap(row - level, period, frequency));
         return either(cost(row, level), precision * around * around);
     }
 
@@ -75,7 +75,8 @@ public:
     explicit SoftKernel(const Job& job)
         : job_(job), layout_(job.layout), layers_(job.alphabet.bit_layers()),
           axes_(job.alphabet.axes()), clip_(job.llr_clip),
-          gray_16_qam_(layers_ == 2 && axes_ == 2 && job.alphabet.kind() == LabelKind::gray)
+          gray_16_qam_(layers_ == 2 && axes_ == 2 && job.alphabet.kind() == LabelKind::gray),
+          one_bit_an_axis_(layers_ == 1 && job.alphabet.kind() != LabelKind::custom)
     {
     }
 
@@ -98,14 +99,20 @@ public:
             for (int set = 0; set < layout_.sets; ++set) {
                 const Row row = filtered(weights, set, k, received);
                 const Likelihood likelihood = likelihood_of(weights, set, k);
-                MZF_EACH_GROUP(g)
-                {
-                    any_labels(likelihood, row.re[g], row.im[g], set, llrs[g]);
+                for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+                    if (one_bit_an_axis_) {
+                        two_levels(likelihood, row.re[g], row.im[g], llrs[g]);
+                    } else {
+                        any_labels(likelihood, row.re[g], row.im[g], set, llrs[g]);
+                    }
                 }
             }
             store_groups<float>(tile, job_.outputs[k], axes_ * layers_,
-                                [&](int g, float* to)
-                                    HWY_ATTR { store_llrs(llrs[g], axes_ * layers_, to); });
+                                [&](int g, float* to) HWY_ATTR {
+                                    if (tile.count[g] > 0) {
+                                        store_llrs(llrs[g], axes_ * layers_, to);
+                                    }
+                                });
         }
     }
 
@@ -127,39 +134,57 @@ private:
                 weights[fields + kPrecision]};
     }
 
-    HWY_NOINLINE void any_labels(Likelihood likelihood, Float re, Float im, int set,
-                                 Float* llrs) const
+    HWY_INLINE void two_levels(const Likelihood& likelihood, Float re, Float im, Float* llrs) const
     {
-        const int levels = 1 << layers_;
-        const bool short_period = levels == 2 || (layout_.sets > 1 && set == 0);
-        Float costs[2][kMaxAxisLevels];
+        for (int axis = 0; axis < 2; ++axis) {
+            const Float row = axis == 0 ? re : im;
+            llrs[axis] = clipped(likelihood.cost_of_two_images(row, splat(-0.5F)) -
+                                     likelihood.cost_of_two_images(row, splat(0.5F)),
+                                 re + im);
+        }
+    }
+
+    /// 0 unless both it and `samples` are finite.
+    HWY_INLINE Float clipped(Float llr, Float samples) const
+    {
+        return hn::IfThenElseZero(hn::IsFinite(llr + samples),
+                                  hn::Min(hn::Max(llr, splat(-clip_)), splat(clip_)));
+    }
+
+    HWY_NOINLINE void any_labels(const Likelihood& likelihood, Float re, Float im, int set,
+                                 Float* HWY_RESTRICT llrs) const
+    {
+        const int layers = layers_;
+        const int levels = 1 << layers;
+        const int bits = axes_ * layers;
+        const bool by_set = layout_.sets > 1;
+        const bool short_period = levels == 2 || (by_set && set == 0);
+        Float by_level[2 * kMaxAxisLevels];
         for (int axis = 0; axis < axes_; ++axis) {
             const Float row = axis == 0 ? re : im;
-            for (int level = 0; level < levels; ++level) {
-                const float at = static_cast<float>(level) - 0.5F * static_cast<float>(levels - 1);
-                costs[axis][level] = short_period ? likelihood.cost_of_two_images(row, at)
-                                                  : likelihood.cost(row, at);
+            Float at = splat(-0.5F * static_cast<float>(levels - 1));
+            for (int level = 0; level < levels; ++level, at += splat(1)) {
+                by_level[axis * levels + level] = short_period
+                                                      ? likelihood.cost_of_two_images(row, at)
+                                                      : likelihood.cost(row, at);
             }
         }
-        for (int bit = 0; bit < axes_ * layers_; ++bit) {
-            if (layout_.sets > 1 && set != layers_ - 1 - bit % layers_) {
-                continue;
+        const Float* costs = by_level;
+        Float small_room[3 * kMaxAxisLevels];
+        Float* room = small_room;
+        if (static_cast<int>(job_.alphabet.parts().size()) < axes_) {
+            job_.scratch.rewind();
+            Float* by_cell = take<Float>(job_, 4 << bits);
+            for (int cell = 0; cell < 1 << bits; ++cell) {
+                by_cell[cell] = by_level[cell >> layers] + by_level[levels + (cell & (levels - 1))];
             }
-            const Alphabet::BitClasses& classes = job_.alphabet.bit_classes()[bit];
-            const auto cost_of = [&](int member) HWY_ATTR {
-                return classes.axis == Alphabet::kBothAxes
-                           ? costs[0][member >> layers_] + costs[1][member & (levels - 1)]
-                           : costs[classes.axis][member];
-            };
-            Float zero = cost_of(classes.zeros[0]);
-            Float one = cost_of(classes.ones[0]);
-            for (std::size_t i = 1; i < classes.zeros.size(); ++i) {
-                zero = either(zero, cost_of(classes.zeros[i]));
-                one = either(one, cost_of(classes.ones[i]));
-            }
-            const Float llr = zero - one;
-            llrs[bit] = hn::IfThenElseZero(hn::IsFinite(llr + re + im),
-                                           hn::Min(hn::Max(llr, splat(-clip_)), splat(clip_)));
+            costs = by_cell;
+            room = by_cell + (1 << bits);
+        }
+        BitCost found[kMaxBits];
+        marginalise_tables<false, false>(job_.alphabet, costs, nullptr, room, found);
+        for (int bit = by_set ? layers - 1 - set : 0; bit < bits; bit += by_set ? layers : 1) {
+            llrs[bit] = clipped(found[bit].zero - found[bit].one, re + im);
         }
     }
 
@@ -167,7 +192,7 @@ private:
     const Layout layout_;
     const int layers_, axes_;
     const float clip_;
-    const bool gray_16_qam_;
+    const bool gray_16_qam_, one_bit_an_axis_;
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles

@@ -55,7 +55,7 @@ public:
 
     /// Returns false if max_nodes ended it.
     template <bool kPriors>
-    bool run(const Vector& vector)
+    HWY_NOINLINE bool run(const Vector& vector)
     {
         load<kPriors>(vector);
         // A node of a large alphabet is that much more work.
@@ -341,13 +341,14 @@ private:
 };
 
 /// For three streams or more; with fewer, LORD is exact.
+template <int kStreams>
 class SoftMl
 {
 public:
     explicit SoftMl(const Job& job)
         : lord_(job), job_(job), grid_(job.alphabet), size_(job.layout.n_tx), search_(job),
           marginals_(take<Float>(job, size_ * grid_.table_size())),
-          work_(take<Float>(job, 2 * grid_.members))
+          work_(take<Float>(job, 3 * grid_.members))
     {
     }
 
@@ -393,12 +394,9 @@ private:
 
         for (int k = 0; k < size_; ++k, bits += grid_.bits) {
             BitCost found[kMaxBits];
-            for (int part = 0; part < grid_.parts; ++part) {
-                marginalise<true, kPriors>(job_.alphabet.parts()[part],
-                                           marginals_ + (k * grid_.parts + part) * grid_.members,
-                                           kPriors ? group.priors + k * grid_.bits : bits, work_,
-                                           found);
-            }
+            marginalise_tables<true, kPriors>(job_.alphabet, marginals_ + k * grid_.table_size(),
+                                              kPriors ? group.priors + k * grid_.bits : nullptr,
+                                              work_, found);
             for (int bit = 0; bit < grid_.bits; ++bit) {
                 bits[bit].zero = hn::Min(bits[bit].zero, found[bit].zero);
                 bits[bit].one = hn::Min(bits[bit].one, found[bit].one);
@@ -406,7 +404,7 @@ private:
         }
     }
 
-    Lord lord_;
+    Lord<kStreams> lord_;
     const Job& job_;
     const Grid grid_;
     const int size_;

@@ -20,6 +20,9 @@
 // NOLINTNEXTLINE(bugprone-macro-parentheses): g is declared here.
 #define MZF_EACH_GROUP(g) _Pragma("GCC unroll 4") for (int g = 0; g < kGroups; ++g)
 
+#undef MZF_INLINE_LAMBDA
+#define MZF_INLINE_LAMBDA HWY_ATTR __attribute__((always_inline))
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
 {
@@ -32,6 +35,8 @@ using Float = hn::Vec<Floats>;
 using Int = hn::Vec<Ints>;
 inline constexpr int kWidth = hn::MaxLanes(Floats());
 inline constexpr int kGroups = 4;
+/// Unrolling takes long to compile, and is wasted on the targets that few processors fall back to.
+inline constexpr bool kUnrolls = kWidth >= 8 || (HWY_ARCH_ARM && kWidth > 1);
 inline constexpr int kMaxBits = 12;
 inline constexpr int kMaxAxisLevels = 64;
 
@@ -82,6 +87,30 @@ HWY_INLINE Tile consecutive_tile(std::size_t first, std::size_t end)
         tile.count[g] = tile.full ? kWidth : group_count(tile.first[g], end);
     }
     return tile;
+}
+
+/// Uninitialised room from the job's scratch memory.
+template <class Item>
+Item* take(const Job& job, std::size_t count)
+{
+    return reinterpret_cast<Item*>(
+        job.scratch.take((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));
+}
+
+/// step(0) ... step(count - 1). Where kKnown is not 0, the compiler knows `count`, 16 at most.
+template <int kKnown, class Step>
+HWY_INLINE void unrolled(int count, Step step)
+{
+    if constexpr (kKnown != 0) {
+#pragma GCC unroll 16
+        for (int i = 0; i < count; ++i) {
+            step(i);
+        }
+    } else {
+        for (int i = 0; i < count; ++i) {
+            step(i);
+        }
+    }
 }
 
 /// Bit n is lane n.

@@ -24,9 +24,9 @@ struct Case {
 class Link
 {
 public:
-    Link(const Case& size, const Labels& labels, const Options& options, bool soft)
+    Link(const Case& size, const Labels& labels, const Options& options, Purpose purpose)
         : size_(size), alphabet_(size.order, labels),
-          optimizer_(size.n_rx, size.n_tx, alphabet_, options, soft),
+          optimizer_(size.n_rx, size.n_tx, alphabet_, options, purpose),
           channels(size.subcarriers * size.n_rx * size.n_tx),
           received(size.n_rx, std::vector<std::complex<float>>(size.items * size.subcarriers)),
           status(size.subcarriers)
@@ -57,7 +57,7 @@ public:
                               {weights.data(), status.data(), nullptr, nullptr});
     }
 
-    Bytes decide(Output output, bool plain) const
+    Bytes decide(Output output, bool plain, bool with_priors = false) const
     {
         Demapper demapper(optimizer_.problem().layout, alphabet_, output, kDefaultLlrClip,
                           optimizer_.problem().options.max_nodes);
@@ -71,9 +71,19 @@ public:
                        [](auto& v) { return v.data(); });
         std::transform(decided.begin(), decided.end(), outputs.begin(),
                        [](auto& v) { return v.data(); });
+        std::mt19937 random(4);
+        std::vector<float> llrs(size_.n_tx * size / sizeof(float));
+        for (float& llr : llrs) {
+            llr = random() % 20 == 0 ? -INFINITY : std::normal_distribution<float>(0, 3)(random);
+        }
+        std::vector<const float*> priors(size_.n_tx);
+        for (int k = 0; k < size_.n_tx; ++k) {
+            priors[k] = llrs.data() + k * (size / sizeof(float));
+        }
         SearchCounts counts;
         (demapper.*(plain ? &Demapper::apply_plain : &Demapper::apply))(
-            inputs.data(), outputs.data(), size_.items, counts);
+            inputs.data(), outputs.data(), size_.items, counts,
+            with_priors ? priors.data() : nullptr);
         return decided;
     }
 
@@ -116,16 +126,44 @@ std::vector<Labels> labellings(int order)
     return {{LabelKind::gray, {}}, {LabelKind::natural, {}}, {LabelKind::custom, shuffled}};
 }
 
-constexpr std::array kAlgorithms{Algorithm::mzf_feedback, Algorithm::mzf, Algorithm::mzf_bitwise,
-                                 Algorithm::lmmse,        Algorithm::lar, Algorithm::ml};
-constexpr std::array<Case, 8> kCases{{{1, 1, 2, 1, 1},
+constexpr std::array<Case, 9> kCases{{{1, 1, 2, 1, 1},
                                       {3, 3, 2, 5, 9},
                                       {2, 3, 4, 1, 67},
                                       {4, 4, 16, 1, 131},
                                       {2, 2, 16, 19, 6},
                                       {5, 2, 64, 32, 4},
-                                      {3, 2, 256, 1, 20},
+                                      {3, 2, 256, 1, 3},
+                                      {4, 4, 4, 52, 2},
                                       {2, 2, 4096, 3, 1}}};
+
+bool suits(const DetectorInfo& info, const Case& size)
+{
+    // The plain twins of lord and soft ml try every pair of points.
+    const bool slow = size.order > 256 && info.soft && is_joint(info.for_llrs->kernel);
+    return !slow && (info.algorithm != Algorithm::zf || size.n_tx <= size.n_rx);
+}
+
+/// Between the SIMD output and the plain one; NaN if either is.
+float largest_gap(const Link& link, Output output, bool with_priors)
+{
+    const auto simd = floats(link.decide(output, false, with_priors));
+    const auto plain = floats(link.decide(output, true, with_priors));
+    float largest = 0;
+    for (std::size_t i = 0; i < plain.size(); ++i) {
+        const float gap = std::abs(simd[i] - plain[i]);
+        largest = std::isnan(gap) ? gap : std::max(largest, gap);
+    }
+    return largest;
+}
+
+void damage(std::vector<float>& weights)
+{
+    std::mt19937 random(2);
+    const std::array<float, 6> wild{NAN, INFINITY, -1e30F, 1e9F, -7, 0};
+    for (float& weight : weights) {
+        weight = random() % 60 == 0 ? wild[random() % wild.size()] : weight;
+    }
+}
 
 class EachTarget : public testing::TestWithParam<std::string>
 {
@@ -138,15 +176,31 @@ TEST_P(EachTarget, DecisionsEqualThePlainVersion)
     ASSERT_EQ(simd_kernel().target, GetParam());
     for (const Case& size : kCases) {
         for (const Labels& labels : labellings(size.order)) {
-            for (const Algorithm detector : kAlgorithms) {
-                const Link link(size, labels, options_for(detector), false);
+            for (const DetectorInfo& info : kDetectors) {
+                if (!suits(info, size)) {
+                    continue;
+                }
+                const Link link(size, labels, options_for(info.algorithm), Purpose::decisions);
                 for (const Output output :
                      {Output::symbols, Output::pam, Output::index, Output::bits}) {
                     if (output != Output::index || size.order <= 256) {
                         ASSERT_EQ(link.decide(output, false), link.decide(output, true))
-                            << "order " << size.order << ", detector " << int(detector);
+                            << "order " << size.order << ", detector " << info.name;
                     }
                 }
+            }
+        }
+    }
+}
+
+TEST_P(EachTarget, EqualizedValuesEqualThePlainVersion)
+{
+    for (const Case& size : kCases) {
+        for (const DetectorInfo& info : kDetectors) {
+            if (suits(info, size)) {
+                const Link link(size, {}, options_for(info.algorithm), Purpose::equalized);
+                ASSERT_LT(largest_gap(link, Output::equalized, false), 1e-4)
+                    << "order " << size.order << ", detector " << info.name;
             }
         }
     }
@@ -156,13 +210,35 @@ TEST_P(EachTarget, LlrsEqualThePlainVersion)
 {
     for (const Case& size : kCases) {
         for (const Labels& labels : labellings(size.order)) {
-            const Link link(size, labels, options_for(Algorithm::mzf), true);
-            const auto simd = floats(link.decide(Output::llr, false));
-            const auto plain = floats(link.decide(Output::llr, true));
             // Each approximate log-sum is good to 0.003; labels that mix I and Q take many.
             const double tolerance = labels.kind == LabelKind::custom ? 0.05 : 0.012;
-            for (std::size_t i = 0; i < plain.size(); ++i) {
-                ASSERT_NEAR(simd[i], plain[i], tolerance) << "order " << size.order;
+            for (const DetectorInfo& info : kDetectors) {
+                for (const bool priors : {false, true}) {
+                    if ((priors ? info.takes_prior : info.soft) && suits(info, size)) {
+                        const Link link(size, labels, options_for(info.algorithm),
+                                        priors ? Purpose::priors : Purpose::llrs);
+                        ASSERT_LT(largest_gap(link, Output::llr, priors),
+                                  tolerance * (priors ? 2 : 1))
+                            << "order " << size.order << ", detector " << info.name << ", priors "
+                            << priors;
+                    }
+                }
+            }
+        }
+    }
+}
+
+TEST_P(EachTarget, AnyWeightsGiveFiniteLlrs)
+{
+    for (const DetectorInfo& info : kDetectors) {
+        if (info.soft) {
+            Options options = options_for(info.algorithm);
+            options.max_nodes = 100;
+            Link link({3, 3, 16, 40, 5}, {}, options,
+                      info.takes_prior ? Purpose::priors : Purpose::llrs);
+            damage(link.weights);
+            for (const float llr : floats(link.decide(Output::llr, false, info.takes_prior))) {
+                ASSERT_LE(std::abs(llr), kDefaultLlrClip) << info.name;
             }
         }
     }
@@ -171,7 +247,7 @@ TEST_P(EachTarget, LlrsEqualThePlainVersion)
 TEST_P(EachTarget, NanOrInfinityGivesLlrsOfZeroForThatVectorAlone)
 {
     for (const int order : {4, 16}) {
-        Link link({2, 2, order, 1, 40}, {}, Options(), true);
+        Link link({2, 2, order, 1, 40}, {}, Options(), Purpose::llrs);
         auto expected = floats(link.decide(Output::llr, false));
         link.received[0][3] = NAN;
         link.received[1][20] = {0, INFINITY};
@@ -185,15 +261,11 @@ TEST_P(EachTarget, NanOrInfinityGivesLlrsOfZeroForThatVectorAlone)
 
 TEST_P(EachTarget, AnyWeightsGiveValidLabels)
 {
-    std::mt19937 random(2);
-    for (const Algorithm detector : kAlgorithms) {
-        Options options = options_for(detector);
+    for (const DetectorInfo& info : kDetectors) {
+        Options options = options_for(info.algorithm);
         options.max_nodes = 100;
-        Link link({3, 3, 16, 40, 5}, {}, options, false);
-        const std::array<float, 6> wild{NAN, INFINITY, -1e30F, 1e9F, -7, 0};
-        for (float& weight : link.weights) {
-            weight = random() % 60 == 0 ? wild[random() % wild.size()] : weight;
-        }
+        Link link({3, 3, 16, 40, 5}, {}, options, Purpose::decisions);
+        damage(link.weights);
         for (const auto& stream : link.decide(Output::index, false)) {
             EXPECT_LT(*std::max_element(stream.begin(), stream.end()), 16);
         }
@@ -202,8 +274,8 @@ TEST_P(EachTarget, AnyWeightsGiveValidLabels)
 
 TEST_P(EachTarget, ZeroSingularAndNanChannelsAreMarkedAndLeaveTheirNeighboursAlone)
 {
-    for (const Algorithm detector : kAlgorithms) {
-        Link link({2, 2, 16, 5, 1}, {}, options_for(detector), false);
+    for (const DetectorInfo& info : kDetectors) {
+        Link link({2, 2, 16, 5, 1}, {}, options_for(info.algorithm), Purpose::decisions);
         const std::vector<float> before = link.weights;
         std::fill_n(&link.channels[4], 4, 0);
         std::fill_n(&link.channels[8], 4, 1);
@@ -224,9 +296,9 @@ TEST_P(EachTarget, TheLargestChannelEndsWithinMaxNodes)
     for (const Algorithm detector : {Algorithm::mzf_feedback, Algorithm::ml}) {
         Options options = options_for(detector);
         options.max_nodes = 20;
-        Link square({kMaxStreams, kMaxStreams, 16, 1, 3}, {}, options, false);
+        Link square({kMaxStreams, kMaxStreams, 16, 1, 3}, {}, options, Purpose::decisions);
         EXPECT_GT(square.optimise(), 0U);
-        const Link tall({kMaxAntennas, kMaxStreams, 16, 1, 3}, {}, options, false);
+        const Link tall({kMaxAntennas, kMaxStreams, 16, 1, 3}, {}, options, Purpose::decisions);
         EXPECT_EQ(tall.decide(Output::index, false), tall.decide(Output::index, true));
     }
 }

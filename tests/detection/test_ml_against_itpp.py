@@ -26,3 +26,10 @@ def test_ml_equals_the_sphere_decoder(rng, n_rx, n_tx, order, snr_db, correlatio
     np.testing.assert_allclose(weights.apply(y), theirs, atol=1e-5)
     assert weights.cut_off == 0
     assert weights.searched > 0 or correlation == 0
+
+
+def test_llrs_equal_the_max_log_detector(rng):
+    sent = link(rng, 4, 4, 16, 6, 10, 0.04)
+    ours = mzf.detect(sent.y, sent.H, 16, output="llr", detector="ml", noise_var=0.04)
+    theirs = itpp.max_log_llrs(sent.y, sent.H, 16, 0.04)
+    np.testing.assert_allclose(ours, theirs.clip(-30, 30), atol=0.02)

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from .. import mzf_python as native
 from ..array_api import detect, optimize
-from ..options import Settings, parse_alphabet
+from ..options import PRIOR_DETECTORS, Settings, parse_alphabet
 from . import itpp
-from .workload import ORDER, Comparison, best_times, gaussian, signals
+from ._decoders import compare_decoders
+from .workload import ORDER, PAPER_SCALE_DB, Comparison, Signals, best_times, gaussian, signals
 
 SIZES = ((2, 2), (4, 4), (8, 8), (16, 16), (64, 8))
 
@@ -24,15 +25,24 @@ def numpy_zero_forcing(inverse: NDArray[Any], y: NDArray[Any]) -> NDArray[np.uin
     """16-QAM Gray labels. `inverse` is scaled to put the levels one unit apart."""
     levels = (inverse @ y).view(np.float32)
     levels += 2
-    axes = np.clip(levels, 0, 3, out=levels).astype(np.uint8)
-    axes ^= axes >> 1
-    return axes[..., 0::2] * np.uint8(4) + axes[..., 1::2]
+    axes = levels.astype(np.int16)
+    np.minimum(np.maximum(axes, 0, out=axes), 3, out=axes)
+    # I and Q side by side in one word, which NumPy handles faster than every second byte.
+    pairs = axes.astype(np.uint8).view(np.uint16)
+    pairs ^= (pairs >> 1) & 0x0101
+    pairs *= 0x0401
+    pairs >>= 8
+    return pairs.astype(np.uint8)
+
+
+def _numpy_peer(sent: Signals) -> Callable[[], Any]:
+    inverse = (np.linalg.inv(sent.H) * np.sqrt(10) / 2).astype(np.complex64)
+    return partial(numpy_zero_forcing, inverse, sent.y)
 
 
 def compare_apply(seconds: float) -> Iterator[Comparison]:
     sent = signals(4, 4, 16, 4096)
-    inverse = (np.linalg.inv(sent.H) * np.sqrt(10) / 2).astype(np.complex64)
-    peer = partial(numpy_zero_forcing, inverse, sent.y)
+    peer = _numpy_peer(sent)
     millions = sent.vectors / 1e6
     for detector, target in (("mzf", 6), ("mzf_feedback", 3), ("lar", 3)):
         weights = optimize(sent.H, ORDER, detector=detector, noise_var=sent.noise_var)
@@ -60,7 +70,7 @@ def compare_optimize(seconds: float) -> Iterator[Comparison]:
 
 
 def compare_ml(seconds: float) -> Iterator[Comparison]:
-    sent = signals(4, 4, 256, 1024, snr_db=16)
+    sent = signals(4, 4, 256, 1024, snr_db=19 - PAPER_SCALE_DB)
     ours = partial(
         detect, sent.y, sent.H, ORDER, output="index", detector="ml", noise_var=sent.noise_var
     )
@@ -71,13 +81,45 @@ def compare_ml(seconds: float) -> Iterator[Comparison]:
     own, *theirs = best_times(ours, *peers, seconds=2 * seconds)
     peer_rate = share[:, 0].size / min(theirs) / 1e6
     yield Comparison(
-        "ml, 16 dB, with set-up", "IT++ sphere_decoding", sent.vectors / own / 1e6, peer_rate, 100
+        "ml, 19 dB, with set-up", "IT++ sphere_decoding", sent.vectors / own / 1e6, peer_rate, 100
     )
 
 
+def _llrs_with_set_up(sent: Signals, detector: str) -> Callable[[], Any]:
+    options: dict[str, Any] = {"detector": detector, "noise_var": sent.noise_var}
+    return partial(detect, sent.y, sent.H, ORDER, output="llr", **options)
+
+
+def _compare_lord(seconds: float) -> Iterator[Comparison]:
+    large, small, brief = signals(4, 4, 16, 4096), signals(2, 2, 16, 4096), signals(4, 4, 4096, 14)
+    jobs = [
+        partial(optimize(s.H, ORDER, detector="lord", noise_var=s.noise_var).apply, s.y, "llr")
+        for s in (large, small)
+    ]
+    times = best_times(
+        *jobs, _llrs_with_set_up(brief, "lord"), _numpy_peer(large), seconds=2 * seconds
+    )
+    full, two, short, peer = (
+        np.divide([s.vectors for s in (large, small, brief, large)], times) / 1e6
+    )
+    yield Comparison("apply, lord, LLRs", "NumPy ZF", full, peer, 0.15)
+    yield Comparison("apply, lord, LLRs, 2x2", "NumPy ZF, 4x4", two, peer, 0.8)
+    yield Comparison("lord, LLRs, 14 a channel", "4096 a channel", short, full, 1 / 3)
+
+
+def _compare_soft_ml(seconds: float) -> Iterator[Comparison]:
+    sent = signals(4, 4, 256, 64, snr_db=14 - PAPER_SCALE_DB)
+    # IT++ tries every vector, so one channel gives its rate.
+    peer = partial(itpp.max_log_llrs, sent.y[:1], sent.H[:1], ORDER, sent.noise_var)
+    ours, theirs = best_times(_llrs_with_set_up(sent, "ml"), peer, seconds=seconds)
+    rates = sent.vectors / ours / 1e6, sent.y.shape[2] / theirs / 1e6
+    yield Comparison("ml, LLRs, 14 dB, with set-up", "IT++ max-log", *rates, 200)
+
+
 def compare_engine(seconds: float) -> list[Comparison]:
-    ml = compare_ml(seconds) if itpp.LIBRARY.exists() else ()
-    return [*compare_apply(seconds), *compare_optimize(seconds), *ml]
+    groups = [compare_apply, compare_optimize, _compare_lord]
+    groups += [compare_ml, _compare_soft_ml] * itpp.LIBRARY.exists() + [compare_decoders]
+    return [row for compare in groups for row in compare(seconds)]
 
 
 def rates_by_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> tuple[float, float]:
@@ -92,6 +134,18 @@ def rates_by_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> tuple[
         seconds=seconds,
     )
     return setup / len(fresh.H) * 1e6, sent.vectors / running / 1e6
+
+
+def llr_rates(detector: str, size: int, order: int, seconds: float) -> list[float]:
+    """Millions of vectors a second: without a prior, and with one if the detector takes it.
+
+    The SNR, 2 dB above the order, is about where a coded link works.
+    """
+    sent = signals(size, size, 64, 64, 10 * np.log10(order) + 2 - PAPER_SCALE_DB, order=order)
+    apply = optimize(sent.H, order, detector=detector, noise_var=sent.noise_var).apply
+    priors = [None, apply(sent.y, "llr") / 2][: 1 + (detector in PRIOR_DETECTORS)]
+    jobs = (partial(apply, sent.y, "llr", prior=prior) for prior in priors)
+    return [sent.vectors / least / 1e6 for least in best_times(*jobs, seconds=seconds)]
 
 
 def optimize_percentiles(size: int, condition: float | None) -> tuple[float, float]:

@@ -14,13 +14,16 @@ from gnuradio import blocks, digital, gr
 from numpy.typing import NDArray
 
 from ..blocks.detectors import mimo_detector
-from .workload import ORDER, Comparison, in_fresh_process, signals
+from .workload import ORDER, Comparison, in_fresh_process, signals, widen_buffers
 
+WIDE_BUFFER = 1 << 16  # vectors
 INTERVALS = (1, 10, 100, 1000, 10_000, 100_000)
 
 
-def _source(samples: NDArray[Any], vlen: int = 1) -> Any:
-    return blocks.vector_source_c(samples.ravel().tolist(), True, vlen)
+def _source(samples: NDArray[Any], vlen: int = 1, buffer: int = 0) -> Any:
+    source = blocks.vector_source_c(samples.ravel().tolist(), True, vlen)
+    widen_buffers([source], buffer // vlen)
+    return source
 
 
 def _rate(top: Any, outputs: list[Any], vectors: int) -> float:
@@ -31,7 +34,9 @@ def _rate(top: Any, outputs: list[Any], vectors: int) -> float:
     return vectors / (time.perf_counter() - start) / 1e6
 
 
-def detector_rate(size: int, interval: int, subcarriers: int, vectors: int) -> float:
+def detector_rate(
+    size: int, interval: int, subcarriers: int, vectors: int, buffer: int = 0
+) -> float:
     """Millions of vectors a second through `mimo_detector`."""
     count = max(1, 16384 // (interval * subcarriers))
     sent = signals(size, size, count * subcarriers, interval)
@@ -41,30 +46,32 @@ def detector_rate(size: int, interval: int, subcarriers: int, vectors: int) -> f
     )
     top = gr.top_block()
     for port in range(size):
-        top.connect(_source(y[port], subcarriers), (block, port))
+        top.connect(_source(y[port], subcarriers, buffer), (block, port))
     top.connect(_source(sent.H, size * size), (block, size))
     return _rate(top, [(block, port) for port in range(size)], vectors)
 
 
-def in_tree_rate(size: int, vectors: int) -> float:
-    """The same through a fixed ZF matrix and GNU Radio's own 16-QAM decoders."""
+def in_tree_rate(size: int, vectors: int, buffer: int = 0) -> float:
+    """The same through a fixed ZF matrix and the fastest of GNU Radio's 16-QAM decoders."""
     sent = signals(size, size, 1, 16384)
     matrix = blocks.multiply_matrix_cc(np.linalg.inv(sent.H[0]).tolist(), gr.TPP_DONT)
-    decoders = [
-        digital.constellation_decoder_cb(digital.constellation_16qam()) for _ in range(size)
-    ]
+    constellation = digital.qam_constellation(ORDER).base()
+    decoders = [digital.constellation_decoder_cb(constellation) for _ in range(size)]
+    widen_buffers([matrix], buffer, size)
+    widen_buffers(decoders, buffer)
     top = gr.top_block()
     for port, decoder in enumerate(decoders):
-        top.connect(_source(sent.y[0, port]), (matrix, port))
+        top.connect(_source(sent.y[0, port], 1, buffer), (matrix, port))
         top.connect((matrix, port), decoder)
     return _rate(top, decoders, vectors)
 
 
-def adder_rate(size: int, vectors: int) -> float:
+def adder_rate(size: int, vectors: int, buffer: int = 0) -> float:
     """The same sources into `add_cc`: about all that the scheduler can carry."""
     top, adder = gr.top_block(), blocks.add_cc()
     for port, samples in enumerate(signals(size, size, 1, 16384).y[0]):
-        top.connect(_source(samples), (adder, port))
+        top.connect(_source(samples, 1, buffer), (adder, port))
+    widen_buffers([adder], buffer)
     top.connect(adder, blocks.head(8, vectors), blocks.null_sink(8))
     start = time.perf_counter()
     top.run()
@@ -72,17 +79,22 @@ def adder_rate(size: int, vectors: int) -> float:
 
 
 def compare_flowgraphs(seconds: float) -> Iterator[Comparison]:
-    vectors = int(20e6 * seconds)
-    for work, size, interval, subcarriers, target in (
-        ("flowgraph, interval 1024", 4, 1024, 1, 3),
-        ("flowgraph, 2x2, 52 subcarriers", 2, 14, 52, 1),
-    ):
-        rounds = [
-            (detector_rate(size, interval, subcarriers, 2 * vectors), in_tree_rate(size, vectors))
-            for _ in range(3)
-        ]
-        ours, theirs = np.max(rounds, axis=0)
-        yield Comparison(work, "in-tree ZF chain", ours, theirs, target)
+    """Each side at its best of four runs, two with GNU Radio's buffers and two with wide ones."""
+    vectors = int(10e6 * seconds)
+    rounds = [
+        (
+            detector_rate(4, 1024, 1, 3 * vectors, buffer),
+            in_tree_rate(4, vectors, buffer),
+            adder_rate(4, 3 * vectors, buffer),
+            detector_rate(2, 14, 52, 2 * vectors, buffer),
+            in_tree_rate(2, vectors, buffer),
+        )
+        for buffer in (0, WIDE_BUFFER) * 2
+    ]
+    flat, chain, adder, ofdm, small_chain = np.max(rounds, axis=0)
+    yield Comparison("flowgraph, interval 1024", "in-tree ZF chain", flat, chain, 2)
+    yield Comparison("flowgraph, interval 1024", "add_cc", flat, adder, 0.5)
+    yield Comparison("flowgraph, 2x2, 52 subcarriers", "in-tree ZF chain", ofdm, small_chain, 1)
 
 
 def _waiting_detector() -> tuple[Any, Any, Any]:

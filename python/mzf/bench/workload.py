@@ -19,6 +19,8 @@ from ..mzf_python import set_simd_target, simd_target
 from ..options import constellation_points
 
 ORDER = 16
+# `signals` draws channels as the paper does: its SNR is this far below 1 / noise_var at unit gain.
+PAPER_SCALE_DB = 10 * np.log10(2)
 Result = TypeVar("Result")
 
 
@@ -39,11 +41,17 @@ def gaussian(rng: np.random.Generator, *shape: int) -> NDArray[np.complex64]:
 
 
 def signals(
-    n_rx: int, n_tx: int, channels: int, uses: int, snr_db: float = 19, seed: int = 1
+    n_rx: int,
+    n_tx: int,
+    channels: int,
+    uses: int,
+    snr_db: float = 19,
+    seed: int = 1,
+    order: int = ORDER,
 ) -> Signals:
     rng = np.random.default_rng(seed)
     H = gaussian(rng, channels, n_rx, n_tx)
-    x = constellation_points(ORDER)[rng.integers(ORDER, size=(channels, n_tx, uses))]
+    x = constellation_points(order)[rng.integers(order, size=(channels, n_tx, uses))]
     noise_var = 10 ** (-snr_db / 10)
     noise = np.float32(np.sqrt(noise_var / 2)) * gaussian(rng, channels, n_rx, uses)
     return Signals(H, H @ x + noise, noise_var)
@@ -61,6 +69,13 @@ def best_times(*jobs: Callable[[], Any], seconds: float) -> list[float]:
             job()
             best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def widen_buffers(blocks: list[Any], items: int, ports: int = 1) -> None:
+    """Larger buffers mean fewer switches between threads; 0 keeps GNU Radio's own size."""
+    for block in blocks if items else ():
+        for port in range(ports):
+            block.set_min_output_buffer(port, items)
 
 
 def _use_simd(target: str) -> None:

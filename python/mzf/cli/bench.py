@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Measure speed beside NumPy, IT++ and in-tree blocks.
 
-All at 4x4 16-QAM, index output and 19 dB unless a row says otherwise.
+All at 4x4 16-QAM, index output and a detector SNR of 22 dB unless a row says otherwise.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 import itertools
 
-from .. import set_simd_target, simd_target, simd_targets
+from .. import DETECTORS, SOFT_DETECTORS, set_simd_target, simd_target, simd_targets
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,20 +28,17 @@ def _print_comparisons(seconds: float) -> None:
     from ..bench import channels, engine, flowgraph, itpp
     from ..bench.workload import in_fresh_process
 
-    print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>7}{'ratio':>9}{'target':>8}")
+    print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>8}{'ratio':>9}{'target':>8}")
     rows = in_fresh_process(engine.compare_engine, seconds)
     for row in itertools.chain(
         rows, flowgraph.compare_flowgraphs(seconds), channels.compare_channels(seconds)
     ):
         verdict = "" if row.ratio >= row.target else "  missed"
         print(
-            f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:7.2f}"
+            f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:8.3g}"
             f"{row.ratio:8.2f}x{row.target:7.2f}x{verdict}",
             flush=True,
         )
-    print(
-        f"add_cc on the same four sources: {flowgraph.adder_rate(4, int(40e6 * seconds)):.0f} M/s"
-    )
     if not itpp.LIBRARY.exists():
         print("ml is not compared: that takes a build from source with libitpp-dev installed")
 
@@ -49,12 +46,17 @@ def _print_comparisons(seconds: float) -> None:
 def _print_engine_details(seconds: float) -> None:
     from ..bench import engine
 
-    detectors = ("zf", "mzf", "mzf_feedback", "lar", "ml")
     print("\nus to optimise a channel / M vectors a second")
-    print(f"{'':8}" + "".join(f"{name:>18}" for name in detectors))
+    print(f"{'':8}" + "".join(f"{name:>16}" for name in DETECTORS))
     for n_rx, n_tx in engine.SIZES:
-        cells = (engine.rates_by_size(name, n_rx, n_tx, seconds / 4) for name in detectors)
-        print(f"{f'{n_rx}x{n_tx}':8}" + "".join(f"{f'{a:.2f} / {b:.1f}':>18}" for a, b in cells))
+        cells = (engine.rates_by_size(name, n_rx, n_tx, seconds / 8) for name in DETECTORS)
+        print(f"{f'{n_rx}x{n_tx}':8}" + "".join(f"{f'{a:.2f} / {b:.3g}':>16}" for a, b in cells))
+    print("\nLLRs, M vectors a second: without a prior / with one")
+    print(f"{'':12}" + "".join(f"{name:>16}" for name in SOFT_DETECTORS))
+    for size, order in itertools.product((2, 4), (4, 16, 64, 256)):
+        rates = (engine.llr_rates(name, size, order, seconds / 16) for name in SOFT_DETECTORS)
+        texts = (" / ".join(f"{rate:.3g}" for rate in cell) for cell in rates)
+        print(f"{f'{size}x{size} {order}':12}" + "".join(f"{text:>16}" for text in texts))
     print("\nus to optimise one channel alone: median, 99.9th percentile")
     for size in (4, 8):
         for name, condition in (("Rayleigh", None), ("condition number 1e4", 1e4)):
