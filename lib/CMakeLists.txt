@@ -22,6 +22,8 @@ set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_B
 target_link_libraries(mzf-engine PUBLIC mzf-internal)
 # No implicit fusing: a vector must get the same result wherever it falls in a tile.
 target_compile_options(mzf-engine PRIVATE -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
+# These are SIMD already, and the compiler's own attempts would only take time.
+set_source_files_properties(detection/joint_kernels.cc PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
 file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc ofdm/*.cc wifi/*.cc)
 add_library(gnuradio-mzf SHARED ${block_sources})

@@ -2,6 +2,8 @@
 // The kernels that weigh all streams together: lord, soft ml and soft cancellation.
 #include "detection/kernels.h"
 
+#include <functional>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/joint_kernels.cc"
 #include <hwy/foreach_target.h>
@@ -23,10 +25,9 @@ HWY_INLINE Group group_of(const Job& job, const Tile& tile, const Row* received,
     return {{job, tile.first[g]}, received, g, tile.first[g], tile.count[g], priors};
 }
 
-template <int kStreams>
-void decide_jointly(const Job& job)
+HWY_NOINLINE void decide_jointly(const Job& job,
+                                 const std::function<void(const Group&, Levels*)>& decide)
 {
-    Lord<kStreams> lord(job);
     const HardOutput output(job);
     const std::size_t vectors = job.items * job.subcarriers;
     Row received[kMaxAntennas];
@@ -39,7 +40,7 @@ void decide_jointly(const Job& job)
                 levels[k].i[g] = levels[k].q[g] = splat_int(0);
             }
             if (tile.count[g] > 0) {
-                lord.decide(group_of(job, tile, received, g, nullptr), levels);
+                decide(group_of(job, tile, received, g, nullptr), levels);
             }
         }
         if (job.output == Output::equalized) {
@@ -100,10 +101,9 @@ void write_llrs(const Job& job, const Group& group, const BitCost* costs)
     }
 }
 
-template <class Detector>
-void weigh_jointly(const Job& job, bool with_priors)
+HWY_NOINLINE void weigh_groups(const Job& job, bool with_priors,
+                               const std::function<void(const Group&, BitCost*)>& weigh)
 {
-    Detector detector(job);
     const int bits = job.layout.n_tx * job.items_per_symbol;
     auto* const costs = take<BitCost>(job, bits);
     auto* const priors = with_priors ? take<BitCost>(job, bits) : nullptr;
@@ -117,10 +117,19 @@ void weigh_jointly(const Job& job, bool with_priors)
                 load_priors(job, tile.first[g], tile.count[g], priors);
             }
             const Group group = group_of(job, tile, received, g, priors);
-            detector.weigh(group, costs);
+            weigh(group, costs);
             write_llrs(job, group, costs);
         }
     }
+}
+
+template <class Detector>
+void weigh_jointly(const Job& job, bool with_priors)
+{
+    Detector detector(job);
+    weigh_groups(job, with_priors, [&](const Group& group, BitCost* costs) HWY_ATTR {
+        detector.weigh(group, costs);
+    });
 }
 
 template <int kStreams>
@@ -128,7 +137,9 @@ void run_with_streams(const Job& job)
 {
     const Kernel kernel = job.layout.kernel;
     if (kernel == Kernel::lord) {
-        return decide_jointly<kStreams>(job);
+        Lord<kStreams> lord(job);
+        return decide_jointly(job, [&](const Group& group, Levels* levels)
+                                       HWY_ATTR { lord.decide(group, levels); });
     }
     if (kernel == Kernel::cancellation) {
         return weigh_jointly<SoftCancellation<kStreams>>(job, true);

@@ -61,7 +61,7 @@ public:
         const Float by_size = hn::MulAdd(both_inner, both_inner, either(near, far));
         // A limit of zero silences zero weights, and NaN too: Min(NaN, limit) is the limit.
         const Float limit = hn::IfThenElseZero(size < sane_below_, clip_);
-        sign_bit = hn::CopySign(hn::Min(by_sign, limit), wrapped);
+        sign_bit = hn::CopySign(hn::Min(hn::Abs(by_sign), limit), wrapped);
         inner_bit = hn::CopySign(hn::Min(hn::Abs(by_size), limit), by_size);
     }
 

@@ -91,7 +91,7 @@ HWY_INLINE Tile consecutive_tile(std::size_t first, std::size_t end)
 
 /// Uninitialised room from the job's scratch memory.
 template <class Item>
-Item* take(const Job& job, std::size_t count)
+HWY_NOINLINE Item* take(const Job& job, std::size_t count)
 {
     return reinterpret_cast<Item*>(
         job.scratch.take((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));

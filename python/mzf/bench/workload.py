@@ -84,6 +84,8 @@ def _use_simd(target: str) -> None:
 
 def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result:
     """Also holds NumPy to one thread: on small matrices, more would only slow the peers."""
+    # Nor may glibc give freed arrays back, or page faults would halve the peers' speed.
+    os.environ["MALLOC_MMAP_THRESHOLD_"] = os.environ["MALLOC_TRIM_THRESHOLD_"] = str(32 << 20)
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, _use_simd, (simd_target(),)) as pool:
