@@ -69,7 +69,7 @@ Samples remove_common_motion(const PayloadPlan& plan, const Samples& grid, const
     Samples turns(subcarriers);
     const auto write_slope = [&](double time, Samples& out) {
         for (int k = 0; k < subcarriers; ++k) {
-            out[k] = phasor(-track.drift * time * plan.grid->frequencies[k]);
+            out[k] = slight_turn(-track.drift * time * plan.grid->frequencies[k]);
         }
     };
     write_slope(1, step);
@@ -79,7 +79,7 @@ Samples remove_common_motion(const PayloadPlan& plan, const Samples& grid, const
         if (s % 64 == 0) { // afresh, before rounding errors add up
             write_slope(plan.symbol_time(symbol), slope);
         }
-        scale(slope.data(), phasor(-track.common[symbol]), turns.data(), subcarriers);
+        scale(slope.data(), slight_turn(-track.common[symbol]), turns.data(), subcarriers);
         multiply(slope.data(), step.data(), slope.data(), subcarriers);
         for (int row = 0; row < rows; ++row) {
             const Sample* from = &grid[(row * plan.grid_symbols() + symbol) * layout.used_count()];
@@ -105,7 +105,7 @@ void follow_streams(Observation& seen)
         }
         Samples channel = seen.start.channel;
         for (int t = 0; t < seen.streams; ++t) {
-            const Sample turn = phasor((own[t][first] + own[t][last]) / 2);
+            const Sample turn = slight_turn((own[t][first] + own[t][last]) / 2);
             for (std::size_t i = t; i < channel.size(); i += seen.streams) {
                 channel[i] = times(channel[i], turn);
             }

@@ -59,7 +59,7 @@ void Receiver::submit(std::unique_ptr<Frame> frame)
 std::unique_ptr<Frame> Receiver::next(bool wait)
 {
     // Enough that one slow frame does not leave the other threads idle.
-    const std::size_t most = decoders_.size() == 1 ? 1 : 16 * decoders_.size();
+    const std::size_t most = decoders_.size() == 1 ? 1 : 8 * decoders_.size();
     while (jobs_.size() < most) {
         auto found = finder_.next();
         if (!found) {

@@ -142,6 +142,18 @@ void add_scaled(const Sample* a, Sample factor, Sample* out, int count)
     });
 }
 
+void add_directions(const Sample* a, float factor, Sample* out, int count)
+{
+    write(out, count, [=](auto d, int i) HWY_ATTR {
+        auto value = load(d, a + i);
+        const auto length = hn::Sqrt(hn::Add(conj_product(value, value).re, hn::Set(d, 1e-20F)));
+        const auto weight = hn::Div(hn::Set(d, factor), length);
+        value.re = hn::Mul(value.re, weight);
+        value.im = hn::Mul(value.im, weight);
+        return plus(load(d, out + i), value);
+    });
+}
+
 void subtract_product(const Sample* a, const Sample* b, Sample* out, int count)
 {
     write(out, count, [=](auto d, int i) HWY_ATTR {
@@ -205,7 +217,22 @@ void combine_rows(const float* matrix, const Sample* weights, int rows, int colu
 
 LagSums lag_sums(const Sample* now, const Sample* earlier, int count)
 {
-    return {sum(now, count), correlate(earlier, now, count), energy(now, count)};
+    LagSums result{};
+    in_spans(count, [&](auto d, int first, int end) HWY_ATTR {
+        auto values = all(d, 0);
+        auto lagged = values;
+        auto power = hn::Zero(d);
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            const auto value = load(d, now + i);
+            values = plus(values, value);
+            lagged = plus(lagged, conj_product(load(d, earlier + i), value));
+            power = hn::Add(power, conj_product(value, value).re);
+        }
+        result.total += total(d, values);
+        result.lagged += total(d, lagged);
+        result.power += hn::GetLane(hn::SumOfLanes(d, power));
+    });
+    return result;
 }
 
 } // namespace
@@ -220,6 +247,7 @@ HWY_EXPORT(multiply);
 HWY_EXPORT(conj_multiply);
 HWY_EXPORT(scale);
 HWY_EXPORT(add_scaled);
+HWY_EXPORT(add_directions);
 HWY_EXPORT(subtract_product);
 HWY_EXPORT(add_conj_product);
 HWY_EXPORT(correlate);
@@ -246,6 +274,11 @@ void scale(const Sample* a, Sample factor, Sample* out, int count)
 void add_scaled(const Sample* a, Sample factor, Sample* out, int count)
 {
     HWY_DYNAMIC_DISPATCH(add_scaled)(a, factor, out, count);
+}
+
+void add_directions(const Sample* a, float factor, Sample* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(add_directions)(a, factor, out, count);
 }
 
 void subtract_product(const Sample* a, const Sample* b, Sample* out, int count)

@@ -26,6 +26,8 @@ void conj_multiply(const Sample* a, const Sample* b, Sample* out, int count);
 void scale(const Sample* a, Sample factor, Sample* out, int count);
 /// out += a * factor
 void add_scaled(const Sample* a, Sample factor, Sample* out, int count);
+/// out += factor * a / |a|, or nothing where a is 0
+void add_directions(const Sample* a, float factor, Sample* out, int count);
 /// out -= a * b
 void subtract_product(const Sample* a, const Sample* b, Sample* out, int count);
 /// out += conj(a) * b

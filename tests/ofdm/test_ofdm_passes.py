@@ -49,7 +49,7 @@ def test_few_frames_are_under_way_however_far_decoding_falls_behind(rng):
     receiver = mzf.ofdm.Receiver(4, 4, threads=2)
     handed_over = len(receiver.push(iq))
     assert receiver.counts()["frames"] == 150
-    assert handed_over >= 150 - 32
+    assert handed_over >= 150 - 16
 
 
 @pytest.mark.parametrize(("n", "fec", "snr_db"), [(2, "1/2", 12), (2, "3/4", 17), (4, "3/4", 16)])

@@ -21,7 +21,7 @@ void SampleIntake::restart()
 int SampleIntake::feed(const gr_vector_const_void_star& inputs, int from, int to,
                        bool all_frames_out)
 {
-    constexpr int kMostAtOnce = 8192;
+    constexpr int kMostAtOnce = 2048; // stays in the cache while it is searched
     const std::uint64_t first = block_.nitems_read(0) + from;
     int count = std::min(to - from, kMostAtOnce);
     const auto tags = tags_in_range(block_, 0, first, first + count);

@@ -77,6 +77,9 @@ TrainingNoise fit_training_noise(const Samples& responses, const Samples& errors
 
 TrainingNoise split_training_noise(const Samples& responses, const Samples& errors, int antennas)
 {
+    if (antennas == 4) {
+        return fit_training_noise(responses, errors, std::integral_constant<int, 4>());
+    }
     return antennas == 2 ? fit_training_noise(responses, errors, std::integral_constant<int, 2>())
                          : fit_training_noise(responses, errors, antennas);
 }

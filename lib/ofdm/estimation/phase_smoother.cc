@@ -9,8 +9,9 @@ void LineFit::add(double x, double y, double weight)
     count_ += weight;
     const double dx = weight * (x - mean_x_);
     const double dy = weight * (y - mean_y_);
-    mean_x_ += dx / count_;
-    mean_y_ += dy / count_;
+    const double share = 1 / count_;
+    mean_x_ += dx * share;
+    mean_y_ += dy * share;
     xx_ += dx * (x - mean_x_);
     xy_ += dx * (y - mean_y_);
     yy_ += dy * (y - mean_y_);
@@ -55,8 +56,10 @@ void smooth_phases(std::vector<double>& phases, double variance)
     }
     std::vector<double> trend(count);
     std::vector<double> rest(count);
+    const double first = line.at(0);
+    const double slope = line.slope();
     for (int i = 0; i < count; ++i) {
-        trend[i] = line.at(i);
+        trend[i] = first + slope * i;
         rest[i] = phases[i] - trend[i];
     }
 

@@ -1,10 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <vector>
+#include "support/samples.h"
 
 namespace gr::mzf::ofdm
 {
+
+/// `phasor`, with a short cut for the small angles that tracking mostly has.
+inline Sample slight_turn(double angle)
+{
+    const auto x = static_cast<float>(angle);
+    const float square = x * x;
+    if (square > 0.04F) {
+        return phasor(angle);
+    }
+    return {1 + square * (-0.5F + square * (1.0F / 24)),
+            x + x * square * (-1.0F / 6 + square * (1.0F / 120))};
+}
 
 /// A least-squares line through points that arrive one by one.
 class LineFit

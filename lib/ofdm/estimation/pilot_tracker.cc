@@ -47,7 +47,8 @@ class PilotModel
 public:
     PilotModel(const PayloadPlan& plan, const Samples& grid, const ChannelState& state)
         : plan_(plan), layout_(plan.grid->layout), grid_(grid), state_(state),
-          pilots_(layout_.pilot_count()), symbols_(plan.grid_symbols()),
+          pilots_(layout_.pilot_count()), period_(layout_.pilot_period()),
+          symbols_(plan.grid_symbols()),
           frequencies_(&plan.grid->frequencies[layout_.data_count()]),
           grams_(pilots_ * kStreams * kStreams), received_(pilots_ * state.antennas),
           matched_(pilots_)
@@ -57,8 +58,8 @@ public:
         for (int p = 0; p < pilots_; ++p) {
             gram_matrix(channel(p), state.antennas, kStreams, &grams_[p * square]);
         }
-        solvers_.resize(layout.pilot_period() * square);
-        for (int s = 0; s < layout.pilot_period(); ++s) {
+        solvers_.resize(period_ * square);
+        for (int s = 0; s < period_; ++s) {
             for (int p = 0; p < pilots_; ++p) {
                 const Sample* sent = layout.pilot(s, p);
                 for (int i = 0; i < square; ++i) {
@@ -84,7 +85,7 @@ public:
         double drift = 0;
         double total_variance = 0;
         for (int s = 0; s < symbols_; ++s) {
-            load(s, drift);
+            load_and_match(s, drift);
             const auto [error, variance] = timing_error(stream_gains({}));
             const double time = plan_.symbol_time(s);
             line.add(time, drift * time + error);
@@ -103,14 +104,14 @@ public:
         StreamValues expected;
         expected.fill(1);
         for (int s = 0; s < symbols_; ++s) {
-            load(s, track.drift);
+            load_and_match(s, track.drift);
             const StreamValues gains = stream_gains(expected);
             for (int t = 0; t < kStreams; ++t) {
                 // Unwrapping against a running mean survives a single wild symbol.
                 const double step = std::arg(conj_times(expected[t], gains[t]));
                 track.own[t][s] = reference[t] + step;
                 reference[t] += 0.4 * step;
-                expected[t] = phasor(reference[t]);
+                expected[t] = slight_turn(reference[t]);
                 magnitudes[t].add(s, std::sqrt(energy(gains[t])));
             }
         }
@@ -146,14 +147,14 @@ public:
     /// y − H x on the pilots, without the turns: (symbol, pilot, antenna).
     Samples errors(const FrameTrack& track)
     {
-        Samples errors;
-        errors.reserve(symbols_ * received_.size());
+        Samples errors(symbols_ * received_.size());
+        Sample* next = errors.data();
         for (int s = 0; s < symbols_; ++s) {
             load(s, track.drift);
-            const Sample common = phasor(track.common[s]);
+            const Sample common = slight_turn(track.common[s]);
             StreamValues turns;
             for (int t = 0; t < kStreams; ++t) {
-                turns[t] = phasor(track.own[t][s]);
+                turns[t] = slight_turn(track.own[t][s]);
             }
             for (int p = 0; p < pilots_; ++p) {
                 const StreamValues sent = sent_with(p, turns);
@@ -162,7 +163,7 @@ public:
                     for (int t = 0; t < kStreams; ++t) {
                         error -= times(channel(p)[a * kStreams + t], sent[t]);
                     }
-                    errors.push_back(error);
+                    *next++ = error;
                 }
             }
         }
@@ -216,19 +217,27 @@ private:
         return &state_.channel[(layout_.data_count() + pilot) * state_.antennas * kStreams];
     }
 
-    /// Takes a symbol's pilots y out of the grid, undoes the drift, and forms Hᴴy.
+    /// Takes a symbol's pilots y out of the grid, and undoes the drift.
     void load(int symbol, double drift)
     {
-        sent_ = layout_.pilot(symbol, 0);
-        solver_ = &solvers_[symbol % layout_.pilot_period() * kStreams * kStreams];
+        const int place = symbol % period_;
+        sent_ = &layout_.pilots[place * pilots_ * kStreams];
+        solver_ = &solvers_[place * kStreams * kStreams];
         const double slope = -drift * plan_.symbol_time(symbol);
         for (int p = 0; p < pilots_; ++p) {
-            const Sample turn = phasor(slope * frequencies_[p]);
+            const Sample turn = slight_turn(slope * frequencies_[p]);
             for (int a = 0; a < state_.antennas; ++a) {
                 const int at =
                     (a * symbols_ + symbol) * layout_.used_count() + layout_.data_count();
                 received_[p * state_.antennas + a] = times(grid_[at + p], turn);
             }
+        }
+    }
+
+    void load_and_match(int symbol, double drift)
+    {
+        load(symbol, drift);
+        for (int p = 0; p < pilots_; ++p) {
             matched_[p] = match(p, &received_[p * state_.antennas]);
         }
     }
@@ -301,6 +310,7 @@ private:
     const Samples& grid_;
     const ChannelState& state_;
     int pilots_;
+    int period_;
     int symbols_;
     const float* frequencies_;
     Samples grams_;   ///< HᴴH per pilot bin
@@ -320,7 +330,7 @@ void align_streams_in_time(const PayloadPlan& plan, double drift, ChannelState& 
     for (int t = 0; t < streams && plan.slot_length > 0; ++t) {
         const double slope = -drift * plan.training_time(t);
         for (std::size_t k = 0; k < frequencies.size(); ++k) {
-            const Sample turn = phasor(slope * frequencies[k]);
+            const Sample turn = slight_turn(slope * frequencies[k]);
             for (int a = 0; a < state.antennas; ++a) {
                 Sample& entry = state.channel[(k * state.antennas + a) * streams + t];
                 entry = times(entry, turn);

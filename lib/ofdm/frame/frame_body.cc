@@ -92,15 +92,15 @@ std::vector<int> BodyCodec::interleaving(const FrameHeader& header) const
     }
     const int width = bits_per_symbol(header.order);
     const int count = symbols(header);
-    std::vector<int> positions;
-    positions.reserve(bits_per_ofdm_symbol(header.order));
-    for (int pass = 0; pass < width; ++pass) {
-        for (int step = 0; step < subcarriers_; ++step) {
-            for (int stream = 0; stream < streams_; ++stream) {
-                const int subcarrier =
-                    (step * stride + stream * subcarriers_ / streams_) % subcarriers_;
-                positions.push_back((stream * count * subcarriers_ + subcarrier) * width +
-                                    (pass + step + stream) % width);
+    std::vector<int> positions(bits_per_ofdm_symbol(header.order));
+    for (int step = 0; step < subcarriers_; ++step) {
+        for (int stream = 0; stream < streams_; ++stream) {
+            const int subcarrier =
+                (step * stride + stream * subcarriers_ / streams_) % subcarriers_;
+            int bit = (step + stream) % width;
+            for (int pass = 0; pass < width; ++pass, bit = bit + 1 < width ? bit + 1 : 0) {
+                positions[(pass * subcarriers_ + step) * streams_ + stream] =
+                    (stream * count * subcarriers_ + subcarrier) * width + bit;
             }
         }
     }
@@ -115,20 +115,20 @@ void BodyCodec::for_each_sent_bit(const FrameHeader& header, const Visit& visit)
     const auto positions = interleaving(header);
     const int symbol_step = subcarriers_ * bits_per_symbol(header.order);
     // One cycle, after which both the puncturing and the interleaving begin again.
-    std::vector<std::pair<int, int>> cycle;
+    std::vector<std::pair<int, int>> cycle(positions.size() * pattern.size());
+    int size = 0;
     int code_step = 0;
     int frame_step = 0;
     for (std::size_t next = 0; code_step == 0 || next != 0;) {
         for (const char kept : pattern) {
             if (kept == '1') {
-                cycle.emplace_back(code_step, frame_step + positions[next]);
+                cycle[size++] = {code_step, frame_step + positions[next]};
                 next = next + 1 < positions.size() ? next + 1 : 0;
                 frame_step += next == 0 ? symbol_step : 0;
             }
             ++code_step;
         }
     }
-    const int size = static_cast<int>(cycle.size());
     int left = bits_sent(body_size(header), header.rate);
     for (int code = 0, frame = 0; left > 0; left -= size, code += code_step, frame += frame_step) {
         for (int i = 0; i < std::min(left, size); ++i) {

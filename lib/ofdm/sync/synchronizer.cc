@@ -28,21 +28,20 @@ int commonest_spacing(std::vector<int> bins)
 
 Synchronizer::Synchronizer(const OfdmLayout& layout)
     : layout_(layout), size_(layout.fft_size), used_(layout.used_bins()),
-      spacing_(commonest_spacing(used_)), fft_(size_, FourierTransform::forward),
-      ifft_(size_, FourierTransform::inverse)
+      spacing_(commonest_spacing(used_)), pair_steps_(size_), tapered_(size_),
+      fft_(size_, FourierTransform::forward), ifft_(size_, FourierTransform::inverse)
 {
     const auto frequencies = layout.used_frequencies();
     const auto [lowest, highest] = std::minmax_element(frequencies.begin(), frequencies.end());
     for (std::size_t k = 0; k < used_.size(); ++k) {
         const int bin = used_[k];
         if (std::find(used_.begin(), used_.end(), bin + spacing_) != used_.end()) {
-            pair_bins_.push_back(bin);
-            pair_steps_.push_back(
-                conj_times(layout.training[bin], layout.training[bin + spacing_]));
+            pair_steps_[bin] = conj_times(layout.training[bin], layout.training[bin + spacing_]);
         }
         // Without a taper, the sidelobes of a strong path would look like echoes.
         const double place = (frequencies[k] - *lowest + 1) / (*highest - *lowest + 2);
-        taper_.push_back(static_cast<float>(0.54 - 0.46 * std::cos(kTwoPi * place)));
+        tapered_[bin] =
+            layout.training[bin] * static_cast<float>(0.54 - 0.46 * std::cos(kTwoPi * place));
     }
 }
 
@@ -77,6 +76,7 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
     const int antennas = static_cast<int>(found.weights.size()) / layout_.streams;
     const int row = size_ + 2 * kWidestShift;
     Samples steps(layout_.streams * row);
+    Samples own(size_);
     for (int stream = 0; stream < layout_.streams; ++stream) {
         Sample* sums = &steps[stream * row + kWidestShift];
         const float* weights = &found.weights[stream * antennas];
@@ -84,17 +84,15 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
         for (int antenna = 0; antenna < antennas; ++antenna) {
             const float share = weights[antenna] / total;
             const Sample* bins = &spectra_[(stream * antennas + antenna) * size_];
-            for (int bin = 0; bin < size_; ++bin) {
-                const Sample step = conj_times(
-                    bins[bin], bins[bin + spacing_ - (bin + spacing_ < size_ ? 0 : size_)]);
-                sums[bin] += step * (share / std::sqrt(energy(step) + 1e-20F));
-            }
+            conj_multiply(bins, bins + spacing_, own.data(), size_ - spacing_);
+            conj_multiply(bins + size_ - spacing_, bins, &own[size_ - spacing_], spacing_);
+            add_directions(own.data(), share, sums, size_);
         }
         std::copy_n(sums + size_ - kWidestShift, kWidestShift, sums - kWidestShift);
         std::copy_n(sums, kWidestShift, sums + size_);
     }
 
-    const auto terms = static_cast<float>(pair_bins_.size());
+    const auto terms = energy(pair_steps_.data(), size_);
     const auto streams = static_cast<float>(layout_.streams);
     float best = 4 / std::sqrt(terms * streams); // four standard deviations of a chance match
     std::optional<int> best_shift;
@@ -103,10 +101,7 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
         Sample mean;
         for (int stream = 0; stream < layout_.streams; ++stream) {
             const Sample* sums = &steps[stream * row + kWidestShift + shift];
-            Sample match;
-            for (std::size_t i = 0; i < pair_bins_.size(); ++i) {
-                match += conj_times(pair_steps_[i], sums[pair_bins_[i]]);
-            }
+            const Sample match = correlate(pair_steps_.data(), sums, size_);
             matches[stream] = match / terms;
             mean += matches[stream] / streams;
         }
@@ -125,14 +120,13 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
 /// Power by delay; entry size / 2 is the candidate's position.
 std::vector<float> Synchronizer::delay_profile(const Candidate& found, int shift)
 {
+    const int first = (shift + size_) % size_;
     std::vector<float> profile(size_);
     for (int pair = 0; pair < static_cast<int>(found.weights.size()); ++pair) {
-        std::fill_n(ifft_.input(), size_, Sample());
-        for (std::size_t k = 0; k < used_.size(); ++k) {
-            const int bin = used_[k];
-            const Sample received = spectra_[pair * size_ + (bin + shift + size_) % size_];
-            ifft_.input()[bin] = conj_times(layout_.training[bin], received) * taper_[k];
-        }
+        const Sample* received = &spectra_[pair * size_];
+        conj_multiply(tapered_.data(), received + first, ifft_.input(), size_ - first);
+        conj_multiply(tapered_.data() + size_ - first, received, ifft_.input() + size_ - first,
+                      first);
         const Sample* taps = ifft_.run();
         for (int i = 0; i < size_; ++i) {
             profile[i] += found.weights[pair] * energy(taps[i]);

@@ -35,10 +35,9 @@ private:
     OfdmLayout layout_;
     int size_;
     std::vector<int> used_;
-    int spacing_;                ///< the commonest distance between neighbouring used bins
-    std::vector<int> pair_bins_; ///< used bins that have a used one that far above them
-    Samples pair_steps_;         ///< the training's change from each of them to that neighbour
-    std::vector<float> taper_;
+    int spacing_;        ///< the commonest distance between neighbouring used bins
+    Samples pair_steps_; ///< per bin: the training's change over that distance, if both are used
+    Samples tapered_;    ///< the training, under a window
     FourierTransform fft_;
     FourierTransform ifft_;
     Samples spectra_; ///< (stream, antenna, bin), each of unit energy

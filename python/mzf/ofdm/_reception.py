@@ -83,7 +83,8 @@ class ArrayReceiver:
             raise ValueError(f"samples must be shaped ({self._n_rx}, count), not {rows.shape}")
         with self._lock:
             for piece in _pieces(rows):
-                self._native.push(np.ascontiguousarray(piece, np.complex64))
+                is_ready = piece.dtype == np.complex64 and piece[0].flags.c_contiguous
+                self._native.push(piece if is_ready else np.ascontiguousarray(piece, np.complex64))
                 self._collect(wait=False)
             return self._hand_over()
 
