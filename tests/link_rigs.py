@@ -20,7 +20,7 @@ class ChannelRig:
     def __init__(self, channel, x, n_rx, tags=None, with_h=True, repeat=False):
         n_tx, _, self.subcarriers = x.shape
         self.matrix = (n_rx, n_tx)
-        self.top = gr.top_block()
+        self.top, self.channel = gr.top_block(), channel
         for port, stream in enumerate(x):
             port_tags = (tags or {}).get(port, [])
             source = blocks.vector_source_c(stream.ravel(), repeat, self.subcarriers, port_tags)
@@ -31,7 +31,9 @@ class ChannelRig:
             self.top.connect((channel, port), sink)
 
     def run(self, max_noutput_items=10**7):
-        self.top.run(max_noutput_items)
+        # The argument of top_block.run does not limit a block's calls.
+        self.channel.set_max_noutput_items(max_noutput_items)
+        self.top.run()
         return self.y(), self.h()
 
     def y(self):

@@ -16,7 +16,8 @@ def through_block(sent, max_noutput_items=10**7, n_rx=2, **options):
         top.connect(blocks.vector_source_c(row), (channel, port))
     for port, sink in enumerate(sinks):
         top.connect((channel, port), sink)
-    top.run(max_noutput_items)
+    channel.set_max_noutput_items(max_noutput_items)
+    top.run()
     return np.array([sink.data() for sink in sinks], np.complex64)
 
 

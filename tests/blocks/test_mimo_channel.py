@@ -120,7 +120,8 @@ def test_a_restart_begins_a_new_interval():
     channel = mzf.mimo_channel(1, 1, interval)
     rig = ChannelRig(channel, np.ones((1, 1, 1)), 1, repeat=True)
     # Calls of 7 items are nearly always stopped inside an interval.
-    rig.top.start(7)
+    channel.set_max_noutput_items(7)
+    rig.top.start()
     for _ in range(5):
         wait_until(lambda: len(rig.estimates.data()) > 3 < len(rig.antennas[0].data()) // interval)
         rig.top.stop()
@@ -130,7 +131,7 @@ def test_a_restart_begins_a_new_interval():
         )
         rig.antennas[0].reset()
         rig.estimates.reset()
-        rig.top.start(7)
+        rig.top.start()
     rig.top.stop()
     rig.top.wait()
 
@@ -144,7 +145,8 @@ def test_the_detector_stays_in_step(how):
     for port in range(3):
         top.connect((channel, port), (detector, port))
     top.connect(detector, sink)
-    top.start(30)
+    channel.set_max_noutput_items(30)
+    top.start()
     for _ in range(6):
         target = len(sink.data()) + 500
         wait_until(lambda target=target: len(sink.data()) > target)
@@ -154,7 +156,7 @@ def test_the_detector_stays_in_step(how):
         else:
             top.stop()
             top.wait()
-            top.start(30)
+            top.start()
     top.stop()
     top.wait()
     assert set(sink.data()) == {5}
