@@ -67,13 +67,11 @@ public:
 
     void viterbi(const float* llrs, int bits, Ending ending, std::uint8_t* decided)
     {
-        load(llrs, bits, ending);
-        Row* survivors = at_least(scratch_, kGroupSteps * length_);
+        load(llrs, bits, ending, kViterbiRange);
+        Row* metrics = at_least(scratch_, kStateRows * length_);
         for (int first = 0; first < count_; first += kWindows) {
             const trellis::Batch batch = gather(first, false);
-            Row metrics[trellis::kStates / kBlock];
-            (plain_ ? trellis::find_survivors_plain : trellis::find_survivors)(batch, survivors,
-                                                                               metrics);
+            (plain_ ? trellis::find_survivors_plain : trellis::find_survivors)(batch, metrics);
             if (count_ == 1) {
                 trace_back<1>(batch, metrics);
             } else {
@@ -93,12 +91,12 @@ public:
     void bcjr(const float* llrs, int bits, Ending ending, const float* known, std::uint8_t* decided,
               float* extrinsic)
     {
-        const int llr_count = load(llrs, bits, ending);
+        const int llr_count = load(llrs, bits, ending, LevelRange());
         if (known != nullptr) {
             load_priors(known, bits);
         }
-        Row* scratch = at_least(scratch_, (trellis::kStates / kBlock + 2) * length_);
-        Row* code_bits = scratch + trellis::kStates / kBlock * length_;
+        Row* scratch = at_least(scratch_, (kStateRows + 2) * length_);
+        Row* code_bits = scratch + kStateRows * length_;
         Row* inputs = code_bits + length_;
         Level* results = at_least(results_, kBlock * groups_);
         std::uint8_t* delayed = at_least(inputs_, kGroupSteps * groups_);
@@ -130,6 +128,8 @@ private:
     /// What a window decodes and discards at each cut. Paths at rate 5/6 take longest to merge.
     static constexpr int kMargin = 160 / kGroupSteps;
     static constexpr int kMostKept = 4096 / kGroupSteps;
+    static constexpr int kStateRows = trellis::kStates / kBlock;
+    static constexpr LevelRange kViterbiRange{trellis::kViterbiLevel, 6, 3, 3};
     static constexpr int kMostBits = 1 << 28;
 
     template <class T>
@@ -153,7 +153,7 @@ private:
     }
 
     /// Returns the number of LLRs.
-    int load(const float* llrs, int bits, Ending ending)
+    int load(const float* llrs, int bits, Ending ending, LevelRange range)
     {
         const int coded = coded_size(in_range("the number of bits", bits, 0, kMostBits));
         const int given = ending == Ending::open ? 2 * bits : coded;
@@ -164,10 +164,10 @@ private:
 
         // An open end is a tail that was erased. Past the tail the encoder would send zeros.
         Level* levels = at_least(levels_, kBlock * groups_);
-        scale_ = level_scale(llrs, given);
-        to_levels(llrs, given, scale_, kTopLevel, levels);
+        scale_ = level_scale(llrs, given, range);
+        to_levels(llrs, given, scale_, range.top, levels);
         std::fill(levels + given, levels + kBlock * groups_,
-                  ending == Ending::open ? 0 : -kTopLevel);
+                  ending == Ending::open ? 0 : -range.top);
         return given;
     }
 
@@ -209,26 +209,34 @@ private:
     template <int kCount>
     void trace_back(const trellis::Batch& batch, const Row* metrics)
     {
+        static constexpr auto kInputs = [] {
+            std::array<std::array<std::uint8_t, kGroupSteps>, 16> inputs{};
+            for (int i = 0; i < 16 * kGroupSteps; ++i) {
+                inputs[i / kGroupSteps][i % kGroupSteps] =
+                    (i / kGroupSteps >> (kGroupSteps - 1 - i % kGroupSteps)) % 2;
+            }
+            return inputs;
+        }();
+        const int groups = length_;
+        const auto metric = [=](int group, int w, unsigned state) {
+            return metrics[kStateRows * group + state / kBlock].of[w][state % kBlock];
+        };
         unsigned states[kCount] = {};
         for (int w = 0; w < kCount; ++w) {
-            const auto metric = [&](unsigned state) {
-                return metrics[state / kBlock].of[w][state % kBlock];
-            };
             for (unsigned state = 1; state < trellis::kStates && !batch.ends_at_zero[w]; ++state) {
-                states[w] = metric(state) > metric(states[w]) ? state : states[w];
+                states[w] = metric(groups - 1, w, state) > metric(groups - 1, w, states[w])
+                                ? state
+                                : states[w];
             }
         }
-        const int steps = kGroupSteps * length_;
-        std::uint8_t* inputs = at_least(inputs_, kCount * steps);
-        const Row* survivors = scratch_.data();
-        for (int step = steps - 1; step >= 0; --step) {
+        std::uint8_t* inputs = at_least(inputs_, kCount * kGroupSteps * groups);
+        for (int group = groups - 1; group >= 0; --group) {
 #pragma GCC unroll 4
             for (int w = 0; w < kCount; ++w) {
-                const unsigned state = states[w];
-                inputs[w * steps + step] = state & 1U;
-                const unsigned word = static_cast<std::uint16_t>(
-                    survivors[step].of[w][trellis::survivor_lane(state)]);
-                states[w] = (state >> 1U) | ((word >> trellis::survivor_bit(state) & 1U) << 5U);
+                std::memcpy(inputs + kGroupSteps * (w * groups + group), &kInputs[states[w] % 16],
+                            kGroupSteps);
+                states[w] =
+                    static_cast<unsigned>(metric(group, w, states[w])) % 16 * 4 + states[w] / 16;
             }
         }
     }

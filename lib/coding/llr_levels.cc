@@ -63,15 +63,11 @@ namespace gr::mzf
 HWY_EXPORT(round_llrs);
 HWY_EXPORT(widen_levels);
 
-float level_scale(const float* llrs, int count)
+float level_scale(const float* llrs, int count, LevelRange range)
 {
     constexpr int kMostSamples = 256;
     constexpr int kBias = 127;
     constexpr int kNotFinite = 255;
-    // As powers of two: the levels of strong and weak LLRs, and of a true LLR of 1.
-    constexpr int kStrong = 9;
-    constexpr int kWeak = 4;
-    constexpr int kUnit = 4;
 
     std::array<std::uint16_t, kNotFinite + 1> with_exponent{};
     const int samples = std::min(count, kMostSamples);
@@ -84,7 +80,7 @@ float level_scale(const float* llrs, int count)
     }
     const int usable = samples - with_exponent[0] - with_exponent[kNotFinite];
     if (usable == 0) {
-        return 1U << kUnit;
+        return std::ldexp(1.0F, range.unit);
     }
     const auto exponent_at = [&](int rank) {
         int exponent = 0;
@@ -93,11 +89,17 @@ float level_scale(const float* llrs, int count)
         }
         return exponent - kBias;
     };
-    const int weak = exponent_at(usable / 16);
+    // Errors turn on the LLRs halfway through what the code can spare, of which erasures, and so
+    // puncturing, have used some.
+    const int weak = exponent_at(
+        std::min(std::max(samples / 4 - with_exponent[0] / 2, usable / 16), usable - 1));
     const int strong = exponent_at(usable - 1 - usable / 32);
+    const int fitting = range.strong - strong;
+    // If even the strong ones are below 4, they are no true LLRs of a frame that can be decoded.
+    const int finest = strong < 2 ? fitting + 3 : range.unit;
+    const int exponent = std::max(fitting, std::min(finest, range.weak - weak));
     // The bounds keep the scale, and any level divided by it, finite.
-    return std::ldexp(
-        1.0F, std::clamp(std::max(kStrong - strong, std::min(kUnit, kWeak - weak)), -112, 120));
+    return std::ldexp(1.0F, std::clamp(exponent, -112, 120));
 }
 
 void to_levels(const float* llrs, int count, float scale, Level limit, Level* levels)

@@ -10,10 +10,18 @@ namespace gr::mzf
 using Level = std::int16_t;
 constexpr Level kTopLevel = 2047;
 
-/// Levels per unit of LLR, a power of two: enough for the strong LLRs to reach about a quarter of
-/// kTopLevel. If that would round the weak ones away, the strong ones are clipped instead, though
-/// never below 128, where a true LLR leaves no doubt.
-float level_scale(const float* llrs, int count);
+/// What levels a decoder has room for. All but `top` are powers of two.
+struct LevelRange {
+    Level top = kTopLevel;
+    int strong = 9; ///< where the strong LLRs should lie
+    int weak = 6;   ///< where the weak ones should at least
+    int unit = 4;   ///< what is enough for a true LLR of 1
+};
+
+/// Levels per unit of LLR, a power of two that makes the strong LLRs fit. If that would round the
+/// weak ones away, the strong ones are clipped instead, though only where a true LLR leaves no
+/// doubt.
+float level_scale(const float* llrs, int count, LevelRange range = {});
 
 /// Rounds llrs * scale, clipped to `limit`. NaN gives 0.
 void to_levels(const float* llrs, int count, float scale, Level limit, Level* levels);

@@ -16,9 +16,9 @@ namespace gr::mzf::trellis::HWY_NAMESPACE
 {
 #if HWY_TARGET == HWY_SCALAR
 
-void survivors_kernel(const Batch& batch, Row* survivors, Row* metrics)
+void survivors_kernel(const Batch& batch, Row* metrics)
 {
-    find_survivors_plain(batch, survivors, metrics);
+    find_survivors_plain(batch, metrics);
 }
 
 void extrinsics_kernel(const Batch& batch, Row* /*scratch*/, Row* extrinsic, Row* inputs)
@@ -75,8 +75,16 @@ constexpr Block by_label(int flip)
     return block;
 }
 
-constexpr Block kSignOfA = block_of([](int lane) { return code_label(2 * lane) / 2 * 2 - 1; });
-constexpr Block kSignOfB = block_of([](int lane) { return code_label(2 * lane) % 2 * 2 - 1; });
+/// Fetches m from a table with the labels 0, 3, 2 and 1 of two steps.
+constexpr Block scores_of(int step, int flip)
+{
+    return block_of(
+        [=](int lane) { return from_lane(4 * step + (4 - (code_label(2 * lane) ^ flip)) % 4); });
+}
+
+constexpr Block kScores[2][2] = {{scores_of(0, 0), scores_of(0, 2)},
+                                 {scores_of(1, 0), scores_of(1, 2)}};
+constexpr Block kMinusPlus = block_of([](int lane) { return lane % 2 * 2 - 1; });
 constexpr Block kEvenThenOdd =
     block_of([](int lane) { return from_lane(lane % 4 * 2 + lane / 4); });
 constexpr Block kSwapPairs = block_of([](int lane) { return from_lane(lane ^ 1); });
@@ -145,12 +153,13 @@ struct Columns {
         }
     }
 
-    HWY_INLINE Metrics edge(const std::array<bool, kWindows>& at_zero) const
+    HWY_INLINE Metrics edge(const std::array<bool, kWindows>& at_zero,
+                            Level elsewhere = INT16_MIN) const
     {
         Row rows[8];
         for (int window = first; window < first + kWindowsAtOnce; ++window) {
             for (Row& row : rows) {
-                hn::Store(hn::Set(hn::Full128<Level>(), at_zero[window] ? INT16_MIN : 0),
+                hn::Store(hn::Set(hn::Full128<Level>(), at_zero[window] ? elsewhere : 0),
                           hn::Full128<Level>(), row.of[window]);
             }
             rows[0].of[window][0] = 0;
@@ -159,8 +168,7 @@ struct Columns {
     }
 };
 
-/// Makes the best metric 0. Hopeless ones saturate, which does no harm.
-HWY_INLINE void normalise(Metrics& metrics)
+HWY_INLINE Vector best_of(const Metrics& metrics)
 {
     const Vector* v = metrics.of;
     Vector best = hn::Max(hn::Max(hn::Max(v[0], v[1]), hn::Max(v[2], v[3])),
@@ -168,67 +176,94 @@ HWY_INLINE void normalise(Metrics& metrics)
     const hn::Repartition<std::int32_t, Tag> pairs;
     best = hn::Max(best, hn::BitCast(kTag, hn::Shuffle1032(hn::BitCast(pairs, best))));
     best = hn::Max(best, hn::BitCast(kTag, hn::Shuffle2301(hn::BitCast(pairs, best))));
-    best = hn::Max(best, shuffled(best, kSwapPairs));
+    return hn::Max(best, shuffled(best, kSwapPairs));
+}
+
+/// Makes the best metric 0. Hopeless ones saturate, which does no harm.
+HWY_INLINE void normalise(Metrics& metrics)
+{
+    const Vector best = best_of(metrics);
     MZF_UNROLLED
     for (Vector& metric : metrics.of) {
         metric = hn::SaturatedSub(metric, best);
     }
 }
 
-template <bool kPriors>
-struct Branches {
-    Vector score[2];
-    Vector penalty[2];
+/// Viterbi's metrics cannot overflow, and plain sums are quicker than saturated ones.
+enum class Recursion : std::uint8_t { viterbi, bcjr, bcjr_with_priors };
 
-    HWY_INLINE Branches(const Batch& batch, Columns columns, int group, int step)
+/// The branches of one group's steps.
+template <Recursion kKind>
+class Branches
+{
+public:
+    HWY_INLINE Branches(const Batch& batch, Columns columns, int group)
     {
-        const Vector levels = columns.load(batch.levels[group]);
-        const Vector a = hn::Mul(spread(levels, 2 * step), repeated(kSignOfA));
-        const Vector b = hn::Mul(spread(levels, 2 * step + 1), repeated(kSignOfB));
-        score[0] = hn::Add(b, a);
-        score[1] = hn::Sub(b, a);
-        if constexpr (kPriors) {
-            const Vector penalties = columns.load(batch.penalties[group]);
-            penalty[0] = spread(penalties, 2 * step);
-            penalty[1] = spread(penalties, 2 * step + 1);
-        }
+        const Vector ab = hn::ShiftLeft < kKind == Recursion::viterbi
+                              ? kOriginBits
+                              : 0 > (columns.load(batch.levels[group]));
+        const Vector ba = shuffled(ab, kSwapPairs);
+        const Vector alike = hn::Mul(hn::Add(ab, ba), repeated(kMinusPlus));
+        const Vector unlike = hn::Sub(ab, ba);
+        tables_[0] = zip_lower<std::int32_t>(alike, unlike);
+        tables_[1] = zip_upper<std::int32_t>(alike, unlike);
+        penalties_ =
+            kKind == Recursion::bcjr_with_priors ? columns.load(batch.penalties[group]) : ab;
     }
 
-    HWY_INLINE Vector with_prior(Vector metric, int input) const
+    HWY_INLINE Vector score(int step, int butterflies) const
     {
-        if constexpr (kPriors) {
-            return hn::SaturatedSub(metric, penalty[input]);
-        }
-        return metric;
+        return shuffled(tables_[step / 2], kScores[step % 2][butterflies / 2]);
     }
+
+    HWY_INLINE Vector with_prior(Vector metric, int step, int input) const
+    {
+        return kKind == Recursion::bcjr_with_priors
+                   ? minus(metric, spread(penalties_, 2 * step + input))
+                   : metric;
+    }
+
+    static HWY_INLINE Vector plus(Vector a, Vector b)
+    {
+        return kKind == Recursion::viterbi ? hn::Add(a, b) : hn::SaturatedAdd(a, b);
+    }
+    static HWY_INLINE Vector minus(Vector a, Vector b)
+    {
+        return kKind == Recursion::viterbi ? hn::Sub(a, b) : hn::SaturatedSub(a, b);
+    }
+
+private:
+    Vector tables_[2];
+    Vector penalties_;
 };
 
-/// Returns the survivors, which cost nothing if they are not used.
-template <bool kPriors>
-HWY_INLINE Vector step_forward(Metrics& metrics, const Branches<kPriors>& branches)
+template <Recursion kKind>
+HWY_INLINE Metrics step_forward(const Metrics& from, const Branches<kKind>& branches, int step)
 {
-    const hn::RebindToUnsigned<Tag> words;
-    auto survivors = hn::Zero(words);
-    const auto select = [&](Vector low, Vector high) HWY_ATTR {
-        // Averaging with all ones, or with zero, shifts that bit in at the top.
-        survivors = hn::AverageRound(survivors,
-                                     hn::BitCast(words, hn::VecFromMask(kTag, hn::Gt(high, low))));
-        return hn::Max(low, high);
-    };
-    const Metrics from = metrics;
+    using B = Branches<kKind>;
+    Metrics to;
     MZF_UNROLLED
     for (int j = 0; j < 4; ++j) {
-        const Vector m = branches.score[j / 2];
+        const Vector m = branches.score(step, j);
         const Vector low = from.of[j];
         const Vector high = from.of[j + 4];
         const Vector zero =
-            branches.with_prior(select(hn::SaturatedAdd(low, m), hn::SaturatedSub(high, m)), 0);
+            branches.with_prior(hn::Max(B::plus(low, m), B::minus(high, m)), step, 0);
         const Vector one =
-            branches.with_prior(select(hn::SaturatedSub(low, m), hn::SaturatedAdd(high, m)), 1);
-        metrics.of[2 * j] = zip_lower<Level>(zero, one);
-        metrics.of[2 * j + 1] = zip_upper<Level>(zero, one);
+            branches.with_prior(hn::Max(B::minus(low, m), B::plus(high, m)), step, 1);
+        to.of[2 * j] = zip_lower<Level>(zero, one);
+        to.of[2 * j + 1] = zip_upper<Level>(zero, one);
     }
-    return hn::BitCast(kTag, survivors);
+    return to;
+}
+
+template <Recursion kKind>
+HWY_INLINE void cross_group(Metrics& metrics, const Branches<kKind>& branches)
+{
+    MZF_UNROLLED
+    for (int step = 0; step < kGroupSteps; ++step) {
+        metrics = step_forward(metrics, branches, step);
+    }
 }
 
 /// The best whole paths through one step. Lane i has label i % 4, or delayed input i % 2.
@@ -237,8 +272,8 @@ struct BestPaths {
     Vector by_input;
 };
 
-template <bool kPriors>
-HWY_INLINE BestPaths step_back(Metrics& metrics, const Branches<kPriors>& branches,
+template <Recursion kKind>
+HWY_INLINE BestPaths step_back(Metrics& metrics, const Branches<kKind>& branches, int step,
                                const Metrics& before)
 {
     const Metrics after = metrics;
@@ -246,11 +281,11 @@ HWY_INLINE BestPaths step_back(Metrics& metrics, const Branches<kPriors>& branch
     Vector crossed[4];
     MZF_UNROLLED
     for (int j = 0; j < 4; ++j) {
-        const Vector m = branches.score[j / 2];
+        const Vector m = branches.score(step, j);
         const Vector first = shuffled(after.of[2 * j], kEvenThenOdd);
         const Vector second = shuffled(after.of[2 * j + 1], kEvenThenOdd);
-        const Vector zero = branches.with_prior(zip_lower<std::int64_t>(first, second), 0);
-        const Vector one = branches.with_prior(zip_upper<std::int64_t>(first, second), 1);
+        const Vector zero = branches.with_prior(zip_lower<std::int64_t>(first, second), step, 0);
+        const Vector one = branches.with_prior(zip_upper<std::int64_t>(first, second), step, 1);
         const Vector low_zero = hn::SaturatedAdd(zero, m);
         const Vector low_one = hn::SaturatedSub(one, m);
         const Vector high_zero = hn::SaturatedSub(zero, m);
@@ -282,52 +317,53 @@ HWY_INLINE Vector margins(const Vector (&steps)[kGroupSteps])
     return hn::SaturatedSub(zip_upper<Level>(by_a, by_b), zip_lower<Level>(by_a, by_b));
 }
 
-void survivors_kernel(const Batch& shared, Row* survivors, Row* last_metrics)
+void survivors_kernel(const Batch& shared, Row* kept)
 {
+    constexpr int kWeight = 1 << kOriginBits;
+    static constexpr Block kFirstOrigins =
+        block_of([](int lane) { return kViterbiBest * kWeight + lane / 4; });
     const Batch batch = shared; // a copy, which no store can alias
+    const Vector no_origin = hn::Set(kTag, -kWeight);
     for (Columns columns{0}; columns.first < batch.windows; columns.first += kWindowsAtOnce) {
-        Metrics metrics = columns.edge(batch.starts_at_zero);
+        Metrics metrics = columns.edge(batch.starts_at_zero, -kViterbiHandicap * kWeight);
         for (int group = 0; group < batch.groups; ++group) {
+            Vector fresh = hn::Sub(repeated(kFirstOrigins), hn::And(best_of(metrics), no_origin));
             MZF_UNROLLED
-            for (int step = 0; step < kGroupSteps; ++step) {
-                columns.store(step_forward(metrics, Branches<false>(batch, columns, group, step)),
-                              survivors[kGroupSteps * group + step]);
+            for (Vector& metric : metrics.of) {
+                metric = hn::Add(hn::And(metric, no_origin), fresh);
+                fresh = hn::Add(fresh, hn::Set(kTag, kBlock / 4));
             }
-            normalise(metrics);
+            cross_group(metrics, Branches<Recursion::viterbi>(batch, columns, group));
+            columns.store_metrics(metrics, kept + 8 * group);
         }
-        columns.store_metrics(metrics, last_metrics);
     }
 }
 
 /// Keeps the forward metrics once a group and computes the rest again, to stay in the cache.
-template <bool kPriors>
+template <Recursion kKind>
 HWY_NOINLINE void forward_and_back(const Batch batch, Columns columns, Row* kept, Row* extrinsic,
                                    Row* inputs)
 {
     Metrics metrics = columns.edge(batch.starts_at_zero);
     for (int group = 0; group < batch.groups; ++group) {
         columns.store_metrics(metrics, kept + 8 * group);
-        MZF_UNROLLED
-        for (int step = 0; step < kGroupSteps; ++step) {
-            step_forward(metrics, Branches<kPriors>(batch, columns, group, step));
-        }
+        cross_group(metrics, Branches<kKind>(batch, columns, group));
         normalise(metrics);
     }
     metrics = columns.edge(batch.ends_at_zero);
     for (int group = batch.groups - 1; group >= 0; --group) {
+        const Branches<kKind> branches(batch, columns, group);
         Metrics before[kGroupSteps];
         before[0] = columns.load_metrics(kept + 8 * group);
         MZF_UNROLLED
         for (int step = 1; step < kGroupSteps; ++step) {
-            before[step] = before[step - 1];
-            step_forward(before[step], Branches<kPriors>(batch, columns, group, step - 1));
+            before[step] = step_forward(before[step - 1], branches, step - 1);
         }
         Vector by_label[kGroupSteps];
         Vector by_input[kGroupSteps];
         MZF_UNROLLED
         for (int step = kGroupSteps - 1; step >= 0; --step) {
-            const BestPaths best =
-                step_back(metrics, Branches<kPriors>(batch, columns, group, step), before[step]);
+            const BestPaths best = step_back(metrics, branches, step, before[step]);
             by_label[step] = best.by_label;
             by_input[step] = best.by_input;
         }
@@ -343,9 +379,10 @@ void extrinsics_kernel(const Batch& batch, Row* scratch, Row* extrinsic, Row* in
 {
     for (Columns columns{0}; columns.first < batch.windows; columns.first += kWindowsAtOnce) {
         if (batch.penalties != nullptr) {
-            forward_and_back<true>(batch, columns, scratch, extrinsic, inputs);
+            forward_and_back<Recursion::bcjr_with_priors>(batch, columns, scratch, extrinsic,
+                                                          inputs);
         } else {
-            forward_and_back<false>(batch, columns, scratch, extrinsic, inputs);
+            forward_and_back<Recursion::bcjr>(batch, columns, scratch, extrinsic, inputs);
         }
     }
 }
@@ -361,9 +398,9 @@ namespace gr::mzf::trellis
 HWY_EXPORT(survivors_kernel);
 HWY_EXPORT(extrinsics_kernel);
 
-void find_survivors(const Batch& batch, Row* survivors, Row* metrics)
+void find_survivors(const Batch& batch, Row* metrics)
 {
-    HWY_DYNAMIC_DISPATCH(survivors_kernel)(batch, survivors, metrics);
+    HWY_DYNAMIC_DISPATCH(survivors_kernel)(batch, metrics);
 }
 
 void find_extrinsics(const Batch& batch, Row* scratch, Row* extrinsic, Row* inputs)

@@ -33,19 +33,17 @@ struct Batch {
     const Row* penalties; ///< likewise, or null: what an input of 0 and of 1 costs
 };
 
-/// Where a step's row of survivors says that `state` came from the predecessor with bit 5 set.
-constexpr int survivor_lane(unsigned state)
-{
-    return (state >> 1U) & 7U;
-}
-constexpr unsigned survivor_bit(unsigned state)
-{
-    return 8 + 2 * (state >> 4U) + (state & 1U);
-}
+/// Viterbi spends no comparisons on remembering its choices. At the start of a group each metric
+/// gets its state's top four bits as its own lowest four, and the maxima carry them along.
+constexpr int kOriginBits = kGroupSteps;
+/// That leaves 12 bits, for metrics from 26 levels below the best at the start to 8 above.
+constexpr Level kViterbiLevel = 120;
+constexpr int kViterbiBest = 2047 - 8 * kViterbiLevel;
+constexpr int kViterbiHandicap = 6 * kViterbiLevel; ///< of states that a frame cannot start in
 
-/// Writes a row of survivors for each step, and the last metrics by state in eight rows.
-void find_survivors(const Batch& batch, Row* survivors, Row* metrics);
-void find_survivors_plain(const Batch& batch, Row* survivors, Row* metrics);
+/// Writes each group's last metrics, by state, in eight rows.
+void find_survivors(const Batch& batch, Row* metrics);
+void find_survivors_plain(const Batch& batch, Row* metrics);
 
 /// Writes a row for each group to `extrinsic`, at twice the scale of the levels, and to `inputs`,
 /// where a step's second level is positive for a 1. `scratch` has eight rows for each group.

@@ -13,10 +13,10 @@ namespace
 using Scores = std::array<int, kStates>;
 constexpr int kNever = -(1 << 29);
 
-Scores edge_scores(bool at_zero)
+Scores edge_scores(bool at_zero, int elsewhere = kNever)
 {
     Scores scores{};
-    std::fill(scores.begin() + 1, scores.end(), at_zero ? kNever : 0);
+    std::fill(scores.begin() + 1, scores.end(), at_zero ? elsewhere : 0);
     return scores;
 }
 
@@ -35,18 +35,14 @@ int branch_score(const Batch& batch, int window, int step, int inputs)
            (batch.penalties != nullptr ? pair_at(batch.penalties, window, step)[inputs % 2] : 0);
 }
 
-Scores step_forward(const Batch& batch, int window, int step, const Scores& from,
-                    Level* survivors = nullptr)
+Scores step_forward(const Batch& batch, int window, int step, const Scores& from, int weight = 1)
 {
     Scores to;
     for (int state = 0; state < kStates; ++state) {
-        const int low = from[state / 2] + branch_score(batch, window, step, state);
-        const int high =
-            from[(state + kStates) / 2] + branch_score(batch, window, step, state + kStates);
-        to[state] = std::max(low, high);
-        if (survivors != nullptr && high > low) {
-            survivors[survivor_lane(state)] |= 1U << survivor_bit(state);
-        }
+        const auto through = [&](int branch) {
+            return from[branch / 2] + weight * branch_score(batch, window, step, branch);
+        };
+        to[state] = std::max(through(state), through(state + kStates));
     }
     return to;
 }
@@ -58,18 +54,24 @@ Level saturated(int value)
 
 } // namespace
 
-void find_survivors_plain(const Batch& batch, Row* survivors, Row* metrics)
+void find_survivors_plain(const Batch& batch, Row* metrics)
 {
-    const int steps = kGroupSteps * batch.groups;
-    std::fill_n(survivors, steps, Row{});
+    constexpr int kWeight = 1 << kOriginBits;
     for (int window = 0; window < batch.windows; ++window) {
-        Scores scores = edge_scores(batch.starts_at_zero[window]);
-        for (int step = 0; step < steps; ++step) {
-            scores = step_forward(batch, window, step, scores, survivors[step].of[window]);
-        }
-        const int best = *std::max_element(scores.begin(), scores.end());
-        for (int state = 0; state < kStates; ++state) {
-            metrics[state / kBlock].of[window][state % kBlock] = saturated(scores[state] - best);
+        Scores scores = edge_scores(batch.starts_at_zero[window], -kViterbiHandicap * kWeight);
+        for (int group = 0; group < batch.groups; ++group) {
+            const int best = *std::max_element(scores.begin(), scores.end()) >> kOriginBits;
+            for (int state = 0; state < kStates; ++state) {
+                scores[state] =
+                    ((scores[state] >> kOriginBits) - best + kViterbiBest) * kWeight + state / 4;
+            }
+            for (int step = 0; step < kGroupSteps; ++step) {
+                scores = step_forward(batch, window, kGroupSteps * group + step, scores, kWeight);
+            }
+            for (int state = 0; state < kStates; ++state) {
+                metrics[8 * group + state / kBlock].of[window][state % kBlock] =
+                    saturated(scores[state]);
+            }
         }
     }
 }

@@ -95,6 +95,17 @@ def test_nothing_is_lost_to_a_float_decoder_at_any_scale(rng, rate, snr_db, stro
             assert np.sum(decided != reference) < 0.3 * errors
 
 
+def test_fading_does_not_round_the_weak_llrs_away(rng):
+    sent = rng.integers(0, 2, (100, 1000))
+    signs = 2.0 * coding.encode(sent) - 1
+    mean = 25 * rng.exponential(size=signs.shape)
+    llr = rng.normal(mean * signs, np.sqrt(2 * mean)) * coding.puncture_mask("5/6", 1000)
+    reference = float_viterbi(llr)
+    for scale in (1, 1e-3, 1e3):
+        differing = np.sum(coding.viterbi(llr * scale) != reference)
+        assert differing < 0.3 * np.sum(reference != sent)
+
+
 def test_a_million_bits_cross_every_cut(rng):
     sent, llr = noisy_frames(rng, 1, 1_000_003, 7, "5/6")
     bits, extrinsic = coding.bcjr(llr)
