@@ -14,7 +14,7 @@ endif()
 target_compile_definitions(mzf-internal INTERFACE "HWY_DISABLED_TARGETS=(${unused_targets})")
 
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.
-file(GLOB engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc coding/*.cc
+file(GLOB engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc flat/*.cc coding/*.cc
      channels/*.cc)
 add_library(mzf-engine OBJECT ${engine_sources})
 # No unity build: Highway includes a file again for each SIMD target.

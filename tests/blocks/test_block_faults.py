@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A running flowgraph never hangs, crashes or drops samples silently."""
 
+import os
+import signal
+import subprocess
+import sys
 import threading
 import time
 
@@ -9,6 +13,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, mzf, zeromq
 
+from commands import ROOT
 from flowgraphs import Bench, as_streams, c32, estimate, post, tag, wait_until
 from signals import gaussian, link
 
@@ -254,11 +259,41 @@ def test_a_setter_takes_effect(rng):
     )
 
 
+SUSPENDED = """
+import os, signal
+import numpy as np
+from gnuradio import mzf
+from flowgraphs import Bench, post, wait_until
+
+block, optimizer = mzf.detector(1, 1, 4, 10, timeout=1), mzf.q_optimizer(1, 1, 4)
+bench = Bench(block, [[0.7 + 0.7j] * 10], [1])
+requests = bench.listen(block, "channel")
+bench.top.msg_connect(optimizer, "weights", block, "weights")
+bench.top.start()
+wait_until(requests)
+os.kill(os.getpid(), signal.SIGSTOP)
+wait_until(lambda before=len(requests()): len(requests()) > before)
+post(optimizer, "channel", requests()[0])
+wait_until(lambda: block.counts()["vectors"] == 10)
+print(block.counts()["timeouts"], block.counts()["unreliable"], flush=True)
+bench.stop()
+"""
+
+
+def test_a_suspended_process_does_not_time_out():
+    program = [sys.executable, "-c", SUSPENDED]
+    with subprocess.Popen(program, cwd=ROOT / "tests", stdout=subprocess.PIPE, text=True) as child:
+        assert os.WIFSTOPPED(os.waitpid(child.pid, os.WUNTRACED)[1])
+        time.sleep(1.1)
+        child.send_signal(signal.SIGCONT)
+        assert child.communicate()[0].split() == ["0", "0"]
+
+
 def test_stop_while_waiting(rng):
     block = index_detector(0, csi="message", timeout=1e6)
     bench = Bench(block, gaussian(rng, 2, 100), repeat=True)
     bench.top.start()
-    time.sleep(0.1)
+    wait_until(lambda: bench.sources[1].nitems_written(0) > 0)
     bench.stop()
     assert bench.output().size == 0
 
@@ -269,7 +304,7 @@ def test_lock_and_unlock_while_waiting(rng):
     bench = Bench(block, sent.y[0], repeat=True, rate=1e5)
     bench.top.start()
     for _ in range(3):
-        time.sleep(0.03)
+        wait_until(lambda: bench.sources[1].nitems_written(0) > 0)
         bench.top.lock()
         bench.top.unlock()
     post(block.detector, "channel", c32(sent.H))
@@ -327,7 +362,8 @@ def test_lock_and_unlock_keep_the_alignment(rng, csi):
     block.detector.set_max_output_buffer(4096)
     bench.top.start()
     for _ in range(3):
-        time.sleep(0.02)
+        decided = block.counts()["vectors"]
+        wait_until(lambda decided=decided: block.counts()["vectors"] > decided)
         bench.top.lock()
         bench.top.unlock()
     bench.top.wait()

@@ -64,6 +64,65 @@ def test_buffers_and_scheduling_change_nothing(seed):
     )
 
 
+@pytest.mark.parametrize("detector", mzf.DETECTORS)
+def test_equalized_output_equals_the_array_api(rng, detector):
+    sent = link(rng, 3, 2, 16, 6, 20, 0.05)
+    options = {"detector": detector, "noise_var": 0.05}
+    block = mzf.mimo_detector(3, 2, 16, 20, output="equalized", **options)
+    found = Bench(block, as_streams(sent.y), sent.H, "symbols").run()
+    assert np.array_equal(found, expected_streams(sent, 16, "equalized", **options))
+
+
+def test_llr_scale_multiplies_after_clipping(rng):
+    sent = link(rng, 2, 2, 16, 6, 20, 0.05)
+    options = {"noise_var": 0.05, "llr_clip": 8}
+    block = mzf.mimo_detector(2, 2, 16, 20, output="llr", llr_scale=1 / 8, **options)
+    found = Bench(block, as_streams(sent.y), sent.H, "llr").run()
+    assert np.array_equal(8 * found, expected_streams(sent, 16, "llr", **options))
+    assert found.max() == 1
+
+
+@pytest.mark.parametrize("route", ["stream", "tag", "optimizer"])
+def test_only_occupied_subcarriers_are_detected_in_their_order(rng, route):
+    occupied, count = [6, 7, 1, 3, 2], 1 if route == "optimizer" else 4
+    sent = link(rng, 3, 2, 16, 5 * count, 3000 if route == "stream" else 10, 0.01)
+    H, y = np.zeros((count, 8, 3, 2), complex), np.full((count, 8, *sent.y.shape[1:]), np.nan + 0j)
+    H[:, occupied], y[:, occupied] = sent.H.reshape(count, 5, 3, 2), np.split(sent.y, count)
+    noise_var = rng.uniform(0.01, 0.1, (8, 3))
+    uses, csi = sent.y.shape[2], "message" if route == "optimizer" else route
+    block = mzf.mimo_detector(3, 2, 16, uses, 8, csi, "llr", occupied=occupied, noise_var=noise_var)
+    if route == "optimizer":
+        post(block.optimizer, "channel", c32(H))
+    tags = [tag(uses * i, c32(each)) for i, each in enumerate(H)]
+    bench = Bench(block, as_streams(np.vstack(y), 8), H if route == "stream" else None, "llr", tags)
+    used_noise = np.tile(noise_var[occupied], (count, 1))
+    assert np.array_equal(bench.run(), expected_streams(sent, 16, "llr", 5, noise_var=used_noise))
+    counts = block.counts()
+    assert (counts["unreliable"], counts["mismatched"], counts["checks"]) == (0, 0, count)
+
+
+@pytest.mark.parametrize("connected", [True, False])
+def test_csi_auto_takes_the_input_if_it_is_connected_and_else_tags(rng, connected):
+    sent = link(rng, 2, 2, 16, 5, 20)
+    tags = [tag(20 * i, c32(np.eye(2) if connected else H)) for i, H in enumerate(sent.H)]
+    block = mzf.mimo_detector(2, 2, 16, 20, csi="auto")
+    bench = Bench(block, as_streams(sent.y), sent.H if connected else None, tags=tags)
+    assert np.array_equal(bench.run(), as_streams(sent.bits))
+
+
+def test_an_estimate_that_doubts_itself_is_tagged_and_still_used(rng):
+    sent = link(rng, 2, 2, 16, 1, 20)
+    tags = [tag(0, estimate(sent.H, unreliable="no_pilots"))]
+    bench = Bench(mzf.mimo_detector(2, 2, 16, 0, csi="tag"), sent.y[0], tags=tags)
+    assert np.array_equal(bench.run(), sent.bits[0])
+    assert bench.tags("unreliable") == [(0, "no_pilots")]
+
+
+def test_an_evm_in_per_cent_is_warned_of():
+    with pytest.warns(UserWarning, match="5 % is 0.05"):
+        mzf.mimo_detector(2, 2, 16, 10, tx_evm=5)
+
+
 def test_a_cut_last_interval_comes_out(rng):
     sent = link(rng, 2, 2, 4, 6, 100)
     block = mzf.mimo_detector(2, 2, 4, 100, output="index")
@@ -226,6 +285,11 @@ def test_report_gives_the_shares_searched_and_cut_off(rng):
         ({"csi": "pilot"}, "pilot"),
         ({"output": "bytes"}, "bytes"),
         ({"noise_var": -1}, "-1"),
+        ({"llr_scale": 0}, "llr_scale.*0"),
+        ({"subcarriers": 4, "occupied": [1, 4]}, "0 to 3, got 4"),
+        ({"subcarriers": 4, "occupied": [1, 1]}, "subcarrier 1 twice"),
+        ({"subcarriers": 2, "occupied": [True, False]}, "must list subcarrier indices"),
+        ({"occupied": []}, "must list subcarrier indices"),
         ({"timeout": 0}, "timeout.*0"),
         ({"tag_key": 5}, "tag_key.*5"),
         ({"n_tx": 3}, "3 streams on 2 antennas"),

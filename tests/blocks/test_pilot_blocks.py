@@ -64,3 +64,21 @@ def test_the_estimates_feed_the_detector(rng):
         top.connect((detector, stream), sink)
     top.run()
     np.testing.assert_array_equal([sink.data() for sink in sinks], index)
+
+
+def test_tags_on_skipped_samples_reach_the_first_symbol():
+    marks = [tag(offset, f"mark{offset}", pmt.PMT_T) for offset in (0, 4)]
+    (sink,) = estimate(np.ones((1, 100)), mzf.channel_estimator(1, 1, 10, 4, delay=5), 3, marks)
+    assert values_of(sink, "mark0") == values_of(sink, "mark4") == {0: True}
+
+
+@pytest.mark.parametrize(("noise", "delay", "flagged"), [(0.7, 0, 0), (0.01, 30, 50)])
+def test_pilots_that_are_not_there_are_told_from_noisy_ones(rng, capfd, noise, delay, flagged):
+    sent = pass_through(mzf.pilot_inserter(2, 100), complex_noise(rng, (2, 5000)))
+    rows = np.pad(mixing(rng, 2, 2) @ sent, [(0, 0), (0, delay)])
+    estimator = mzf.channel_estimator(2, 2, 100, delay=delay)
+    sinks = estimate(rows + noise * complex_noise(rng, rows.shape), estimator)
+    doubts = [e.get("unreliable") for e in values_of(sinks[0], "channel").values()]
+    assert doubts.count("no_pilots") == estimator.counts()["no_pilots"]
+    assert doubts.count("no_pilots") == pytest.approx(flagged, rel=0.05)
+    assert ("pilots are not where" in "".join(capfd.readouterr())) == bool(flagged)

@@ -25,6 +25,13 @@ struct DetectorSettings {
     double llr_clip = kDefaultLlrClip;
     /// Seconds to wait for a silent optimizer, or for the first estimate of Csi::message.
     double timeout = kDefaultTimeout;
+    /// The subcarriers to detect, as indices into the input vector and in the output's order.
+    /// Empty for all. Estimates and noise figures cover all in either case.
+    std::vector<int> occupied = {};
+    /// Multiplies the LLRs, after clipping.
+    double llr_scale = 1;
+    /// With Csi::stream, lets its input stay unconnected, which then means Csi::tag.
+    bool or_tags = false;
 };
 
 /// Turns received vectors into decisions per stream, with weights from a q_optimizer.
@@ -39,7 +46,7 @@ public:
     /// Throws std::invalid_argument, naming the value, for a wrong setting.
     static sptr make(const DetectorSettings& settings);
 
-    /// Totals by name; see docs/blocks.md. Safe from any thread.
+    /// Totals by name; see docs/reports.md. Safe from any thread.
     virtual std::map<std::string, std::uint64_t> counts() const = 0;
 };
 

@@ -13,14 +13,16 @@ namespace gr::mzf
 struct OptimizerSettings {
     int n_rx = 0;
     int n_tx = 0;
-    /// `order`, `output` and `labels` apply to estimates from other blocks than a detector,
-    /// whose requests name their own.
+    /// `order`, `output`, `labels` and `occupied` apply to estimates from other blocks than a
+    /// detector, whose requests name their own.
     int order = 0;
     int subcarriers = 1;
     Output output = Output::bits;
     Labels labels;
     Options options;
     Noise noise;
+    /// As DetectorSettings::occupied.
+    std::vector<int> occupied = {};
 };
 
 /// Answers each message on `channel` with one on `weights`, and describes it on `report`.
@@ -36,7 +38,7 @@ public:
     virtual void set_noise(const Noise& noise) = 0;
     virtual Noise noise() const = 0;
 
-    /// Totals by name; see docs/blocks.md. Safe from any thread.
+    /// Totals by name; see docs/reports.md. Safe from any thread.
     virtual std::map<std::string, std::uint64_t> counts() const = 0;
 };
 

@@ -34,6 +34,17 @@ public:
         }
     }
 
+    /// Counts one, and logs the first alone.
+    template <class... Parts>
+    void warn_once(int kind, const Parts&... parts)
+    {
+        add(kind);
+        if (total(kind) == 1) {
+            logger_->warn("{:s}",
+                          text_of(parts..., " (further ones only count as ", name(kind), ")"));
+        }
+    }
+
 private:
     static constexpr std::chrono::seconds kQuiet{5};
 

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/mzf/detector.h>
 
+#include "blocks/common/antenna_inputs.h"
 #include "blocks/common/scheduler.h"
-#include "blocks/detector/antenna_inputs.h"
 #include "blocks/detector/estimate_intake.h"
 #include "blocks/detector/interval_decoder.h"
 #include "blocks/detector/optimizer_link.h"
+#include "blocks/detector/residual_check.h"
 #include "detection/validation.h"
 
 #include <gnuradio/io_signature.h>
@@ -25,6 +26,7 @@ io_signature::sptr checked_inputs(const DetectorSettings& settings)
     check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
     Alphabet(settings.order, settings.labels).items_per_symbol(settings.output);
     check_llr_clip(settings.llr_clip);
+    check_llr_scale(settings.llr_scale);
     if (settings.interval < (settings.csi == Csi::stream ? 1 : 0)) {
         refuse("interval must be at least 1, not ", settings.interval);
     }
@@ -35,7 +37,8 @@ io_signature::sptr checked_inputs(const DetectorSettings& settings)
     if (settings.csi == Csi::stream) {
         sizes.push_back(sizeof(gr_complex) * settings.n_rx * settings.n_tx);
     }
-    return io_signature::makev(sizes.size(), sizes.size(), sizes);
+    return io_signature::makev(settings.or_tags ? settings.n_rx : sizes.size(), sizes.size(),
+                               sizes);
 }
 
 io_signature::sptr checked_outputs(const DetectorSettings& settings)
@@ -53,17 +56,6 @@ int half_input_buffer(const DetectorSettings& settings)
                                 kMostValues / (settings.n_rx * settings.n_tx)));
 }
 
-Request blank_request(const DetectorSettings& settings)
-{
-    Request request;
-    request.shape = {settings.n_rx, settings.n_tx, settings.subcarriers};
-    request.labels = settings.labels;
-    request.soft = settings.output == Output::llr;
-    request.equalized = settings.output == Output::equalized;
-    request.report_each = settings.csi != Csi::stream;
-    return request;
-}
-
 class detector_impl final : public detector
 {
 public:
@@ -73,8 +65,10 @@ public:
           tally_(d_logger), antennas_(*this, settings.n_rx),
           schedule_(look_ahead(settings), tally_),
           intake_(settings_, alphabets_, schedule_, tally_), decoder_(settings_, alphabets_),
-          link_(blank_request(settings), settings.timeout, schedule_, tally_,
-                [this](const pmt::pmt_t& request) { message_port_pub(channel_port_, request); })
+          check_(settings_, alphabets_, tally_), shape_(detected_shape(settings)),
+          link_(settings.timeout, patience_, schedule_, tally_,
+                [this](Request& request) { send(request); }),
+          chooses_csi_(settings.csi == Csi::stream && settings.or_tags)
     {
         set_tag_propagation_policy(TPP_DONT);
         ask_for_long_input(*this, half_input_buffer(settings));
@@ -92,7 +86,7 @@ public:
 
     /// unlock() calls this after the threads have stopped and before it empties the buffers:
     /// the last chance to save the estimates in them.
-    bool check_topology(int /*ninputs*/, int /*noutputs*/) override
+    bool check_topology(int ninputs, int /*noutputs*/) override
     {
         if (antennas_.has_same_buffers()) {
             scan_tags(items_waiting(*this, 0));
@@ -101,6 +95,9 @@ public:
                 read_stream(first_item_waiting(*this, port), items_waiting(*this, port), SIZE_MAX);
             }
             antennas_.note_fill();
+        }
+        if (chooses_csi_) {
+            settings_.csi = ninputs > settings_.n_rx ? Csi::stream : Csi::tag;
         }
         return true;
     }
@@ -111,6 +108,7 @@ public:
             schedule_.clear();
             intake_.reset();
             decoder_.reset();
+            check_.reset();
             was_unreliable_ = false;
         }
         const std::uint64_t lost = antennas_.start();
@@ -126,7 +124,7 @@ public:
                             "is unreliable: connect one, or use mimo_detector");
         }
         link_.restart(connected);
-        started_ = Clock::now();
+        started_ = patience_.now();
         return true;
     }
 
@@ -156,6 +154,7 @@ public:
             return static_cast<int>(produced);
         }
         if (antennas_.has_ended()) {
+            check_.conclude();
             link_.send_counts();
             return WORK_DONE;
         }
@@ -168,6 +167,18 @@ private:
     struct Span {
         std::uint64_t first, output, expansion;
     };
+
+    void send(Request& request)
+    {
+        request.shape = {settings_.n_rx, settings_.n_tx, settings_.subcarriers};
+        request.occupied = settings_.occupied;
+        request.labels = settings_.labels;
+        request.soft = settings_.output == Output::llr;
+        request.equalized = settings_.output == Output::equalized;
+        request.report_each = settings_.csi != Csi::stream;
+        request.measured_snr_db = check_.snr_db();
+        message_port_pub(channel_port_, encode(request));
+    }
 
     void on_estimate(const pmt::pmt_t& message)
     {
@@ -192,8 +203,7 @@ private:
                 return;
             }
             const auto answer = std::make_shared<const Answer>(
-                decode_answer(message, {settings_.n_rx, settings_.n_tx, settings_.subcarriers},
-                              alphabets_, settings_.output));
+                decode_answer(message, shape_, alphabets_, settings_.output));
             if (answer->requested) {
                 link_.on_answer(answer);
             } else if (settings_.csi == Csi::message) {
@@ -237,12 +247,15 @@ private:
                                           tags, most_scheduled));
     }
 
-    void begin(Interval interval)
+    void begin(Interval interval, std::uint64_t position)
     {
         decoder_.begin(interval);
         intake_.note_begun(interval.start);
         interval_tags_ = std::move(interval.tags);
         announced_ = false;
+        const Status status = decoder_.status();
+        fault_ = status == Status::ok ? interval.doubt : pmt::intern(status_name(status));
+        check_.begin(std::move(interval), position, !fault_);
     }
 
     /// Begins whichever interval is due, and returns the item at which to look again.
@@ -252,7 +265,7 @@ private:
             schedule_.fail_due(position, Status::no_optimizer);
         }
         if (auto due = schedule_.take_due(position)) {
-            begin(std::move(*due));
+            begin(std::move(*due), position);
         }
         const std::uint64_t stop = std::min(schedule_.next_stop(position), intake_.known_until());
         if (decoder_.has_begun() || stop == position) {
@@ -263,7 +276,7 @@ private:
         }
         Interval before_first;
         before_first.order = settings_.order;
-        begin(std::move(before_first));
+        begin(std::move(before_first), position);
         return stop;
     }
 
@@ -272,7 +285,7 @@ private:
         if (settings_.csi != Csi::message || schedule_.size() > 0) {
             return schedule_.awaits_answer() && schedule_.next_stop(0) == UINT64_MAX;
         }
-        if (Clock::now() - started_ < std::chrono::duration<double>(settings_.timeout)) {
+        if (patience_.now() - started_ < Patience::Duration(settings_.timeout)) {
             return true;
         }
         tally_.warn(DetectorTally::timeouts, 1, "no estimate or weights in ", settings_.timeout,
@@ -303,6 +316,7 @@ private:
             announce(position, spans_.back().output);
             count = decoder_.decode(inputs, consumed, count, outputs, produced, room - produced,
                                     counts);
+            check_.observe(inputs, consumed, position, count);
             consumed += count;
             produced += decoder_.holds_output() ? decoder_.flush(outputs, produced, room - produced)
                                                 : count * decoder_.expansion();
@@ -338,12 +352,14 @@ private:
         for (const tag_t& tag : interval_tags_) {
             tag_outputs(output, tag.key, tag.value, tag.srcid);
         }
-        const bool unreliable = decoder_.status() != Status::ok;
+        const bool unreliable = fault_ != nullptr;
         if (unreliable) {
-            const char* reason = status_name(decoder_.status());
+            const bool lacks_tags = chooses_csi_ && settings_.csi == Csi::tag &&
+                                    decoder_.status() == Status::no_estimate;
             tally_.warn(DetectorTally::unreliable, 1, "the interval from item ", position,
-                        " is unreliable: ", reason);
-            tag_outputs(output, pmt::intern("unreliable"), pmt::intern(reason), alias_pmt());
+                        " is unreliable: ", fault_,
+                        lacks_tags ? "; connect the H input, or tag input 0 with estimates" : "");
+            tag_outputs(output, pmt::intern("unreliable"), fault_, alias_pmt());
         } else if (was_unreliable_ && settings_.csi == Csi::message) {
             // Nothing else shows where an interval from a message ends.
             tag_outputs(output, pmt::intern("recovered"), pmt::PMT_T, alias_pmt());
@@ -365,7 +381,7 @@ private:
 
     const pmt::pmt_t channel_port_ = pmt::intern("channel");
     const pmt::pmt_t weights_port_ = pmt::intern("weights");
-    const DetectorSettings settings_;
+    DetectorSettings settings_; ///< `csi` is settled in check_topology
     const pmt::pmt_t tag_key_;
     Alphabets alphabets_;
     DetectorTally tally_;
@@ -373,9 +389,14 @@ private:
     Schedule schedule_;
     EstimateIntake intake_;
     IntervalDecoder decoder_;
+    ResidualCheck check_;
+    const LinkShape shape_; ///< of the occupied subcarriers
+    Patience patience_;
     OptimizerLink link_;
+    const bool chooses_csi_;
     IdleWait idle_;
-    Clock::time_point started_;
+    Patience::Duration started_{};
+    pmt::pmt_t fault_; ///< why the interval in hand is unreliable, or null
     bool announced_ = false;
     bool was_unreliable_ = false;
     std::vector<tag_t> interval_tags_;

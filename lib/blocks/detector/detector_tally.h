@@ -7,7 +7,7 @@
 namespace gr::mzf
 {
 
-/// What `detector` and `q_optimizer` count; docs/blocks.md explains each.
+/// What `detector` and `q_optimizer` count; docs/reports.md explains each.
 struct DetectorTally : Tally {
     enum Kind {
         vectors,
@@ -23,12 +23,15 @@ struct DetectorTally : Tally {
         estimates,
         bad_estimates,
         optimizer_cut_off,
+        checks,
+        mismatched,
     };
 
     explicit DetectorTally(gr::logger_ptr logger)
-        : Tally(std::move(logger), {"vectors", "searched", "cut_off", "intervals", "unreliable",
-                                    "malformed", "dropped", "late", "timeouts", "lost_items",
-                                    "estimates", "bad_estimates", "optimizer_cut_off"})
+        : Tally(std::move(logger),
+                {"vectors", "searched", "cut_off", "intervals", "unreliable", "malformed",
+                 "dropped", "late", "timeouts", "lost_items", "estimates", "bad_estimates",
+                 "optimizer_cut_off", "checks", "mismatched"})
     {
     }
 };

@@ -4,6 +4,8 @@
 #include "blocks/common/pmt_fields.h"
 #include "detection/validation.h"
 
+#include <utility>
+
 namespace gr::mzf
 {
 namespace
@@ -70,6 +72,9 @@ Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alpha
         estimate.channel = channel_of(
             is_pdu ? pmt::cdr(message) : (is_dict ? fields.required("H") : message), shape);
         estimate.noise = noise_fields(fields);
+        if (const pmt::pmt_t doubt = fields.find("unreliable"); doubt && pmt::is_symbol(doubt)) {
+            estimate.doubt = doubt;
+        }
     } catch (const std::exception& error) {
         estimate.error = error.what();
     }
@@ -98,6 +103,21 @@ Noise overridden(const Noise& base, const pmt::pmt_t& noise)
         result.tx_evm = numbers[0];
     }
     return result;
+}
+
+Noise on_occupied(Noise noise, const LinkShape& shape, const std::vector<int>& occupied)
+{
+    const auto keep = [&](auto& values, std::size_t each) {
+        if (!occupied.empty() && values.size() == each * shape.subcarriers) {
+            const auto all = std::exchange(values, {});
+            for (const int index : occupied) {
+                values.insert(values.end(), &all[index * each], &all[index * each] + each);
+            }
+        }
+    };
+    keep(noise.var, shape.n_rx);
+    keep(noise.cov, shape.n_rx * shape.n_rx);
+    return noise;
 }
 
 } // namespace gr::mzf

@@ -17,6 +17,8 @@ struct Estimate {
     pmt::pmt_t noise = pmt::PMT_NIL;
     std::optional<int> order;
     std::optional<std::uint64_t> offset;
+    /// Why the estimator does not trust it, as a symbol; or null.
+    pmt::pmt_t doubt;
     /// Not empty if the estimate is malformed. `order` and `offset` still hold if they could be
     /// read, which keeps the output aligned.
     std::string error;
@@ -28,5 +30,8 @@ Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alpha
 
 /// `base`, with what an estimate's `noise` gives in its place. Throws for a wrong type.
 Noise overridden(const Noise& base, const pmt::pmt_t& noise);
+
+/// Of figures that are given for each of `shape`'s subcarriers, keeps the occupied ones.
+Noise on_occupied(Noise noise, const LinkShape& shape, const std::vector<int>& occupied);
 
 } // namespace gr::mzf

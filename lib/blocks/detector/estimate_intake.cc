@@ -93,6 +93,7 @@ Interval EstimateIntake::parsed(const pmt::pmt_t& message, std::optional<std::ui
     if (estimate.error.empty()) {
         interval.channel = std::move(estimate.channel);
         interval.noise = estimate.noise;
+        interval.doubt = estimate.doubt;
     } else {
         tally_.warn(DetectorTally::malformed, 1, estimate.error);
         interval.fail(Status::malformed);
@@ -126,6 +127,9 @@ void EstimateIntake::from_unrequested(const std::shared_ptr<const Answer>& answe
     interval.order = answer->orders[0];
     interval.state = Interval::State::settled;
     interval.answer = answer;
+    if (answer->channel.size() == shape_.estimate_size()) {
+        interval.channel = answer->channel;
+    }
     add_message(std::move(interval), answer->offset, answer->weights_of[0] != nullptr, position);
 }
 

@@ -37,14 +37,17 @@ public:
 
 private:
     Demapper& demapper_for(int order, Kernel kernel, bool equalized = false);
+    std::size_t gather(const gr_complex** inputs, std::size_t items);
 
     const DetectorSettings& settings_;
+    const std::size_t subcarriers_; ///< that are detected
     Alphabets& alphabets_;
     const std::size_t item_size_;
     std::map<std::tuple<int, Kernel, bool>, Demapper> demappers_;
     Demapper* demapper_ = nullptr;
     std::shared_ptr<const Answer> answer_; ///< keeps the weights in use alive
     std::vector<float> zero_weights_;
+    std::vector<gr_complex> gathered_;
     Status status_ = Status::no_estimate;
     std::size_t expansion_ = 1;
     std::vector<std::vector<std::byte>> held_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "detection/alphabet.h"
+#include "support/checks.h"
 
 #include <map>
 #include <tuple>
@@ -28,6 +29,38 @@ struct LinkShape {
                std::to_string(subcarriers) + " subcarriers";
     }
 };
+
+/// What is left of `shape` to detect. Throws unless `occupied` holds distinct indices into it.
+inline LinkShape detected_shape(LinkShape shape, const std::vector<int>& occupied)
+{
+    std::vector<bool> seen(occupied.empty() ? 0 : shape.subcarriers);
+    for (const int index : occupied) {
+        if (seen[in_range("each of occupied", index, 0, shape.subcarriers - 1)]) {
+            refuse("occupied names subcarrier ", index, " twice");
+        }
+        seen[index] = true;
+    }
+    shape.subcarriers = occupied.empty() ? shape.subcarriers : static_cast<int>(occupied.size());
+    return shape;
+}
+
+/// Of a DetectorSettings or an OptimizerSettings.
+template <class Settings>
+LinkShape detected_shape(const Settings& settings)
+{
+    return detected_shape({settings.n_rx, settings.n_tx, settings.subcarriers}, settings.occupied);
+}
+
+/// Where a detected subcarrier lies in the input vector.
+inline std::size_t input_index(const std::vector<int>& occupied, std::size_t detected)
+{
+    return occupied.empty() ? detected : occupied[detected];
+}
+
+inline double symbol_energy(const Alphabet& alphabet)
+{
+    return alphabet.axes() * alphabet.axis_energy() * alphabet.spacing() * alphabet.spacing();
+}
 
 /// One labelling at whichever orders the estimates name.
 class Alphabets

@@ -15,9 +15,9 @@ constexpr std::chrono::seconds kCountsPeriod{1};
 
 } // namespace
 
-OptimizerLink::OptimizerLink(Request blank, double timeout, Schedule& schedule,
-                             DetectorTally& tally, std::function<void(const pmt::pmt_t&)> send)
-    : blank_(std::move(blank)), timeout_(timeout), schedule_(schedule), tally_(tally),
+OptimizerLink::OptimizerLink(double timeout, Patience& patience, Schedule& schedule,
+                             DetectorTally& tally, std::function<void(Request&)> send)
+    : timeout_(timeout), patience_(patience), schedule_(schedule), tally_(tally),
       send_(std::move(send)), sent_counts_(tally.counts())
 {
 }
@@ -26,12 +26,12 @@ void OptimizerLink::restart(bool connected)
 {
     lost_ = !connected;
     waiting_ = false;
-    last_sent_ = Clock::now();
+    last_sent_ = patience_.now();
 }
 
 void OptimizerLink::poll()
 {
-    const Clock::time_point now = Clock::now();
+    const Patience::Duration now = patience_.now();
     watch_for_silence(now);
     if (lost_) {
         if (now - last_sent_ > kProbePeriod) {
@@ -52,7 +52,7 @@ void OptimizerLink::poll()
     }
 }
 
-void OptimizerLink::watch_for_silence(Clock::time_point now)
+void OptimizerLink::watch_for_silence(Patience::Duration now)
 {
     waiting_ = waiting_ && schedule_.awaits_answer();
     if (!waiting_) {
@@ -71,7 +71,7 @@ void OptimizerLink::watch_for_silence(Clock::time_point now)
 
 void OptimizerLink::send_counts()
 {
-    last_sent_ = Clock::now();
+    last_sent_ = patience_.now();
     if (tally_.counts() != sent_counts_) {
         Request request;
         send(request);
@@ -80,19 +80,14 @@ void OptimizerLink::send_counts()
 
 void OptimizerLink::send(Request& request)
 {
-    request.shape = blank_.shape;
-    request.labels = blank_.labels;
-    request.soft = blank_.soft;
-    request.equalized = blank_.equalized;
-    request.report_each = blank_.report_each;
     request.counts = sent_counts_ = tally_.counts();
-    send_(encode(request));
-    last_sent_ = Clock::now();
+    send_(request);
+    last_sent_ = patience_.now();
 }
 
 void OptimizerLink::on_heartbeat()
 {
-    last_heard_ = Clock::now();
+    last_heard_ = patience_.now();
 }
 
 void OptimizerLink::on_answer(const std::shared_ptr<const Answer>& answer)
@@ -100,7 +95,7 @@ void OptimizerLink::on_answer(const std::shared_ptr<const Answer>& answer)
     const bool understood = !answer->ids.empty() || answer->error.empty();
     lost_ = lost_ && !understood;
     if (schedule_.settle(answer) > 0) {
-        last_heard_ = Clock::now();
+        last_heard_ = patience_.now();
     }
 }
 

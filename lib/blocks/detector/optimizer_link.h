@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/detector/patience.h"
 #include "blocks/detector/schedule.h"
 
 #include <functional>
@@ -12,9 +13,9 @@ namespace gr::mzf
 class OptimizerLink
 {
 public:
-    /// `blank` is a request with no estimates; `send` publishes a message.
-    OptimizerLink(Request blank, double timeout, Schedule& schedule, DetectorTally& tally,
-                  std::function<void(const pmt::pmt_t&)> send);
+    /// `send` gets a request that has its estimates and counts, and completes and publishes it.
+    OptimizerLink(double timeout, Patience& patience, Schedule& schedule, DetectorTally& tally,
+                  std::function<void(Request&)> send);
 
     /// While true, intervals go without weights rather than wait.
     bool is_lost() const { return lost_; }
@@ -29,18 +30,18 @@ public:
 
 private:
     void send(Request& request);
-    void watch_for_silence(Clock::time_point now);
+    void watch_for_silence(Patience::Duration now);
 
-    Request blank_;
-    std::chrono::duration<double> timeout_;
+    Patience::Duration timeout_;
+    Patience& patience_;
     Schedule& schedule_;
     DetectorTally& tally_;
-    std::function<void(const pmt::pmt_t&)> send_;
+    std::function<void(Request&)> send_;
     bool lost_ = false;
     bool waiting_ = false;
-    Clock::time_point last_heard_;
-    Clock::time_point last_asked_;
-    Clock::time_point last_sent_;
+    Patience::Duration last_heard_{};
+    Patience::Duration last_asked_{};
+    Patience::Duration last_sent_{};
     Counts sent_counts_;
 };
 

@@ -41,6 +41,21 @@ std::vector<Item> elements(const Fields& fields, const char* key, TypeTest is_ty
     return {data, data + pmt::length(value)};
 }
 
+/// For a field that may be left out, and then is empty.
+template <class Item>
+std::vector<Item> any_elements(const Fields& fields, const char* key, TypeTest is_type,
+                               std::size_t size)
+{
+    return fields.has(key) ? elements<Item>(fields, key, is_type, size) : std::vector<Item>();
+}
+
+template <class Item>
+pmt::pmt_t unless_empty(const std::vector<Item>& items,
+                        pmt::pmt_t (*make)(std::size_t, const Item*))
+{
+    return items.empty() ? nullptr : make(items.size(), items.data());
+}
+
 pmt::pmt_t encode(const LinkShape& shape)
 {
     return pmt::init_s32vector(3, {shape.n_rx, shape.n_tx, shape.subcarriers});
@@ -134,18 +149,22 @@ pmt::pmt_t encode(const Request& request)
             pmt::vector_set(noise, i, request.noise[i]);
         }
     }
-    return make_fields({{"mzf_request", pmt::from_long(kMessageFormat)},
-                        {"shape", encode(request.shape)},
-                        {"labels", encode(request.labels)},
-                        {"soft", pmt::from_bool(request.soft)},
-                        {"equalized", request.equalized ? pmt::PMT_T : nullptr},
-                        {"report_each", pmt::from_bool(request.report_each)},
-                        {"counts", with_counts(pmt::make_dict(), request.counts)},
-                        {"ids", pmt::init_u64vector(count, request.ids)},
-                        {"offsets", pmt::init_u64vector(count, request.offsets)},
-                        {"orders", pmt::init_s32vector(count, request.orders)},
-                        {"noise", noise},
-                        {"H", pmt::init_c32vector(request.channels.size(), request.channels)}});
+    return make_fields(
+        {{"mzf_request", pmt::from_long(kMessageFormat)},
+         {"shape", encode(request.shape)},
+         {"labels", encode(request.labels)},
+         {"soft", pmt::from_bool(request.soft)},
+         {"equalized", request.equalized ? pmt::PMT_T : nullptr},
+         {"report_each", pmt::from_bool(request.report_each)},
+         {"counts", with_counts(pmt::make_dict(), request.counts)},
+         {"ids", pmt::init_u64vector(count, request.ids)},
+         {"offsets", pmt::init_u64vector(count, request.offsets)},
+         {"orders", pmt::init_s32vector(count, request.orders)},
+         {"noise", noise},
+         {"occupied", unless_empty(request.occupied, pmt::init_s32vector)},
+         {"measured_snr_db",
+          request.measured_snr_db ? pmt::from_double(*request.measured_snr_db) : nullptr},
+         {"H", pmt::init_c32vector(request.channels.size(), request.channels)}});
 }
 
 Request decode_request(const pmt::pmt_t& message)
@@ -167,6 +186,11 @@ Request decode_request(const pmt::pmt_t& message)
     request.orders = elements<std::int32_t>(fields, "orders", pmt::is_s32vector, count);
     request.channels = elements<std::complex<float>>(fields, "H", pmt::is_c32vector,
                                                      count * request.shape.estimate_size());
+    request.occupied = any_elements<int>(fields, "occupied", pmt::is_s32vector, kAnySize);
+    detected_shape(request.shape, request.occupied);
+    if (const pmt::pmt_t snr = fields.find("measured_snr_db"); snr && pmt::is_real(snr)) {
+        request.measured_snr_db = pmt::to_double(snr);
+    }
     request.noise.assign(count, pmt::PMT_NIL);
     if (const pmt::pmt_t noise = fields.find("noise")) {
         if (!pmt::is_vector(noise) || pmt::length(noise) != count) {
@@ -182,13 +206,13 @@ Request decode_request(const pmt::pmt_t& message)
 Answer refusal_of(const Request& request, const std::string& error)
 {
     Answer answer;
-    answer.shape = request.shape;
+    answer.shape = detected_shape(request.shape, request.occupied);
     answer.equalized = request.equalized;
     answer.error = error;
     answer.ids = request.ids;
     answer.orders = request.orders;
     answer.kernels.assign(request.ids.size(), kNoWeights);
-    answer.status.assign(request.ids.size() * request.shape.subcarriers,
+    answer.status.assign(request.ids.size() * answer.shape.subcarriers,
                          static_cast<std::uint8_t>(Status::malformed));
     return answer;
 }
@@ -209,6 +233,8 @@ pmt::pmt_t encode(const Answer& answer)
                         {"orders", pmt::init_s32vector(count, answer.orders)},
                         {"kernels", pmt::init_u8vector(count, answer.kernels)},
                         {"status", pmt::init_u8vector(answer.status.size(), answer.status)},
+                        {"noise", unless_empty(answer.noise, pmt::init_f32vector)},
+                        {"H", unless_empty(answer.channel, pmt::init_c32vector)},
                         {"weights", answer.weights ? answer.weights : pmt::make_f32vector(0, 0)}});
 }
 
@@ -245,6 +271,8 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
             refuse("status ", status, " is unknown");
         }
     }
+    answer.noise = any_elements<float>(fields, "noise", pmt::is_f32vector, answer.status.size());
+    answer.channel = any_elements<std::complex<float>>(fields, "H", pmt::is_c32vector, kAnySize);
     answer.weights = uniform(fields, "weights", pmt::is_f32vector, kAnySize);
     locate_weights(answer, alphabets, output);
     return answer;

@@ -30,14 +30,17 @@ struct Request {
     std::vector<std::int32_t> orders;
     std::vector<pmt::pmt_t> noise;
     std::vector<std::complex<float>> channels; ///< estimate_size() each
-    bool equalized = false;                    ///< the output is 'equalized'
+    // These may be absent from a message:
+    bool equalized = false; ///< the output is 'equalized'
+    std::vector<int> occupied = {};
+    std::optional<double> measured_snr_db = std::nullopt;
 };
 
 /// In place of a Kernel, for an estimate that got no weights.
 inline constexpr std::uint8_t kNoWeights = 255;
 
 struct Answer {
-    LinkShape shape{};
+    LinkShape shape{}; ///< of the occupied subcarriers
     std::int64_t max_nodes = 1;
     /// False for a bare estimate from another block, which has no id and may have an offset.
     bool requested = true;
@@ -50,6 +53,10 @@ struct Answer {
     std::vector<std::uint8_t> kernels;
     std::vector<std::uint8_t> status; ///< `subcarriers` each
     pmt::pmt_t weights;               ///< an f32vector: `subcarriers` layouts each
+    /// The mean energy of noise and transmitter error in a vector, `subcarriers` each; or empty.
+    std::vector<float> noise;
+    /// A bare estimate itself, which the detector has not seen; or empty.
+    std::vector<std::complex<float>> channel;
     /// Into `weights`, or null; decode_answer fills it.
     std::vector<const float*> weights_of;
 };

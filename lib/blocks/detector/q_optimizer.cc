@@ -27,6 +27,7 @@ LinkShape checked_shape(const OptimizerSettings& settings)
     alphabet.items_per_symbol(settings.output);
     check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
     check_options(settings.options, settings.n_rx, settings.n_tx);
+    detected_shape(settings);
     if (settings.output == Output::llr) {
         check_soft_output(settings.options);
     }
@@ -66,7 +67,8 @@ public:
 
     void set_noise(const Noise& noise) override
     {
-        const NoiseModel checked(noise, shape_.n_rx, shape_.subcarriers);
+        const NoiseModel checked(on_occupied(noise, shape_, settings_.occupied), shape_.n_rx,
+                                 detected_shape(settings_).subcarriers);
         const std::lock_guard lock(noise_mutex_);
         noise_ = noise;
     }
@@ -87,6 +89,7 @@ private:
             if (is_request(message)) {
                 const Request request = decode_request(message);
                 detector_counts_ = request.counts;
+                measured_snr_db_ = request.measured_snr_db;
                 publish(serve(request));
             } else {
                 handle_estimate(message);
@@ -120,7 +123,8 @@ private:
                         {estimate.order.value_or(settings_.order)},
                         {estimate.noise},
                         std::move(estimate.channel),
-                        settings_.output == Output::equalized};
+                        settings_.output == Output::equalized,
+                        settings_.occupied};
         RequestServer::Result result;
         if (estimate.error.empty()) {
             result = serve(request);
@@ -129,6 +133,7 @@ private:
             result.answer = refusal_of(request, estimate.error);
         }
         result.answer.requested = false;
+        result.answer.channel = std::move(request.channels);
         result.answer.offset = estimate.offset;
         publish(result);
     }
@@ -179,12 +184,13 @@ private:
             return pmt::from_double(static_cast<double>(totals[name]) /
                                     std::max(1.0, static_cast<double>(totals["vectors"])));
         };
-        const pmt::pmt_t figures =
-            make_fields({{"offset", offset},
-                         {"post_snr", pmt::init_f32vector(shape_.n_tx, gain_.post_snr)},
-                         {"gain_db", pmt::init_f32vector(shape_.n_tx, gain_.gain_db)},
-                         {"searched_share", share("searched")},
-                         {"cut_off_share", share("cut_off")}});
+        const pmt::pmt_t figures = make_fields(
+            {{"offset", offset},
+             {"post_snr", pmt::init_f32vector(shape_.n_tx, gain_.post_snr)},
+             {"gain_db", pmt::init_f32vector(shape_.n_tx, gain_.gain_db)},
+             {"measured_snr_db", measured_snr_db_ ? pmt::from_double(*measured_snr_db_) : nullptr},
+             {"searched_share", share("searched")},
+             {"cut_off_share", share("cut_off")}});
         message_port_pub(report_port_, with_counts(figures, totals));
     }
 
@@ -198,6 +204,7 @@ private:
     RequestServer server_;
     DetectorTally tally_;
     Counts detector_counts_;
+    std::optional<double> measured_snr_db_;
     GainOverZf gain_;
     mutable std::mutex noise_mutex_;
     Noise noise_;

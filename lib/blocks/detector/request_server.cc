@@ -48,10 +48,11 @@ std::vector<RequestServer::Run> RequestServer::plan(const Request& request, cons
         }
         try {
             Optimizer& engine = engine_for(request, request.orders[first]);
-            NoiseModel model(overridden(noise, request.noise[first]), shape_.n_rx,
-                             shape_.subcarriers);
+            Noise figures =
+                on_occupied(overridden(noise, request.noise[first]), shape_, request.occupied);
+            NoiseModel model(figures, shape_.n_rx, answer.shape.subcarriers);
             model.check_sufficient(shape_.n_tx, request.soft);
-            runs.push_back({first, end - first, &engine, std::move(model)});
+            runs.push_back({first, end - first, &engine, std::move(figures), std::move(model)});
         } catch (const std::invalid_argument& error) {
             answer.error = error.what();
         }
@@ -59,16 +60,55 @@ std::vector<RequestServer::Run> RequestServer::plan(const Request& request, cons
     return runs;
 }
 
+void RequestServer::load_channels(const Request& request, const Run& run)
+{
+    const std::size_t size = shape_.estimate_size();
+    const std::size_t matrix = size / shape_.subcarriers;
+    const auto* first = &request.channels[run.first * size];
+    const auto* end = first + run.count * size;
+    if (request.occupied.empty()) {
+        channels_.assign(first, end);
+        return;
+    }
+    channels_.clear();
+    for (; first != end; first += size) {
+        for (const int index : request.occupied) {
+            channels_.insert(channels_.end(), first + index * matrix, first + (index + 1) * matrix);
+        }
+    }
+}
+
+void RequestServer::write_noise(const Run& run, float* noise) const
+{
+    const auto& [variances, covariances, evm] = run.figures;
+    const std::size_t n_rx = shape_.n_rx;
+    const std::size_t matrix = n_rx * shape_.n_tx;
+    std::vector<double> traces(run.noise.entries());
+    for (std::size_t row = 0; row < traces.size() * n_rx; ++row) {
+        traces[row / n_rx] += covariances.empty() ? variances[row % variances.size()]
+                                                  : covariances[row * n_rx + row % n_rx].real();
+    }
+    const double distortion = evm * evm * symbol_energy(run.engine->problem().alphabet);
+    for (std::size_t channel = 0; channel < channels_.size() / matrix; ++channel) {
+        double total = traces[channel % traces.size()];
+        for (std::size_t i = 0; distortion > 0 && i < matrix; ++i) {
+            total += distortion * std::norm(channels_[channel * matrix + i]);
+        }
+        noise[channel] = static_cast<float>(total);
+    }
+}
+
 RequestServer::Result RequestServer::serve(const Request& request, const Noise& noise,
                                            bool with_qualities,
                                            const std::function<void()>& between_slices)
 {
     const std::size_t count = request.ids.size();
-    const std::size_t subcarriers = request.shape.subcarriers;
     Result result;
     Answer& answer = result.answer;
     answer = refusal_of(request, "");
     answer.max_nodes = options_.max_nodes;
+    answer.noise.resize(answer.status.size());
+    const std::size_t subcarriers = answer.shape.subcarriers;
 
     const std::vector<Run> runs = plan(request, noise, answer);
     std::size_t size = 0;
@@ -81,8 +121,8 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
     for (const Run& run : runs) {
         const Problem& problem = run.engine->problem();
         const std::size_t channels = run.count * subcarriers;
-        const auto* source = &request.channels[run.first * shape_.estimate_size()];
-        channels_.assign(source, source + run.count * shape_.estimate_size());
+        load_channels(request, run);
+        write_noise(run, &answer.noise[run.first * subcarriers]);
         snr_.resize(with_qualities ? channels * problem.q_sets() * shape_.n_tx : 0);
         const Design design{weights,
                             reinterpret_cast<Status*>(&answer.status[run.first * subcarriers]),
@@ -97,8 +137,8 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
                 const double* snr = &snr_[i * subcarriers * problem.q_sets() * shape_.n_tx];
                 result.qualities.push_back(
                     {request.offsets[run.first + i],
-                     gain_over_zf(*run.engine, &channels_[i * shape_.estimate_size()], subcarriers,
-                                  run.noise, snr)});
+                     gain_over_zf(*run.engine, &channels_[i * answer.shape.estimate_size()],
+                                  subcarriers, run.noise, snr)});
             }
         }
     }

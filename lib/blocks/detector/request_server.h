@@ -36,11 +36,14 @@ private:
     struct Run {
         std::size_t first, count;
         Optimizer* engine;
+        Noise figures;
         NoiseModel noise;
     };
 
     std::vector<Run> plan(const Request& request, const Noise& noise, Answer& answer);
     Optimizer& engine_for(const Request& request, int order);
+    void load_channels(const Request& request, const Run& run);
+    void write_noise(const Run& run, float* noise) const;
 
     LinkShape shape_;
     Options options_;

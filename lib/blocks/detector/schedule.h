@@ -22,6 +22,7 @@ struct Interval {
     int order = 0;
     std::vector<std::complex<float>> channel;
     pmt::pmt_t noise = pmt::PMT_NIL;
+    pmt::pmt_t doubt;            ///< the estimator's, or null
     std::vector<gr::tag_t> tags; ///< that came with the estimate
 
     State state = State::unasked;

@@ -3,249 +3,146 @@
 
 #include <gnuradio/mzf/options.h>
 
+#include "blocks/common/pmt_fields.h"
 #include "blocks/common/ports.h"
-#include "blocks/common/scheduler.h"
-#include "support/checks.h"
-#include "support/vector_math.h"
+#include "blocks/pilots/stage_block.h"
+#include "flat/counting_receiver.h"
+#include "flat/sync_receiver.h"
+#include "flat/transmitter.h"
 
 namespace gr::mzf
 {
 namespace
 {
 
-constexpr int kMaxPilots = 4096;
-constexpr int kMaxInterval = 1 << 30;
-
-/// (stream, pilot): rows of the DFT matrix, times a chirp that spreads them over the band.
-Samples orthogonal_pilots(int streams, int length)
-{
-    in_range("pilot_length", length, streams, kMaxPilots);
-    Samples pilots;
-    for (int stream = 0; stream < streams; ++stream) {
-        for (int i = 0; i < length; ++i) {
-            pilots.push_back(phasor(kTwoPi * i * (stream + i / 2.0) / length));
-        }
-    }
-    return pilots;
-}
-
-/// The rhythm that both blocks follow: `pilots` items, then `interval` items, and so on.
-class PilotBlock : virtual public gr::block
+class pilot_inserter_impl final : public pilot_inserter, public StageBlock
 {
 public:
-    bool start() override
+    explicit pilot_inserter_impl(const flat::Format& format)
+        : gr::block("pilot_inserter", ports(format.n_tx, sizeof(Sample)),
+                    ports(format.n_tx, sizeof(Sample))),
+          StageBlock(format.n_tx), format_(format)
     {
-        // Only a restart brings new buffers; unlock() keeps the place in the interval.
-        if (!buffers_.remember(*this)) {
-            reset();
-        }
-        return true;
     }
-
-    void forecast(int /*wanted*/, gr_vector_int& required) override
-    {
-        std::fill(required.begin(), required.end(), 1);
-    }
-
-protected:
-    PilotBlock(int n_tx, int interval, int pilot_length)
-        : streams_(n_tx), pilot_length_(pilot_length),
-          period_(in_range("interval", interval, 1, kMaxInterval) + pilot_length),
-          pilots_(orthogonal_pilots(n_tx, pilot_length))
-    {
-        set_tag_propagation_policy(TPP_DONT);
-    }
-
-    virtual void reset() { phase_ = 0; }
-    void advance(int count) { phase_ = (phase_ + count) % period_; }
-
-    /// Tags on items that are not copied go to the next item that is.
-    void forward_tags(int port, int from, int to, int count, bool copied)
-    {
-        std::vector<tag_t> tags;
-        const std::uint64_t first = nitems_read(port) + from;
-        get_tags_in_range(tags, port, first, first + count);
-        for (tag_t& tag : tags) {
-            tag.offset = nitems_written(port) + to + (copied ? tag.offset - first : 0);
-            add_item_tag(port, tag);
-        }
-    }
-
-    void copy_symbols(const gr_vector_const_void_star& inputs, gr_vector_void_star& outputs,
-                      int from, int to, int count)
-    {
-        for (int port = 0; port < static_cast<int>(inputs.size()); ++port) {
-            std::copy_n(static_cast<const Sample*>(inputs[port]) + from, count,
-                        static_cast<Sample*>(outputs[port]) + to);
-            forward_tags(port, from, to, count, true);
-        }
-    }
-
-    int streams_;
-    int pilot_length_;
-    int period_;
-    Samples pilots_;
-    int phase_ = 0;
 
 private:
-    InputBuffers buffers_;
+    flat::Stage& restart() override { return transmitter_.emplace(format_); }
+
+    flat::Format format_;
+    std::optional<flat::Transmitter> transmitter_;
 };
 
-class pilot_inserter_impl final : public pilot_inserter, public PilotBlock
+class channel_estimator_impl final : public channel_estimator, public StageBlock
 {
 public:
-    pilot_inserter_impl(int n_tx, int interval, int pilot_length)
-        : gr::block("pilot_inserter", ports(n_tx, sizeof(Sample)), ports(n_tx, sizeof(Sample))),
-          PilotBlock(n_tx, interval, pilot_length)
-    {
-    }
-
-    int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
-    {
-        const int offered = *std::min_element(available.begin(), available.end());
-        int consumed = 0;
-        int produced = 0;
-        while (consumed < offered && produced < space) {
-            int count = 0;
-            if (phase_ < pilot_length_) {
-                count = std::min(space - produced, pilot_length_ - phase_);
-                for (int stream = 0; stream < streams_; ++stream) {
-                    std::copy_n(&pilots_[stream * pilot_length_ + phase_], count,
-                                static_cast<Sample*>(outputs[stream]) + produced);
-                }
-            } else {
-                count = std::min({space - produced, offered - consumed, period_ - phase_});
-                copy_symbols(inputs, outputs, consumed, produced, count);
-                consumed += count;
-            }
-            produced += count;
-            advance(count);
-        }
-        consume_each(consumed);
-        return produced;
-    }
-};
-
-class channel_estimator_impl final : public channel_estimator, public PilotBlock
-{
-public:
-    channel_estimator_impl(int n_rx, int n_tx, int interval, int pilot_length, int delay,
+    channel_estimator_impl(int n_rx, const flat::Format& format, int delay,
                            const std::string& tag_key)
         : gr::block("channel_estimator", ports(n_rx, sizeof(Sample)), ports(n_rx, sizeof(Sample))),
-          PilotBlock(n_tx, interval, pilot_length), antennas_(n_rx),
-          delay_(in_range("delay", delay, 0, kMaxInterval)), key_(pmt::mp(tag_key)),
-          received_(n_rx * pilot_length), noise_(n_rx)
+          StageBlock(n_rx), antennas_(n_rx), format_(format),
+          delay_(in_range("delay", delay, 0, 1 << 30)), key_(pmt::mp(tag_key))
     {
+        message_port_register_out(report_port_);
     }
 
-    int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
-    {
-        const int offered = *std::min_element(available.begin(), available.end());
-        int consumed = std::min(offered, to_skip_);
-        int produced = 0;
-        to_skip_ -= consumed;
-        while (consumed < offered && produced < space) {
-            int count = 0;
-            if (phase_ < pilot_length_) {
-                count = std::min(offered - consumed, pilot_length_ - phase_);
-                for (int antenna = 0; antenna < antennas_; ++antenna) {
-                    std::copy_n(static_cast<const Sample*>(inputs[antenna]) + consumed, count,
-                                &received_[antenna * pilot_length_ + phase_]);
-                    forward_tags(antenna, consumed, produced, count, false);
-                }
-            } else {
-                if (phase_ == pilot_length_) {
-                    add_item_tag(0, nitems_written(0) + produced, key_, estimate());
-                }
-                count = std::min({space - produced, offered - consumed, period_ - phase_});
-                copy_symbols(inputs, outputs, consumed, produced, count);
-                produced += count;
-            }
-            consumed += count;
-            advance(count);
-        }
-        consume_each(consumed);
-        return produced;
-    }
+    Counts counts() const override { return tally_.counts(); }
 
 private:
-    void reset() override
+    // A search this long, in intervals, is worth a warning.
+    static constexpr double kLongSearch = 1000;
+
+    flat::Stage& restart() override
     {
-        PilotBlock::reset();
-        to_skip_ = delay_;
-        averaged_ = 0;
+        losses_seen_ = 0;
+        next_complaint_ = kLongSearch;
+        has_given_ = false;
+        if (format_.sync) {
+            return synced_.emplace(antennas_, format_, delay_);
+        }
+        return counting_.emplace(antennas_, format_, delay_);
     }
 
-    pmt::pmt_t estimate()
+    void announce(const flat::Estimate& estimate, std::uint64_t offset) override
     {
-        const auto length = static_cast<float>(pilot_length_);
-        Samples channel;
-        std::vector<float> residuals;
-        for (int antenna = 0; antenna < antennas_; ++antenna) {
-            Sample* rest = &received_[antenna * pilot_length_];
-            for (int stream = 0; stream < streams_; ++stream) {
-                const Sample* sent = &pilots_[stream * pilot_length_];
-                channel.push_back(inner(sent, rest, pilot_length_) / length);
-                for (int i = 0; i < pilot_length_; ++i) {
-                    rest[i] -= times(channel.back(), sent[i]);
-                }
-            }
-            residuals.push_back(energy(rest, pilot_length_));
+        tally_.add(intervals);
+        tally_.add(skipped_samples, estimate.skipped);
+        if (!estimate.pilots_fit) {
+            tally_.warn(no_pilots, 1,
+                        "the pilots are not where they should be: the two ends differ, delay is "
+                        "wrong, samples were lost or the signal is too weak. With sync at both "
+                        "ends, this block finds them");
         }
-        auto dict = pmt::dict_add(pmt::make_dict(), pmt::mp("H"),
-                                  pmt::init_c32vector(channel.size(), channel));
-        if (pilot_length_ > streams_) {
-            average_noise(residuals);
-            dict =
-                pmt::dict_add(dict, pmt::mp("noise_var"), pmt::init_f32vector(antennas_, noise_));
+        const auto& noise = estimate.noise_var;
+        const pmt::pmt_t noise_var =
+            noise.empty() ? nullptr : pmt::init_f32vector(noise.size(), noise);
+        add_item_tag(
+            0, offset, key_,
+            make_fields({{"H", pmt::init_c32vector(estimate.channel.size(), estimate.channel)},
+                         {"noise_var", noise_var},
+                         {"unreliable", estimate.pilots_fit ? nullptr : pmt::mp("no_pilots")}}));
+        if (estimate.skipped > 0 && has_given_) {
+            add_item_tag(0, offset, pmt::mp("resync"), pmt::from_uint64(estimate.skipped));
         }
-        return dict;
+        has_given_ = true;
+        next_complaint_ = kLongSearch;
+        if (!pmt::is_null(message_subscribers(report_port_))) {
+            const pmt::pmt_t figures =
+                make_fields({{"offset", pmt::from_uint64(offset)},
+                             {"snr_db", noise_var ? pmt::from_double(estimate.snr_db) : nullptr},
+                             {"noise_var", noise_var},
+                             {"frequency_offset", pmt::from_double(estimate.frequency_offset)},
+                             {"clock_offset", pmt::from_double(estimate.clock_offset)}});
+            message_port_pub(report_port_, with_counts(figures, counts()));
+        }
     }
 
-    /// One interval has too few spare pilots, so about 256 of them are averaged.
-    void average_noise(const std::vector<float>& residuals)
+    void watch(bool has_finished) override
     {
-        const auto is_finite = [](float value) { return std::isfinite(value); };
-        if (!std::all_of(residuals.begin(), residuals.end(), is_finite)) {
+        if (!synced_) {
             return;
         }
-        const int spare = pilot_length_ - streams_;
-        averaged_ = std::min(averaged_ + 1, 1 + 256 / spare);
-        const float with_estimation_error =
-            1 + static_cast<float>(streams_) / static_cast<float>(pilot_length_);
-        for (int antenna = 0; antenna < antennas_; ++antenna) {
-            const float now =
-                residuals[antenna] * with_estimation_error / static_cast<float>(spare);
-            noise_[antenna] += (now - noise_[antenna]) / static_cast<float>(averaged_);
+        tally_.warn(sync_losses, synced_->losses() - std::exchange(losses_seen_, synced_->losses()),
+                    "the pilots stayed away: samples were lost, or the signal faded or ended");
+        const double missed = synced_->intervals_missed();
+        if (missed > next_complaint_ || (has_finished && !has_given_ && missed > 1)) {
+            next_complaint_ = missed + kLongSearch;
+            tally_.warn(no_pilots, 1, "no pilots in ", std::lround(missed),
+                        " intervals. Both ends need sync, and the same n_tx, interval, "
+                        "pilot_length and sps; the frequency offset must be under ",
+                        100 * flat::PilotFinder::kMostOffset, " % of the symbol rate");
         }
     }
 
+    const pmt::pmt_t report_port_ = pmt::mp("report");
     int antennas_;
+    flat::Format format_;
     int delay_;
     pmt::pmt_t key_;
-    Samples received_; ///< (antenna, pilot)
-    std::vector<float> noise_;
-    int averaged_ = 0;
-    int to_skip_ = 0;
+    std::optional<flat::CountingReceiver> counting_;
+    std::optional<flat::SyncReceiver> synced_;
+    std::uint64_t losses_seen_ = 0;
+    double next_complaint_ = kLongSearch;
+    bool has_given_ = false;
 };
 
 } // namespace
 
-pilot_inserter::sptr pilot_inserter::make(int n_tx, int interval, int pilot_length)
+pilot_inserter::sptr pilot_inserter::make(int n_tx, int interval, int pilot_length,
+                                          const std::optional<PilotSync>& sync)
 {
-    in_range("n_tx", n_tx, 1, kMaxStreams);
-    return gnuradio::make_block_sptr<pilot_inserter_impl>(n_tx, interval, pilot_length);
+    const auto [sps, rolloff] = sync.value_or(PilotSync());
+    return gnuradio::make_block_sptr<pilot_inserter_impl>(
+        flat::Format{n_tx, interval, pilot_length, sync.has_value(), sps, rolloff}.checked());
 }
 
 channel_estimator::sptr channel_estimator::make(int n_rx, int n_tx, int interval, int pilot_length,
-                                                int delay, const std::string& tag_key)
+                                                int delay, const std::string& tag_key,
+                                                const std::optional<PilotSync>& sync)
 {
-    in_range("n_rx", n_rx, 1, kMaxAntennas);
-    in_range("n_tx", n_tx, 1, kMaxStreams);
-    return gnuradio::make_block_sptr<channel_estimator_impl>(n_rx, n_tx, interval, pilot_length,
-                                                             delay, tag_key);
+    const auto [sps, rolloff] = sync.value_or(PilotSync());
+    return gnuradio::make_block_sptr<channel_estimator_impl>(
+        in_range("n_rx", n_rx, 1, kMaxAntennas),
+        flat::Format{n_tx, interval, pilot_length, sync.has_value(), sps, rolloff}.checked(), delay,
+        tag_key);
 }
 
 } // namespace gr::mzf

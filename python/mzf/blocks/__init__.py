@@ -5,7 +5,7 @@ from .air_channel import air_channel
 from .detectors import detector, mimo_detector, q_optimizer
 from .error_rate import error_rate
 from .mapper import mapper
-from .meters import ofdm_meter
+from .meters import meter, ofdm_meter
 from .mimo_channel import mimo_channel
 from .pcap_sink import wifi_pcap_sink
 from .pdus import stream_to_pdus
@@ -19,6 +19,7 @@ __all__ = [
     "detector",
     "error_rate",
     "mapper",
+    "meter",
     "mimo_channel",
     "mimo_detector",
     "ofdm_deframer",

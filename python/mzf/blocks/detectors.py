@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import dataclasses
 import threading
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,34 @@ from ..options import (
     choice,
     integer,
     number,
+    numeric_array,
     parse_labels,
 )
 from .hier_cleanup import MessageEdge, free_when_unused
+
+_AUTO = "auto"
+CSI_SOURCES = (*native.Csi.__members__, _AUTO)
+
+
+def _source(csi: str) -> str:
+    name = csi.strip().lower() if isinstance(csi, str) else None
+    if name not in CSI_SOURCES:
+        raise ValueError(f"csi must be one of {', '.join(map(repr, CSI_SOURCES))}, not {csi!r}")
+    return str(name)
+
+
+def _indices(occupied: ArrayLike | None) -> list[int]:
+    if occupied is None:
+        return []
+    indices = numeric_array("occupied", occupied)
+    if indices.size == 0 or indices.dtype == bool:
+        raise ValueError(f"occupied must list subcarrier indices, or be None, not {occupied!r:.80}")
+    return [integer("each of occupied", index) for index in indices.ravel().tolist()]
+
+
+def _warn_of_per_cent(tx_evm: float) -> None:
+    if number("tx_evm", tx_evm) >= 1:
+        warnings.warn(f"tx_evm is {tx_evm}, but it is a fraction: 5 % is 0.05", stacklevel=3)
 
 
 class detector(native.detector):
@@ -44,21 +70,27 @@ class detector(native.detector):
         tag_key: str = "channel",
         llr_clip: float = DEFAULT_LLR_CLIP,
         timeout: float = native.DEFAULT_TIMEOUT,
+        occupied: ArrayLike | None = None,
+        llr_scale: float = 1,
     ) -> None:
         if not isinstance(tag_key, str) or not tag_key:
             raise ValueError(f"tag_key must be a name, not {tag_key!r}")
+        source = _source(csi)
         super().__init__(
             integer("n_rx", n_rx),
             integer("n_tx", n_tx),
             integer("order", order),
             integer("interval", interval),
             integer("subcarriers", subcarriers),
-            choice("csi", csi, native.Csi),
+            choice("csi", "stream" if source == _AUTO else source, native.Csi),
             choice("output", output, native.Output),
             parse_labels(labels),
             tag_key,
             number("llr_clip", llr_clip),
             number("timeout", timeout),
+            _indices(occupied),
+            number("llr_scale", llr_scale),
+            source == _AUTO,
         )
 
 
@@ -66,8 +98,8 @@ class q_optimizer(native.q_optimizer):
     """Finds the weights for each estimate on `channel`, and sends them on `weights`.
 
     `report` carries the post-processing SNR, the gain over ZF and the counts. The options are
-    those of `optimize`. `order`, `output` and `labels` apply to estimates that other blocks send
-    here directly; a `detector` names its own.
+    those of `optimize`. `order`, `output`, `labels` and `occupied` apply to estimates that other
+    blocks send here directly; a `detector` names its own.
     """
 
     def __init__(
@@ -79,6 +111,7 @@ class q_optimizer(native.q_optimizer):
         *,
         output: str = "bits",
         labels: Any = "gray",
+        occupied: ArrayLike | None = None,
         **options: Any,
     ) -> None:
         shape = integer("n_rx", n_rx), integer("n_tx", n_tx), integer("subcarriers", subcarriers)
@@ -93,8 +126,10 @@ class q_optimizer(native.q_optimizer):
             parse_labels(labels),
             settings.options(),
             settings.noise(shape[0], shape[2:]),
+            _indices(occupied),
         )
         self._shape, self._settings, self._soft = shape, settings, kind == native.Output.llr
+        _warn_of_per_cent(settings.tx_evm)
         self._is_only_noise = False
         self._lock = threading.Lock()
 
@@ -111,6 +146,7 @@ class q_optimizer(native.q_optimizer):
     def set_tx_evm(self, tx_evm: float) -> None:
         """Applies to the estimates not yet optimised."""
         self._update(tx_evm=tx_evm)
+        _warn_of_per_cent(tx_evm)
 
     def _require_noise(self) -> None:
         """For estimates that bring no noise level: refuses, now and later, one that is lacking."""
@@ -139,13 +175,17 @@ class mimo_detector(gr.hier_block2):
         interval: the items that each estimate governs, for csi="stream".
         csi: where estimates come from. "stream": input n_rx, vlen n_rx * n_tx, one item per
             subcarrier per interval. "tag": tags on input 0. "message": the `channel` port.
+            "auto": "stream" if that input is connected, and otherwise "tag".
             A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var,
             noise_cov, tx_evm, order and offset.
-        output: "bits", "symbols", "pam", "index" or "llr".
+        output: "bits", "symbols", "pam", "index", "llr", or "equalized": what the slicer sees.
         labels: "gray", "natural", or a digital.constellation whose points form a square grid.
         tag_key: the key of the estimates, for csi="tag".
         llr_clip: the largest magnitude of an LLR.
+        llr_scale: multiplies the LLRs after clipping. The FEC Extended Decoder needs about 1/8.
         timeout: seconds to wait for the first message before carrying on.
+        occupied: the subcarriers to detect, as indices into the input vector and in the output's
+            order. Estimates and noise figures still cover all.
         options: those of `optimize`, such as detector, noise_var and tx_evm.
     """
 
@@ -163,20 +203,28 @@ class mimo_detector(gr.hier_block2):
         tag_key: str = "channel",
         llr_clip: float = DEFAULT_LLR_CLIP,
         timeout: float = native.DEFAULT_TIMEOUT,
+        occupied: ArrayLike | None = None,
+        llr_scale: float = 1,
         **options: Any,
     ) -> None:
-        extras = {"labels": labels, "tag_key": tag_key, "llr_clip": llr_clip, "timeout": timeout}
-        stream = detector(n_rx, n_tx, order, interval, subcarriers, csi, output, **extras)
-        optimizer = q_optimizer(
-            n_rx, n_tx, order, subcarriers, output=output, labels=labels, **options
+        shared: dict[str, Any] = {"labels": labels, "output": output, "occupied": occupied}
+        extras: dict[str, Any] = {"tag_key": tag_key, "llr_clip": llr_clip, "llr_scale": llr_scale}
+        stream = detector(
+            n_rx, n_tx, order, interval, subcarriers, csi, timeout=timeout, **shared, **extras
         )
-        source = choice("csi", csi, native.Csi)
-        if source == native.Csi.stream:
+        optimizer = q_optimizer(n_rx, n_tx, order, subcarriers, **shared, **options)
+        source = _source(csi)
+        if source == "stream":
             optimizer._require_noise()
-        super().__init__("mzf_mimo_detector", stream.input_signature(), stream.output_signature())
+        # A hierarchical block takes no optional port, but lets any port stay unconnected.
+        inputs = stream.input_signature().max_streams()
+        signature = gr.io_signature.makev(
+            inputs, inputs, stream.input_signature().sizeof_stream_items()
+        )
+        super().__init__("mzf_mimo_detector", signature, stream.output_signature())
         self.detector, self.optimizer = stream, optimizer
 
-        for port in range(stream.input_signature().min_streams()):
+        for port in range(inputs):
             self.connect((self, port), (stream, port))
         for port in range(stream.output_signature().min_streams()):
             self.connect((stream, port), (self, port))
@@ -184,7 +232,7 @@ class mimo_detector(gr.hier_block2):
         self.msg_connect(optimizer, "weights", stream, "weights")
         self.message_port_register_hier_out("report")
         own_edges: list[MessageEdge] = [(optimizer, "report", self, "report")]
-        if source == native.Csi.message:
+        if source == "message":
             self.message_port_register_hier_in("channel")
             own_edges.append((self, "channel", stream, "channel"))
         for edge in own_edges:

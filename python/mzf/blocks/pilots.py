@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Training for flat, narrowband links: pilots at the transmitter, estimates at the receiver."""
 
+from typing import Any
+
 from .. import mzf_python
+from ..options import flag, number
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, whole_number
 
 
@@ -14,18 +17,47 @@ def _rhythm(n_tx: int, interval: int, pilot_length: int | None) -> tuple[int, in
     )
 
 
-class pilot_inserter(mzf_python.pilot_inserter):
-    """Puts ``pilot_length`` (default 4 n_tx) orthogonal pilots before each ``interval``."""
+def _sync(sync: bool, sps: int, rolloff: float) -> Any:
+    sps = whole_number("sps", sps, most=32)
+    if flag("sync", sync):
+        return mzf_python.PilotSync(sps, number("rolloff", rolloff))
+    if sps > 1:
+        raise ValueError(f"sps is {sps}, but only sync=True, at both ends, finds the symbol timing")
+    return None
 
-    def __init__(self, n_tx: int, interval: int, pilot_length: int | None = None) -> None:
-        super().__init__(*_rhythm(n_tx, interval, pilot_length))
+
+class pilot_inserter(mzf_python.pilot_inserter):
+    """Puts ``pilot_length`` (default 4 n_tx) orthogonal pilots before each ``interval``.
+
+    Args:
+        sync: sends pilots that `channel_estimator` can find: at least 32, and after each interval.
+        sps: samples per symbol, with ``sync``. From 2 on the pulses are root-raised cosines of
+            this ``rolloff``. The output has the symbols' mean power.
+    """
+
+    def __init__(
+        self,
+        n_tx: int,
+        interval: int,
+        pilot_length: int | None = None,
+        sync: bool = False,
+        sps: int = 1,
+        rolloff: float = 0.35,
+    ) -> None:
+        super().__init__(*_rhythm(n_tx, interval, pilot_length), _sync(sync, sps, rolloff))
 
 
 class channel_estimator(mzf_python.channel_estimator):
     """Removes `pilot_inserter`'s pilots and tags the symbols for ``mimo_detector(csi="tag")``.
 
     The tag holds the least-squares ``H`` and, given more pilots than streams, ``noise_var``.
-    The first pilot must be input sample ``delay``: the block does not search for it.
+    ``report`` carries each interval's SNR and offsets, and the counts.
+
+    Args:
+        delay: samples to skip. Without ``sync`` the first pilot must come next, and intervals
+            whose pilots are not there are marked unreliable.
+        sync, sps, rolloff: the inserter's. With ``sync`` the block finds the pilots, the frequency
+            offset and, for ``sps`` of 2 or more, the symbol timing. It gives whole intervals only.
     """
 
     def __init__(
@@ -36,10 +68,14 @@ class channel_estimator(mzf_python.channel_estimator):
         pilot_length: int | None = None,
         delay: int = 0,
         tag_key: str = "channel",
+        sync: bool = False,
+        sps: int = 1,
+        rolloff: float = 0.35,
     ) -> None:
         super().__init__(
             whole_number("n_rx", n_rx, most=MAX_ANTENNAS),
             *_rhythm(n_tx, interval, pilot_length),
             whole_number("delay", delay, least=0, most=1 << 30),
             tag_key,
+            _sync(sync, sps, rolloff),
         )

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/detector/antenna_inputs.h"
+#include "blocks/common/antenna_inputs.h"
 
 #include <algorithm>
 

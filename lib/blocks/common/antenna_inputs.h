@@ -32,15 +32,15 @@ public:
     void consume(std::size_t items);
     bool has_ended() const;
 
-    /// Those of input 0 with this key, from `first` up to `end`.
+    /// Those of one input, from `first` up to `end`.
+    std::vector<gr::tag_t> tags_of(int port, std::uint64_t first, std::uint64_t end) const;
+    /// Those of input 0 with this key.
     std::vector<gr::tag_t> tags(std::uint64_t first, std::uint64_t end,
                                 const pmt::pmt_t& key) const;
     /// Those of all antennas, in order. One that stands on several, as rx_time does, comes once.
     std::vector<gr::tag_t> merged_tags(std::uint64_t first, std::uint64_t end) const;
 
 private:
-    std::vector<gr::tag_t> tags_of(int port, std::uint64_t first, std::uint64_t end) const;
-
     gr::block& block_;
     InputBuffers buffers_;
     std::vector<std::uint64_t> origins_;

@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "flat/pilot_finder.h"
+
+#include "support/vector_math.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::mzf::flat
+{
+namespace
+{
+
+constexpr int kTrainingsPerStretch = 8;
+
+/// Data or noise explains this much at about one time and frequency in 100,000. The floor is
+/// above the quarter that a training shows when it is half its length out of step.
+double threshold_for(const Training& training)
+{
+    const double streams = training.streams();
+    return std::max(0.4, (streams + 3 * std::sqrt(streams) + 7) / training.length());
+}
+
+/// How well each run of a grid of symbols repeats after half a training, whatever the channel.
+class Repetition
+{
+public:
+    /// `grid` is (antenna, `size`), and `lag` counts its points.
+    Repetition(const Samples& grid, int size, int lag)
+        : lag_(lag), products_(size + 1), energies_(size + 1)
+    {
+        for (int i = 0; i + lag < size; ++i) {
+            std::complex<double> product;
+            double power = 0;
+            for (std::size_t at = i; at < grid.size(); at += size) {
+                product += conj_times(grid[at], grid[at + lag]);
+                power += (energy(grid[at]) + energy(grid[at + lag])) / 2;
+            }
+            const bool is_finite = std::isfinite(power);
+            products_[i + 1] = products_[i] + (is_finite ? product : 0);
+            energies_[i + 1] = energies_[i] + (is_finite ? power : 0);
+        }
+    }
+
+    std::complex<double> product(int at) const { return products_[at + lag_] - products_[at]; }
+    bool exceeds(int at, double share) const
+    {
+        return std::norm(product(at)) > std::pow(share * (energies_[at + lag_] - energies_[at]), 2);
+    }
+
+private:
+    int lag_;
+    std::vector<std::complex<double>> products_; ///< running sums, as are the energies
+    std::vector<double> energies_;
+};
+
+} // namespace
+
+PilotFinder::PilotFinder(int n_rx, const Format& format)
+    : sps_(format.sps), per_symbol_(std::min(format.sps, 2)), training_(format), pulse_(format),
+      least_explained_(threshold_for(training_)), rows_(n_rx)
+{
+}
+
+void PilotFinder::append(const Sample* const* rows, int count)
+{
+    for (std::size_t antenna = 0; antenna < rows_.size(); ++antenna) {
+        rows_[antenna].insert(rows_[antenna].end(), rows[antenna], rows[antenna] + count);
+    }
+}
+
+void PilotFinder::forget_before(double time)
+{
+    const auto kept =
+        std::clamp(static_cast<std::int64_t>(time) - reach() - 2 * sps_, first_, end());
+    for (Samples& row : rows_) {
+        row.erase(row.begin(), row.begin() + (kept - first_));
+    }
+    first_ = kept;
+}
+
+void PilotFinder::restart_at(std::int64_t first)
+{
+    rows_.assign(rows_.size(), {});
+    first_ = first;
+}
+
+Samples PilotFinder::symbols(double time, double step, int count, double frequency,
+                             double origin) const
+{
+    const auto first = static_cast<std::int64_t>(std::floor(time)) - reach();
+    const int size = static_cast<int>(step * (count - 1)) + 2 * reach() + 4;
+    const std::int64_t from = std::clamp(first_, first, first + size);
+    const auto held = static_cast<int>(std::clamp(end(), from, first + size) - from);
+
+    Samples turn(held);
+    write_ramp(-frequency, turn.data(), held);
+    const Sample start = phasor(-frequency * (static_cast<double>(from) - origin));
+    Samples turned(size);
+    Samples symbols;
+    symbols.reserve(rows_.size() * count);
+    for (const Samples& row : rows_) {
+        if (held > 0) {
+            multiply(&row[from - first_], turn.data(), &turned[from - first], held);
+        }
+        for (int i = 0; i < count; ++i) {
+            const double at = time - static_cast<double>(first) + i * step;
+            symbols.push_back(times(start, pulse_.matched(turned.data(), at)));
+        }
+    }
+    return symbols;
+}
+
+Sighting PilotFinder::at(double time, double frequency) const
+{
+    return {time, frequency,
+            training_.fit(symbols(time, sps_, training_.length(), frequency, time))};
+}
+
+/// In step, the pulses leave nothing unexplained but noise, so the data beside adds no error.
+Sighting PilotFinder::refined(Sighting sighting) const
+{
+    for (const double spread : {0.25 * sps_, 0.06 * sps_}) {
+        auto& [time, frequency, fit] = sighting;
+        if (sps_ > 1) {
+            const double early = at(time - spread, frequency).fit.explained;
+            const double late = at(time + spread, frequency).fit.explained;
+            const double curvature = std::max(2 * fit.explained - early - late, 1e-12);
+            time += spread * std::clamp((late - early) / (2 * curvature), -1.5, 1.5);
+        }
+        const Samples received = symbols(time, sps_, training_.length(), frequency, time);
+        sighting = at(time, frequency + training_.rotation(received) / sps_);
+    }
+    return sighting;
+}
+
+int PilotFinder::search_span() const
+{
+    return ((kTrainingsPerStretch + 1) * training_.length() + 2) * sps_ + reach();
+}
+
+/// The halves give the frequency only up to whole cycles between them: tries each.
+Sighting PilotFinder::best_frequency(const Samples& grid, int index, double turn) const
+{
+    const int length = training_.length();
+    const std::size_t size = grid.size() / rows_.size();
+    const int cycles = static_cast<int>(std::ceil(kMostOffset * length / 2));
+    Samples ramp(length);
+    Samples received(rows_.size() * length);
+    Sighting best{};
+    for (int cycle = -cycles; cycle <= cycles; ++cycle) {
+        const double per_symbol = 2 * (turn + kTwoPi * cycle) / length;
+        write_ramp(-per_symbol, ramp.data(), length);
+        for (std::size_t antenna = 0; antenna < rows_.size(); ++antenna) {
+            for (int i = 0; i < length; ++i) {
+                received[antenna * length + i] =
+                    times(grid[antenna * size + index + i * per_symbol_], ramp[i]);
+            }
+        }
+        PilotFit fit = training_.fit(received);
+        if (fit.explained > best.fit.explained) {
+            best = {0, per_symbol / sps_, std::move(fit)};
+        }
+    }
+    return best;
+}
+
+std::optional<Sighting> PilotFinder::search(double& from) const
+{
+    const int span = training_.length() * per_symbol_;
+    const int starts = kTrainingsPerStretch * span;
+    const double step = static_cast<double>(sps_) / per_symbol_;
+    const Samples grid = symbols(from, step, starts + span, 0, 0);
+    const Repetition repetition(grid, starts + span, span / 2);
+
+    // What passes first may be the flank of a better one, up to half a training later.
+    std::optional<Sighting> best;
+    int stop = starts - span / 2;
+    for (int index = 0; index < stop; ++index) {
+        if (!repetition.exceeds(index, 0.75 * least_explained_)) {
+            continue;
+        }
+        Sighting here = best_frequency(grid, index, std::arg(repetition.product(index)));
+        if (here.fit.explained > (best ? best->fit.explained : least_explained_)) {
+            stop = best ? stop : index + span / 2 + 1;
+            here.time = from + index * step;
+            best = std::move(here);
+        }
+    }
+    if (best) {
+        return refined(at(best->time, best->frequency));
+    }
+    from += stop * step;
+    return std::nullopt;
+}
+
+std::optional<Sighting> PilotFinder::near(double time, double slack, double frequency) const
+{
+    const double step = static_cast<double>(sps_) / per_symbol_;
+    const auto steps = static_cast<int>(slack / step);
+    Sighting best = at(time - steps * step, frequency);
+    for (int index = 1 - steps; index <= steps; ++index) {
+        Sighting here = at(time + index * step, frequency);
+        if (here.fit.explained > best.fit.explained) {
+            best = std::move(here);
+        }
+    }
+    best = refined(std::move(best));
+    return best.fit.explained > least_explained_ ? std::optional(best) : std::nullopt;
+}
+
+} // namespace gr::mzf::flat
