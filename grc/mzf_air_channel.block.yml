@@ -66,12 +66,13 @@ outputs:
     multiplicity: ${ n_rx }
 
 asserts:
-- ${ 1 <= n_tx <= 8 }
-- ${ 1 <= n_rx <= 64 }
-- ${ abs(frequency_offset) <= 0.5 }
-- ${ doppler >= 0 }
-- ${ len(delays) == len(powers_db) > 0 }
-- ${ seed >= 0 }
+- ${ 1 <= n_tx <= 8 or not "Streams must be 1 to 8" }
+- ${ 1 <= n_rx <= 64 or not "Antennas must be 1 to 64" }
+- ${ abs(frequency_offset) <= 0.5 or not "Frequency Offset is in cycles per sample, from -0.5 to 0.5. Divide hertz by the sample rate" }
+- ${ 0 <= doppler <= 0.5 or not "Doppler is in cycles per sample, up to 0.5. Divide hertz by the sample rate" }
+- ${ abs(clock_offset) <= 10000 or not "Clock Offset is in ppm, from -10000 to 10000" }
+- ${ len(delays) == len(powers_db) > 0 or not "Each path needs one delay and one power" }
+- ${ seed >= 0 or not "Seed must be 0 or more" }
 
 templates:
     imports: from gnuradio import mzf
@@ -93,12 +94,12 @@ templates:
     - set_frequency_offset(${frequency_offset})
 
 documentation: |-
-    A radio channel wired from gr-channels blocks: Rayleigh multipath per antenna pair, one
-    oscillator for all antennas, and noise per antenna. Every path and noise source gets its own
-    seed; equal seeds would make the channel rank 1. Tags do not pass.
+    A radio channel: Rayleigh multipath per antenna pair, one oscillator for all antennas, and noise per antenna. Tags do not pass.
 
-    SNR: mean power of all streams over the noise at one antenna, for inputs of the given Amplitude.
-    Frequency Offset and Doppler: cycles per sample, that is, Hz over the sample rate. A Clock
-    Offset other than 0 also delays the signal by 16 samples.
+    SNR: mean power of all streams over the noise at one antenna, in the whole band, for inputs of the given Amplitude.
+    Frequency Offset and Doppler: cycles per sample, that is, Hz over the sample rate.
+    Clock Offset: ppm by which the transmitter's clock is the faster. Any value but 0 also delays the signal by 16 samples.
+
+    The defaults suit the MIMO-OFDM Transmitter. For the MIMO Pilot Inserter give one path, with Path Delays [0] and Path Powers [0], and an Amplitude of 1.
 
 file_format: 1

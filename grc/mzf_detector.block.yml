@@ -21,32 +21,37 @@ parameters:
 - id: csi
   label: Estimates from
   dtype: enum
-  default: stream
-  options: [stream, tag, message]
-  option_labels: [Stream, Tags, Messages]
+  default: auto
+  options: [auto, stream, tag, message]
+  option_labels: [H or tags, H input, Tags, Messages]
 - id: interval
-  label: Interval
+  label: Interval (items)
   dtype: int
   default: '1024'
-  hide: ${ 'none' if csi == 'stream' else 'all' }
+  hide: ${ 'none' if csi in ('stream', 'auto') else 'all' }
 - id: tag_key
   label: Tag key
   dtype: string
   default: channel
-  hide: ${ 'part' if csi == 'tag' else 'all' }
+  hide: ${ 'part' if csi in ('tag', 'auto') else 'all' }
 - id: subcarriers
   label: Subcarriers
   dtype: int
   default: '1'
   hide: ${ 'part' if subcarriers == 1 else 'none' }
+- id: occupied
+  label: Occupied
+  dtype: raw
+  default: None
+  hide: ${ 'all' if subcarriers == 1 and occupied is None else 'part' }
 - id: output
   label: Output
   dtype: enum
   default: bits
-  options: [bits, symbols, pam, index, llr]
-  option_labels: [Bits, Symbols, PAM levels, Index, LLRs]
+  options: [bits, symbols, pam, index, llr, equalized]
+  option_labels: [Bits, Symbols, PAM levels, Index, LLRs, Equalized]
   option_attributes:
-    dtype: [byte, complex, byte, byte, float]
+    dtype: [byte, complex, byte, byte, float, complex]
 - id: labels
   label: Labels
   dtype: enum
@@ -65,6 +70,11 @@ parameters:
   dtype: real
   default: '30'
   hide: ${ 'part' if output == 'llr' else 'all' }
+- id: llr_scale
+  label: LLR scale
+  dtype: real
+  default: '1'
+  hide: ${ 'none' if output == 'llr' else 'all' }
 - id: timeout
   label: Time-out (s)
   category: Advanced
@@ -82,7 +92,8 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ n_rx * n_tx }
-  hide: ${ csi != 'stream' }
+  optional: ${ csi == 'auto' }
+  hide: ${ csi not in ('stream', 'auto') }
 - id: channel
   domain: message
   optional: true
@@ -99,15 +110,16 @@ outputs:
   domain: message
 
 asserts:
-- ${ 1 <= n_rx <= 256 }
-- ${ 1 <= n_tx <= 16 }
-- ${ 1 <= subcarriers <= 8192 }
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
-- ${ output != 'index' or order <= 256 }
-- ${ labels != 'constellation' or constellation is not None }
-- ${ csi != 'stream' or interval >= 1 }
-- ${ llr_clip > 0 }
-- ${ timeout > 0 }
+- ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
+- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
+- ${ occupied is None or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, or list different indices from 0 to Subcarriers - 1" }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ output != 'index' or order <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
+- ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
+- ${ csi not in ('stream', 'auto') or interval >= 1 or not "Interval must be at least 1 item" }
+- ${ llr_clip > 0 and llr_scale > 0 or not "LLR clip and LLR scale must be above 0" }
+- ${ timeout > 0 or not "Time-out must be above 0 seconds" }
 
 templates:
   imports: from gnuradio import mzf
@@ -115,7 +127,8 @@ templates:
     mzf.detector(
         ${n_rx}, ${n_tx}, ${order}, ${interval}, ${subcarriers}, "${csi}", "${output}",
         labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
-        tag_key=${tag_key}, llr_clip=${llr_clip}, timeout=${timeout})
+        tag_key=${tag_key}, llr_clip=${llr_clip}, llr_scale=${llr_scale},
+        timeout=${timeout}, occupied=${occupied})
 
 documentation: |-
   The stream half of MIMO Detector, for when the optimizer must sit elsewhere, such as behind ZeroMQ.

@@ -7,10 +7,10 @@ parameters:
 -   id: streams
     label: Streams
     dtype: int
-    default: '1'
+    default: '2'
     hide: part
 -   id: window
-    label: Window
+    label: Window (items)
     dtype: int
     default: '100000'
 
@@ -23,6 +23,8 @@ inputs:
     domain: stream
     dtype: byte
     multiplicity: ${ streams }
+    # A flowgraph that names no Streams and connects two inputs means one stream.
+    optional: ${ streams == 2 }
 
 outputs:
 -   label: rate
@@ -31,12 +33,12 @@ outputs:
     optional: true
 
 asserts:
-- ${ 1 <= streams <= 16 }
-- ${ window >= 1 }
+- ${ 1 <= streams <= 16 or not "Streams must be 1 to 16" }
+- ${ window >= 1 or not "Window must be at least 1 item" }
 
 templates:
     imports: from gnuradio import mzf
-    make: mzf.error_rate(${streams}, window=${window})
+    make: mzf.error_rate(${streams}, window=${window}, or_one_stream=${streams} == 2)
 
 documentation: |-
     Counts the bytes in which decisions differ from what was sent. Bits give a bit error rate, and symbol indices a symbol error rate. Counting ends with the shortest input.

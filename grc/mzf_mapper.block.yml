@@ -25,7 +25,7 @@ parameters:
 -   id: streams
     label: Streams
     dtype: int
-    default: '1'
+    default: '2'
     hide: part
 
 inputs:
@@ -39,9 +39,9 @@ outputs:
     multiplicity: ${ streams }
 
 asserts:
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
-- ${ 1 <= streams <= 16 }
-- ${ labels != 'constellation' or constellation is not None }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ 1 <= streams <= 16 or not "Streams must be 1 to 16" }
+- ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
 
 templates:
     imports: from gnuradio import mzf

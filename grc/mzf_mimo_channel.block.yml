@@ -5,19 +5,19 @@ flags: [python]
 
 parameters:
 -   id: n_rx
-    label: Receive antennas
+    label: Antennas
     dtype: int
-    default: '4'
+    default: '2'
     hide: part
 -   id: n_tx
     label: Streams
     dtype: int
-    default: '4'
+    default: '2'
     hide: part
 -   id: interval
-    label: Interval
+    label: Interval (items)
     dtype: int
-    default: '100'
+    default: '1024'
 -   id: subcarriers
     label: Subcarriers
     dtype: int
@@ -26,7 +26,7 @@ parameters:
 -   id: noise_var
     label: Noise variance
     dtype: raw
-    default: '0.01'
+    default: '0.001'
 -   id: tx_evm
     label: Transmitter EVM
     dtype: real
@@ -101,6 +101,12 @@ parameters:
     dtype: raw
     default: '0'
     hide: part
+-   id: fast
+    label: Fast noise
+    category: Advanced
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
 -   label: x
@@ -122,14 +128,15 @@ outputs:
     optional: true
 
 asserts:
-- ${ 1 <= n_rx <= 256 }
-- ${ 1 <= n_tx <= 16 }
-- ${ 1 <= subcarriers <= 8192 }
-- ${ interval >= 1 }
-- ${ min(noise_var if hasattr(noise_var, '__len__') else [noise_var]) >= 0 }
-- ${ tx_evm >= 0 and estimation_error >= 0 and k_factor >= 0 }
-- ${ model != 'doppler' or 0 < doppler <= 0.5 }
-- ${ model != 'replay' or len(channels) > 0 }
+- ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
+- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
+- ${ interval >= 1 or not "Interval must be at least 1 item" }
+- ${ min(noise_var if hasattr(noise_var, '__len__') else [noise_var]) >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
+- ${ 0 <= tx_evm < 1 or not "Transmitter EVM is a fraction under 1, so 5 % is 0.05" }
+- ${ estimation_error >= 0 and k_factor >= 0 or not "Estimation error and Rician K must be 0 or more" }
+- ${ model != 'doppler' or 0 < doppler <= 0.5 or not "Doppler is in cycles per item, above 0 and up to 0.5. Divide hertz by the item rate" }
+- ${ model != 'replay' or len(channels) > 0 or not "Measured channels need a File" }
 
 templates:
     imports: from gnuradio import mzf
@@ -143,7 +150,7 @@ templates:
             doppler=${doppler if model == 'doppler' else 0}, k_factor=${k_factor}, taps=${taps},
             rx_correlation=${rx_correlation}, tx_correlation=${tx_correlation},
         % endif
-            seed=${seed})
+            seed=${seed}, fast=${fast})
     callbacks:
     - set_noise_var(${noise_var})
     - set_tx_evm(${tx_evm})
@@ -156,11 +163,13 @@ documentation: |-
 
     Block fading draws an independent channel for each interval. Doppler fading moves it with every item, and H is its value at the interval's first item. Measured channels come from a .npy, .npz or .mat file shaped (packets, subcarriers, antennas, streams), or as Axis order says (such as rx,tx,packet), and are replayed in a loop.
 
-    Noise variance: per complex sample; a number, or one per antenna.
-    Transmitter EVM: error added to each symbol, as a fraction of RMS amplitude.
+    Noise variance: a linear power per complex sample; a number, or one per antenna.
+    Transmitter EVM: error added to each symbol, as a fraction of RMS amplitude; 0.05 is 5 %.
+    Doppler: the largest shift in cycles per item, that is, Hz over the item rate.
     Correlation: r gives r^|i-j| between antennas i and j; or give a matrix.
     Taps: a number of equal paths or a list of their powers, for fading that varies over subcarriers.
     Estimation error: added to each entry of the H output only.
     Seed: equal seeds give equal fading and noise; None takes a fresh one.
+    Fast noise: several times the speed, with the same fading but other noise for a seed.
 
 file_format: 1

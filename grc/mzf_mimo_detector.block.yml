@@ -36,32 +36,37 @@ parameters:
 - id: csi
   label: Estimates from
   dtype: enum
-  default: stream
-  options: [stream, tag, message]
-  option_labels: [Stream, Tags, Messages]
+  default: auto
+  options: [auto, stream, tag, message]
+  option_labels: [H or tags, H input, Tags, Messages]
 - id: interval
-  label: Interval
+  label: Interval (items)
   dtype: int
   default: '1024'
-  hide: ${ 'none' if csi == 'stream' else 'all' }
+  hide: ${ 'none' if csi in ('stream', 'auto') else 'all' }
 - id: tag_key
   label: Tag key
   dtype: string
   default: channel
-  hide: ${ 'part' if csi == 'tag' else 'all' }
+  hide: ${ 'part' if csi in ('tag', 'auto') else 'all' }
 - id: subcarriers
   label: Subcarriers
   dtype: int
   default: '1'
   hide: ${ 'part' if subcarriers == 1 else 'none' }
+- id: occupied
+  label: Occupied
+  dtype: raw
+  default: None
+  hide: ${ 'all' if subcarriers == 1 and occupied is None else 'part' }
 - id: output
   label: Output
   dtype: enum
   default: bits
-  options: [bits, symbols, pam, index, llr]
-  option_labels: [Bits, Symbols, PAM levels, Index, LLRs]
+  options: [bits, symbols, pam, index, llr, equalized]
+  option_labels: [Bits, Symbols, PAM levels, Index, LLRs, Equalized]
   option_attributes:
-    dtype: [byte, complex, byte, byte, float]
+    dtype: [byte, complex, byte, byte, float, complex]
 - id: labels
   label: Labels
   dtype: enum
@@ -120,6 +125,11 @@ parameters:
   dtype: real
   default: '30'
   hide: ${ 'part' if output == 'llr' else 'all' }
+- id: llr_scale
+  label: LLR scale
+  dtype: real
+  default: '1'
+  hide: ${ 'none' if output == 'llr' else 'all' }
 - id: timeout
   label: Time-out (s)
   category: Advanced
@@ -137,7 +147,8 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ n_rx * n_tx }
-  hide: ${ csi != 'stream' }
+  optional: ${ csi == 'auto' }
+  hide: ${ csi not in ('stream', 'auto') }
 - id: channel
   domain: message
   optional: true
@@ -153,21 +164,22 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= n_rx <= 256 }
-- ${ 1 <= n_tx <= 16 }
-- ${ 1 <= subcarriers <= 8192 }
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
-- ${ output != 'index' or order <= 256 }
-- ${ labels != 'constellation' or constellation is not None }
-- ${ csi != 'stream' or interval >= 1 }
-- ${ llr_clip > 0 }
-- ${ timeout > 0 }
-- ${ output != 'llr' or detector != 'lar' }
-- ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') }
-- ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 }
-- ${ tx_evm >= 0 }
-- ${ max_nodes >= 1 }
-- ${ csi != 'stream' or (output != 'llr' and n_tx <= n_rx) or not isinstance(noise_var, (int, float)) or noise_var > 0 or noise_cov is not None or tx_evm > 0 }
+- ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
+- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
+- ${ occupied is None or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, or list different indices from 0 to Subcarriers - 1" }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ output != 'index' or order <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
+- ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
+- ${ csi not in ('stream', 'auto') or interval >= 1 or not "Interval must be at least 1 item" }
+- ${ llr_clip > 0 and llr_scale > 0 or not "LLR clip and LLR scale must be above 0" }
+- ${ timeout > 0 or not "Time-out must be above 0 seconds" }
+- ${ output != 'llr' or detector != 'lar' or not "The lattice-aided detector gives no LLRs. Choose another" }
+- ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') or not "ZF cannot separate more streams than antennas. Use the LMMSE front end and a noise level" }
+- ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
+- ${ 0 <= tx_evm < 1 or not "Transmitter EVM is a fraction under 1, so 5 % is 0.05" }
+- ${ max_nodes >= 1 or not "Max nodes must be at least 1" }
+- ${ csi not in ('stream', 'auto') or (output != 'llr' and n_tx <= n_rx) or not isinstance(noise_var, (int, float)) or noise_var > 0 or noise_cov is not None or tx_evm > 0 or not "LLRs, and more streams than antennas, need a noise level. Set Noise variance, or set Estimates from to Tags if those bring it" }
 
 templates:
   imports: from gnuradio import mzf
@@ -175,7 +187,8 @@ templates:
     mzf.mimo_detector(
         ${n_rx}, ${n_tx}, ${order}, ${interval}, ${subcarriers}, "${csi}", "${output}",
         labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
-        tag_key=${tag_key}, llr_clip=${llr_clip}, timeout=${timeout},
+        tag_key=${tag_key}, llr_clip=${llr_clip}, llr_scale=${llr_scale},
+        timeout=${timeout}, occupied=${occupied},
         detector="${detector}", front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
         noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm})
@@ -190,15 +203,20 @@ documentation: |-
   Connect one y input per antenna. Each x output carries one stream, subcarrier fastest.
 
   Estimates from:
-  - Stream: the H input takes one row-major (antennas x streams) matrix per subcarrier for every Interval items.
-  - Tags: a tag on y0 governs the items up to the next such tag.
+  - H input: one row-major (antennas x streams) matrix per subcarrier for every Interval items.
+  - Tags: a tag on y0, as the MIMO Channel Estimator gives, governs the items up to the next one.
+  - H or tags: the H input if it is connected, and otherwise tags.
   - Messages: an estimate on the channel port applies from its offset, or as soon as it is ready.
   A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var, noise_cov, tx_evm, order and offset.
 
-  Detector: MZF beats ZF and LMMSE at nearly their cost and gives LLRs. For hard decisions, Lattice-aided and Maximum likelihood make fewer errors.
+  Detector: MZF beats ZF and LMMSE at nearly their cost. Lattice-aided, LORD and Maximum likelihood make fewer errors. All but Lattice-aided give LLRs.
 
-  Noise variance is per complex sample: a number, or one per antenna. Over the air, set Transmitter EVM (0.05 is 5 %) too: without it, MZF and ML can do worse than ZF.
+  Noise variance is a linear power per complex sample: a number, or one per antenna. 0.01 is an SNR of 20 dB where H has unit power. Over the air, set Transmitter EVM (a fraction: 0.05 is 5 %) too: without it, MZF and ML can do worse than ZF.
 
-  LLRs are positive for 1 and need a noise level. An interval with a bad or missing estimate starts with an "unreliable" tag. The report port gives SNR per stream, the gain over ZF, and counts.
+  Output: Bits gives one bit a byte. Equalized gives what the detector rounds, for a Constellation Sink. LLRs are positive for 1 and need a noise level; for the FEC Extended Decoder, set LLR scale to 1/8.
+
+  Occupied lists the subcarriers to detect, as indices into the input vector. Estimates still cover all.
+
+  An interval with a bad or missing estimate starts with an "unreliable" tag. If estimates and samples do not belong together, the console says so once. The report port, for an MZF Meter, gives the SNR and the gain over ZF per stream, the measured SNR, and counts.
 
 file_format: 1

@@ -20,7 +20,7 @@ outputs:
     multiplicity: ${ len(figures) }
 
 asserts:
-- ${ isinstance(figures, (list, tuple)) and len(figures) > 0 }
+- ${ isinstance(figures, (list, tuple)) and len(figures) > 0 or not "Figures must be a list of names in quotes" }
 
 templates:
     imports: from gnuradio import mzf
@@ -31,7 +31,7 @@ templates:
 
 documentation: |-
     Turns the receiver's frames messages into one float stream per figure, an item per frame, for
-    Number and Time Sinks.
+    Number and Time Sinks. The MZF Meter does so too, for any figure, and names its ports.
 
     Figures: any of snr_db, evm, tx_evm, frequency_offset (subcarriers), clock_offset (ppm),
     condition_number, gain_db (over ZF) and packet_error_rate (last 100 packets).

@@ -38,15 +38,21 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'part' if subcarriers == 1 else 'none' }
+- id: occupied
+  label: Occupied
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: ${ 'all' if subcarriers == 1 and occupied is None else 'part' }
 - id: output
   label: Output
   category: Advanced
   dtype: enum
   default: bits
-  options: [bits, symbols, pam, index, llr]
-  option_labels: [Bits, Symbols, PAM levels, Index, LLRs]
+  options: [bits, symbols, pam, index, llr, equalized]
+  option_labels: [Bits, Symbols, PAM levels, Index, LLRs, Equalized]
   option_attributes:
-    dtype: [byte, complex, byte, byte, float]
+    dtype: [byte, complex, byte, byte, float, complex]
   hide: part
 - id: labels
   label: Labels
@@ -115,23 +121,24 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= n_rx <= 256 }
-- ${ 1 <= n_tx <= 16 }
-- ${ 1 <= subcarriers <= 8192 }
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) }
-- ${ output != 'index' or order <= 256 }
-- ${ labels != 'constellation' or constellation is not None }
-- ${ output != 'llr' or detector != 'lar' }
-- ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') }
-- ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 }
-- ${ tx_evm >= 0 }
-- ${ max_nodes >= 1 }
+- ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
+- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
+- ${ occupied is None or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, or list different indices from 0 to Subcarriers - 1" }
+- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ output != 'index' or order <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
+- ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
+- ${ output != 'llr' or detector != 'lar' or not "The lattice-aided detector gives no LLRs. Choose another" }
+- ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') or not "ZF cannot separate more streams than antennas. Use the LMMSE front end and a noise level" }
+- ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
+- ${ 0 <= tx_evm < 1 or not "Transmitter EVM is a fraction under 1, so 5 % is 0.05" }
+- ${ max_nodes >= 1 or not "Max nodes must be at least 1" }
 
 templates:
   imports: from gnuradio import mzf
   make: |-
     mzf.q_optimizer(
-        ${n_rx}, ${n_tx}, ${order}, ${subcarriers}, output="${output}",
+        ${n_rx}, ${n_tx}, ${order}, ${subcarriers}, output="${output}", occupied=${occupied},
         labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
         detector="${detector}", front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
@@ -146,8 +153,8 @@ documentation: |-
 
   Connect an MZF Detector's channel output here, and weights back to it. Antennas, Streams and Subcarriers must match the detector's.
 
-  Other blocks may send estimates straight to the channel port if the detector takes its estimates from Messages. Only those use Order, Output and Labels as set here.
+  Other blocks may send estimates straight to the channel port if the detector takes its estimates from Messages. Only those use Order, Output, Labels and Occupied as set here.
 
-  Noise variance is per complex sample: a number, or one per antenna. Transmitter EVM is a fraction of RMS amplitude. The report port gives SNR per stream, the gain over ZF, and counts.
+  Noise variance is a linear power per complex sample: a number, or one per antenna. Transmitter EVM is a fraction of RMS amplitude (0.05 is 5 %). The report port gives SNR per stream, the gain over ZF, and counts.
 
 file_format: 1

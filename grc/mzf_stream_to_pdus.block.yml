@@ -18,7 +18,7 @@ outputs:
     domain: message
 
 asserts:
-- ${ size >= 1 }
+- ${ size >= 1 or not "Bytes per PDU must be at least 1" }
 
 templates:
     imports: from gnuradio import mzf

@@ -12,9 +12,10 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 RELEASED = sorted((ROOT / "tests" / "released" / "examples").glob("*.grc"))
 # Runs a generated flowgraph until each of its detectors and receivers has delivered something.
 DRIVER = """
-import importlib, sys, time
-from gnuradio import gr, mzf
+import importlib, sys
+from gnuradio import mzf
 from PyQt5 import Qt
+from flowgraphs import wait_until
 
 application = Qt.QApplication([])
 top = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
@@ -25,21 +26,20 @@ goals = [
 ]
 goals = [(block, name) for block, name in goals if name and not isinstance(block, mzf.q_optimizer)]
 assert goals, "the example has no detector or receiver"
+counters = [block for block in vars(top).values() if isinstance(block, mzf.error_rate)]
 top.start()
-begun = time.monotonic()
-while not all(block.counts()[name] >= 10 for block, name in goals):
-    assert time.monotonic() < begun + 60, "a detector or receiver delivered nothing"
-    application.processEvents()
-    time.sleep(0.02)
+done = lambda: all(block.counts()[name] >= 10 for block, name in goals)
+wait_until(lambda: done() and all(c.items() > 5000 for c in counters), 60, application.processEvents)
 top.stop()
 top.wait()
+assert all(counter.rate() < 0.2 for counter in counters), [c.rate() for c in counters]
 print("ran to the end")
 """
 
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
-    paths = {"PYTHONPATH": str(BUILD / "python"), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    paths = {"PYTHONPATH": f"{BUILD}/python:{ROOT}/tests", "GRC_BLOCKS_PATH": str(ROOT / "grc")}
     return clean_environment(tmp_path_factory.mktemp("home"), **paths)
 
 
@@ -57,3 +57,13 @@ def test_example(example, environment, tmp_path):
         assert "ran to the end" in output
         assert "Traceback" not in output
         assert ":error:" not in output
+        assert "do not fit" not in output
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_fits_a_small_screen_and_explains_itself(example):
+    blocks = yaml.safe_load(example.read_text())["blocks"]
+    # A block reaches about 180 pixels to the right of its corner.
+    assert max(block["states"]["coordinate"][0] for block in blocks) <= 1366 - 180
+    assert max(block["states"]["coordinate"][1] for block in blocks) <= 768 - 150
+    assert any(block["parameters"].get("comment") for block in blocks)

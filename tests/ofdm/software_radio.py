@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs the compiled USRP examples in the folder given, with software in gnuradio.uhd's place."""
 
+import importlib
 import json
 import sys
 import time
@@ -14,7 +15,7 @@ from gnuradio import blocks, gr
 from PyQt5 import Qt
 
 from flowgraphs import wait_until
-from radio import air, time_tags
+from radio import air, complex_noise, time_tags
 
 SETTINGS = {"args": "serial=TEST", "freq": 915e6, "gain": 12, "samp_rate": 2e6}
 SETTINGS |= {"clock_source": "external", "time_source": "gpsdo"}
@@ -29,6 +30,9 @@ class Radio(gr.hier_block2):
         signatures = (gr.io_signature(n, n, gr.sizeof_gr_complex) for n in (inputs, outputs))
         super().__init__("radio", *signatures)
         self.calls = [["open", *arguments]]
+
+    def get_gain_range(self, _channel):
+        return SimpleNamespace(start=lambda: 0.0, stop=lambda: 31.5)
 
     def __getattr__(self, name):
         if name.startswith("set_"):
@@ -78,9 +82,38 @@ def run_until(graph, condition):
     graph.wait()
 
 
+def flat_link():
+    from usrp_flat_rx import usrp_flat_rx
+    from usrp_flat_tx import usrp_flat_tx
+
+    sender = usrp_flat_tx(**SETTINGS)
+    run_until(sender, lambda: sender.level_1.nitems_written(0) > 100_000)
+    signal = np.array([store.data()[:50_000] for store in sender.usrp.stores])
+    rows = np.array([[1, 0.6j], [-0.4, 0.8]]) @ signal * np.exp(0.05j * np.arange(50_000))
+    rows += 0.01 * complex_noise(np.random.default_rng(1), rows.shape)
+    Source.rows = np.delete(rows, np.s_[20_000:20_300], axis=1)[:, 333:]
+    Source.tags = time_tags(0, 0, RATE) + time_tags(20_000 - 333, 20_300 - 333, RATE)
+    listener = usrp_flat_rx(**SETTINGS)
+    run_until(listener, lambda: listener.errors.items() >= 39 * 4 * listener.interval)
+    counts = listener.estimator.counts()
+    return {"errors": listener.errors.errors(), "peak": np.abs(signal).max(), **counts}
+
+
+def gains(name, **options):
+    """What an example gives channel 0, from its start to its snippets."""
+    example = importlib.import_module(name)
+    graph = getattr(example, name)(**options)
+    example.snippets_main_after_init(graph)
+    return [call[1] for call in graph.usrp.calls if call[0] == "set_gain" and call[2] == 0]
+
+
 def main():
     gnuradio.uhd = sys.modules["gnuradio.uhd"] = SimpleNamespace(
-        usrp_sink=Sink, usrp_source=Source, stream_args=dict, time_spec=float
+        usrp_sink=Sink,
+        usrp_source=Source,
+        stream_args=dict,
+        time_spec=float,
+        tune_request=lambda *parts: parts,
     )
     sys.path.insert(0, sys.argv[1])
     from usrp_ofdm_rx import usrp_ofdm_rx
@@ -106,6 +139,11 @@ def main():
         "first_time": bursts[0][0],
         "peak": np.abs(signal).max(),
         "counts": listener.rx.counts(),
+        "flat": flat_link(),
+        "gains": {
+            name: [gains(name), gains(name, gain=20)]
+            for name in ("usrp_ofdm_tx", "usrp_ofdm_rx", "usrp_flat_tx", "usrp_flat_rx")
+        },
     }
     Path(sys.argv[1], "outcome.json").write_text(json.dumps(result))
 

@@ -7,6 +7,8 @@ import pytest
 
 from commands import BUILD, ROOT, clean_environment, run
 
+NAMES = ["usrp_ofdm_tx", "usrp_ofdm_rx", "usrp_flat_tx", "usrp_flat_rx"]
+
 
 @pytest.fixture(scope="module")
 def outcome(tmp_path_factory):
@@ -14,7 +16,7 @@ def outcome(tmp_path_factory):
     environment = clean_environment(
         folder, PYTHONPATH=f"{BUILD}/python:{ROOT}/tests", GRC_BLOCKS_PATH=ROOT / "grc"
     )
-    graphs = [ROOT / "examples" / f"usrp_ofdm_{side}.grc" for side in ("tx", "rx")]
+    graphs = [ROOT / "examples" / f"{name}.grc" for name in NAMES]
     run("grcc", "-o", folder, *graphs, env=environment)
     run(sys.executable, Path(__file__).with_name("software_radio.py"), folder, env=environment)
     return json.loads((folder / "outcome.json").read_text())
@@ -25,6 +27,18 @@ def test_packets_cross_from_one_example_to_the_other_but_for_an_overflow(outcome
     assert (counts["packets"], counts["missed"], counts["crc_errors"]) == (11, 1, 0)
     assert outcome["first_time"] > 100.05
     assert 0.4 < outcome["peak"] < 1
+
+
+def test_the_flat_pair_has_no_errors_around_an_overflow(outcome):
+    flat = outcome["flat"]
+    assert (flat["errors"], flat["sync_losses"]) == ([0, 0], 1)
+    assert 0.3 < flat["peak"] < 1
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_gain_starts_low_in_the_range_of_the_device_unless_given_in_db(outcome, name):
+    by_default, given = outcome["gains"][name]
+    assert (max(by_default), by_default[-1], set(given)) == (8, 8, {20})
 
 
 @pytest.mark.parametrize(("side", "antenna"), [("tx", "TX/RX"), ("rx", "RX2")])

@@ -1,0 +1,169 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The blocks as GRC offers them."""
+
+import re
+
+import pmt
+import pytest
+from gnuradio import mzf
+from gnuradio.mzf import mzf_python as native
+from gnuradio.mzf.blocks.detectors import CSI_SOURCES
+from gnuradio.mzf.ofdm.frame_format import FEC_NAMES
+
+from companion import DEFINITIONS, Canvas, named, streams
+from flowgraphs import post, wait_until
+
+BITS = 200_000
+
+
+@pytest.fixture(autouse=True)
+def own_home(tmp_path, monkeypatch):
+    """GRC keeps a cache of block definitions in the user's home."""
+    monkeypatch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(tmp_path / "cache.json"))
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        ["mimo_channel", "mimo_detector"],
+        ["pilot_inserter", "mimo_channel", "channel_estimator", "mimo_detector"],
+    ],
+    ids=["known channel", "pilots"],
+)
+def test_a_link_of_default_blocks_works(rng, tmp_path, capfd, chain):
+    canvas = Canvas()
+    line = [canvas.drop(f"mzf_{kind}", f"the_{kind}") for kind in ["mapper", *chain]]
+    counter = canvas.drop("mzf_error_rate", "counter")
+    sources = [
+        canvas.drop("blocks_vector_source_x", f"bits_{i}", type="byte", repeat=False).sources[0]
+        for i in range(len(line[0].sinks))
+    ]
+    canvas.wire(sources, line[0].sinks)
+    canvas.wire(sources, named(counter.sinks, "sent"))
+    for earlier, later in zip(line, line[1:], strict=False):
+        count = min(len(streams(earlier.sources)), len(streams(later.sinks)))
+        canvas.wire(streams(earlier.sources)[:count], streams(later.sinks)[:count])
+    canvas.wire(streams(line[-1].sources), named(counter.sinks, "decided"))
+
+    top = canvas.program(tmp_path)
+    for source in (top.bits_0, top.bits_1):
+        source.set_data(rng.integers(2, size=BITS).tolist(), [])
+    top.run()
+    assert top.counter.items() == BITS
+    assert top.counter.rate() < 0.005
+    assert ":warning:" not in "".join(capfd.readouterr())
+
+
+def test_a_packet_link_of_default_blocks_delivers_the_last_packet_too(rng, tmp_path):
+    canvas = Canvas()
+    tx, air, rx = (
+        canvas.drop(f"mzf_{k}", f"the_{k}") for k in ("ofdm_tx", "air_channel", "ofdm_rx")
+    )
+    strobe = canvas.drop("blocks_message_strobe", "strobe")
+    store = canvas.drop("blocks_message_debug", "store")
+    canvas.wire(strobe.sources, tx.sinks)
+    canvas.wire(streams(tx.sources), air.sinks)
+    canvas.wire(air.sources, streams(rx.sinks))
+    canvas.wire(named(rx.sources, "pdus"), named(store.sinks, "store"))
+
+    top = canvas.program(tmp_path)
+    top.msg_disconnect(top.strobe, "strobe", top.the_ofdm_tx, "pdus")
+    payloads = [list(rng.bytes(size)) for size in (100, 1, 500)]
+    for payload in payloads:
+        post(
+            top.the_ofdm_tx, "pdus", pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(payload), payload))
+        )
+    # The stream does not end, so nothing but the frame itself may push it through.
+    top.start()
+    try:
+        wait_until(lambda: top.store.num_messages() == 3)
+    finally:
+        top.stop()
+        top.wait()
+    assert [pmt.u8vector_elements(pmt.cdr(top.store.get_message(i))) for i in range(3)] == payloads
+
+
+def code_lists(block):
+    return {
+        "detector": ["auto"] * block.endswith("_rx") + list(mzf.DETECTORS),
+        "front_end": list(native.FrontEnd.__members__),
+        "solver": list(native.Solver.__members__),
+        "csi": list(CSI_SOURCES),
+        "output": list(native.Output.__members__),
+        "labels": ["gray", "natural", "constellation"],
+        "fec": list(FEC_NAMES),
+        "order": [str(order) for order in range(2, 4097) if is_order(order)],
+    }
+
+
+def is_order(order):
+    try:
+        return order.bit_count() == 1 and len(mzf.constellation_points(order)) == order
+    except ValueError:
+        return False
+
+
+@pytest.mark.parametrize("block", DEFINITIONS)
+def test_drop_downs_offer_what_the_code_takes(block):
+    lists = code_lists(block)
+    for parameter in DEFINITIONS[block]["parameters"]:
+        options = [str(option).strip("\"'") for option in parameter.get("options", ())]
+        assert sorted(options) == sorted(lists.get(parameter["id"], options)), parameter["id"]
+        assert len(parameter.get("option_labels", options)) == len(options), parameter["id"]
+
+
+def test_every_block_is_in_the_palette():
+    assert set(DEFINITIONS) == {f"mzf_{name}" for name in mzf.blocks.__all__}
+
+
+@pytest.mark.parametrize("block", DEFINITIONS)
+def test_a_block_is_documented_and_its_defaults_are_valid(block):
+    assert len(DEFINITIONS[block]["documentation"].split()) >= 25
+    canvas = Canvas()
+    canvas.drop(block, "dropped")
+    needs_a_file = any(p["dtype"] == "file_save" for p in DEFINITIONS[block]["parameters"])
+    assert needs_a_file or set(canvas.complaints()) == {"Port is not connected."}
+
+
+@pytest.mark.parametrize("block", DEFINITIONS)
+def test_asserts_hold_a_sentence(block):
+    """GRC shows a failed assert's text, so `condition or not "Sentence"` explains itself."""
+    for text in DEFINITIONS[block].get("asserts", ()):
+        assert re.search(r"""or not ["'][A-Z]\S*( \S+){2,}["'] }$""", text), text
+
+
+@pytest.mark.parametrize(
+    ("block", "mistake", "advice"),
+    [
+        ("air_channel", {"doppler": 10}, "Divide hertz"),
+        ("air_channel", {"frequency_offset": 5000}, "Divide hertz"),
+        ("mimo_channel", {"model": "doppler", "doppler": 10}, "Divide hertz"),
+        ("mimo_channel", {"tx_evm": 5}, "5 % is 0.05"),
+        ("mimo_detector", {"tx_evm": 5}, "5 % is 0.05"),
+        ("q_optimizer", {"noise_var": -20}, "20 dB of SNR is 0.01"),
+        ("mimo_detector", {"output": "llr"}, "need a noise level"),
+        ("mimo_detector", {"subcarriers": 64, "occupied": [-1, 1]}, "indices from 0"),
+        ("pilot_inserter", {"sps": 4}, "with Synchronize"),
+    ],
+)
+def test_a_mistake_is_explained(block, mistake, advice):
+    canvas = Canvas()
+    canvas.drop(f"mzf_{block}", "dropped", **mistake)
+    (complaint,) = set(canvas.complaints()) - {"Port is not connected."}
+    assert advice in complaint
+
+
+@pytest.mark.parametrize("detector", mzf.DETECTORS)
+def test_llrs_are_offered_for_the_detectors_that_have_them(detector):
+    canvas = Canvas()
+    canvas.drop("mzf_mimo_detector", "dropped", detector=detector, output="llr", noise_var=1)
+    assert ("gives no LLRs" in str(canvas.complaints())) == (detector not in mzf.SOFT_DETECTORS)
+
+
+def test_each_port_of_the_meter_gives_the_figure_that_it_names():
+    labels = [port["label"] for port in DEFINITIONS["mzf_meter"]["outputs"]][:-1]
+    for figures in (["length", "evm", "gain_db[0]", "gain_db[1]"], ["length", *labels[::-1]]):
+        ports = streams(Canvas().drop("mzf_meter", "dropped", figures=figures).sources)
+        assert [port.key for port in ports] == [str(key) for key in range(len(figures))]
+        expected = [re.sub(r"[][]", "", name) for name in mzf.meter.in_port_order(figures)]
+        assert [port.name for port in ports] == [*expected[:-1], "other"]
