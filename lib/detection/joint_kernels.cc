@@ -74,11 +74,12 @@ void load_priors(const Job& job, std::size_t first, int count, BitCost* priors)
     }
 }
 
-/// Zero weights, and samples that are not finite, give 0.
-void write_llrs(const Job& job, const Group& group, const BitCost* costs)
+/// Zero weights, and samples that are not finite, give 0. kBits is the symbol's, or 0.
+template <int kBits>
+HWY_NOINLINE void write_llrs(const Job& job, const Group& group, const BitCost* costs)
 {
     const Layout& layout = job.layout;
-    const int bits = job.items_per_symbol;
+    const int bits = kBits > 0 ? kBits : job.items_per_symbol;
     Float sum = splat(0);
     for (int i = 0; i < layout.n_rx; ++i) {
         sum += group.received[i].re[group.index] + group.received[i].im[group.index];
@@ -89,12 +90,17 @@ void write_llrs(const Job& job, const Group& group, const BitCost* costs)
         Float llrs[kMaxBits];
         for (int bit = 0; bit < bits; ++bit) {
             const Float llr = costs[bit].zero - costs[bit].one;
-            llrs[bit] = hn::IfThenElseZero(hn::And(usable, hn::IsFinite(llr)),
+            llrs[bit] = hn::IfThenElseZero(hn::AndNot(hn::IsNaN(llr), usable),
                                            hn::Min(hn::Max(llr, hn::Neg(clip)), clip));
         }
         float* to = static_cast<float*>(job.outputs[k]) + group.first * bits;
         HWY_ALIGN float padded[kMaxBits * kWidth];
-        store_llrs(llrs, bits, group.count == kWidth ? to : padded);
+        float* whole = group.count == kWidth ? to : padded;
+        if constexpr (kBits == 4) {
+            hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), whole);
+        } else {
+            store_llrs(llrs, bits, whole);
+        }
         if (group.count < kWidth) {
             std::copy_n(padded, bits * group.count, to);
         }
@@ -118,7 +124,8 @@ HWY_NOINLINE void weigh_groups(const Job& job, bool with_priors,
             }
             const Group group = group_of(job, tile, received, g, priors);
             weigh(group, costs);
-            write_llrs(job, group, costs);
+            (kUnrolls && job.items_per_symbol == 4 ? write_llrs<4> : write_llrs<0>)(job, group,
+                                                                                    costs);
         }
     }
 }

@@ -9,11 +9,8 @@
 #define MZF_DETECTION_LORD_INL_H
 #endif
 
-#include "detection/group-inl.h"
 #include "detection/hard_output-inl.h"
-
-// NOLINTNEXTLINE(bugprone-macro-parentheses): c is declared here.
-#define MZF_EACH_CANDIDATE(c) _Pragma("GCC unroll 4") for (int c = 0; c < kCount; ++c)
+#include "detection/prior_slicer-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
@@ -32,9 +29,7 @@ public:
           root_costs_(take<Float>(job, 2 * grid_.levels)),
           marginals_(take<Float>(job, grid_.table_size())),
           work_(take<Float>(job, 3 * grid_.members)),
-          priors_(take<Float>(job, size_ * grid_.table_size())),
-          penalties_(take<Float>(job, size_ * grid_.table_size())),
-          thresholds_(take<Float>(job, size_ * grid_.table_size())),
+          priors_(take<Float>(job, size_ * grid_.table_size())), slicer_(job),
           leaders_(take<Int>(job, size_ * size_)), leader_costs_(take<Float>(job, size_))
     {
     }
@@ -84,8 +79,8 @@ public:
     const Float* priors() const { return priors_; }
 
 private:
-    /// Candidates worked on together, to hide the latency of the chain of decisions.
-    static constexpr int kBatch = kWidth == 16 || HWY_ARCH_ARM ? 4 : 2;
+    /// Then four candidates are worked on together, not two, to hide the decisions' latency.
+    static constexpr bool kManyRegisters = kWidth == 16 || HWY_ARCH_ARM;
     static constexpr int kRoom = kStreams > 0 ? kStreams : kMaxStreams;
 
     struct Layer {
@@ -170,131 +165,20 @@ private:
             }
         });
         for (int k = 1; kPriors && k < size; ++k) {
-            if (!grid_.by_axis()) {
-                for (int cell = 0; cell < grid_.cells; ++cell) {
-                    table(penalties_, k)[cell] = prior_of(root, k, priors_ + cell, grid_.cells);
+            // Each lane takes the priors of the stream that it has in this layer.
+            const Float stream = layers[k].stream;
+            const Float* priors = priors_;
+            const int stride = grid_.table_size();
+            slicer_.prepare(k, layers[k].weight, energy_weight_, [=](int at) MZF_INLINE_LAMBDA {
+                const int count = kStreams > 0 ? kStreams : size;
+                Float prior = priors[(root == 0 ? stride : 0) + at];
+                for (int other = 1; count > 2 && other < count; ++other) {
+                    prior =
+                        hn::IfThenElse(stream == splat(other), priors[other * stride + at], prior);
                 }
-            } else if (kUnrolls && grid_.levels == 4) {
-                find_thresholds<4>(root, k);
-            } else {
-                find_thresholds<0>(root, k);
-            }
+                return prior;
+            });
         }
-    }
-
-    /// Layer k's entry, of tables that lie `stride` apart for each stream.
-    HWY_INLINE Float prior_of(int root, int k, const Float* priors, int stride) const
-    {
-        Float prior = priors[root == 0 ? stride : 0];
-        for (int other = 1; streams() > 2 && other < streams(); ++other) {
-            prior =
-                hn::IfThenElse(layers_[k].stream == splat(other), priors[other * stride], prior);
-        }
-        return prior;
-    }
-
-    /// A level's penalty is all of its cost but the square. The best level then steps up at each of
-    /// levels - 1 thresholds. The level rides in the penalty's lowest bits, so one choice gets
-    /// both.
-    template <int kLevels>
-    HWY_NOINLINE void find_thresholds(int root, int k) const
-    {
-        const int levels = kLevels > 0 ? kLevels : grid_.levels;
-        const int axes = grid_.axes;
-        const float centre = 0.5F * static_cast<float>(levels - 1);
-        const Float reach = splat(0.5F) / layers_[k].weight;
-        for (int axis = 0; axis < axes; ++axis) {
-            Float penalties[kLevels > 0 ? kLevels : kMaxAxisLevels];
-            Float thresholds[kLevels > 0 ? kLevels : kMaxAxisLevels];
-            for (int level = 0; level < levels; ++level) {
-                const float at = static_cast<float>(level) - centre;
-                penalties[level] = hn::NegMulAdd(
-                    energy_weight_, splat(at * at),
-                    prior_of(root, k, priors_ + axis * levels + level, axes * levels));
-            }
-            // Level b - 1 is passed once each level below b is beaten by one from b up.
-            for (int a = 0; a + 1 < levels; ++a) {
-                Float beaten = splat(HUGE_VALF);
-                Float middle = splat(0.5F * static_cast<float>(a + levels - 1) - centre);
-                for (int b = levels - 1; b > a; --b, middle -= splat(0.5F)) {
-                    const Float slope = (penalties[b] - penalties[a]) * splat(kReciprocals[b - a]);
-                    beaten = hn::Min(beaten, hn::MulAdd(slope, reach, middle));
-                    thresholds[b] = a == 0 ? beaten : hn::Max(thresholds[b], beaten);
-                }
-            }
-            Float* HWY_RESTRICT packed = table(penalties_, k, axis);
-            Float* HWY_RESTRICT steps = table(thresholds_, k, axis);
-            for (int level = 0; level < levels; ++level) {
-                packed[level] = hn::Or(hn::AndNot(bits_of(2 * levels - 1), penalties[level]),
-                                       bits_of(2 * level));
-                steps[level] = level > 0 ? thresholds[level] : splat(0);
-            }
-        }
-    }
-
-    static HWY_INLINE Float bits_of(int pattern)
-    {
-        return hn::BitCast(Floats(), splat_int(pattern));
-    }
-
-    static constexpr std::array<float, kMaxAxisLevels> kReciprocals = [] {
-        std::array<float, kMaxAxisLevels> values{};
-        for (int i = 1; i < kMaxAxisLevels; ++i) {
-            values[i] = 1.0F / static_cast<float>(i);
-        }
-        return values;
-    }();
-
-    /// The best amplitude on one axis, priors included. Adds its penalty to `costs`.
-    template <int kCount>
-    HWY_INLINE void slice_with_priors(int k, int axis, const Float* centres, Float* amplitudes,
-                                      Float* costs) const
-    {
-        const Float* thresholds = table(thresholds_, k, axis);
-        const Float* penalties = table(penalties_, k, axis);
-        const int levels = grid_.levels;
-        Float chosen[kCount];
-        MZF_EACH_CANDIDATE(c)
-        {
-            chosen[c] = hn::IfThenElse(centres[c] > thresholds[1], penalties[1], penalties[0]);
-        }
-        for (int level = 2; level < levels; level += 2) {
-            MZF_EACH_CANDIDATE(c)
-            {
-                chosen[c] =
-                    hn::IfThenElse(centres[c] > thresholds[level], penalties[level], chosen[c]);
-                chosen[c] = hn::IfThenElse(centres[c] > thresholds[level + 1], penalties[level + 1],
-                                           chosen[c]);
-            }
-        }
-        // From 2^22 up, the lowest bit of a float is worth a half.
-        constexpr float kHalves = 1 << 22;
-        MZF_EACH_CANDIDATE(c)
-        {
-            amplitudes[c] = hn::OrAnd(splat(kHalves), chosen[c], bits_of(2 * levels - 1)) -
-                            splat(kHalves + grid_.centre);
-            costs[c] += hn::AndNot(bits_of(2 * levels - 1), chosen[c]);
-        }
-    }
-
-    /// The same for labels that mix I and Q, by trying every cell.
-    HWY_NOINLINE Float slice_among_cells(int k, Value centre, Value& symbol) const
-    {
-        const Float* priors = table(penalties_, k);
-        Float least = splat(HUGE_VALF);
-        Float penalty = splat(0);
-        symbol = {splat(0), splat(0)};
-        for (int cell = 0; cell < grid_.cells; ++cell) {
-            const Value x{splat(grid_.re(cell)), splat(grid_.im(cell))};
-            const Float own = hn::NegMulAdd(energy_weight_, squared(x), priors[cell]);
-            const Float cost =
-                hn::MulAdd(layers_[k].weight, squared({centre.re - x.re, centre.im - x.im}), own);
-            const auto better = cost < least;
-            least = hn::Min(cost, least);
-            penalty = hn::IfThenElse(better, own, penalty);
-            symbol = choose(better, x, symbol);
-        }
-        return penalty;
     }
 
     /// Decides the other layers for kCount symbols of the root, one above the other in Q, given the
@@ -348,19 +232,19 @@ private:
                     energies[c] = hn::MulAdd(x_re[c], x_re[c], im_part);
                 }
             } else if (HWY_LIKELY(grid_.by_axis())) {
-                slice_with_priors<kCount>(k, 0, re, x_re, costs);
+                slicer_.slice_axis<kCount>(k, 0, re, x_re, costs);
                 MZF_EACH_CANDIDATE(c)
                 {
                     x_im[c] = splat(0);
                 }
                 if (kCount > 1 || grid_.axes == 2) {
-                    slice_with_priors<kCount>(k, 1, im, x_im, costs);
+                    slicer_.slice_axis<kCount>(k, 1, im, x_im, costs);
                 }
             } else {
                 MZF_EACH_CANDIDATE(c)
                 {
                     Value symbol;
-                    costs[c] += slice_among_cells(k, {re[c], im[c]}, symbol);
+                    costs[c] += slicer_.slice_among_cells(k, layer.weight, {re[c], im[c]}, symbol);
                     x_re[c] = symbol.re;
                     x_im[c] = symbol.im;
                 }
@@ -412,8 +296,8 @@ private:
                 complete<1, kPriors>({errors[level], splat(0)}, &cost, decided);
                 marginals_[level] = cost;
             }
-        } else if (grid.levels >= kBatch) {
-            try_cells<kBatch, kPriors>(root);
+        } else if (kManyRegisters && grid.levels >= 4) {
+            try_cells<4, kPriors>(root);
         } else {
             try_cells<2, kPriors>(root);
         }
@@ -564,10 +448,9 @@ private:
     Float* const root_costs_;  ///< likewise
     Float* const marginals_;
     Float* const work_;
-    Float* const priors_;     ///< a table of members for each stream
-    Float* const penalties_;  ///< the same for each layer
-    Float* const thresholds_; ///< likewise
-    Int* const leaders_;      ///< each root's best candidate: a cell for each stream
+    Float* const priors_; ///< a table of members for each stream
+    const PriorSlicer slicer_;
+    Int* const leaders_; ///< each root's best candidate: a cell for each stream
     Float* const leader_costs_;
 };
 
