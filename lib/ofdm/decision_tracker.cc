@@ -40,7 +40,7 @@ int DecisionTracker::block_length() const
     const int longest = std::clamp(seen_.symbols / 4, 1, 8);
     const float change = seen_.start.motion * filter_.power() * static_cast<float>(seen_.streams);
     const float lasts = std::sqrt(12 * kStaleness * seen_.noise_var / (change + 1e-20F));
-    return static_cast<int>(std::clamp(lasts, 1.0F, static_cast<float>(longest)));
+    return lasts < static_cast<float>(longest) ? std::max(static_cast<int>(lasts), 1) : longest;
 }
 
 /// `sent` gets a symbol's points as their oscillators turn them, and `errors` y − H x.
@@ -170,7 +170,7 @@ float DecisionTracker::likeliest_motion(const std::vector<ChannelFilter::Measure
 {
     const auto symbols = static_cast<float>(seen_.symbols + 4);
     const float slight = 0.5F * seen_.noise_var / (filter_.power() * symbols * symbols + 1e-20F);
-    const float guess = std::min(std::max(motion_, slight), 0.01F);
+    const float guess = std::min(std::max(motion_, slight), TrackingStart::kMostMotion);
     float best = 0;
     double least = std::numeric_limits<double>::infinity();
     for (const float motion : {motion_ > slight ? guess / 3 : 0, guess, 3 * guess}) {

@@ -17,7 +17,7 @@ namespace
 bool is_hopeless(const Observation& seen, float rate)
 {
     const auto bits = static_cast<float>(seen.streams * bits_per_symbol(seen.order));
-    return capacity(seen, rate < 1 ? 1 : 4) < rate * bits;
+    return !(capacity(seen, rate < 1 ? 1 : 4) >= rate * bits);
 }
 
 } // namespace

@@ -3,6 +3,8 @@
 #include "ofdm/frame/burst_builder.h"
 #include "ofdm/frame/packet_format.h"
 #include "ofdm/receiver.h"
+#include "wifi/frame/transmitter.h"
+#include "wifi/wifi_format.h"
 
 #include <gtest/gtest.h>
 
@@ -31,12 +33,11 @@ OfdmLayout test_layout(int streams, int header_symbols = 2)
 }
 
 /// Pushes in pieces of random size, and returns the frames.
-std::vector<std::unique_ptr<Frame>> receive(const OfdmLayout& layout, const OfdmFormat& format,
+std::vector<std::unique_ptr<Frame>> receive(std::unique_ptr<FrameFormat> format,
                                             const std::vector<Samples>& rows, std::mt19937& random)
 {
     const ReceiverOptions options{{}, ReceiverOptions::kDefaultPasses, 3, true, true, true};
-    Receiver receiver(std::make_unique<PacketFormat>(layout, format), static_cast<int>(rows.size()),
-                      options);
+    Receiver receiver(std::move(format), static_cast<int>(rows.size()), options);
     std::vector<std::unique_ptr<Frame>> frames;
     for (std::size_t at = 0; at < rows[0].size();) {
         const auto count = std::min<std::size_t>(1 + random() % 700, rows[0].size() - at);
@@ -61,42 +62,68 @@ TEST(OfdmFrames, RoundTripAtEveryRateAndStreamCount)
             const OfdmFormat format{64, static_cast<CodeRate>(rate), 0};
             Bytes payload(random() % 400);
             std::generate(payload.begin(), payload.end(), random);
-            const auto frames =
-                receive(layout, format, BurstBuilder(layout, format, 0.2F).build(payload), random);
+            const auto frames = receive(std::make_unique<PacketFormat>(layout, format),
+                                        BurstBuilder(layout, format, 0.2F).build(payload), random);
             ASSERT_EQ(frames.size(), 1U) << streams << " streams";
             EXPECT_EQ(frames[0]->packets, std::vector<Bytes>{payload});
         }
     }
 }
 
-TEST(OfdmFrames, ShreddedSignalsLeaveFiniteEstimates)
+/// Pieces of the bursts at absurd levels and under tones, which sets the tracker going too.
+void expect_finite_estimates(std::unique_ptr<FrameFormat> format,
+                             const std::vector<std::vector<Samples>>& bursts)
 {
     std::mt19937 random(2);
-    const std::vector<float> factors{1, 1, 1, 1, 0, 1e-20F, 1e14F, 1e25F, NAN};
-    for (const int header_symbols : {0, 2}) {
-        const OfdmLayout layout = test_layout(2, header_symbols);
-        const OfdmFormat format{16, CodeRate::none, 3};
-        const auto burst = BurstBuilder(layout, format, 0.2F).build(Bytes(100));
-        std::vector<Samples> rows(2);
-        for (int piece = 0; piece < 600; ++piece) {
-            const std::size_t first = random() % 2 == 0 ? 0 : random() % 400;
-            const std::size_t last =
-                std::min<std::size_t>(first + random() % 1200, burst[0].size());
-            for (int antenna = 0; antenna < 2; ++antenna) {
-                const float factor = factors[random() % factors.size()];
-                for (std::size_t i = first; i < last; ++i) {
-                    rows[antenna].push_back((burst[0][i] + burst[1][i] * phasor(antenna)) * factor);
-                }
+    const std::vector<float> factors{1, 1, 1, 1, 0.7F, 0, 1e-20F, 1e14F, 1e25F, NAN};
+    std::vector<Samples> rows(2);
+    for (int piece = 0; piece < 300; ++piece) {
+        const auto& burst = bursts[random() % bursts.size()];
+        const std::size_t first = random() % 2 == 0 ? 0 : random() % 400;
+        const std::size_t last = std::min<std::size_t>(first + random() % 2000, burst[0].size());
+        const float tone = random() % 4 == 0 ? 0.05F : 0;
+        for (int antenna = 0; antenna < 2; ++antenna) {
+            const float factor = factors[random() % factors.size()];
+            for (std::size_t i = first; i < last; ++i) {
+                const Sample mixed = burst[0][i] + burst[1][i] * phasor(antenna);
+                rows[antenna].push_back((mixed + tone * phasor(0.9 * static_cast<double>(i))) *
+                                        factor);
             }
         }
-        const auto frames = receive(layout, format, rows, random);
-        EXPECT_GT(frames.size(), 50U);
-        for (const auto& frame : frames) {
-            const Observation& seen = frame->seen;
-            ASSERT_TRUE(std::isnormal(seen.noise_var) && seen.noise_var > 0) << seen.noise_var;
-            ASSERT_TRUE(std::isfinite(seen.tx_evm));
+    }
+    const auto frames = receive(std::move(format), rows, random);
+    EXPECT_GT(frames.size(), 25U);
+    for (const auto& frame : frames) {
+        const Observation& seen = frame->seen;
+        ASSERT_TRUE(std::isnormal(seen.noise_var) && seen.noise_var > 0) << seen.noise_var;
+        for (const char* name :
+             {"tx_evm", "evm", "snr_db", "condition_number", "frequency_offset"}) {
+            ASSERT_TRUE(std::isfinite(frame->figures.get<double>(name))) << name;
         }
     }
+}
+
+TEST(OfdmFrames, ShreddedSignalsLeaveFiniteEstimates)
+{
+    for (const int header_symbols : {0, 2}) {
+        const OfdmLayout layout = test_layout(2, header_symbols);
+        const OfdmFormat format{16, header_symbols > 0 ? CodeRate::half : CodeRate::none, 8};
+        expect_finite_estimates(std::make_unique<PacketFormat>(layout, format),
+                                {BurstBuilder(layout, format, 0.2F).build(Bytes(300))});
+    }
+}
+
+TEST(WifiReceiver, ShreddedSignalsLeaveFiniteEstimates)
+{
+    using wifi::Standard;
+    std::vector<std::vector<Samples>> bursts;
+    for (const wifi::Mode& mode :
+         {wifi::Mode{Standard::legacy, 0}, wifi::Mode{Standard::ht, 11, 2, 0, 0, true},
+          wifi::Mode{Standard::ht, 3, 1, 1}, wifi::Mode{Standard::vht, 2, 2, 0, 0, false, true}}) {
+        bursts.push_back(
+            wifi::Transmitter(mode, 2, 0.2F, 1).build(Bytes(mode.mcs == 0 ? 40 : 300)));
+    }
+    expect_finite_estimates(std::make_unique<wifi::WifiFormat>(), bursts);
 }
 
 TEST(OfdmHeader, AnySingleFlippedBitIsRefused)

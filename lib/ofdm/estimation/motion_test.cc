@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimation/motion_test.h"
 
+#include "ofdm/estimation/observation.h"
+
 namespace gr::mzf::ofdm
 {
 
@@ -57,7 +59,7 @@ MotionTest test_for_motion(const OfdmLayout& layout, const Samples& errors,
                         static_cast<float>(layout.pilot_count()) /
                         static_cast<float>(layout.used_count());
     if (excess > 4.5F * chance && power > 0) {
-        test.motion = excess / (leverage * power);
+        test.motion = std::min(excess / (leverage * power), TrackingStart::kMostMotion);
     }
     return test;
 }

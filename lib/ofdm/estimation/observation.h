@@ -28,6 +28,7 @@ struct TrackingStart {
     std::vector<std::vector<double>> phases;
     /// The power of the channel's change in one symbol, over its own. 0 unless clearly more.
     float motion = 0;
+    static constexpr float kMostMotion = 0.01F; ///< past what any tracker could follow
     std::vector<SpurTrace> spurs;
     double spur_time = 0;     ///< the middle of the windows that the spurs were measured on
     double spur_spread = 0;   ///< and their RMS distance from it

@@ -32,6 +32,11 @@ void SymbolReader::read(const SampleBuffer& buffer, int antenna, int offset, Sam
         add_scaled(tone += size_, -amplitude, fft_.input(), size_);
     }
     transform(tone_turn(0, offset) * tuning_->gains[antenna], values);
+    // 60 dB over the strongest training that can be: no signal, and its squares would overflow.
+    constexpr float kMostEnergy = 1e14F;
+    if (const int count = static_cast<int>(bins_->size()); !(energy(values, count) < kMostEnergy)) {
+        std::fill_n(values, count, 0);
+    }
 }
 
 void SymbolReader::read_tone(double frequency, Sample* values)
