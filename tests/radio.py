@@ -142,10 +142,10 @@ def receive(rows, n_tx=2, tags=(), max_items=None, **settings):
     top, receiver = gr.top_block(), mzf.ofdm_rx(len(rows), n_tx, **settings)
     pdus, frames = blocks.message_debug(), blocks.message_debug()
     for antenna, row in enumerate(rows):
-        top.connect(
-            blocks.vector_source_c(np.asarray(row).tolist(), tags=list(tags)), (receiver, antenna)
-        )
+        source = blocks.vector_source_c(np.asarray(row).tolist(), tags=list(tags))
+        source.set_max_noutput_items(max_items or 10**7)
+        top.connect(source, (receiver, antenna))
     top.msg_connect(receiver, "pdus", pdus, "store")
     top.msg_connect(receiver, "frames", frames, "store")
-    top.run(max_items or 10**7)
+    top.run()
     return Reception(payloads_in(pdus), list(map(pmt.to_python, stored(frames))), receiver.counts())

@@ -34,7 +34,8 @@ def bursts_of(transmitter, sent, max_items=10**7):
     for port, sink in enumerate(sinks):
         top.connect((transmitter, port), sink)
     post_all(transmitter, sent)
-    top.run(max_items)
+    transmitter.set_max_noutput_items(max_items)
+    top.run()
     return sinks
 
 
