@@ -7,11 +7,13 @@ from flowgraphs import wait_until
 from link_rigs import tag, tags_of
 
 
-def compare(block, sent, decided, repeat=False, tags=()):
+def compare(block, sent, decided, repeat=False, tags=(), max_noutput_items=10**7):
     top = gr.top_block()
     for port, row in enumerate([*sent, *decided]):
         port_tags = list(tags) if port == len(sent) else []
-        top.connect(blocks.vector_source_b(list(row), repeat, 1, port_tags), (block, port))
+        source = blocks.vector_source_b(list(row), repeat, 1, port_tags)
+        source.set_max_noutput_items(max_noutput_items)
+        top.connect(source, (block, port))
     return top
 
 
@@ -26,7 +28,7 @@ def streams(rng):
 def test_counts_per_stream(streams, max_noutput_items):
     sent, decided, wrong = streams
     block = mzf.error_rate(3)
-    compare(block, sent, decided).run(max_noutput_items)
+    compare(block, sent, decided, max_noutput_items=max_noutput_items).run()
     assert block.errors() == wrong.sum(axis=1).tolist()
     assert block.items() == 5003
     assert block.rates() == pytest.approx(wrong.mean(axis=1))
@@ -39,7 +41,8 @@ def test_the_output_gives_each_windows_rate_and_tags(streams, max_noutput_items)
     block, sink = mzf.error_rate(3, window=100), blocks.vector_sink_f()
     top = compare(block, sent, decided, tags=[tag(99, "a"), tag(4900, "b")])
     top.connect(block, sink)
-    top.run(max_noutput_items)
+    block.set_max_noutput_items(max_noutput_items)
+    top.run()
     expected = wrong[:, :5000].reshape(3, 50, 100).mean(axis=(0, 2))
     np.testing.assert_allclose(sink.data(), expected, rtol=1e-6)
     assert tags_of(sink) == [(0, "a"), (49, "b")]

@@ -30,11 +30,13 @@ class Link:
         self.sinks = [blocks.vector_sink_b() for _ in range(self.n_tx)]
         for port, row in enumerate(rows):
             source = blocks.vector_source_c(row, tags=list(tags))
+            source.set_max_noutput_items(max_items)
             top.connect(source, (self.estimator, port), (self.detector, port))
         for port, sink in enumerate(self.sinks):
             top.connect((self.detector, port), sink)
         top.msg_connect(self.estimator, "report", reports, "store")
-        top.run(max_items)
+        self.estimator.set_max_noutput_items(max_items)
+        top.run()
         self.last_report = lambda: pmt.to_python(reports.get_message(reports.num_messages() - 1))
         return np.array([sink.data() for sink in self.sinks])
 

@@ -12,7 +12,8 @@ from link_rigs import tag, tags_of
 def mapped(block, bits, tags=(), max_noutput_items=10**7):
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(blocks.vector_source_b(list(bits), False, 1, list(tags)), block, sink)
-    top.run(max_noutput_items)
+    block.set_max_noutput_items(max_noutput_items)
+    top.run()
     return sink
 
 

@@ -13,7 +13,8 @@ def estimate(rows, estimator, max_items=10**7, tags=()):
     for port, row in enumerate(rows):
         top.connect(blocks.vector_source_c(row, tags=list(tags)), (estimator, port))
         top.connect((estimator, port), sinks[port])
-    top.run(max_items)
+    estimator.set_max_noutput_items(max_items)
+    top.run()
     return sinks
 
 

@@ -23,8 +23,10 @@ def flowgraph(source, size):
 )
 def test_every_byte_leaves_once(rng, length, size, most_items):
     data = rng.bytes(length)
-    top, store = flowgraph(blocks.vector_source_b(list(data)), size)
-    top.run(most_items)
+    source = blocks.vector_source_b(list(data))
+    source.set_max_noutput_items(most_items)
+    top, store = flowgraph(source, size)
+    top.run()
     assert payloads_in(store) == [data[i : i + size] for i in range(0, length, size)]
 
 
