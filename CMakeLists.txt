@@ -33,7 +33,7 @@ endif()
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
 set(ENABLE_TESTING "" CACHE STRING "" FORCE)
 # Python blocks have a logger from 3.10.5 on.
-find_package(Gnuradio 3.10.5 REQUIRED COMPONENTS blocks fft filter analog digital fec)
+find_package(Gnuradio 3.10.5 REQUIRED COMPONENTS blocks fft)
 # Asked for a version, Eigen accepts only that major version.
 find_package(Eigen3 REQUIRED NO_MODULE)
 if(Eigen3_VERSION VERSION_LESS 3.4)

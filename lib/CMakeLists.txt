@@ -30,8 +30,7 @@ add_library(gnuradio-mzf SHARED ${block_sources})
 add_library(gnuradio::gnuradio-mzf ALIAS gnuradio-mzf)
 target_link_libraries(gnuradio-mzf
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE mzf-engine mzf-internal gnuradio::gnuradio-fft gnuradio::gnuradio-fec
-            gnuradio::gnuradio-digital)
+    PRIVATE mzf-engine mzf-internal gnuradio::gnuradio-fft)
 target_include_directories(gnuradio-mzf PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_options(gnuradio-mzf PRIVATE -fno-semantic-interposition)
