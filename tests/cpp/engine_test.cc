@@ -13,7 +13,7 @@ namespace gr::mzf
 namespace
 {
 
-using Bytes = std::vector<std::vector<std::uint8_t>>;
+using ByteRows = std::vector<std::vector<std::uint8_t>>;
 
 struct Case {
     int n_rx, n_tx, order;
@@ -57,14 +57,14 @@ public:
                               {weights.data(), status.data(), nullptr, nullptr});
     }
 
-    Bytes decide(Output output, bool plain, bool with_priors = false) const
+    ByteRows decide(Output output, bool plain, bool with_priors = false) const
     {
         Demapper demapper(optimizer_.problem().layout, alphabet_, output, kDefaultLlrClip,
                           optimizer_.problem().options.max_nodes);
         demapper.use_weights(weights.data(), size_.subcarriers);
         const std::size_t size =
             received[0].size() * alphabet_.items_per_symbol(output) * item_size(output);
-        Bytes decided(size_.n_tx, std::vector<std::uint8_t>(size));
+        ByteRows decided(size_.n_tx, std::vector<std::uint8_t>(size));
         std::vector<const std::complex<float>*> inputs(size_.n_rx);
         std::vector<void*> outputs(size_.n_tx);
         std::transform(received.begin(), received.end(), inputs.begin(),
@@ -101,7 +101,7 @@ public:
     std::vector<Status> status;
 };
 
-std::vector<float> floats(const Bytes& streams)
+std::vector<float> floats(const ByteRows& streams)
 {
     std::vector<float> values;
     for (const auto& bytes : streams) {
