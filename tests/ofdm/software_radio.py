@@ -3,6 +3,7 @@
 
 import importlib
 import json
+import os
 import sys
 import time
 from pathlib import Path
@@ -11,7 +12,7 @@ from types import SimpleNamespace
 import gnuradio
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, mzf
 from PyQt5 import Qt
 
 from flowgraphs import wait_until
@@ -99,6 +100,19 @@ def flat_link():
     return {"errors": listener.errors.errors(), "peak": np.abs(signal).max(), **counts}
 
 
+def wifi_to_pcap():
+    from usrp_wifi_rx import usrp_wifi_rx
+
+    mpdus = [mzf.wifi.with_fcs(b"\x08" + bytes(23) + b"frame %d" % i) for i in range(FRAMES)]
+    signal = mzf.wifi.transmit(mpdus, "ht", 12, padding=400)
+    Source.rows = air(np.random.default_rng(1), signal, frequency_offset=0.2, scale=0.1)
+    Source.tags = time_tags(0, 0, 20e6)
+    pcap = Path(sys.argv[1], "heard.pcap")
+    listener = usrp_wifi_rx(pcap=str(pcap))
+    run_until(listener, lambda: listener.file.counts()["written"] >= FRAMES)
+    return [mpdu in pcap.read_bytes() for mpdu in mpdus]
+
+
 def gains(name, **options):
     """What an example gives channel 0, from its start to its snippets."""
     example = importlib.import_module(name)
@@ -116,6 +130,7 @@ def main():
         tune_request=lambda *parts: parts,
     )
     sys.path.insert(0, sys.argv[1])
+    os.chdir(sys.argv[1])  # for the Wi-Fi example's default file
     from usrp_ofdm_rx import usrp_ofdm_rx
     from usrp_ofdm_tx import usrp_ofdm_tx
 
@@ -140,9 +155,10 @@ def main():
         "peak": np.abs(signal).max(),
         "counts": listener.rx.counts(),
         "flat": flat_link(),
+        "wifi": wifi_to_pcap(),
         "gains": {
-            name: [gains(name), gains(name, gain=20)]
-            for name in ("usrp_ofdm_tx", "usrp_ofdm_rx", "usrp_flat_tx", "usrp_flat_rx")
+            path.stem: [gains(path.stem), gains(path.stem, gain=20)]
+            for path in Path(sys.argv[1]).glob("usrp_*.py")
         },
     }
     Path(sys.argv[1], "outcome.json").write_text(json.dumps(result))

@@ -7,7 +7,7 @@ import pytest
 
 from commands import BUILD, ROOT, clean_environment, run
 
-NAMES = ["usrp_ofdm_tx", "usrp_ofdm_rx", "usrp_flat_tx", "usrp_flat_rx"]
+NAMES = ["usrp_ofdm_tx", "usrp_ofdm_rx", "usrp_flat_tx", "usrp_flat_rx", "usrp_wifi_rx"]
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +33,10 @@ def test_the_flat_pair_has_no_errors_around_an_overflow(outcome):
     flat = outcome["flat"]
     assert (flat["errors"], flat["sync_losses"]) == ([0, 0], 1)
     assert 0.3 < flat["peak"] < 1
+
+
+def test_the_wifi_receiver_writes_every_mpdu_to_its_file(outcome):
+    assert outcome["wifi"] == [True] * 12
 
 
 @pytest.mark.parametrize("name", NAMES)
