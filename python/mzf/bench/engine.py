@@ -44,7 +44,7 @@ def compare_apply(seconds: float) -> Iterator[Comparison]:
     sent = signals(4, 4, 16, 4096)
     peer = _numpy_peer(sent)
     millions = sent.vectors / 1e6
-    for detector, target in (("mzf", 4), ("mzf_feedback", 2), ("lar", 2)):
+    for detector, target in (("mzf", 6), ("mzf_feedback", 3), ("lar", 3)):
         weights = optimize(sent.H, ORDER, detector=detector, noise_var=sent.noise_var)
         ours, theirs = best_times(partial(weights.apply, sent.y, "index"), peer, seconds=seconds)
         yield Comparison(
