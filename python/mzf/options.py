@@ -47,7 +47,7 @@ def integer(name: str, value: Any, bits: int = 31) -> int:
     """Takes whole floats such as 1e6 too, which GRC and users often pass."""
     if isinstance(value, bool) or not isinstance(value, (int, float, np.integer, np.floating)):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if not abs(value) < 2**bits:
+    if abs(value) >= 2**bits:
         raise ValueError(f"{name} is {value}, past the limit of {2**bits - 1}")
     if value % 1:
         raise ValueError(f"{name} must be a whole number, not {value!r}")

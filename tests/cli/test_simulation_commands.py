@@ -63,6 +63,11 @@ def test_ber_writes_what_python_returns(gr_mzf):
     assert imread("a.png").std() > 0
 
 
+def test_the_summary_leaves_no_detector_out(gr_mzf):
+    summary = gr_mzf("ber --snr 12 26 --detectors zf ml --max-channels 200").splitlines()[-1]
+    assert summary == "SNR in dB at BER 1e-3: zf above 26, ml between 12 and 26"
+
+
 def test_ber_measures_frames_and_information(gr_mzf):
     gr_mzf(
         "ber --detectors lar mzf --snr 5 60 --code 1/2 --information --subcarriers 8 --taps 3 "

@@ -240,6 +240,7 @@ def test_order_and_rate_change_during_a_run():
         (mzf.ofdm_tx, {"padding": -1}, "padding.*-1"),
         (mzf.ofdm_tx, {"layout": "renew"}, "symbols.*must be given"),
         (mzf.ofdm_tx, {"layout": "renew", "n_tx": 1, "order": 2, "symbols": 1}, "no room"),
+        (mzf.ofdm_tx, {"n_tx": float("nan")}, "n_tx must be a whole number, not nan"),
         (mzf.ofdm_rx, {"n_rx": 65}, "n_rx is 65, past the limit of 64"),
         (mzf.ofdm_rx, {"layout": "renew", "symbols": 4}, "order and symbols must be given"),
         (mzf.ofdm_rx, {"noise_var": 0.1}, "measures noise_var"),

@@ -6,6 +6,7 @@ import math
 import os
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -201,13 +202,25 @@ def _notes(score: "Score") -> str:
     return "  " + ", ".join(notes) if notes else ""
 
 
+def _crossing_text(results: "Results", label: str, target: float, metric: str) -> str:
+    if not math.isnan(snr := results.snr_at(label, target, metric)):
+        return f"{snr:.1f}"
+    snrs, rates = results.curve(label, metric)
+    # A point with no errors has no logarithm to interpolate with.
+    for (left, high), (right, low) in pairwise(sorted(zip(snrs, rates, strict=True))):
+        if high >= target > low:
+            return f"between {left:g} and {right:g}"
+    return f"below {min(snrs):g}" if max(rates) < target else f"above {max(snrs):g}"
+
+
 def _print_summary(results: "Results") -> None:
     metric = results.points[0].scores[results.labels[0]].metric
     lines = []
     for target in _TARGETS[metric]:
-        snrs = {label: results.snr_at(label, float(target), metric) for label in results.labels}
-        if found := [f"{label} {snr:.1f}" for label, snr in snrs.items() if not math.isnan(snr)]:
-            lines.append(f"SNR in dB at {metric.upper()} {target}: {', '.join(found)}")
+        texts = [_crossing_text(results, label, float(target), metric) for label in results.labels]
+        if not all(text.startswith(("above", "below")) for text in texts):
+            found = ", ".join(map(" ".join, zip(results.labels, texts, strict=True)))
+            lines.append(f"SNR in dB at {metric.upper()} {target}: {found}")
     for label in results.labels:
         if cut_off := sum(score.tally["cut_off"] for score in results.scores(label)[1]):
             lines.append(
