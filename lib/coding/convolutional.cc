@@ -231,6 +231,10 @@ private:
         }
         std::uint8_t* inputs = at_least(inputs_, kCount * kGroupSteps * groups);
         for (int group = groups - 1; group >= 0; --group) {
+            // The rows have left the first cache by now, and no step can wait for its own.
+            for (int row = 0; row < kStateRows; ++row) {
+                __builtin_prefetch(metrics + kStateRows * std::max(group - 4, 0) + row);
+            }
 #pragma GCC unroll 4
             for (int w = 0; w < kCount; ++w) {
                 std::memcpy(inputs + kGroupSteps * (w * groups + group), &kInputs[states[w] % 16],

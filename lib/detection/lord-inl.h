@@ -145,7 +145,8 @@ private:
         Layer* HWY_RESTRICT layers = layers_;
         Value* HWY_RESTRICT couplings = couplings_;
         const int first = layout_.layer(root, 0);
-        layers[0].estimate = estimates[root];
+        // By member: GCC copies a struct in halves of a vector, which stalls the loads that follow.
+        layers[0].estimate = {estimates[root].re, estimates[root].im};
         layers[0].weight = weights[first + kWeight];
         for_each_later_layer([&](int k) MZF_INLINE_LAMBDA {
             const int at = first + Layout::layer_offset(k);
@@ -277,7 +278,7 @@ private:
         const bool alone = streams() == 1 && grid.by_axis();
         Float* HWY_RESTRICT errors = root_errors_;
         Float* HWY_RESTRICT costs = alone ? marginals_ : root_costs_;
-        const Layer first = layers_[0];
+        const Layer& first = layers_[0];
         const Float energy_weight = energy_weight_;
         for (int axis = 0; axis < grid.axes; ++axis) {
             Float x = splat(-grid.centre);
