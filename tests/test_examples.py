@@ -29,7 +29,8 @@ assert goals, "the example has no detector or receiver"
 counters = [block for block in vars(top).values() if isinstance(block, mzf.error_rate)]
 top.start()
 done = lambda: all(block.counts()[name] >= 10 for block, name in goals)
-wait_until(lambda: done() and all(c.items() > 5000 for c in counters), 60, application.processEvents)
+compared = lambda: all(counter.items() > 5000 for counter in counters)
+wait_until(lambda: done() and compared(), 60, application.processEvents)
 top.stop()
 top.wait()
 assert all(counter.rate() < 0.2 for counter in counters), [c.rate() for c in counters]
