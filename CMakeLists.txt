@@ -32,6 +32,8 @@ endif()
 # These stop GNU Radio's own CMake from looking for a second Python and for Boost.Test.
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
 set(ENABLE_TESTING "" CACHE STRING "" FORCE)
+# GNU Radio looks for Boost, which CMake 3.30 and later find by Boost's own files.
+set(CMAKE_POLICY_DEFAULT_CMP0167 NEW)
 # Python blocks have a logger from 3.10.5 on.
 find_package(Gnuradio 3.10.5 REQUIRED COMPONENTS blocks fft)
 # Asked for a version, Eigen accepts only that major version.

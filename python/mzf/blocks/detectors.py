@@ -218,9 +218,8 @@ class mimo_detector(gr.hier_block2):
             optimizer._require_noise()
         # A hierarchical block takes no optional port, but lets any port stay unconnected.
         inputs = stream.input_signature().max_streams()
-        signature = gr.io_signature.makev(
-            inputs, inputs, stream.input_signature().sizeof_stream_items()
-        )
+        sizes = [stream.input_signature().sizeof_stream_item(port) for port in range(inputs)]
+        signature = gr.io_signature.makev(inputs, inputs, sizes)
         super().__init__("mzf_mimo_detector", signature, stream.output_signature())
         self.detector, self.optimizer = stream, optimizer
 
