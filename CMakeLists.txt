@@ -20,6 +20,10 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 13)
+    # It takes a lookup in a lasting table, by a temporary key, for a reference into the key.
+    add_compile_options(-Wno-dangling-reference)
+endif()
 if(MZF_SANITIZE)
     add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
     add_link_options(-fsanitize=address,undefined)
@@ -33,7 +37,9 @@ endif()
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
 set(ENABLE_TESTING "" CACHE STRING "" FORCE)
 # GNU Radio looks for Boost, which CMake 3.30 and later find by Boost's own files.
-set(CMAKE_POLICY_DEFAULT_CMP0167 NEW)
+if(POLICY CMP0167)
+    cmake_policy(SET CMP0167 NEW)
+endif()
 # Python blocks have a logger from 3.10.5 on.
 find_package(Gnuradio 3.10.5 REQUIRED COMPONENTS blocks fft)
 # Asked for a version, Eigen accepts only that major version.

@@ -3,9 +3,12 @@
 
 import functools
 import runpy
+from tempfile import TemporaryDirectory
+from unittest import mock
 
 import yaml
 from gnuradio import gr
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
 
 from commands import ROOT
@@ -28,7 +31,11 @@ def platform():
             yield from map(str, (ROOT / "grc").glob("*.yml"))
 
     library = SmallPlatform(gr.version(), prefs=gr.prefs())
-    library.build_library()
+    # GRC would replace the cache of block definitions in the user's home.
+    with TemporaryDirectory() as folder:
+        cache = Cache(f"{folder}/cache.json")
+        with mock.patch("gnuradio.grc.core.platform.Cache", return_value=cache):
+            library.build_library()
     return library
 
 

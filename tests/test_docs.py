@@ -53,6 +53,8 @@ def test_examples_run(page, tmp_path):
     )
     env["PATH"] = f"{BUILD / 'bin'}:{env['PATH']}"
     output = run(sys.executable, "-uc", "\n".join(program), cwd=tmp_path, env=env)
+    # GNU Radio 3.10.5 lacks the Throttle that later releases prefer.
+    output = output.replace("Warning: The block 'throttle' is deprecated", "")
     assert not re.search(r"Traceback|Warning:|:error:", output), output
 
 

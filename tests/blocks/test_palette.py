@@ -16,12 +16,6 @@ from flowgraphs import post, wait_until
 BITS = 200_000
 
 
-@pytest.fixture(autouse=True)
-def own_home(tmp_path, monkeypatch):
-    """GRC keeps a cache of block definitions in the user's home."""
-    monkeypatch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(tmp_path / "cache.json"))
-
-
 @pytest.mark.parametrize(
     "chain",
     [

@@ -78,6 +78,8 @@ class Source(Radio):
 
 def run_until(graph, condition):
     graph.start()
+    if hasattr(graph, "flowgraph_started"):  # in later GNU Radio releases, probes wait for it
+        graph.flowgraph_started.set()
     wait_until(condition, 60, Qt.QApplication.processEvents)
     graph.stop()
     graph.wait()

@@ -64,14 +64,14 @@ DelayModels::DelayModels(std::vector<float> frequencies, int fft_size, int prefi
     }
 }
 
-const DelayModels& DelayModels::of(std::vector<float> frequencies, int fft_size, int prefix)
+const DelayModels& DelayModels::of(const std::vector<float>& frequencies, int fft_size, int prefix)
 {
     static std::mutex mutex;
     // Never freed, since a flowgraph may still be running while the process exits.
     static auto& known = *new std::map<std::tuple<std::vector<float>, int, int>, DelayModels>;
     const std::lock_guard lock(mutex);
-    const auto key = std::tuple(frequencies, fft_size, prefix);
-    return known.try_emplace(key, std::move(frequencies), fft_size, prefix).first->second;
+    return known.try_emplace({frequencies, fft_size, prefix}, frequencies, fft_size, prefix)
+        .first->second;
 }
 
 void DelayModels::mean_ramp(const Sample* response, Sample* ramp) const

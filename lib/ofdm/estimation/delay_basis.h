@@ -38,7 +38,7 @@ class DelayModels
 public:
     DelayModels(std::vector<float> frequencies, int fft_size, int prefix);
     /// Made once for the process, as that takes milliseconds. Any thread may call it.
-    static const DelayModels& of(std::vector<float> frequencies, int fft_size, int prefix);
+    static const DelayModels& of(const std::vector<float>& frequencies, int fft_size, int prefix);
 
     int count() const { return static_cast<int>(frequencies_.size()); }
     const std::vector<float>& frequencies() const { return frequencies_; }

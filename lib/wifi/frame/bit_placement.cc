@@ -36,7 +36,7 @@ int interleaved(const Mode& mode, int stream, int k)
 
 } // namespace
 
-const BitPlacement& BitPlacement::of(Mode mode)
+const BitPlacement& BitPlacement::of(const Mode& mode)
 {
     static std::mutex guard;
     static std::map<std::tuple<Standard, int, int, bool>, BitPlacement> built;

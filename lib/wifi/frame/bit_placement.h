@@ -13,7 +13,7 @@ class BitPlacement
 {
 public:
     /// Built once for each mode, and kept. Any thread may call it.
-    static const BitPlacement& of(Mode mode);
+    static const BitPlacement& of(const Mode& mode);
 
     /// Encoder outputs for each symbol, punctured ones included.
     int code_bits() const { return code_bits_; }

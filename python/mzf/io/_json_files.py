@@ -53,7 +53,8 @@ def _usual_slip(error: json.JSONDecodeError) -> str:
         return "; delete the ``` lines around it"
     if re.match("//|/\\*|#", after):
         return "; JSON has no comments"
-    if before.endswith(",") and after.startswith(("}", "]")):
+    # From Python 3.13 on, the error points at the comma, not at the bracket.
+    if "trailing comma" in error.msg or (before.endswith(",") and after.startswith(("}", "]"))):
         return "; JSON allows no comma after the last item"
     if after.startswith(tuple("'“”‘’")):
         return '; JSON takes only plain double quotes (")'
