@@ -8,8 +8,7 @@ from unittest import mock
 
 import yaml
 from gnuradio import gr
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform
 
 from commands import ROOT
 
