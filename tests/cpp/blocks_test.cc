@@ -48,6 +48,9 @@ TEST_P(EachSource, TheBlocksFollowTheChannel)
     const auto block = detector::make(settings);
     const auto optimizer = q_optimizer::make(optimizer_settings);
     block->set_max_noutput_items(7);
+    // The zero channel draws warnings, which would look like faults in a passing run.
+    block->set_log_level("error");
+    optimizer->set_log_level("error");
 
     const auto points = Alphabet(16).points();
     std::array<std::vector<gr_complex>, 3> inputs;
