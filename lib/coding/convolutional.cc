@@ -193,8 +193,9 @@ private:
             batch.ends_at_zero[w] = first + w == count_ - 1;
             const auto copy = [&](const std::vector<Level>& frame, Row* rows) {
                 const Level* from = frame.data() + kBlock * start(first + w);
-                for (int group = 0; group < batch.groups; ++group) {
-                    std::memcpy(rows[group].of[w], from + kBlock * group, sizeof(Row::of[0]));
+#pragma GCC unroll 4
+                for (const Row* end = rows + length_; rows != end; ++rows, from += kBlock) {
+                    std::memcpy(rows->of[w], from, sizeof(Row::of[0]));
                 }
             };
             copy(levels_, levels);
@@ -218,29 +219,30 @@ private:
             return inputs;
         }();
         const int groups = length_;
-        const auto metric = [=](int group, int w, unsigned state) {
-            return metrics[kStateRows * group + state / kBlock].of[w][state % kBlock];
+        const Row* rows = metrics + kStateRows * groups;
+        const auto metric = [](const Row* group, int w, std::size_t state) {
+            return group[state / kBlock].of[w][state % kBlock];
         };
-        unsigned states[kCount] = {};
+        std::size_t states[kCount] = {};
         for (int w = 0; w < kCount; ++w) {
-            for (unsigned state = 1; state < trellis::kStates && !batch.ends_at_zero[w]; ++state) {
-                states[w] = metric(groups - 1, w, state) > metric(groups - 1, w, states[w])
-                                ? state
-                                : states[w];
+            const Row* last = rows - kStateRows;
+            for (int state = 1; state < trellis::kStates && !batch.ends_at_zero[w]; ++state) {
+                states[w] = metric(last, w, state) > metric(last, w, states[w]) ? state : states[w];
             }
         }
-        std::uint8_t* inputs = at_least(inputs_, kCount * kGroupSteps * groups);
-        for (int group = groups - 1; group >= 0; --group) {
+        const std::ptrdiff_t steps = kGroupSteps * groups;
+        std::uint8_t* inputs = at_least(inputs_, kCount * steps);
+        for (std::ptrdiff_t step = steps - kGroupSteps; step >= 0; step -= kGroupSteps) {
+            rows -= kStateRows;
             // The rows have left the first cache by now, and no step can wait for its own.
+            const Row* ahead = step >= 4 * kGroupSteps ? rows - 4 * kStateRows : rows;
             for (int row = 0; row < kStateRows; ++row) {
-                __builtin_prefetch(metrics + kStateRows * std::max(group - 4, 0) + row);
+                __builtin_prefetch(ahead + row);
             }
 #pragma GCC unroll 4
             for (int w = 0; w < kCount; ++w) {
-                std::memcpy(inputs + kGroupSteps * (w * groups + group), &kInputs[states[w] % 16],
-                            kGroupSteps);
-                states[w] =
-                    static_cast<unsigned>(metric(group, w, states[w])) % 16 * 4 + states[w] / 16;
+                std::memcpy(inputs + w * steps + step, &kInputs[states[w] % 16], kGroupSteps);
+                states[w] = (metric(rows, w, states[w]) & 15) * 4 + states[w] / 16;
             }
         }
     }

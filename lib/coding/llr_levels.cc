@@ -39,7 +39,12 @@ void round_llrs(const float* llrs, int count, float scale, Level limit, Level* l
         const auto top = hn::Set(d, limit);
         const auto clipped =
             hn::Clamp(hn::IfThenZeroElse(hn::IsNaN(scaled), scaled), hn::Neg(top), top);
-        hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(clipped)), narrow, levels + i);
+        // NearestInt would also guard against overflow, which clipping has ruled out.
+        const hn::RebindToSigned<decltype(d)> wide;
+        const auto rounder = hn::Set(d, 0x1.8p23F);
+        const auto rounded =
+            hn::Sub(hn::BitCast(wide, hn::Add(clipped, rounder)), hn::BitCast(wide, rounder));
+        hn::StoreU(hn::DemoteTo(narrow, rounded), narrow, levels + i);
     });
 }
 

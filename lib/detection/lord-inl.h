@@ -115,6 +115,19 @@ private:
 
     HWY_INLINE int streams() const { return kStreams > 0 ? kStreams : size_; }
 
+    /// 16-QAM without priors is sliced by `look_up`, unless vectors are too narrow for that to pay.
+    HWY_INLINE bool looks_up() const { return kWidth >= 8 && grid_.levels == 4 && grid_.axes == 2; }
+
+    /// The nearest of four amplitudes to half of `doubled`. A float's top two bits say whether it
+    /// is negative and whether its size reaches 2, so this takes half the steps of rounding.
+    static HWY_INLINE Float look_up(Float doubled)
+    {
+        HWY_ALIGN static constexpr float kAmplitudes[16] = {0.5F, 1.5F, -0.5F, -1.5F};
+        const auto index = hn::ShiftRight<30>(hn::BitCast(hn::RebindToUnsigned<Floats>(), doubled));
+        return hn::TableLookupLanes(hn::Load(Floats(), kAmplitudes),
+                                    hn::IndicesFromVec(Floats(), index));
+    }
+
     template <class Step>
     HWY_INLINE void for_each_later_layer(Step step) const
     {
@@ -155,12 +168,15 @@ private:
             for (int other = 1; size > 2 && other < size; ++other) {
                 estimate = choose(stream == splat(other), estimates[other], estimate);
             }
-            // Without priors the centres are worked out unbiased, as the slicer wants them.
-            const Float gain = weights[at + kInverseBias];
+            // Without priors the centres are worked out as the slicer wants them: unbiased, and
+            // doubled for `look_up`.
+            const float stretch = kPriors || !looks_up() ? 1 : 2;
+            const Float gain = weights[at + kInverseBias] * splat(stretch);
             const auto scaled = [&](Value value) MZF_INLINE_LAMBDA {
                 return kPriors ? value : Value{value.re * gain, value.im * gain};
             };
-            layers[k] = {scaled(estimate), stream, weights[at + kWeight], weights[at + kBias]};
+            layers[k] = {scaled(estimate), stream, weights[at + kWeight],
+                         weights[at + kBias] * splat(1 / stretch)};
             for (int j = 0; j < k; ++j) {
                 couplings[k * size + j] = scaled(weights.complex(at + kCouplings + 2 * j));
             }
@@ -185,7 +201,7 @@ private:
     /// Decides the other layers for kCount symbols of the root, one above the other in Q, given the
     /// lowest one's error.
     /// Adds the layers' costs to `costs`. For one symbol, `decided` gets each layer's.
-    template <int kCount, bool kPriors>
+    template <int kCount, bool kPriors, bool kLookUp = false>
     HWY_INLINE void complete(Value root, Float* HWY_RESTRICT costs,
                              Value* HWY_RESTRICT decided) const
     {
@@ -221,6 +237,9 @@ private:
             Float x_im[kCount];
             if (!kPriors) {
                 const auto slice = [&](Float centre, Float top) HWY_ATTR {
+                    if (kLookUp) {
+                        return look_up(centre);
+                    }
                     const Float nearest = hn::Floor(centre) + splat(0.5F);
                     return hn::Min(hn::Max(nearest, hn::Neg(top)), top);
                 };
@@ -297,6 +316,8 @@ private:
                 complete<1, kPriors>({errors[level], splat(0)}, &cost, decided);
                 marginals_[level] = cost;
             }
+        } else if (!kPriors && looks_up()) {
+            try_cells<kManyRegisters ? 4 : 2, false, true>(root);
         } else if (kManyRegisters && grid.levels >= 4) {
             try_cells<4, kPriors>(root);
         } else {
@@ -309,7 +330,7 @@ private:
         return hn::MulSub(weight * error, error, energy_weight * x * x);
     }
 
-    template <int kCount, bool kPriors>
+    template <int kCount, bool kPriors, bool kLookUp = false>
     HWY_INLINE void try_cells(int root) const
     {
         const int levels = grid_.levels;
@@ -327,7 +348,7 @@ private:
                 {
                     costs[c] = own[i] + own[q + c];
                 }
-                complete<kCount, kPriors>({errors[i], errors[q]}, costs, nullptr);
+                complete<kCount, kPriors, kLookUp>({errors[i], errors[q]}, costs, nullptr);
                 if (HWY_UNLIKELY(!by_axis)) {
                     MZF_EACH_CANDIDATE(c)
                     {
@@ -354,21 +375,18 @@ private:
     {
         const Grid grid = grid_;
         Int best[2] = {splat_int(0), splat_int(0)};
-        Float prior = splat(0);
         for (int part = 0; part < grid.parts; ++part) {
             const Float* costs = table(marginals_, 0, part);
             const Float* priors = table(priors_, root, part);
             Float least = splat(HUGE_VALF);
-            Float own = splat(0);
             for (int member = 0; member < grid.members; ++member) {
                 const Float cost = kPriors ? costs[member] + priors[member] : costs[member];
                 const auto better = cost < least;
                 least = hn::Min(cost, least);
-                own = kPriors ? hn::IfThenElse(better, priors[member], own) : own;
                 best[part] =
                     hn::IfThenElse(hn::RebindMask(Ints(), better), splat_int(member), best[part]);
             }
-            prior += own;
+            leader_costs_[root] = least;
         }
         if (!grid.by_axis()) {
             best[1] = hn::And(best[0], splat_int(grid.levels - 1));
@@ -379,11 +397,13 @@ private:
                            grid.axes == 2 ? hn::ConvertTo(Floats(), best[1]) - centre : splat(0)};
         const Layer& first = layers_[0];
         const Value error{first.estimate.re - symbol.re, first.estimate.im - symbol.im};
-        Float cost = own_cost(first.weight, error.re, energy_weight_, symbol.re) +
-                     own_cost(first.weight, error.im, energy_weight_, symbol.im);
+        Float unused = splat(0);
         Value decided[kRoom];
-        complete<1, kPriors>(error, &cost, decided);
-        leader_costs_[root] = cost + prior;
+        if (!kPriors && looks_up()) {
+            complete<1, false, true>(error, &unused, decided);
+        } else {
+            complete<1, kPriors>(error, &unused, decided);
+        }
         const int size = streams();
         const Labeller labeller(job_.alphabet);
         const Int top = splat_int(grid.levels - 1);
@@ -411,23 +431,22 @@ private:
         const Labeller labeller(job_.alphabet);
         const int size = streams();
         const int per_symbol = grid_.bits;
-        Float costs[kRoom];
-        for (int root = 0; root < size; ++root) {
-            costs[root] = leader_costs_[root];
-        }
         for (int k = 0; k < size; ++k) {
             Int labels[kRoom];
-            for (int root = 0; root < size; ++root) {
-                labels[root] = labeller.label(leaders_[root * size + k]);
+            Float costs[kRoom];
+            for (int other = 0; other < size - 1; ++other) {
+                const int root = other < k ? other : other + 1;
+                labels[other] = labeller.label(leaders_[root * size + k]);
+                costs[other] = leader_costs_[root];
             }
             for (int bit = 0; bit < per_symbol; ++bit) {
                 const Int place = splat_int(1 << (per_symbol - 1 - bit));
                 Float zero = splat(HUGE_VALF);
                 Float one = zero;
-                for (int root = 0; root < size; ++root) {
-                    const auto set = hn::RebindMask(Floats(), hn::TestBit(labels[root], place));
-                    zero = hn::IfThenElse(set, zero, hn::Min(zero, costs[root]));
-                    one = hn::IfThenElse(set, hn::Min(one, costs[root]), one);
+                for (int other = 0; other < size - 1; ++other) {
+                    const auto set = hn::RebindMask(Floats(), hn::TestBit(labels[other], place));
+                    zero = hn::IfThenElse(set, zero, hn::Min(zero, costs[other]));
+                    one = hn::IfThenElse(set, hn::Min(one, costs[other]), one);
                 }
                 const int at = k * per_symbol + bit;
                 bits[at].zero =
