@@ -65,9 +65,10 @@ def best_times(*jobs: Callable[[], Any], seconds: float) -> list[float]:
     while rounds < 3 or time.perf_counter() < deadline:
         rounds += 1
         for i, job in enumerate(jobs):
-            start = time.perf_counter()
-            job()
-            best[i] = min(best[i], time.perf_counter() - start)
+            for _ in range(3):  # a job reaches its speed once the caches hold its own data
+                start = time.perf_counter()
+                job()
+                best[i] = min(best[i], time.perf_counter() - start)
     return best
 
 
