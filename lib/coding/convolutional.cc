@@ -188,20 +188,22 @@ private:
         Row* levels = at_least(rows_, 2 * length_);
         Row* penalties = with_priors ? levels + length_ : nullptr;
         trellis::Batch batch{std::min(count_, kWindows), length_, {}, {}, levels, penalties};
+        std::array<std::ptrdiff_t, kWindows> starts{};
         for (int w = 0; w < batch.windows; ++w) {
             batch.starts_at_zero[w] = first + w == 0;
             batch.ends_at_zero[w] = first + w == count_ - 1;
-            const auto copy = [&](const std::vector<Level>& frame, Row* rows) {
-                const Level* from = frame.data() + kBlock * start(first + w);
-#pragma GCC unroll 4
-                for (const Row* end = rows + length_; rows != end; ++rows, from += kBlock) {
-                    std::memcpy(rows->of[w], from, sizeof(Row::of[0]));
+            starts[w] = kBlock * start(first + w);
+        }
+        const auto copy = [&](const Level* from, Row* rows) {
+            for (const Row* end = rows + length_; rows != end; ++rows, from += kBlock) {
+                for (int w = 0; w < kWindows; ++w) {
+                    std::memcpy(rows->of[w], from + starts[w], sizeof(Row::of[0]));
                 }
-            };
-            copy(levels_, levels);
-            if (with_priors) {
-                copy(penalties_, penalties);
             }
+        };
+        copy(levels_.data(), levels);
+        if (with_priors) {
+            copy(penalties_.data(), penalties);
         }
         return batch;
     }
