@@ -126,7 +126,10 @@ def test_ctrl_c_keeps_the_finished_points(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE) as p:
         p.stdout.readline()
         p.send_signal(signal.SIGINT)
-        p.communicate()
+        try:
+            p.communicate(timeout=120)
+        finally:
+            p.kill()
     assert p.returncode == 130
     assert [row["snr_db"] for row in read_csv(tmp_path / "a.csv")] == ["10.0"]
     assert (tmp_path / "a.png").exists()

@@ -2,6 +2,8 @@
 """Where batches run: on this machine's cores or on a Dask cluster."""
 
 import os
+import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -27,15 +29,47 @@ class Workers:
         """The results in the order of ``calls``. Closing it cancels the work begun ahead."""
         calls = iter(calls)
         ahead = self.count() + 1
-        running = deque(self.submit(*call) for call in islice(calls, ahead))
+        running: deque[Any] = deque()
         try:
-            while running:
-                yield running[0].result()
+            while True:
+                with _ctrl_c_deferred():
+                    for call in islice(calls, ahead - len(running)):
+                        running.append(self.submit(*call))
+                    if not running:
+                        return
+                    result = running[0].result()
+                yield result
                 running.popleft()
-                running.extend(self.submit(*call) for call in islice(calls, 1))
         finally:
-            for future in running:
-                future.cancel()
+            with _ctrl_c_deferred():
+                for future in running:
+                    future.cancel()
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Raised inside a pool's own code, KeyboardInterrupt can leave a lock held, and so hang it.
+
+    A second Ctrl-C goes through at once.
+    """
+    usual = signal.getsignal(signal.SIGINT)
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed = False
+
+    def note(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
