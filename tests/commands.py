@@ -17,8 +17,9 @@ def run(*command, status=0, cwd=None, env=None):
     done = subprocess.run(
         [str(part) for part in command], capture_output=True, text=True, cwd=cwd, env=env
     )
-    assert done.returncode == status, done.stdout + done.stderr
-    return done.stdout + done.stderr
+    output = done.stdout + done.stderr
+    assert done.returncode == status, f"exit status {done.returncode}\n{output}"
+    return output
 
 
 def read_csv(path):

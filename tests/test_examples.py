@@ -12,13 +12,13 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 RELEASED = sorted((ROOT / "tests" / "released" / "examples").glob("*.grc"))
 # Runs a generated flowgraph until each of its detectors and receivers has delivered something.
 DRIVER = """
-import importlib, sys
+import sys
 from gnuradio import mzf
 from PyQt5 import Qt
-from flowgraphs import wait_until
+from qt_graphs import make_graph, run_until
 
 application = Qt.QApplication([])
-top = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
+top = make_graph(sys.argv[1])
 counted = [block for block in vars(top).values() if hasattr(block, "counts")]
 goals = [
     (block, next(name for name in ("packets", "vectors", None) if name in (*block.counts(), None)))
@@ -27,12 +27,9 @@ goals = [
 goals = [(block, name) for block, name in goals if name and not isinstance(block, mzf.q_optimizer)]
 assert goals, "the example has no detector or receiver"
 counters = [block for block in vars(top).values() if isinstance(block, mzf.error_rate)]
-top.start()
 done = lambda: all(block.counts()[name] >= 10 for block, name in goals)
 compared = lambda: all(counter.items() > 5000 for counter in counters)
-wait_until(lambda: done() and compared(), 60, application.processEvents)
-top.stop()
-top.wait()
+run_until(top, lambda: done() and compared())
 assert all(counter.rate() < 0.2 for counter in counters), [c.rate() for c in counters]
 print("ran to the end")
 """

@@ -15,7 +15,7 @@ import pmt
 from gnuradio import blocks, gr, mzf
 from PyQt5 import Qt
 
-from flowgraphs import wait_until
+from qt_graphs import make_graph, run_until
 from radio import air, complex_noise, time_tags
 
 SETTINGS = {"args": "serial=TEST", "freq": 915e6, "gain": 12, "samp_rate": 2e6}
@@ -76,50 +76,35 @@ class Source(Radio):
             self.connect(blocks.vector_source_c(row, tags=self.tags), (self, port))
 
 
-def run_until(graph, condition):
-    graph.start()
-    if hasattr(graph, "flowgraph_started"):  # in later GNU Radio releases, probes wait for it
-        graph.flowgraph_started.set()
-    wait_until(condition, 60, Qt.QApplication.processEvents)
-    graph.stop()
-    graph.wait()
-
-
 def flat_link():
-    from usrp_flat_rx import usrp_flat_rx
-    from usrp_flat_tx import usrp_flat_tx
-
-    sender = usrp_flat_tx(**SETTINGS)
+    sender = make_graph("usrp_flat_tx", **SETTINGS)
     run_until(sender, lambda: sender.level_1.nitems_written(0) > 100_000)
     signal = np.array([store.data()[:50_000] for store in sender.usrp.stores])
     rows = np.array([[1, 0.6j], [-0.4, 0.8]]) @ signal * np.exp(0.05j * np.arange(50_000))
     rows += 0.01 * complex_noise(np.random.default_rng(1), rows.shape)
     Source.rows = np.delete(rows, np.s_[20_000:20_300], axis=1)[:, 333:]
     Source.tags = time_tags(0, 0, RATE) + time_tags(20_000 - 333, 20_300 - 333, RATE)
-    listener = usrp_flat_rx(**SETTINGS)
+    listener = make_graph("usrp_flat_rx", **SETTINGS)
     run_until(listener, lambda: listener.errors.items() >= 39 * 4 * listener.interval)
     counts = listener.estimator.counts()
     return {"errors": listener.errors.errors(), "peak": np.abs(signal).max(), **counts}
 
 
 def wifi_to_pcap():
-    from usrp_wifi_rx import usrp_wifi_rx
-
     mpdus = [mzf.wifi.with_fcs(b"\x08" + bytes(23) + b"frame %d" % i) for i in range(FRAMES)]
     signal = mzf.wifi.transmit(mpdus, "ht", 12, padding=400)
     Source.rows = air(np.random.default_rng(1), signal, frequency_offset=0.2, scale=0.1)
     Source.tags = time_tags(0, 0, 20e6)
     pcap = Path(sys.argv[1], "heard.pcap")
-    listener = usrp_wifi_rx(pcap=str(pcap))
+    listener = make_graph("usrp_wifi_rx", pcap=str(pcap))
     run_until(listener, lambda: listener.file.counts()["written"] >= FRAMES)
     return [mpdu in pcap.read_bytes() for mpdu in mpdus]
 
 
 def gains(name, **options):
     """What an example gives channel 0, from its start to its snippets."""
-    example = importlib.import_module(name)
-    graph = getattr(example, name)(**options)
-    example.snippets_main_after_init(graph)
+    graph = make_graph(name, **options)
+    importlib.import_module(name).snippets_main_after_init(graph)
     return [call[1] for call in graph.usrp.calls if call[0] == "set_gain" and call[2] == 0]
 
 
@@ -133,10 +118,8 @@ def main():
     )
     sys.path.insert(0, sys.argv[1])
     os.chdir(sys.argv[1])  # for the Wi-Fi example's default file
-    from usrp_ofdm_rx import usrp_ofdm_rx
-    from usrp_ofdm_tx import usrp_ofdm_tx
 
-    sender = usrp_ofdm_tx(**SETTINGS)
+    sender = make_graph("usrp_ofdm_tx", **SETTINGS)
     run_until(sender, lambda: sender.usrp.timed_bursts() > FRAMES)
     bursts = list(sender.usrp.bursts())[:FRAMES]
     starts = [round((when - bursts[0][0]) * RATE) for when, _ in bursts]
@@ -148,7 +131,7 @@ def main():
     overflow = starts[5] + 1000
     Source.rows = np.delete(rows, np.s_[overflow : overflow + 300], axis=1)
     Source.tags = time_tags(0, 0, RATE) + time_tags(overflow, overflow + 300, RATE)
-    listener = usrp_ofdm_rx(**SETTINGS)
+    listener = make_graph("usrp_ofdm_rx", **SETTINGS)
     run_until(listener, lambda: listener.rx.counts()["packets"] >= FRAMES - 1)
     result = {
         "tx": sender.usrp.calls,
