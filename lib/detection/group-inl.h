@@ -109,10 +109,13 @@ struct Group {
 
 /// An alphabet's sizes, where the compiler can keep them in registers.
 struct Grid {
+    constexpr Grid(int axes, int layers, int parts)
+        : axes(axes), layers(layers), levels(1 << layers), bits(axes * layers), cells(1 << bits),
+          parts(parts), members(parts == 2 ? levels : cells), centre(0.5F * (levels - 1))
+    {
+    }
     explicit Grid(const Alphabet& alphabet)
-        : axes(alphabet.axes()), layers(alphabet.bit_layers()), levels(alphabet.levels()),
-          bits(alphabet.bits()), cells(1 << bits), parts(static_cast<int>(alphabet.parts().size())),
-          members(parts == 2 ? levels : cells), centre(static_cast<float>(alphabet.centre()))
+        : Grid(alphabet.axes(), alphabet.bit_layers(), static_cast<int>(alphabet.parts().size()))
     {
     }
 

@@ -39,8 +39,7 @@ public:
     {
         start(group);
         for (int root = 0; root < size_; ++root) {
-            try_root<false>(group, root);
-            find_leader<false>(root);
+            is_qam16() ? lead<true>(group, root) : lead<false>(group, root);
         }
         const Float least = least_cost();
         for (int k = 0; k < size_; ++k) {
@@ -58,9 +57,9 @@ public:
     void weigh(const Group& group, BitCost* bits)
     {
         if (group.priors != nullptr) {
-            weigh<true>(group, bits);
+            is_qam16() ? weigh<true, true>(group, bits) : weigh<true, false>(group, bits);
         } else {
-            weigh<false>(group, bits);
+            is_qam16() ? weigh<false, true>(group, bits) : weigh<false, false>(group, bits);
         }
     }
 
@@ -79,7 +78,8 @@ public:
     const Float* priors() const { return priors_; }
 
 private:
-    /// Then four candidates are worked on together, not two, to hide the decisions' latency.
+    /// Four candidates at once hide more latency than two. With few registers that does not always
+    /// pay.
     static constexpr bool kManyRegisters = kWidth == 16 || HWY_ARCH_ARM;
     static constexpr int kRoom = kStreams > 0 ? kStreams : kMaxStreams;
 
@@ -88,7 +88,14 @@ private:
         Float stream, weight, bias;
     };
 
-    template <bool kPriors>
+    template <bool kQam16>
+    HWY_INLINE void lead(const Group& group, int root)
+    {
+        try_root<false, kQam16>(group, root);
+        find_leader<false, kQam16>(root);
+    }
+
+    template <bool kPriors, bool kQam16>
     void weigh(const Group& group, BitCost* bits)
     {
         start(group);
@@ -99,24 +106,35 @@ private:
             }
         }
         for (int root = 0; root < size_; ++root) {
-            try_root<kPriors>(group, root);
+            try_root<kPriors, kQam16>(group, root);
             marginalise_tables<true, kPriors>(job_.alphabet, marginals_,
                                               kPriors ? group.priors + root * grid_.bits : nullptr,
                                               work_, bits + root * grid_.bits);
             // With two streams each root's minima are already exact.
             if (streams() > 2) {
-                find_leader<kPriors>(root);
+                find_leader<kPriors, kQam16>(root);
             }
         }
         if (streams() > 2) {
-            share_leaders<kPriors>(group, bits);
+            share_leaders<kPriors, kQam16>(group, bits);
         }
     }
 
     HWY_INLINE int streams() const { return kStreams > 0 ? kStreams : size_; }
 
-    /// 16-QAM without priors is sliced by `look_up`, unless vectors are too narrow for that to pay.
-    HWY_INLINE bool looks_up() const { return kWidth >= 8 && grid_.levels == 4 && grid_.axes == 2; }
+    /// 16-QAM labelled by axis is compiled apart as kQam16: with known sizes, and without priors
+    /// sliced by `look_up`. That does not pay on narrow vectors.
+    HWY_INLINE bool is_qam16() const
+    {
+        return kWidth >= 8 && grid_.levels == 4 && grid_.parts == 2;
+    }
+
+    template <bool kQam16>
+    HWY_INLINE const Grid& known_grid() const
+    {
+        static constexpr Grid kQam16Grid(2, 2, 2);
+        return kQam16 ? kQam16Grid : grid_;
+    }
 
     /// The nearest of four amplitudes to half of `doubled`. A float's top two bits say whether it
     /// is negative and whether its size reaches 2, so this takes half the steps of rounding.
@@ -124,8 +142,13 @@ private:
     {
         HWY_ALIGN static constexpr float kAmplitudes[16] = {0.5F, 1.5F, -0.5F, -1.5F};
         const auto index = hn::ShiftRight<30>(hn::BitCast(hn::RebindToUnsigned<Floats>(), doubled));
+#if HWY_TARGET == HWY_AVX2
+        // Highway's lookup crosses the vector's halves, which is slower on AMD's cores.
+        return Float{_mm256_permutevar_ps(hn::LoadDup128(Floats(), kAmplitudes).raw, index.raw)};
+#else
         return hn::TableLookupLanes(hn::Load(Floats(), kAmplitudes),
                                     hn::IndicesFromVec(Floats(), index));
+#endif
     }
 
     template <class Step>
@@ -149,7 +172,7 @@ private:
     }
 
     /// Puts estimates and priors in this root's order, which differs from lane to lane.
-    template <bool kPriors>
+    template <bool kPriors, bool kQam16>
     HWY_INLINE void load_layers(const Group& group, int root)
     {
         const int size = streams();
@@ -170,7 +193,7 @@ private:
             }
             // Without priors the centres are worked out as the slicer wants them: unbiased, and
             // doubled for `look_up`.
-            const float stretch = kPriors || !looks_up() ? 1 : 2;
+            const float stretch = kQam16 && !kPriors ? 2 : 1;
             const Float gain = weights[at + kInverseBias] * splat(stretch);
             const auto scaled = [&](Value value) MZF_INLINE_LAMBDA {
                 return kPriors ? value : Value{value.re * gain, value.im * gain};
@@ -185,7 +208,7 @@ private:
             // Each lane takes the priors of the stream that it has in this layer.
             const Float stream = layers[k].stream;
             const Float* priors = priors_;
-            const int stride = grid_.table_size();
+            const int stride = known_grid<kQam16>().table_size();
             slicer_.prepare(k, layers[k].weight, energy_weight_, [=](int at) MZF_INLINE_LAMBDA {
                 const int count = kStreams > 0 ? kStreams : size;
                 Float prior = priors[(root == 0 ? stride : 0) + at];
@@ -201,13 +224,14 @@ private:
     /// Decides the other layers for kCount symbols of the root, one above the other in Q, given the
     /// lowest one's error.
     /// Adds the layers' costs to `costs`. For one symbol, `decided` gets each layer's.
-    template <int kCount, bool kPriors, bool kLookUp = false>
+    template <int kCount, bool kPriors, bool kQam16>
     HWY_INLINE void complete(Value root, Float* HWY_RESTRICT costs,
                              Value* HWY_RESTRICT decided) const
     {
         const int size = streams();
-        const Float top_re = splat(grid_.centre);
-        const Float top_im = kCount > 1 || grid_.axes == 2 ? top_re : splat(0);
+        const Grid& grid = known_grid<kQam16>();
+        const Float top_re = splat(grid.centre);
+        const Float top_im = kCount > 1 || grid.axes == 2 ? top_re : splat(0);
         Value errors[kRoom][kCount];
         Float energies[kCount];
         MZF_EACH_CANDIDATE(c)
@@ -237,7 +261,7 @@ private:
             Float x_im[kCount];
             if (!kPriors) {
                 const auto slice = [&](Float centre, Float top) HWY_ATTR {
-                    if (kLookUp) {
+                    if (kQam16) {
                         return look_up(centre);
                     }
                     const Float nearest = hn::Floor(centre) + splat(0.5F);
@@ -251,14 +275,14 @@ private:
                         k == 1 ? x_im[c] * x_im[c] : hn::MulAdd(x_im[c], x_im[c], energies[c]);
                     energies[c] = hn::MulAdd(x_re[c], x_re[c], im_part);
                 }
-            } else if (HWY_LIKELY(grid_.by_axis())) {
-                slicer_.slice_axis<kCount>(k, 0, re, x_re, costs);
+            } else if (HWY_LIKELY(grid.by_axis())) {
+                slicer_.slice_axis<kCount>(k, 0, grid.levels, re, x_re, costs);
                 MZF_EACH_CANDIDATE(c)
                 {
                     x_im[c] = splat(0);
                 }
-                if (kCount > 1 || grid_.axes == 2) {
-                    slicer_.slice_axis<kCount>(k, 1, im, x_im, costs);
+                if (kCount > 1 || grid.axes == 2) {
+                    slicer_.slice_axis<kCount>(k, 1, grid.levels, im, x_im, costs);
                 }
             } else {
                 MZF_EACH_CANDIDATE(c)
@@ -288,11 +312,11 @@ private:
     }
 
     /// Fills `marginals_`: the least cost of each member of the root, less that member's prior.
-    template <bool kPriors>
+    template <bool kPriors, bool kQam16>
     HWY_NOINLINE void try_root(const Group& group, int root)
     {
-        const Grid grid = grid_;
-        load_layers<kPriors>(group, root);
+        const Grid grid = known_grid<kQam16>();
+        load_layers<kPriors, kQam16>(group, root);
         // A lone stream's axes do not interact, so their own costs are all there is.
         const bool alone = streams() == 1 && grid.by_axis();
         Float* HWY_RESTRICT errors = root_errors_;
@@ -313,15 +337,13 @@ private:
             for (int level = 0; level < grid.levels; ++level) {
                 Value decided[kRoom];
                 Float cost = costs[level];
-                complete<1, kPriors>({errors[level], splat(0)}, &cost, decided);
+                complete<1, kPriors, kQam16>({errors[level], splat(0)}, &cost, decided);
                 marginals_[level] = cost;
             }
-        } else if (!kPriors && looks_up()) {
-            try_cells<kManyRegisters ? 4 : 2, false, true>(root);
-        } else if (kManyRegisters && grid.levels >= 4) {
-            try_cells<4, kPriors>(root);
+        } else if (grid.levels >= 4 && (kQam16 || kPriors || kManyRegisters)) {
+            try_cells<4, kPriors, kQam16>(root);
         } else {
-            try_cells<2, kPriors>(root);
+            try_cells<2, kPriors, kQam16>(root);
         }
     }
 
@@ -330,11 +352,11 @@ private:
         return hn::MulSub(weight * error, error, energy_weight * x * x);
     }
 
-    template <int kCount, bool kPriors, bool kLookUp = false>
+    template <int kCount, bool kPriors, bool kQam16>
     HWY_INLINE void try_cells(int root) const
     {
-        const int levels = grid_.levels;
-        const bool by_axis = grid_.parts == 2;
+        const int levels = known_grid<kQam16>().levels;
+        const bool by_axis = known_grid<kQam16>().parts == 2;
         const Float* HWY_RESTRICT errors = root_errors_;
         const Float* HWY_RESTRICT own = root_costs_;
         const Float* HWY_RESTRICT priors = table(priors_, root);
@@ -348,7 +370,7 @@ private:
                 {
                     costs[c] = own[i] + own[q + c];
                 }
-                complete<kCount, kPriors, kLookUp>({errors[i], errors[q]}, costs, nullptr);
+                complete<kCount, kPriors, kQam16>({errors[i], errors[q]}, costs, nullptr);
                 if (HWY_UNLIKELY(!by_axis)) {
                     MZF_EACH_CANDIDATE(c)
                     {
@@ -370,10 +392,10 @@ private:
     }
 
     /// Works the root's best candidate out again, which is cheaper than keeping every one.
-    template <bool kPriors>
+    template <bool kPriors, bool kQam16>
     HWY_NOINLINE void find_leader(int root)
     {
-        const Grid grid = grid_;
+        const Grid grid = known_grid<kQam16>();
         Int best[2] = {splat_int(0), splat_int(0)};
         for (int part = 0; part < grid.parts; ++part) {
             const Float* costs = table(marginals_, 0, part);
@@ -399,11 +421,7 @@ private:
         const Value error{first.estimate.re - symbol.re, first.estimate.im - symbol.im};
         Float unused = splat(0);
         Value decided[kRoom];
-        if (!kPriors && looks_up()) {
-            complete<1, false, true>(error, &unused, decided);
-        } else {
-            complete<1, kPriors>(error, &unused, decided);
-        }
+        complete<1, kPriors, kQam16>(error, &unused, decided);
         const int size = streams();
         const Labeller labeller(job_.alphabet);
         const Int top = splat_int(grid.levels - 1);
@@ -425,12 +443,12 @@ private:
     }
 
     /// Each root's best candidate serves the other streams' bits too.
-    template <bool kPriors>
+    template <bool kPriors, bool kQam16>
     HWY_NOINLINE void share_leaders(const Group& group, BitCost* HWY_RESTRICT bits) const
     {
         const Labeller labeller(job_.alphabet);
         const int size = streams();
-        const int per_symbol = grid_.bits;
+        const int per_symbol = known_grid<kQam16>().bits;
         for (int k = 0; k < size; ++k) {
             Int labels[kRoom];
             Float costs[kRoom];

@@ -44,13 +44,13 @@ public:
     }
 
     /// The best amplitude on one axis, priors included. Adds its penalty to `costs`.
+    /// The caller gives `levels`, which it may know at compile time.
     template <int kCount>
-    HWY_INLINE void slice_axis(int k, int axis, const Float* centres, Float* amplitudes,
+    HWY_INLINE void slice_axis(int k, int axis, int levels, const Float* centres, Float* amplitudes,
                                Float* costs) const
     {
         const Float* thresholds = table(thresholds_, k, axis);
         const Float* penalties = table(penalties_, k, axis);
-        const int levels = grid_.levels;
         Float chosen[kCount];
         MZF_EACH_CANDIDATE(c)
         {
