@@ -151,6 +151,13 @@ private:
 #endif
     }
 
+    /// On a flat channel every lane has the same order. Weights from a message may hold any value.
+    HWY_INLINE int shared_stream(Float stream) const
+    {
+        const unsigned index = hn::GetLane(hn::ConvertTo(Ints(), stream));
+        return std::min<unsigned>(index, streams() - 1);
+    }
+
     template <class Step>
     HWY_INLINE void for_each_later_layer(Step step) const
     {
@@ -188,8 +195,13 @@ private:
             const int at = first + Layout::layer_offset(k);
             const Float stream = weights[at + kStream];
             Value estimate = estimates[root == 0 ? 1 : 0];
-            for (int other = 1; size > 2 && other < size; ++other) {
-                estimate = choose(stream == splat(other), estimates[other], estimate);
+            if (size > 2 && job_.subcarriers == 1) {
+                const int shared = shared_stream(stream);
+                estimate = {estimates[shared].re, estimates[shared].im};
+            } else {
+                for (int other = 1; size > 2 && other < size; ++other) {
+                    estimate = choose(stream == splat(other), estimates[other], estimate);
+                }
             }
             // Without priors the centres are worked out as the slicer wants them: unbiased, and
             // doubled for `look_up`.
