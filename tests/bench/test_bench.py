@@ -23,3 +23,9 @@ def test_every_row_is_printed():
     assert f"SIMD target: {target}" in report
     assert len(re.findall(r"\dx +[\d.]+x", report)) == 16 + 2 * itpp.LIBRARY.exists()
     assert report.count("peak memory above an empty flowgraph") == 2
+
+
+def test_rows_that_share_the_numpy_peer_face_its_fastest_timing():
+    peers = [("NumPy ZF", 32), ("hard mzf", 240), ("NumPy ZF", 51), ("NumPy ZF, 4x4", 45)]
+    rows = [workload.Comparison("work", peer, 8, rate, 1) for peer, rate in peers]
+    assert [row.peer_rate for row in engine.with_fastest_numpy(rows)] == [51, 240, 51, 51]

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from ._decoders import compare_decoders
 from .workload import ORDER, PAPER_SCALE_DB, Comparison, Signals, best_times, gaussian, signals
 
 SIZES = ((2, 2), (4, 4), (8, 8), (16, 16), (64, 8))
+NUMPY_ZF = "NumPy ZF"
 
 
 def numpy_zero_forcing(inverse: NDArray[Any], y: NDArray[Any]) -> NDArray[np.uint8]:
@@ -47,9 +49,7 @@ def compare_apply(seconds: float) -> Iterator[Comparison]:
     for detector, target in (("mzf", 6), ("mzf_feedback", 3), ("lar", 3)):
         weights = optimize(sent.H, ORDER, detector=detector, noise_var=sent.noise_var)
         ours, theirs = best_times(partial(weights.apply, sent.y, "index"), peer, seconds=seconds)
-        yield Comparison(
-            f"apply, {detector}", "NumPy ZF", millions / ours, millions / theirs, target
-        )
+        yield Comparison(f"apply, {detector}", NUMPY_ZF, millions / ours, millions / theirs, target)
 
     apply = partial(optimize(sent.H, ORDER, detector="mzf", noise_var=sent.noise_var).apply, sent.y)
     soft, hard = best_times(partial(apply, "llr"), partial(apply, "index"), seconds=seconds)
@@ -102,8 +102,8 @@ def _compare_lord(seconds: float) -> Iterator[Comparison]:
     full, two, short, peer = (
         np.divide([s.vectors for s in (large, small, brief, large)], times) / 1e6
     )
-    yield Comparison("apply, lord, LLRs", "NumPy ZF", full, peer, 0.15)
-    yield Comparison("apply, lord, LLRs, 2x2", "NumPy ZF, 4x4", two, peer, 0.8)
+    yield Comparison("apply, lord, LLRs", NUMPY_ZF, full, peer, 0.15)
+    yield Comparison("apply, lord, LLRs, 2x2", f"{NUMPY_ZF}, 4x4", two, peer, 0.8)
     yield Comparison("lord, LLRs, 14 a channel", "4096 a channel", short, full, 1 / 3)
 
 
@@ -116,10 +116,17 @@ def _compare_soft_ml(seconds: float) -> Iterator[Comparison]:
     yield Comparison("ml, LLRs, 14 dB, with set-up", "IT++ max-log", *rates, 200)
 
 
+def with_fastest_numpy(rows: list[Comparison]) -> list[Comparison]:
+    """Several rows time that one job, and it runs slower between some of ours than others."""
+    shared = [row for row in rows if row.peer.startswith(NUMPY_ZF)]
+    fastest = max(row.peer_rate for row in shared)
+    return [replace(row, peer_rate=fastest) if row in shared else row for row in rows]
+
+
 def compare_engine(seconds: float) -> list[Comparison]:
     groups = [compare_apply, compare_optimize, _compare_lord]
     groups += [compare_ml, _compare_soft_ml] * itpp.LIBRARY.exists() + [compare_decoders]
-    return [row for compare in groups for row in compare(seconds)]
+    return with_fastest_numpy([row for compare in groups for row in compare(seconds)])
 
 
 def rates_by_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> tuple[float, float]:
