@@ -99,12 +99,33 @@ void SyncReceiver::advance(Pieces& pieces)
         return;
     }
     if (period_.empty()) {
+        if (auto better = better_between(*closing)) {
+            opening_ = std::move(better);
+            return;
+        }
         note(*opening_);
     }
     note(*closing);
     pieces.push_back(interval_until(&*closing));
     period_.add(closing->time - opening_->time);
     opening_ = std::move(closing);
+}
+
+/// Data that passes for a training does so in every interval if it repeats, as test patterns do.
+/// The true training then lies between the two, and leaves far less unexplained.
+std::optional<Sighting> SyncReceiver::better_between(const Sighting& closing) const
+{
+    const double unexplained = 1 - std::max(opening_->fit.explained, closing.fit.explained);
+    const double end = closing.time - format_.sps;
+    for (double from = opening_->time + format_.sps; from < end;) {
+        if (auto other = finder_.search(from)) {
+            if (other->time < end && 1 - other->fit.explained < unexplained / 2) {
+                return other;
+            }
+            from = other->time + format_.sps;
+        }
+    }
+    return std::nullopt;
 }
 
 /// Of all pilots on all antennas together.

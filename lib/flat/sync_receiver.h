@@ -34,6 +34,7 @@ private:
     void search_from(double time);
     double pilot_snr(const Sighting& sighting) const;
     bool follows(const Sighting& closing) const;
+    std::optional<Sighting> better_between(const Sighting& closing) const;
     void note(const Sighting& sighting);
     Piece interval_until(const Sighting* closing);
     Estimate estimate_between(const Sighting* closing);

@@ -169,6 +169,21 @@ def test_ends_that_differ_are_named(rng, capfd, change):
     assert "Both ends need sync, and the same n_tx" in "".join(capfd.readouterr())
 
 
+@pytest.mark.parametrize("sps", [1, 4])
+@pytest.mark.parametrize("interval", [16, 101])
+def test_data_that_repeats_each_interval_is_not_taken_for_pilots(rng, interval, sps):
+    link = Link(rng, 1, interval, sps=sps)
+    for _ in range(100):
+        index = rng.integers(16, size=(1, interval))
+        sent = pass_through(
+            mzf.pilot_inserter(1, interval, **link.format), POINTS[np.tile(index, 30)]
+        )
+        # Starts within a training, whose second half looks like a first.
+        found = link.receive(mixed(rng, sent[:, 14 * sps :], n_rx=1))
+        assert found.shape[1] >= 27 * interval
+        assert np.array_equal(found, np.tile(index, found.shape[1] // interval))
+
+
 @pytest.mark.parametrize("sync", [True, False])
 def test_unlock_is_survived_or_complained_of(rng, sync):
     index = rng.integers(16, size=101)
