@@ -4,6 +4,7 @@
 import re
 
 import numpy as np
+import pytest
 from gnuradio import mzf
 from gnuradio.mzf.bench import engine, itpp, workload
 
@@ -17,6 +18,7 @@ def test_the_numpy_peer_really_detects():
     assert np.array_equal(engine.numpy_zero_forcing(inverse, sent.y), expected)
 
 
+@pytest.mark.timeout(600)  # it takes most of a minute on an idle machine
 def test_every_row_is_printed():
     target = mzf.simd_targets()[0]
     report = run(GR_MZF, "bench", "--seconds", "0.002", "--full", "--simd", target.lower())

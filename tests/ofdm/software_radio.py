@@ -78,7 +78,7 @@ class Source(Radio):
 
 def flat_link():
     sender = make_graph("usrp_flat_tx", **SETTINGS)
-    run_until(sender, lambda: sender.level_1.nitems_written(0) > 100_000)
+    run_until(sender, lambda: min(store.nitems_read(0) for store in sender.usrp.stores) >= 50_000)
     signal = np.array([store.data()[:50_000] for store in sender.usrp.stores])
     rows = np.array([[1, 0.6j], [-0.4, 0.8]]) @ signal * np.exp(0.05j * np.arange(50_000))
     rows += 0.01 * complex_noise(np.random.default_rng(1), rows.shape)
