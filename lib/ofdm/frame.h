@@ -2,6 +2,7 @@
 // A received frame, and what a frame format must say about it. All else here serves every format.
 #pragma once
 
+#include "ofdm/cleaning/whitener.h"
 #include "ofdm/estimation/observation.h"
 #include "ofdm/estimation/payload_plan.h"
 #include "ofdm/estimation/training_estimator.h"
@@ -22,6 +23,8 @@ public:
 
     /// For a space-time code: turns the observation into one of independent streams.
     virtual void arrange(Observation& /*observation*/) {}
+    /// The way back, for the symbols of those streams.
+    virtual StreamSymbols as_sent(const StreamSymbols& symbols) const { return symbols; }
 
     /// The code's rate, or 1 without a code.
     virtual float rate() const = 0;
@@ -35,11 +38,12 @@ public:
 struct Frame {
     // FrameFinder, with the format
     std::int64_t offset = 0; ///< the input position of its start, to a few samples
+    SharedWhitener whitener; ///< if there is one, all below is of its outputs, but `samples`
     Tuning tuning;
     ChannelState training;
     PayloadPlan plan;
     std::unique_ptr<Payload> payload;
-    SampleBuffer samples{0};
+    SampleBuffer samples{0}; ///< as they came, from Whitener::kMostLag before its start
 
     // observe_frame
     Observation observation;
@@ -71,6 +75,8 @@ public:
 
     /// The training by which frames are found.
     virtual const Numerology& preamble() const = 0;
+    /// Samples of a frame before that training.
+    virtual int lead() const { return 0; }
     /// Samples from the start of that training to the end of the shortest frame.
     virtual int shortest_frame() const = 0;
     /// Whether to look for further frames inside one, at some cost in speed.

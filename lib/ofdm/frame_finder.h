@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/estimation/preamble_estimator.h"
-#include "ofdm/frame.h"
+#include "ofdm/cleaning/impulse_blanker.h"
+#include "ofdm/sync/preamble_search.h"
 
 namespace gr::mzf::ofdm
 {
@@ -21,20 +21,26 @@ public:
     /// Says that the next samples, from `position`, do not continue the last ones.
     void restart(std::int64_t position);
     int antennas() const { return buffer_.antennas(); }
-    std::int64_t position() const { return buffer_.end(); }
+    std::int64_t position() const { return buffer_.appended_end(); }
 
     /// `frames`; `bad_headers`, where training was found but no valid header after it;
     /// `cut_frames`, in which the samples broke off; `buried_frames`, given up under later ones;
-    /// `bad_samples`, NaN or infinite and taken as 0. Safe from any thread.
+    /// `bad_samples`, NaN or infinite and taken as 0; `impulses`, blanked. Safe from any thread.
     Counts counts() const { return counters_.counts(); }
     std::uint64_t bad_sample_count() const { return counters_.total(bad_samples); }
 
 private:
-    enum Count { frames, bad_headers, cut_frames, buried_frames, bad_samples };
+    enum Count { frames, bad_headers, cut_frames, buried_frames, bad_samples, impulses };
     /// No sample is decoded in more frames than this, whatever their headers claim.
     static constexpr std::size_t kMostOverlapping = 3;
 
     bool find_header();
+    static std::int64_t start_of(const Frame& frame)
+    {
+        const std::vector<int>& leads = frame.tuning.leads;
+        return frame.tuning.origin - *std::max_element(leads.begin(), leads.end()) -
+               Whitener::kMostLag;
+    }
     static std::int64_t end_of(const Frame& frame)
     {
         return frame.tuning.origin + frame.plan.length;
@@ -43,12 +49,11 @@ private:
     FrameFormat& format_;
     const OfdmLayout& layout_; ///< of the preamble
     SampleBuffer buffer_;
-    PreambleDetector detector_;
-    Synchronizer synchronizer_;
-    PreambleEstimator estimator_;
-    Counters counters_{{"frames", "bad_headers", "cut_frames", "buried_frames", "bad_samples"}};
+    ImpulseBlanker blanker_;
+    PreambleSearch search_;
+    Counters counters_{
+        {"frames", "bad_headers", "cut_frames", "buried_frames", "bad_samples", "impulses"}};
 
-    FrameTiming timing_{};
     std::unique_ptr<Frame> trained_;           ///< its header has yet to be read
     std::vector<std::unique_ptr<Frame>> open_; ///< their ends have yet to come, the earliest last
     std::int64_t occupied_until_ = 0;

@@ -9,6 +9,8 @@ namespace gr::mzf::ofdm
 {
 
 using ResourceGrid = Tensor<Sample, Axis::antenna, Axis::symbol, Axis::subcarrier>;
+/// Each symbol's FFT window, in time.
+using Windows = Tensor<Sample, Axis::antenna, Axis::symbol, Axis::sample>;
 using ChannelMatrices = Tensor<Sample, Axis::subcarrier, Axis::antenna, Axis::stream>;
 using ChannelResponses = Tensor<Sample, Axis::antenna, Axis::stream, Axis::subcarrier>;
 using StreamPhases = Tensor<double, Axis::stream, Axis::symbol>;
@@ -27,6 +29,16 @@ inline ChannelMatrices transposed(const ChannelResponses& responses)
         }
     }
     return matrices;
+}
+
+inline ChannelResponses transposed(const ChannelMatrices& matrices)
+{
+    const int count = matrices.subcarriers();
+    ChannelResponses responses({matrices.antennas(), matrices.streams(), count});
+    for (int i = 0; i < responses.size(); ++i) {
+        responses.at()[i] = matrices.at(i % count)[i / count];
+    }
+    return responses;
 }
 
 } // namespace gr::mzf::ofdm

@@ -40,6 +40,25 @@ void eigen_of_two(const Sample* matrix, float* values, Sample* vectors)
     }
 }
 
+template <class Matrix>
+void invert_as(Sample* gram, int size, float ridge)
+{
+    Matrix matrix = Eigen::Map<const StoredMatrix>(gram, size, size).cast<std::complex<double>>();
+    // The second term covers the rounding of `gram`, which could make it indefinite.
+    matrix.diagonal().array() += ridge + 3e-7 * matrix.trace().real();
+    const Eigen::LLT<Matrix> factors(matrix);
+    for (int column = 0; column < size; ++column) {
+        Eigen::Matrix<std::complex<double>, Eigen::Dynamic, 1, 0, Matrix::MaxRowsAtCompileTime>
+            unit;
+        unit.setZero(size);
+        unit(column) = 1;
+        factors.solveInPlace(unit);
+        for (int row = 0; row < size; ++row) {
+            gram[row * size + column] = Sample(unit(row));
+        }
+    }
+}
+
 } // namespace
 
 void gram_matrix(const Sample* channel, int n_rx, int n_tx, Sample* gram)
@@ -54,20 +73,20 @@ void gram_matrix(const Sample* channel, int n_rx, int n_tx, Sample* gram)
     }
 }
 
+void multiply_matrices(const Sample* a, const Sample* b, std::array<int, 3> sizes, Sample* out)
+{
+    const auto [rows, terms, columns] = sizes;
+    Eigen::Map<StoredMatrix>(out, rows, columns) =
+        Eigen::Map<const StoredMatrix>(a, rows, terms)
+            .lazyProduct(Eigen::Map<const StoredMatrix>(b, terms, columns));
+}
+
 void invert_regularized(Sample* gram, int size, float ridge)
 {
-    PreciseMatrix matrix = load(gram, size);
-    // The second term covers the rounding of `gram`, which could make it indefinite.
-    matrix.diagonal().array() += ridge + 3e-7 * matrix.trace().real();
-    const Eigen::LLT<PreciseMatrix> factors(matrix);
-    for (int column = 0; column < size; ++column) {
-        Eigen::Matrix<std::complex<double>, Eigen::Dynamic, 1, 0, kSmallMatrixSize> unit;
-        unit.setZero(size);
-        unit(column) = 1;
-        factors.solveInPlace(unit);
-        for (int row = 0; row < size; ++row) {
-            gram[row * size + column] = Sample(unit(row));
-        }
+    if (size <= kSmallMatrixSize) {
+        invert_as<PreciseMatrix>(gram, size, ridge);
+    } else {
+        invert_as<Eigen::MatrixXcd>(gram, size, ridge);
     }
 }
 

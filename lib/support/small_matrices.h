@@ -16,7 +16,10 @@ using SmallMatrix = std::array<Sample, std::size_t{kSmallMatrixSize} * kSmallMat
 /// HᴴH, (n_tx, n_tx), of a channel (n_rx, n_tx).
 void gram_matrix(const Sample* channel, int n_rx, int n_tx, Sample* gram);
 
-/// (gram + ridge I)⁻¹ in place.
+/// out = a b, given the rows of a, its columns, and those of b.
+void multiply_matrices(const Sample* a, const Sample* b, std::array<int, 3> sizes, Sample* out);
+
+/// (gram + ridge I)⁻¹ in place, of any size.
 void invert_regularized(Sample* gram, int size, float ridge);
 
 /// det(I + factor · gram)

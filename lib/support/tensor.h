@@ -11,7 +11,7 @@
 namespace gr::mzf
 {
 
-enum class Axis : std::uint8_t { antenna, stream, symbol, subcarrier, bit };
+enum class Axis : std::uint8_t { antenna, stream, symbol, subcarrier, bit, sample };
 
 /// A row-major array whose type names its axes, so that one order cannot pass for another.
 template <class T, Axis... kAxes>
@@ -36,6 +36,7 @@ public:
     int symbols() const { return extent<Axis::symbol>(); }
     int subcarriers() const { return extent<Axis::subcarrier>(); }
     int bits() const { return extent<Axis::bit>(); }
+    int samples() const { return extent<Axis::sample>(); }
     int size() const { return static_cast<int>(values_.size()); }
     bool empty() const { return values_.empty(); }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "support/vector_math.h"
 
+#include <array>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "support/vector_math.cc"
 #include <hwy/foreach_target.h>
@@ -194,6 +196,75 @@ float energy(const Sample* a, int count)
     return result;
 }
 
+float largest_part(const Sample* a, int count)
+{
+    float result = 0;
+    in_spans(2 * count, [&](auto d, int first, int end) HWY_ATTR {
+        auto largest = hn::Zero(d);
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            largest = hn::Max(largest, hn::Abs(hn::LoadU(d, parts(a) + i)));
+        }
+        result = std::max(result, hn::GetLane(hn::MaxOfLanes(d, largest)));
+    });
+    return result;
+}
+
+int parts_reaching(const Sample* a, int count, float limit)
+{
+    std::size_t result = 0;
+    in_spans(2 * count, [&](auto d, int first, int end) HWY_ATTR {
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            result +=
+                hn::CountTrue(d, hn::Ge(hn::Abs(hn::LoadU(d, parts(a) + i)), hn::Set(d, limit)));
+        }
+    });
+    return static_cast<int>(result);
+}
+
+/// The sums with the weights' real parts and with their imaginary ones, for kVectors vectors from
+/// part `first` on. Kept apart, they need no shuffles.
+template <int kVectors, class D>
+HWY_INLINE void combine_parts(D d, const Sample* const* rows, const Sample* weights, int terms,
+                              int first, float* by_real, float* by_imaginary)
+{
+    std::array<Split<D>, kVectors> sums;
+    sums.fill(all(d, 0));
+    for (int term = 0; term < terms; ++term) {
+        const auto weight = all(d, weights[term]);
+        for (int v = 0; v < kVectors; ++v) {
+            const auto values = hn::LoadU(d, parts(rows[term]) + first + v * hn::Lanes(d));
+            sums[v].re = hn::MulAdd(values, weight.re, sums[v].re);
+            sums[v].im = hn::MulAdd(values, weight.im, sums[v].im);
+        }
+    }
+    for (int v = 0; v < kVectors; ++v) {
+        hn::StoreU(sums[v].re, d, by_real + v * hn::Lanes(d));
+        hn::StoreU(sums[v].im, d, by_imaginary + v * hn::Lanes(d));
+    }
+}
+
+void combine_signals(const Sample* const* rows, const Sample* weights, int terms, Sample* out,
+                     int count)
+{
+    constexpr int kRun = 64;
+    std::array<Sample, kRun> by_imaginary;
+    for (int start = 0; start < count; start += kRun) {
+        const int length = std::min(kRun, count - start);
+        in_spans(2 * length, [&](auto d, int i, int end) HWY_ATTR {
+            const int lanes = static_cast<int>(hn::Lanes(d));
+            for (; i + 4 * lanes <= end; i += 4 * lanes) {
+                combine_parts<4>(d, rows, weights, terms, 2 * start + i, parts(out + start) + i,
+                                 parts(by_imaginary.data()) + i);
+            }
+            for (; i < end; i += lanes) {
+                combine_parts<1>(d, rows, weights, terms, 2 * start + i, parts(out + start) + i,
+                                 parts(by_imaginary.data()) + i);
+            }
+        });
+        add_scaled(by_imaginary.data(), {0, 1}, out + start, length);
+    }
+}
+
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out)
 {
     write(out, columns, [=](auto d, int column) HWY_ATTR {
@@ -253,6 +324,9 @@ HWY_EXPORT(add_conj_product);
 HWY_EXPORT(correlate);
 HWY_EXPORT(sum);
 HWY_EXPORT(energy);
+HWY_EXPORT(largest_part);
+HWY_EXPORT(parts_reaching);
+HWY_EXPORT(combine_signals);
 HWY_EXPORT(combine_rows);
 HWY_EXPORT(lag_sums);
 
@@ -304,6 +378,22 @@ Sample sum(const Sample* a, int count)
 float energy(const Sample* a, int count)
 {
     return HWY_DYNAMIC_DISPATCH(energy)(a, count);
+}
+
+float largest_part(const Sample* a, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(largest_part)(a, count);
+}
+
+int parts_reaching(const Sample* a, int count, float limit)
+{
+    return HWY_DYNAMIC_DISPATCH(parts_reaching)(a, count, limit);
+}
+
+void combine_signals(const Sample* const* rows, const Sample* weights, int terms, Sample* out,
+                     int count)
+{
+    HWY_DYNAMIC_DISPATCH(combine_signals)(rows, weights, terms, out, count);
 }
 
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out)

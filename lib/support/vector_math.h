@@ -38,6 +38,13 @@ Sample correlate(const Sample* a, const Sample* b, int count);
 Sample sum(const Sample* a, int count);
 float energy(const Sample* a, int count);
 
+/// The largest magnitude of any real or imaginary part, and how many reach `limit`.
+float largest_part(const Sample* a, int count);
+int parts_reaching(const Sample* a, int count, float limit);
+
+/// out[j] = sum of weights[i] * rows[i][j]. `out` is no input here.
+void combine_signals(const Sample* const* rows, const Sample* weights, int terms, Sample* out,
+                     int count);
 /// out[j] = sum of weights[i] * matrix[i][j], for a real, row-major matrix. `out` is no input here.
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out);
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/sync/sample_buffer.h"
+#include "ofdm/sample_buffer.h"
 
 namespace gr::mzf::wifi
 {

@@ -40,6 +40,29 @@ void pair_symbols(const Mode& mode, ofdm::Observation& observation)
     start.phases = ofdm::StreamPhases({streams, observation.symbols()});
     start.motion *= 4;
     start.spurs.clear(); // they keep the training's estimate
+    std::vector<float>& reliabilities = observation.reliabilities;
+    for (std::size_t pair = 0; pair < reliabilities.size() / 2; ++pair) {
+        reliabilities[pair] = 2 / (1 / reliabilities[2 * pair] + 1 / reliabilities[2 * pair + 1]);
+    }
+    reliabilities.resize(reliabilities.size() / 2);
+}
+
+ofdm::StreamSymbols unpair_symbols(const Mode& mode, const ofdm::StreamSymbols& paired)
+{
+    const int count = paired.subcarriers();
+    ofdm::StreamSymbols symbols({mode.space_time_streams(), 2 * paired.symbols(), count});
+    for (int sent = 0; sent < symbols.streams(); ++sent) {
+        const auto [stream, mirrored] = space_time_source(mode, sent);
+        for (int pair = 0; pair < paired.symbols(); ++pair) {
+            const Sample* first = paired.at(2 * stream + (mirrored ? 1 : 0), pair);
+            const Sample* second = paired.at(2 * stream + (mirrored ? 0 : 1), pair);
+            for (int k = 0; k < count; ++k) {
+                *symbols.at(sent, 2 * pair, k) = mirrored ? -first[k] : first[k];
+                *symbols.at(sent, 2 * pair + 1, k) = std::conj(second[k]);
+            }
+        }
+    }
+    return symbols;
 }
 
 } // namespace gr::mzf::wifi

@@ -11,6 +11,8 @@ namespace gr::mzf::wifi
 
 /// Stream i becomes streams 2 i and 2 i + 1. It leaves `segments` to the caller.
 void pair_symbols(const Mode& mode, ofdm::Observation& observation);
+/// What the space-time streams send for such symbols.
+ofdm::StreamSymbols unpair_symbols(const Mode& mode, const ofdm::StreamSymbols& paired);
 
 /// Calls `visit` with each bit's place after `pair_symbols`, its place on the air, and -1 if the
 /// conjugation flips it or else 1.

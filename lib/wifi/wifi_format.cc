@@ -91,6 +91,11 @@ const ofdm::Numerology& WifiFormat::numerology_of(const Mode& mode) const
     return numerologies_.at({mode.standard, mode.space_time_streams(), mode.short_gi});
 }
 
+int WifiFormat::lead() const
+{
+    return kOriginInFrame;
+}
+
 int WifiFormat::shortest_frame() const
 {
     return kSignalOffset + 2 * kSymbolSamples;

@@ -15,6 +15,7 @@ public:
     WifiFormat();
 
     const ofdm::Numerology& preamble() const override { return numerology_of({}); }
+    int lead() const override;
     int shortest_frame() const override;
     /// L-SIG has only a parity bit, so a length may be false.
     bool may_overlap() const override { return true; }

@@ -23,6 +23,11 @@ public:
         }
     }
 
+    ofdm::StreamSymbols as_sent(const ofdm::StreamSymbols& symbols) const override
+    {
+        return mode_.stbc > 0 ? unpair_symbols(mode_, symbols) : symbols;
+    }
+
     float rate() const override
     {
         if (mode_.ldpc) { // a short frame's words are shortened, to far under the nominal rate

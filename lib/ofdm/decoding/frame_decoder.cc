@@ -3,6 +3,7 @@
 
 #include "detection/detectors.h"
 #include "ofdm/decoding/frame_figures.h"
+#include "ofdm/decoding/input_figures.h"
 #include "ofdm/decoding/soft_symbols.h"
 #include "ofdm/estimation/frame_estimator.h"
 
@@ -33,14 +34,24 @@ bool has_broken_off(const Observation& observation)
 bool is_hopeless(const Observation& observation, float rate)
 {
     const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
-    return !(capacity(observation, rate < 1 ? 1 : 4) >= rate * bits) || has_broken_off(observation);
+    const ChannelMatrices& channel = observation.segments[observation.segments.size() / 2].channel;
+    return !(capacity(channel, observation.noise_var, observation.tx_evm, rate < 1 ? 1 : 4) >=
+             rate * bits);
+}
+
+/// Likewise by the training alone, whose noise a fault may have raised by some decibels.
+bool is_beyond_repair(const Observation& observation, float rate)
+{
+    const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
+    return !(capacity(observation.start.channel, 1, 0, -8) >= rate * bits) ||
+           has_broken_off(observation);
 }
 
 } // namespace
 
 FrameDecoder::FrameDecoder(int fft_size, const ReceiverOptions& options, EngineCounters* counters)
-    : options_(options), reader_(fft_size), detector_(options.engine, counters),
-      auxiliary_detector_(options.engine, nullptr)
+    : options_(options), reader_(fft_size), ifft_(fft_size, FourierTransform::inverse),
+      detector_(options.engine, counters), auxiliary_detector_(options.engine, nullptr)
 {
 }
 
@@ -55,14 +66,18 @@ Algorithm FrameDecoder::first_detector(const Observation& observation) const
 
 void FrameDecoder::estimate(Frame& frame)
 {
-    tracker_.reset();
+    report_clipping(frame);
     observe_frame(frame, reader_);
+    tracker_.reset();
     if (DecisionTracker::is_needed(frame.observation) && !has_broken_off(frame.observation)) {
         tracker_.emplace(frame.observation).follow(auxiliary_detector_);
     }
     measure_frame(frame, auxiliary_detector_, first_detector(frame.observation));
+    report_levels(frame);
     if (options_.keep_channel) {
-        report_channel(frame);
+        report_channel(frame, frame.training.channel,
+                       frame.training.estimation_noise /
+                           static_cast<float>(frame.training.channel.streams()));
     }
     if (options_.constellation) {
         equalize(frame);
@@ -90,50 +105,65 @@ void FrameDecoder::refit(Observation& observation)
     tracker_->refit(mean_symbols(llrs_, observation.order));
 }
 
-/// Detector and decoder exchange what each has learnt, while that makes the decoder surer.
-bool FrameDecoder::retry_coded(Frame& frame, Algorithm algorithm, bool has_extrinsic)
+/// Whether the frame has a new observation. After the first that it does not get, it gets none.
+bool FrameDecoder::repair(Frame& frame)
+{
+    if (!may_repair_) {
+        return false;
+    }
+    if (!repair_) {
+        repair_.emplace(frame, reader_, ifft_);
+    }
+    may_repair_ = repair_->improve(llrs_);
+    if (may_repair_) {
+        tracker_.reset();
+        is_repaired_ = true;
+    }
+    return may_repair_;
+}
+
+/// Each pass first repairs the samples or fits the channel again, from the last one's output. The
+/// cheaper comes first: most frames that fail have met nothing but noise, or a moving channel.
+bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
 {
     // A max-log decoder overrates itself.
     constexpr float kDamping = 0.65F;
-    for (float before = 0; frame.passes < options_.max_passes; has_extrinsic = true) {
-        if (has_extrinsic) {
-            const float now = confidence(extrinsic_);
-            if (now <= before) {
-                break;
-            }
+    const Observation& observation = frame.observation;
+    const float rate = frame.payload->rate();
+    const bool coded = rate < 1;
+    // The repair takes the channel to be still, so one that moves must get stuck first.
+    const bool is_still = !DecisionTracker::is_needed(observation);
+    bool is_stuck = is_hopeless(observation, rate);
+    for (float before = 0; frame.passes < options_.max_passes; has_feedback = true) {
+        if (has_feedback) {
+            // Without a code, nothing says whether a refit has helped, so there is only one.
+            const float now = coded ? confidence(extrinsic_) : 1;
+            is_stuck = is_stuck || now <= before;
             before = now;
-            for (int i = 0, count = llrs_.size(); i < count; ++i) {
-                llrs_.at()[i] += extrinsic_.at()[i] *= kDamping;
-            }
-            refit(frame.observation);
-            if (algorithm == Algorithm::lmmse) {
-                // Cancelling the other streams gains from all that is known of them.
-                extrinsic_ = llrs_;
-            }
         }
-        ++frame.passes;
-        detect(frame.observation, algorithm, true, has_extrinsic);
-        if (frame.payload->decode(llrs_, &extrinsic_)) {
-            return true;
+        for (int i = 0, count = coded && has_feedback ? llrs_.size() : 0; i < count; ++i) {
+            llrs_.at()[i] += extrinsic_.at()[i] *= kDamping;
         }
-    }
-    return false;
-}
-
-bool FrameDecoder::retry_uncoded(Frame& frame, Algorithm first)
-{
-    for (bool after_ml = first == Algorithm::ml; frame.passes < options_.max_passes;
-         after_ml = true) {
-        if (after_ml) {
-            refit(frame.observation);
-        }
-        ++frame.passes;
-        detect(frame.observation, Algorithm::ml, false, false);
-        if (frame.payload->decode(llrs_, nullptr)) {
-            return true;
-        }
-        if (after_ml) {
+        if ((is_stuck || is_repaired_ || (is_still && frame.passes > 1)) && repair(frame)) {
+            before = 0;
+            is_stuck = is_hopeless(observation, rate);
+        } else if (is_stuck) {
             break;
+        } else if (has_feedback) {
+            refit(frame.observation);
+        }
+        if (has_feedback && algorithm == Algorithm::lmmse) {
+            // Cancelling the other streams gains from all that is known of them.
+            extrinsic_ = llrs_;
+        }
+        ++frame.passes;
+        detect(observation, algorithm, coded, coded && has_feedback);
+        BitLlrs* extrinsic = coded ? &extrinsic_ : nullptr;
+        // Only the decoder's are discounted: a symbol whose mean shrank would seem hit the harder.
+        if (observation.reliabilities.empty()
+                ? frame.payload->decode(llrs_, extrinsic)
+                : frame.payload->decode(discounted(llrs_, observation.reliabilities), extrinsic)) {
+            return true;
         }
     }
     return false;
@@ -141,6 +171,9 @@ bool FrameDecoder::retry_uncoded(Frame& frame, Algorithm first)
 
 void FrameDecoder::decode(Frame& frame)
 {
+    repair_.reset();
+    may_repair_ = true;
+    is_repaired_ = false;
     estimate(frame);
     const float rate = frame.payload->rate();
     const bool coded = rate < 1;
@@ -152,17 +185,36 @@ void FrameDecoder::decode(Frame& frame)
 
     frame.passes = 1;
     const Algorithm later = !coded ? Algorithm::ml : iterates ? first : Algorithm::lord;
-    if (!frame.intact && options_.max_passes > 1 && !is_hopeless(frame.observation, rate)) {
-        frame.intact = coded ? retry_coded(frame, later, iterates) : retry_uncoded(frame, first);
+    if (!frame.intact && options_.max_passes > 1 && !is_beyond_repair(frame.observation, rate)) {
+        frame.intact = retry(frame, later, coded ? iterates : first == Algorithm::ml);
     }
-    frame.figures.set("detector", detector_info(frame.passes > 1 ? later : first).name);
+    finish(frame, frame.passes > 1 ? later : first);
+}
+
+void FrameDecoder::finish(Frame& frame, Algorithm last)
+{
+    frame.figures.set("detector", detector_info(last).name);
     frame.figures.set("passes", frame.passes);
     frame.figures.set("crc_ok", frame.intact);
     frame.payload->deliver(frame);
     if (options_.keep_decisions) {
         frame.labels = labels_of(llrs_);
     }
+    if (const auto db = repair_ ? repair_->interference_db() : std::nullopt) {
+        frame.figures.set("interference_db", *db);
+    }
+    // The training alone says little of the channel along an interferer.
+    const int streams = frame.training.channel.streams();
+    if (options_.keep_channel && frame.whitener && frame.intact && !is_repaired_ &&
+        frame.observation.antennas() == frame.training.antennas()) {
+        refit(frame.observation);
+        report_channel(frame, frame.observation.segments[0].channel,
+                       frame.training.estimation_noise /
+                           static_cast<float>(streams + frame.plan.symbols));
+    }
     tracker_.reset();
+    repair_.reset();
+    frame.samples = SampleBuffer(0);
 }
 
 } // namespace gr::mzf::ofdm

@@ -3,6 +3,7 @@
 
 #include "ofdm/decoding/decision_tracker.h"
 #include "ofdm/decoding/frame_figures.h"
+#include "ofdm/decoding/frame_repair.h"
 
 #include <gnuradio/mzf/receiver_options.h>
 
@@ -30,15 +31,20 @@ public:
 private:
     Algorithm first_detector(const Observation& observation) const;
     void detect(const Observation& observation, Algorithm algorithm, bool soft, bool with_prior);
-    bool retry_coded(Frame& frame, Algorithm algorithm, bool has_extrinsic);
-    bool retry_uncoded(Frame& frame, Algorithm first);
+    bool retry(Frame& frame, Algorithm algorithm, bool has_feedback);
     void refit(Observation& observation);
+    void finish(Frame& frame, Algorithm last);
+    bool repair(Frame& frame);
 
     ReceiverOptions options_;
     SymbolReader reader_;
+    FourierTransform ifft_;
     FrameDetector detector_;
     FrameDetector auxiliary_detector_; ///< for tracking and figures, whose work is not counted
     std::optional<DecisionTracker> tracker_;
+    std::optional<FrameRepair> repair_;
+    bool may_repair_ = false;
+    bool is_repaired_ = false;
     Bytes bits_;
     BitLlrs llrs_;
     BitLlrs extrinsic_;

@@ -67,43 +67,6 @@ float median_condition_number(const Observation& observation)
     return std::sqrt(*middle);
 }
 
-void report_levels(Frame& frame)
-{
-    const ChannelState& state = frame.training;
-    const OfdmLayout& layout = frame.plan.numerology->layout;
-    std::vector<float> snrs(state.antennas());
-    for (int row = 0; row < layout.data_count() * state.antennas(); ++row) {
-        for (int t = 0; t < layout.streams; ++t) {
-            snrs[row % state.antennas()] += energy(state.channel.at()[row * layout.streams + t]);
-        }
-    }
-    float total = 0;
-    float spurs = 0;
-    std::vector<float> levels;
-    for (int a = 0; a < state.antennas(); ++a) {
-        total += snrs[a] /= static_cast<float>(layout.data_count());
-        snrs[a] = decibels(snrs[a]);
-        levels.push_back(decibels(state.levels[a] * state.levels[a]));
-        for (const Spur& spur : frame.tuning.spurs) {
-            spurs += energy(spur.amplitudes[a] * frame.tuning.gains[a]);
-        }
-    }
-    frame.snr_db = decibels(total / static_cast<float>(state.antennas()));
-    frame.figures.set("snr_db", frame.snr_db);
-    frame.figures.set("antenna_snr_db", snrs);
-    frame.figures.set("antenna_level_db", levels);
-
-    constexpr float kNoSpurDb = -100;
-    const auto size = static_cast<float>(layout.fft_size);
-    const float signal = total * static_cast<float>(layout.used_count()) / (size * size);
-    std::vector<float> places;
-    for (const Spur& spur : frame.tuning.spurs) {
-        places.push_back(static_cast<float>(spur.frequency / kTwoPi) * size);
-    }
-    frame.figures.set("spur_db", std::max(decibels(spurs / (signal + 1e-20F)), kNoSpurDb));
-    frame.figures.set("spur_frequencies", places);
-}
-
 } // namespace
 
 void measure_frame(Frame& frame, FrameDetector& detector, Algorithm algorithm)
@@ -113,24 +76,6 @@ void measure_frame(Frame& frame, FrameDetector& detector, Algorithm algorithm)
     frame.figures.set("evm", error_vector_magnitude(equalize_linearly(part, detector), part.order));
     frame.figures.set("condition_number", median_condition_number(part));
     frame.figures.set("gain_db", detector.gain_db(part, algorithm));
-    report_levels(frame);
-}
-
-void report_channel(Frame& frame)
-{
-    const OfdmLayout& layout = frame.plan.numerology->layout;
-    const int antennas = frame.training.antennas();
-    std::vector<float> noise;
-    for (const float gain : frame.tuning.gains) {
-        noise.push_back(gain > 0 ? 1 / (gain * gain * static_cast<float>(layout.fft_size)) : 0);
-    }
-    ChannelMatrices channel = frame.training.channel;
-    channel.resize({layout.data_count(), antennas, layout.streams});
-    for (int i = 0; i < channel.size(); ++i) {
-        channel.at()[i] *= std::sqrt(noise[i / layout.streams % antennas]);
-    }
-    frame.figures.set("H", std::move(channel));
-    frame.figures.set("noise_var", noise);
 }
 
 StreamSymbols equalize_linearly(const Observation& observation, FrameDetector& detector)

@@ -10,9 +10,6 @@ namespace gr::mzf::ofdm
 /// Adds the figures that describe the channel and the signal's quality. `gain_db` is `algorithm`'s.
 void measure_frame(Frame& frame, FrameDetector& detector, Algorithm algorithm);
 
-/// Adds `H` and `noise_var` in the input's scale, as a unitary FFT would show them.
-void report_channel(Frame& frame);
-
 /// The unbiased LMMSE estimates.
 StreamSymbols equalize_linearly(const Observation& observation, FrameDetector& detector);
 

@@ -10,11 +10,11 @@ namespace
 {
 
 /// The mean of each bit as ±1: tanh(llr / 2) to within 0.03, in a form that vectorises.
-std::vector<float> mean_signs(const BitLlrs& llrs)
+std::vector<float> mean_signs(const BitLlrs& llrs, float sureness = 1)
 {
     std::vector<float> signs(llrs.size());
     std::transform(llrs.at(), llrs.at() + llrs.size(), signs.begin(),
-                   [](float llr) { return std::min(std::max(llr, -6.0F), 6.0F); });
+                   [=](float llr) { return std::min(std::max(llr * sureness, -6.0F), 6.0F); });
     for (float& sign : signs) {
         sign *= (108 + sign * sign) / (216 + 18 * sign * sign);
     }
@@ -23,10 +23,10 @@ std::vector<float> mean_signs(const BitLlrs& llrs)
 
 } // namespace
 
-StreamSymbols mean_symbols(const BitLlrs& llrs, int order)
+StreamSymbols mean_symbols(const BitLlrs& llrs, int order, float sureness)
 {
     const int width = llrs.bits();
-    const std::vector<float> signs = mean_signs(llrs);
+    const std::vector<float> signs = mean_signs(llrs, sureness);
     const int layers = std::max(width / 2, 1);
     const int stride = width == 1 ? 2 : 1; // BPSK has no imaginary part
     const float unit = half_spacing(order);
@@ -50,6 +50,17 @@ void llrs_of_bits(const std::uint8_t* bits, std::size_t count, float* llrs)
                    [](std::uint8_t bit) { return bit != 0 ? kSure : -kSure; });
 }
 
+BitLlrs discounted(BitLlrs llrs, const std::vector<float>& reliabilities)
+{
+    for (int t = 0; t < llrs.streams(); ++t) {
+        for (int s = 0; s < static_cast<int>(reliabilities.size()); ++s) {
+            std::for_each(llrs.at(t, s), llrs.at(t, s + 1),
+                          [&](float& llr) { llr *= reliabilities[s]; });
+        }
+    }
+    return llrs;
+}
+
 float confidence(const BitLlrs& llrs)
 {
     const std::vector<float> signs = mean_signs(llrs);
@@ -59,22 +70,20 @@ float confidence(const BitLlrs& llrs)
 }
 
 /// With G = HᴴH / noise: log₂ det(I + (signal + EVM²) G) − log₂ det(I + EVM² G).
-float capacity(const Observation& observation, float margin_db)
+float capacity(const ChannelMatrices& channel, float noise_var, float tx_evm, float margin_db)
 {
-    const ChannelMatrices& channel = observation.segments[observation.segments.size() / 2].channel;
-    const float distortion = observation.tx_evm * observation.tx_evm;
+    const float distortion = tx_evm * tx_evm;
     const float signal = std::pow(10.0F, -margin_db / 10);
     SmallMatrix gram;
     double total = 0;
-    for (int k = 0; k < observation.subcarriers(); ++k) {
-        gram_matrix(channel.at(k), observation.antennas(), observation.streams, gram.data());
-        total +=
-            std::log2(determinant_of_identity_plus(gram.data(), observation.streams,
-                                                   (signal + distortion) / observation.noise_var) /
-                      determinant_of_identity_plus(gram.data(), observation.streams,
-                                                   distortion / observation.noise_var));
+    for (int k = 0; k < channel.subcarriers(); ++k) {
+        gram_matrix(channel.at(k), channel.antennas(), channel.streams(), gram.data());
+        total += std::log2(
+            determinant_of_identity_plus(gram.data(), channel.streams(),
+                                         (signal + distortion) / noise_var) /
+            determinant_of_identity_plus(gram.data(), channel.streams(), distortion / noise_var));
     }
-    return static_cast<float>(total / observation.subcarriers());
+    return static_cast<float>(total / channel.subcarriers());
 }
 
 } // namespace gr::mzf::ofdm

@@ -7,16 +7,19 @@
 namespace gr::mzf::ofdm
 {
 
-/// The mean of each Gray-labelled symbol.
-StreamSymbols mean_symbols(const BitLlrs& llrs, int order);
+/// The mean of each Gray-labelled symbol, were the LLRs `sureness` times as large.
+StreamSymbols mean_symbols(const BitLlrs& llrs, int order, float sureness = 1);
 
 /// Hard decisions, a bit to a byte, as equally sure LLRs.
 void llrs_of_bits(const std::uint8_t* bits, std::size_t count, float* llrs);
 
+/// Multiplies each symbol's LLRs by its reliability.
+BitLlrs discounted(BitLlrs llrs, const std::vector<float>& reliabilities);
+
 /// From 0 if the LLRs say nothing, to 1 if every bit is certain.
 float confidence(const BitLlrs& llrs);
 
-/// Bits a subcarrier that the channel could carry in mid-frame, were its SNR `margin_db` lower.
-float capacity(const Observation& observation, float margin_db);
+/// Bits a subcarrier that a channel could carry, were its SNR `margin_db` lower.
+float capacity(const ChannelMatrices& channel, float noise_var, float tx_evm, float margin_db);
 
 } // namespace gr::mzf::ofdm

@@ -10,39 +10,68 @@ namespace
 {
 
 /// On the used subcarriers. After the antennas comes each spur, at an amplitude of 1.
-ResourceGrid read_grid(const Frame& frame, SymbolReader& reader)
+ResourceGrid read_grid(const SampleBuffer& samples, const Tuning& tuning, const PayloadPlan& plan,
+                       SymbolReader& reader)
 {
-    const PayloadPlan& plan = frame.plan;
     const OfdmLayout& layout = plan.numerology->layout;
     const int count = layout.used_count();
-    const int antennas = frame.training.antennas();
+    const int antennas = samples.antennas();
     ResourceGrid grid(
-        {antennas + static_cast<int>(frame.tuning.spurs.size()), plan.grid_symbols(), count});
+        {antennas + static_cast<int>(tuning.spurs.size()), plan.grid_symbols(), count});
     Sample* values = grid.at();
-    reader.tune(frame.tuning, plan.numerology->bins);
+    reader.tune(tuning, plan.numerology->bins);
     for (int antenna = 0; antenna < antennas; ++antenna) {
         for (int s = 0; s < plan.grid_symbols(); ++s, values += count) {
-            reader.read(frame.samples, antenna, plan.window(s), values);
+            reader.read(samples, antenna, plan.slipped_window(s), values);
             for (int k = layout.data_count(); k < count && !plan.pilot_signs.empty(); ++k) {
                 values[k] *= plan.pilot_signs[s];
             }
         }
     }
     Samples tone(count);
-    for (const Spur& spur : frame.tuning.spurs) {
+    for (const Spur& spur : tuning.spurs) {
         reader.read_tone(spur.frequency, tone.data());
         for (int s = 0; s < plan.grid_symbols(); ++s, values += count) {
-            scale(tone.data(), reader.tone_turn(spur.frequency, plan.window(s)), values, count);
+            scale(tone.data(), reader.tone_turn(spur.frequency, plan.slipped_window(s)), values,
+                  count);
+        }
+    }
+    // A slip must not show as a jump in the phase slope.
+    for (int s = 0; s < static_cast<int>(plan.slips.size()); ++s) {
+        for (int k = 0; (s == 0 || plan.slips[s] != plan.slips[s - 1]) && k < count; ++k) {
+            tone[k] =
+                phasor(-kTwoPi * plan.slips[s] * plan.numerology->frequencies[k] / layout.fft_size);
+        }
+        for (int row = 0; row < grid.antennas(); ++row) {
+            multiply(grid.at(row, s), tone.data(), grid.at(row, s), count);
         }
     }
     return grid;
 }
 
-/// What is left of a spur grows through the frame, so pilots near one count for less.
-void discount_pilots(Frame& frame, ResourceGrid& grid, float spur_error)
+/// Makes the windows follow the clock, if it takes the symbols a sample or more away from them.
+bool plan_slips(PayloadPlan& plan, double drift)
 {
-    ChannelMatrices& channel = frame.training.channel;
-    for (int k = frame.plan.numerology->layout.data_count(); k < grid.subcarriers(); ++k) {
+    const int size = plan.numerology->layout.fft_size;
+    const auto slip = [&](int s) { return -drift * plan.symbol_time(s) * size / kTwoPi; };
+    if (!plan.slips.empty() || !(std::abs(slip(plan.grid_symbols() - 1)) >= 1)) {
+        return false;
+    }
+    for (int s = 0; s < plan.grid_symbols(); ++s) {
+        // No clock is off by a thousandth, and the frame's samples end with its last window.
+        const double most = 1e-3 * plan.window(s);
+        plan.slips.push_back(
+            std::min(static_cast<int>(std::lround(std::clamp(slip(s), -most, most))),
+                     plan.length - size - plan.window(s)));
+    }
+    return true;
+}
+
+/// What is left of a spur grows through the frame, so pilots near one count for less.
+void discount_pilots(const OfdmLayout& layout, ChannelMatrices& channel, ResourceGrid& grid,
+                     float spur_error)
+{
+    for (int k = layout.data_count(); k < grid.subcarriers(); ++k) {
         float variance = 1;
         for (int spur = channel.antennas(); spur < grid.antennas(); ++spur) {
             variance += spur_error * energy(*grid.at(spur, 0, k));
@@ -117,24 +146,25 @@ void follow_streams(Observation& observation)
 }
 
 /// Moves the rows that follow the antennas' out of `received`.
-void trace_spurs(Frame& frame)
+void trace_spurs(Observation& observation, const Tuning& tuning)
 {
-    ResourceGrid& received = frame.observation.received;
-    const int antennas = frame.training.antennas();
+    ResourceGrid& received = observation.received;
+    const auto antennas = static_cast<int>(tuning.gains.size());
     int row = antennas;
-    for (const Spur& spur : frame.tuning.spurs) {
-        SpurTrace& trace = frame.observation.start.spurs.emplace_back();
+    for (const Spur& spur : tuning.spurs) {
+        SpurTrace& trace = observation.start.spurs.emplace_back();
         trace.pattern.resize({received.symbols(), received.subcarriers()});
         std::copy_n(received.at(row++), trace.pattern.size(), trace.pattern.at());
         for (int antenna = 0; antenna < antennas; ++antenna) {
-            trace.amplitudes.push_back(spur.amplitudes[antenna] * frame.tuning.gains[antenna]);
+            trace.amplitudes.push_back(spur.amplitudes[antenna] * tuning.gains[antenna]);
         }
     }
     received.resize({antennas, received.symbols(), received.subcarriers()});
 }
 
-void report_offsets(Frame& frame, const FrameTrack& track)
+void report_offsets(Frame& frame)
 {
+    const FrameTrack& track = frame.observation.track;
     const OfdmLayout& layout = frame.plan.numerology->layout;
     LineFit phase;
     for (std::size_t s = 0; s < track.common.size(); ++s) {
@@ -149,40 +179,43 @@ void report_offsets(Frame& frame, const FrameTrack& track)
 
 } // namespace
 
-void observe_frame(Frame& frame, SymbolReader& reader)
+Observation observe_payload(const SampleBuffer& samples, const Tuning& tuning, PayloadPlan& plan,
+                            ChannelState& state, Payload& payload, SymbolReader& reader)
 {
-    const PayloadPlan& plan = frame.plan;
-    if (plan.training) {
-        TrainingEstimator estimator(*plan.numerology, *plan.training, frame.training.antennas());
-        estimator.read(reader, frame.samples, frame.tuning);
-        estimator.fit(true);
-        estimator.write(frame.training);
-    }
     const OfdmLayout& layout = plan.numerology->layout;
-    Observation& observation = frame.observation;
+    Observation observation;
     TrackingStart& start = observation.start;
-    const ChannelState& state = frame.training;
-
+    FrameTrack& track = observation.track;
     const double now = plan.window(layout.header_symbols);
     start.spur_time = (state.mean_window - now) / layout.symbol_length();
     start.spur_spread = state.window_spread / layout.symbol_length();
     start.spur_precision = state.tone_precision;
-    ResourceGrid grid = read_grid(frame, reader);
-    frame.samples = SampleBuffer(0);
-    if (!frame.tuning.spurs.empty()) {
-        const double reach = (plan.symbols / 2.0 - start.spur_time) / start.spur_spread;
-        discount_pilots(frame, grid,
-                        static_cast<float>(reach * reach) /
-                            (start.spur_precision * static_cast<float>(state.antennas())));
-    }
-    const FrameTrack track = track_pilots(plan, grid, frame.training);
+    const ChannelMatrices trained = state.channel;
+    ResourceGrid grid;
+    do {
+        state.channel = trained;
+        grid = read_grid(samples, tuning, plan, reader);
+        if (!tuning.spurs.empty()) {
+            const double reach = (plan.symbols / 2.0 - start.spur_time) / start.spur_spread;
+            discount_pilots(layout, state.channel, grid,
+                            static_cast<float>(reach * reach) /
+                                (start.spur_precision * static_cast<float>(state.antennas())));
+        }
+        track = track_pilots(plan, grid, state);
+    } while (plan_slips(plan, track.drift));
+    std::copy(trained.at(layout.data_count()), trained.at(layout.used_count()),
+              state.channel.at(layout.data_count())); // without their discount
 
     observation.streams = layout.streams;
     observation.order = plan.order;
     observation.received = remove_common_motion(plan, grid, track);
     observation.noise_var = track.noise.variance;
     observation.tx_evm = std::sqrt(track.noise.tx_error);
-    trace_spurs(frame);
+    trace_spurs(observation, tuning);
+    if (!plan.reliabilities.empty()) {
+        observation.reliabilities.assign(plan.reliabilities.begin() + layout.header_symbols,
+                                         plan.reliabilities.end());
+    }
 
     start.models = &plan.numerology->data_models;
     start.channel = state.channel;
@@ -194,9 +227,26 @@ void observe_frame(Frame& frame, SymbolReader& reader)
         start.times.push_back(plan.training_time(t) - plan.symbol_time(layout.header_symbols));
         std::copy_n(&track.own[t][layout.header_symbols], plan.symbols, start.phases.at(t));
     }
-    frame.payload->arrange(observation);
+    payload.arrange(observation);
     follow_streams(observation);
-    report_offsets(frame, track);
+    return observation;
+}
+
+void observe_frame(Frame& frame, SymbolReader& reader)
+{
+    PayloadPlan& plan = frame.plan;
+    if (frame.whitener) {
+        frame.samples = frame.whitener->apply(frame.samples);
+    }
+    if (plan.training) {
+        TrainingEstimator estimator(*plan.numerology, *plan.training, frame.training.antennas());
+        estimator.read(reader, frame.samples, frame.tuning);
+        estimator.fit(true);
+        estimator.write(frame.training);
+    }
+    frame.observation =
+        observe_payload(frame.samples, frame.tuning, plan, frame.training, *frame.payload, reader);
+    report_offsets(frame);
 }
 
 } // namespace gr::mzf::ofdm

@@ -10,4 +10,8 @@ namespace gr::mzf::ofdm
 /// pilots. Adds the figures that come with those.
 void observe_frame(Frame& frame, SymbolReader& reader);
 
+/// The part of that which follows the training. It may add `slips` to the plan.
+Observation observe_payload(const SampleBuffer& samples, const Tuning& tuning, PayloadPlan& plan,
+                            ChannelState& state, Payload& payload, SymbolReader& reader);
+
 } // namespace gr::mzf::ofdm

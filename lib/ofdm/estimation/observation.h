@@ -3,6 +3,7 @@
 
 #include "detection/alphabet.h"
 #include "ofdm/estimation/delay_basis.h"
+#include "ofdm/estimation/pilot_tracker.h"
 #include "ofdm/tensors.h"
 
 namespace gr::mzf::ofdm
@@ -45,6 +46,8 @@ struct Observation {
     float noise_var = 0;
     float tx_evm = 0;
     TrackingStart start;
+    FrameTrack track = {};                 ///< which has been taken out of y and put into H
+    std::vector<float> reliabilities = {}; ///< multiply each symbol's LLRs; or empty
 
     int antennas() const { return received.antennas(); }
     int symbols() const { return received.symbols(); }

@@ -54,11 +54,20 @@ struct PayloadPlan {
     bool one_oscillator = false; ///< the streams cannot turn against each other
     /// Multiplies all pilots of a symbol; empty for none.
     std::vector<float> pilot_signs;
+    // These two are found later, for each symbol of the grid, and are empty unless needed.
+    std::vector<int> slips;           ///< by which the window follows the transmitter's clock
+    std::vector<float> reliabilities; ///< the usual noise over its own
 
     int grid_symbols() const { return numerology->layout.header_symbols + symbols; }
     int window(int symbol) const
     {
         return first_window + symbol * numerology->layout.symbol_length();
+    }
+    int slip(int symbol) const { return slips.empty() ? 0 : slips[symbol]; }
+    int slipped_window(int symbol) const { return window(symbol) + slip(symbol); }
+    float reliability(int symbol) const
+    {
+        return reliabilities.empty() ? 1 : reliabilities[symbol];
     }
     /// Symbols from the middle of the training to one of the grid's.
     double symbol_time(int symbol) const

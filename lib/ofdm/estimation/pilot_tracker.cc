@@ -88,7 +88,7 @@ public:
             load_and_match(s, drift);
             const auto [error, variance] = timing_error(stream_gains({}));
             const double time = plan_.symbol_time(s);
-            line.add(time, drift * time + error);
+            line.add(time, drift * time + error * plan_.reliability(s));
             total_variance += variance;
             const double noise = std::max(total_variance / (s + 1), line.scatter());
             drift = line.slope(noise / (typical * typical));
@@ -108,11 +108,12 @@ public:
             const StreamValues gains = stream_gains(expected);
             for (int t = 0; t < kStreams; ++t) {
                 // Unwrapping against a running mean survives a single wild symbol.
-                const double step = std::arg(conj_times(expected[t], gains[t]));
+                const double step =
+                    std::arg(conj_times(expected[t], gains[t])) * plan_.reliability(s);
                 track.own[t][s] = reference[t] + step;
                 reference[t] += 0.4 * step; // more follows faster, and slips more easily
                 expected[t] = small_phasor(reference[t]);
-                magnitudes[t].add(s, std::sqrt(energy(gains[t])));
+                magnitudes[t].add(s, std::sqrt(energy(gains[t])), plan_.reliability(s));
             }
         }
 
@@ -152,6 +153,7 @@ public:
         for (int s = 0; s < symbols_; ++s) {
             load(s, track.drift);
             const Sample common = small_phasor(track.common[s]);
+            const float weight = std::sqrt(plan_.reliability(s));
             StreamValues turns;
             for (int t = 0; t < kStreams; ++t) {
                 turns[t] = small_phasor(track.own[t][s]);
@@ -163,7 +165,7 @@ public:
                     for (int t = 0; t < kStreams; ++t) {
                         error -= times(channel(p)[a * kStreams + t], sent[t]);
                     }
-                    *next++ = error;
+                    *next++ = error * weight;
                 }
             }
         }

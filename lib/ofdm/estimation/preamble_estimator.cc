@@ -21,9 +21,11 @@ Training training_in_slots(const OfdmLayout& layout)
 } // namespace
 
 PreambleEstimator::PreambleEstimator(const Numerology& numerology, int antennas)
-    : layout_(numerology.layout), antennas_(antennas), count_(layout_.used_count()),
-      reader_(layout_.fft_size), training_(numerology, training_in_slots(layout_), antennas),
-      spur_search_(numerology, training_, reader_)
+    : layout_(numerology.layout), bins_(numerology.bins), antennas_(antennas),
+      count_(layout_.used_count()), reader_(layout_.fft_size),
+      training_(numerology, training_in_slots(layout_), antennas),
+      mirrored_(numerology, training_in_slots(layout_), antennas),
+      spur_search_(numerology, training_, reader_), smoother_(numerology.used_models)
 {
 }
 
@@ -37,7 +39,8 @@ void PreambleEstimator::measure_levels(const SampleBuffer& buffer, Tuning& tunin
     Samples centred(span);
     for (int antenna = 0; antenna < antennas_; ++antenna) {
         const auto slot = [&](int stream) {
-            return buffer.at(antenna, tuning.origin + training_.training().windows[2 * stream]);
+            return buffer.at(antenna, tuning.origin - tuning.leads[antenna] +
+                                          training_.training().windows[2 * stream]);
         };
         Sample mean;
         for (int stream = 0; stream < layout_.streams; ++stream) {
@@ -49,12 +52,19 @@ void PreambleEstimator::measure_levels(const SampleBuffer& buffer, Tuning& tunin
             power += energy(centred.data(), span) / total;
         }
         const bool live = power > 1e-9F * energy(mean) && power > 1e-35F;
-        tuning.dc.push_back(mean);
-        tuning.gains.push_back(live ? 1 / std::sqrt(power * static_cast<float>(layout_.fft_size))
-                                    : 0);
+        tuning.dc[antenna] = mean;
+        tuning.gains[antenna] =
+            live ? 1 / std::sqrt(power * static_cast<float>(layout_.fft_size)) : 0;
         state.live_antennas += live ? 1 : 0;
         state.levels.push_back(std::sqrt(power));
     }
+}
+
+std::vector<float> PreambleEstimator::levels(const SampleBuffer& buffer, Tuning tuning) const
+{
+    ChannelState state;
+    measure_levels(buffer, tuning, state);
+    return state.levels;
 }
 
 /// The phase of Σ conj(y₁) y₂ over the repeats, each antenna weighted by 1 / its noise.
@@ -93,6 +103,49 @@ void PreambleEstimator::settle_offsets(const SampleBuffer& buffer, Tuning& tunin
     training_.read(reader_, buffer, tuning);
 }
 
+/// Fits the conjugate of the samples to what no channel can explain of them: the difference of two
+/// repeats, and the rough part of their sum. The blind way, from the mean of y², needs far more
+/// samples, and takes pilots for an image.
+bool PreambleEstimator::find_images(const SampleBuffer& buffer, Tuning& tuning)
+{
+    constexpr float kSignificant = 12; // times the variance of the fit: by chance once in 1e5
+    const auto unexplained = [&](const Sample* spectra, Samples& rest) {
+        rest.assign(spectra, spectra + 2 * layout_.streams * count_);
+        for (Sample* pair = rest.data(); pair != rest.data() + rest.size(); pair += 2 * count_) {
+            add_scaled(pair + count_, 1, pair, count_);
+            scale(pair + count_, -2, pair + count_, count_);
+            add_scaled(pair, 1, pair + count_, count_);
+            smoother_.remove_channel(pair);
+        }
+    };
+    const ResourceGrid& plain = training_.spectra();
+    Tuning mirror = tuning;
+    mirror.images.assign(antennas_, -1); // reads y + y*
+    mirrored_.read(reader_, buffer, mirror);
+    const ResourceGrid& both = mirrored_.spectra();
+    reader_.tune(tuning, bins_);
+    Samples rest;
+    Samples image;
+    bool has_image = false;
+    for (int antenna = 0; antenna < antennas_; ++antenna) {
+        unexplained(plain.at(antenna), rest);
+        unexplained(both.at(antenna), image);
+        const auto count = static_cast<int>(rest.size());
+        add_scaled(rest.data(), -1, image.data(), count);
+        const float weight = energy(image.data(), count) + 1e-9F;
+        const Sample share = correlate(image.data(), rest.data(), count) / weight;
+        const float explained = energy(share) * weight;
+        // Under 50 dB it may be rounding, and from 6 dB up it is no radio's fault.
+        if (explained * static_cast<float>(count) >
+                2 * kSignificant * (energy(rest.data(), count) - explained) &&
+            energy(share) > 1e-5F && energy(share) < 0.25F) {
+            tuning.images[antenna] = share;
+            has_image = true;
+        }
+    }
+    return has_image;
+}
+
 /// The difference of a stream's two repeats holds nothing but noise.
 TrainingNoise PreambleEstimator::measure_noise() const
 {
@@ -113,14 +166,19 @@ TrainingNoise PreambleEstimator::measure_noise() const
 }
 
 ChannelState PreambleEstimator::estimate(const SampleBuffer& buffer, const FrameTiming& timing,
-                                         Tuning& tuning)
+                                         Tuning& tuning, bool is_thorough)
 {
     ChannelState state;
-    tuning = {timing.origin, timing.frequency, {}, {}, {}};
+    tuning = {timing.origin, antennas_};
+    tuning.frequency = timing.frequency;
+    tuning.leads = timing.leads;
     measure_levels(buffer, tuning, state);
     settle_offsets(buffer, tuning);
+    if (is_thorough && find_images(buffer, tuning)) {
+        settle_offsets(buffer, tuning);
+    }
     training_.fit(false);
-    while (tuning.spurs.size() < SpurSearch::kMostSpurs) {
+    while (is_thorough && tuning.spurs.size() < SpurSearch::kMostSpurs) {
         const auto spur = spur_search_.find();
         if (!spur) {
             break;

@@ -35,6 +35,27 @@ void TrainingEstimator::read(SymbolReader& reader, const SampleBuffer& buffer, c
     }
 }
 
+/// A phase that moves between the symbols would mix the streams. Summed pilots are there to show
+/// it.
+void TrainingEstimator::follow_pilots()
+{
+    const int first = numerology_.layout.data_count();
+    const int pilots = numerology_.layout.pilot_count();
+    for (int symbol = 1; symbol < spectra_.symbols(); ++symbol) {
+        Sample turn;
+        for (int a = 0; a < spectra_.antennas(); ++a) {
+            turn += inner(spectra_.at(a, symbol, first), spectra_.at(a, 0, first), pilots);
+        }
+        turn *= *training_.mapping.at(0, symbol) * *training_.mapping.at(0, 0);
+        // The angle's variance is 1 / |turn|; within three standard deviations it is left alone.
+        const float angle = std::arg(turn);
+        for (int a = 0; angle * angle * std::abs(turn) > 9 && a < spectra_.antennas(); ++a) {
+            scale(spectra_.at(a, symbol), phasor(angle), spectra_.at(a, symbol),
+                  spectra_.subcarriers());
+        }
+    }
+}
+
 /// Least squares: h_t = Σ_s P_ts y_s / Σ_s P_ts². Summed pilots are shared out equally.
 void TrainingEstimator::separate(int antenna, int stream)
 {
@@ -60,6 +81,9 @@ void TrainingEstimator::fit(bool is_whitened)
     const int count = spectra_.subcarriers();
     const auto noise = is_whitened ? std::optional(raw_variance_) : std::nullopt;
     noise_left_ = 0;
+    if (training_.sums_pilots && is_whitened) {
+        follow_pilots();
+    }
     for (int antenna = 0; antenna < responses_.antennas(); ++antenna) {
         for (int stream = 0; stream < responses_.streams(); ++stream) {
             separate(antenna, stream);

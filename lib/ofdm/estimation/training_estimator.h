@@ -47,6 +47,7 @@ public:
     void write(ChannelState& state, float gain = 1) const;
 
 private:
+    void follow_pilots();
     void separate(int antenna, int stream);
 
     const Numerology& numerology_;

@@ -137,10 +137,10 @@ void PreambleDetector::forget_the_past()
     next_ = 0;
 }
 
-std::optional<Candidate> PreambleDetector::next(const SampleBuffer& buffer,
+std::optional<Candidate> PreambleDetector::next(const SampleBuffer& buffer, std::int64_t limit,
                                                 std::int64_t occupied_until)
 {
-    while (extend(buffer, next_ + 1)) {
+    while (position() < limit && extend(buffer, next_ + 1)) {
         if (next_ >= 1024) {
             forget_the_past();
         }

@@ -31,9 +31,10 @@ public:
     void expect_spurs(const std::vector<Spur>& spurs);
     /// No later candidate lies before this.
     std::int64_t position() const { return origin_ + static_cast<std::int64_t>(next_) * hop_; }
-    /// The next candidate, or nothing until more samples come. Before `occupied_until`, where
+    /// The next candidate before `limit`, as far as the samples go. Before `occupied_until`, where
     /// another frame's prefixes repeat too, it takes one that is about as strong as that frame.
-    std::optional<Candidate> next(const SampleBuffer& buffer, std::int64_t occupied_until);
+    std::optional<Candidate> next(const SampleBuffer& buffer, std::int64_t limit,
+                                  std::int64_t occupied_until);
 
 private:
     /// Sums of correlation coefficients. `plain` is the more sensitive. `cubed` places the peak:

@@ -22,16 +22,34 @@ void SymbolReader::write_tone(double frequency, Sample* out) const
     write_ramp(frequency - tuning_->frequency, out, size_);
 }
 
-void SymbolReader::read(const SampleBuffer& buffer, int antenna, int offset, Sample* values)
+Sample SymbolReader::load(const SampleBuffer& buffer, int antenna, int offset)
 {
-    const Sample* input = buffer.at(antenna, tuning_->origin + offset);
-    multiply(input, tones_.data(), fft_.input(), size_, tuning_->dc[antenna]);
+    const Sample* input = buffer.at(antenna, tuning_->origin + offset - tuning_->leads[antenna]);
+    Sample dc = tuning_->dc[antenna];
+    if (const Sample image = tuning_->images[antenna]; image != Sample()) {
+        const auto without_image = [=](Sample y) { return y - conj_times(y, image); };
+        std::transform(input, input + size_, fft_.input(), without_image);
+        input = fft_.input();
+        dc = without_image(dc);
+    }
+    multiply(input, tones_.data(), fft_.input(), size_, dc);
     const Sample* tone = tones_.data();
     for (const Spur& spur : tuning_->spurs) {
         const Sample amplitude = times(spur.amplitudes[antenna], phasor(spur.frequency * offset));
         add_scaled(tone += size_, -amplitude, fft_.input(), size_);
     }
-    transform(tone_turn(0, offset) * tuning_->gains[antenna], values);
+    return tone_turn(0, offset) * tuning_->gains[antenna];
+}
+
+void SymbolReader::read_samples(const SampleBuffer& buffer, int antenna, int offset,
+                                Sample* samples)
+{
+    scale(fft_.input(), load(buffer, antenna, offset), samples, size_);
+}
+
+void SymbolReader::read(const SampleBuffer& buffer, int antenna, int offset, Sample* values)
+{
+    transform(load(buffer, antenna, offset), values);
     // 60 dB over the strongest training that can be: no signal, and its squares would overflow.
     constexpr float kMostEnergy = 1e14F;
     if (!(energy(values, count()) < kMostEnergy)) {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/sample_buffer.h"
 #include "ofdm/sync/fourier_transform.h"
-#include "ofdm/sync/sample_buffer.h"
 
 namespace gr::mzf::ofdm
 {
@@ -17,9 +17,19 @@ struct Spur {
 struct Tuning {
     std::int64_t origin = 0; ///< offsets and phases count from this position
     double frequency = 0;    ///< radians per sample
-    Samples dc;              ///< per antenna
+    // These four are per antenna.
+    std::vector<int> leads; ///< by which the frame comes before the origin there
+    Samples images;         ///< the share of each sample's conjugate in it
+    Samples dc;
     std::vector<float> gains;
     std::vector<Spur> spurs;
+
+    Tuning() = default;
+    /// One that takes nothing out.
+    Tuning(std::int64_t position, int antennas)
+        : origin(position), leads(antennas), images(antennas), dc(antennas), gains(antennas, 1)
+    {
+    }
 };
 
 /// Takes one frame's symbols to the frequency domain.
@@ -36,6 +46,8 @@ public:
 
     /// Writes the bins of the window that starts at `offset`.
     void read(const SampleBuffer& buffer, int antenna, int offset, Sample* values);
+    /// Writes that window as it is before the FFT.
+    void read_samples(const SampleBuffer& buffer, int antenna, int offset, Sample* samples);
 
     /// What a tone of amplitude 1 leaves on the bins of the window at offset 0, with a gain of 1.
     void read_tone(double frequency, Sample* values);
@@ -48,6 +60,8 @@ public:
 private:
     /// A tone as it is after the frequency offset has been removed.
     void write_tone(double frequency, Sample* out) const;
+    /// Fills the FFT's input, and returns the factor that it still lacks.
+    Sample load(const SampleBuffer& buffer, int antenna, int offset);
     void transform(Sample factor, Sample* values);
 
     int size_;

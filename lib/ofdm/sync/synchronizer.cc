@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <map>
 #include <numeric>
 
 namespace gr::mzf::ofdm
@@ -77,6 +78,7 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
     const int row = size_ + 2 * kWidestShift;
     Samples steps(layout_.streams * row);
     Samples own(size_);
+    Samples directions(size_);
     for (int stream = 0; stream < layout_.streams; ++stream) {
         Sample* sums = &steps[stream * row + kWidestShift];
         const float* weights = &found.weights[stream * antennas];
@@ -86,7 +88,14 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
             const Sample* bins = &spectra_[(stream * antennas + antenna) * size_];
             conj_multiply(bins, bins + spacing_, own.data(), size_ - spacing_);
             conj_multiply(bins + size_ - spacing_, bins, &own[size_ - spacing_], spacing_);
-            add_directions(own.data(), share, sums, size_);
+            // A delay turns all steps alike, so a late antenna's would cancel the others'.
+            std::fill(directions.begin(), directions.end(), 0);
+            add_directions(own.data(), 1, directions.data(), size_);
+            const Sample agreement = correlate(directions.data(), sums, size_);
+            const bool is_plain =
+                energy(agreement) > 0.25F * static_cast<float>(size_) * energy(sums, size_);
+            add_scaled(directions.data(),
+                       is_plain ? agreement * (share / std::abs(agreement)) : share, sums, size_);
         }
         std::copy_n(sums + size_ - kWidestShift, kWidestShift, sums - kWidestShift);
         std::copy_n(sums, kWidestShift, sums + size_);
@@ -117,37 +126,88 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
     return best_shift;
 }
 
-/// Power by delay; entry size / 2 is the candidate's position.
-std::vector<float> Synchronizer::delay_profile(const Candidate& found, int shift)
+/// One for each antenna.
+std::vector<DelayProfile> Synchronizer::delay_profiles(const Candidate& found, int shift)
 {
+    const int antennas = static_cast<int>(found.weights.size()) / layout_.streams;
     const int first = (shift + size_) % size_;
-    std::vector<float> profile(size_);
+    std::vector<DelayProfile> profiles(antennas,
+                                       {std::vector<float>(size_), found.position, spacing_});
     for (int pair = 0; pair < static_cast<int>(found.weights.size()); ++pair) {
         const Sample* received = &spectra_[pair * size_];
         conj_multiply(tapered_.data(), received + first, ifft_.input(), size_ - first);
         conj_multiply(tapered_.data() + size_ - first, received, ifft_.input() + size_ - first,
                       first);
         const Sample* taps = ifft_.run();
+        std::vector<float>& powers = profiles[pair % antennas].powers;
         for (int i = 0; i < size_; ++i) {
-            profile[i] += found.weights[pair] * energy(taps[i]);
+            powers[i] += found.weights[pair] * energy(taps[i]);
         }
     }
-    std::rotate(profile.begin(), profile.begin() + (size_ + layout_.training_prefix) / 2,
-                profile.end());
-    return profile;
+    for (auto& [powers, position, spacing] : profiles) {
+        std::rotate(powers.begin(), powers.begin() + (size_ + layout_.training_prefix) / 2,
+                    powers.end());
+    }
+    return profiles;
+}
+
+/// Antennas share their timing, which makes it surer, unless no one prefix would serve them all.
+std::vector<int> Synchronizer::antenna_leads(const std::vector<DelayProfile>& profiles) const
+{
+    std::vector<int> peaks(profiles.size());
+    std::transform(profiles.begin(), profiles.end(), peaks.begin(),
+                   [](const DelayProfile& profile) { return profile.peak(); });
+    std::vector<int> leads(profiles.size());
+    const auto [earliest, latest] = std::minmax_element(peaks.begin(), peaks.end());
+    if (2 * (*latest - *earliest) <= layout_.prefix) {
+        return leads;
+    }
+    constexpr float kClearPath = 50; // over the median
+    std::map<int, std::int64_t> origins;
+    std::int64_t last = std::numeric_limits<std::int64_t>::min();
+    for (int a = 0; a < static_cast<int>(profiles.size()); ++a) {
+        if (profiles[a].powers[peaks[a]] > kClearPath * profiles[a].median()) {
+            origins[a] =
+                profiles[a].best_origin(layout_.prefix, static_cast<float>(layout_.prefix) / 2);
+            // The profile wraps round, and the antennas are nearer each other than the candidate.
+            const int period = size_ / spacing_;
+            const std::int64_t apart = origins[a] - origins.begin()->second;
+            origins[a] -= period * std::lround(static_cast<double>(apart) / period);
+            last = std::max(last, origins[a]);
+        }
+    }
+    for (const auto& [antenna, origin] : origins) {
+        leads[antenna] = static_cast<int>(last - origin);
+    }
+    if (2 * *std::max_element(leads.begin(), leads.end()) <= layout_.prefix) {
+        leads.assign(leads.size(), 0);
+    }
+    return leads;
+}
+
+int DelayProfile::peak() const
+{
+    // Bins that are not adjacent make the powers repeat; the candidate is nearest the true peak.
+    const auto size = static_cast<int>(powers.size());
+    const int margin = (size - size / spacing) / 2;
+    return static_cast<int>(std::max_element(powers.begin() + margin, powers.end() - margin) -
+                            powers.begin());
+}
+
+float DelayProfile::median() const
+{
+    auto sorted = powers;
+    const auto middle = sorted.begin() + static_cast<int>(sorted.size() / 2);
+    std::nth_element(sorted.begin(), middle, sorted.end());
+    return *middle;
 }
 
 std::int64_t DelayProfile::best_origin(int prefix, float place) const
 {
     const auto size = static_cast<int>(powers.size());
-    auto sorted = powers;
-    std::nth_element(sorted.begin(), sorted.begin() + size / 2, sorted.end());
     // Noise passes four times its median at one delay in 16, and less often on several antennas.
-    const float floor = 4 * sorted[size / 2];
-    // Bins that are not adjacent make the powers repeat; the candidate is nearest the true peak.
-    const int margin = (size - size / spacing) / 2;
-    const auto strongest = std::max_element(powers.begin() + margin, powers.end() - margin);
-    const int peak = static_cast<int>(strongest - powers.begin());
+    const float floor = 4 * median();
+    const int peak = this->peak();
 
     const int first = peak - prefix - 2;
     std::vector<float> nearby(2 * prefix + 5);
@@ -187,11 +247,23 @@ std::optional<FrameTiming> Synchronizer::confirm(const SampleBuffer& buffer, con
     if (!shift) {
         return std::nullopt;
     }
-    DelayProfile profile{delay_profile(found, *shift), found.position, spacing_};
+    auto profiles = delay_profiles(found, *shift);
+    auto leads = antenna_leads(profiles);
+    // The candidate lies between the earliest antenna and the latest.
+    const int middle = *std::max_element(leads.begin(), leads.end()) / 2;
+    DelayProfile profile{std::vector<float>(size_), found.position + middle, spacing_};
+    for (std::size_t antenna = 0; antenna < leads.size(); ++antenna) {
+        std::vector<float>& powers = profiles[antenna].powers;
+        std::rotate(powers.begin(), powers.begin() + (size_ + middle - leads[antenna]) % size_,
+                    powers.end());
+        std::transform(powers.begin(), powers.end(), profile.powers.begin(), profile.powers.begin(),
+                       std::plus<>());
+    }
     // The middle leaves room for clock drift.
     const std::int64_t origin =
         profile.best_origin(layout_.prefix, static_cast<float>(layout_.prefix) / 2);
-    return FrameTiming{origin, found.frequency + kTwoPi * *shift / size_, std::move(profile)};
+    return FrameTiming{origin, found.frequency + kTwoPi * *shift / size_, std::move(profile),
+                       std::move(leads)};
 }
 
 } // namespace gr::mzf::ofdm

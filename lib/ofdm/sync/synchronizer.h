@@ -13,6 +13,9 @@ struct DelayProfile {
     std::int64_t position; ///< of a frame whose path shows in the middle entry
     int spacing;           ///< of the training's subcarriers
 
+    /// The entry of the strongest path.
+    int peak() const;
+    float median() const;
     /// The origin for symbols with this prefix: the start of the span of delays that leaves the
     /// least power outside it. Where there is room, the mean delay goes to `place` in the span.
     std::int64_t best_origin(int prefix, float place) const;
@@ -23,6 +26,7 @@ struct FrameTiming {
     std::int64_t origin;
     double frequency; ///< radians per sample
     DelayProfile profile;
+    std::vector<int> leads; ///< by which each antenna has it earlier; 0 unless they are far apart
 };
 
 /// The distance that most neighbouring bins have.
@@ -40,7 +44,8 @@ public:
 private:
     void transform_slots(const SampleBuffer& buffer, const Candidate& found);
     std::optional<int> match_training(const Candidate& found);
-    std::vector<float> delay_profile(const Candidate& found, int shift);
+    std::vector<DelayProfile> delay_profiles(const Candidate& found, int shift);
+    std::vector<int> antenna_leads(const std::vector<DelayProfile>& profiles) const;
 
     OfdmLayout layout_;
     int size_;

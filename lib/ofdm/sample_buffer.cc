@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/sync/sample_buffer.h"
+#include "ofdm/sample_buffer.h"
 
 #include <algorithm>
 
@@ -12,6 +12,7 @@ void SampleBuffer::restart(std::int64_t position, int silence)
         row.assign(2 * silence, 0);
     }
     begin_ = position - silence;
+    held_ = 0;
 }
 
 int SampleBuffer::append(const Sample* const* inputs, int count)
@@ -32,6 +33,13 @@ int SampleBuffer::append(const Sample* const* inputs, int count)
         }
     }
     return replaced;
+}
+
+void SampleBuffer::extend_to(std::int64_t end)
+{
+    for (auto& row : rows_) {
+        row.resize(2 * (end - begin_));
+    }
 }
 
 void SampleBuffer::discard_before(std::int64_t position)

@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Single samples that are wrong: those that were clipped, and impulses.
+#pragma once
+
+#include "ofdm/tensors.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// The magnitude from which a real or imaginary part counts as clipped, or 0 if none is. Full scale
+/// may have been multiplied by anything, so it is known by the values that pile up at the largest.
+float clipping_level(const Sample* samples, int count);
+
+struct Outlier {
+    int place; ///< in some Windows
+    Sample error;
+};
+
+/// The errors that stand out of their windows, if any does so beyond doubt.
+std::vector<Outlier> find_outliers(const Windows& errors);
+
+} // namespace gr::mzf::ofdm

@@ -1,0 +1,211 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/sync/preamble_search.h"
+
+#include <limits>
+
+namespace gr::mzf::ofdm
+{
+namespace
+{
+
+/// The geometric mean of 1 + SNR over the subcarriers, with all antennas combined.
+float clarity_db(const ChannelState& state)
+{
+    const ChannelMatrices& channel = state.channel;
+    const int pairs = channel.antennas() * channel.streams();
+    float total = 0;
+    for (int k = 0; k < channel.subcarriers(); ++k) {
+        const float snr = inner(channel.at(k), channel.at(k), pairs).real();
+        total += decibels(1 + snr / static_cast<float>(channel.streams()));
+    }
+    return total / static_cast<float>(channel.subcarriers());
+}
+
+} // namespace
+
+PreambleSearch::PreambleSearch(const FrameFormat& format, int antennas)
+    : format_(format), layout_(format.preamble().layout), learner_(format.preamble(), antennas),
+      synchronizer_(layout_), estimator_(format.preamble(), antennas),
+      lanes_{Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)},
+             Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)}}
+{
+}
+
+void PreambleSearch::use(Lane& lane, const SharedWhitener& whitener, std::int64_t position)
+{
+    if (lane.whitener != whitener) {
+        lane.whitener = whitener;
+        lane.whitened.restart(std::numeric_limits<std::int64_t>::min(), 0);
+        lane.detector.expect_spurs({});
+    }
+    lane.detector.restart(position);
+}
+
+void PreambleSearch::restart(std::int64_t position)
+{
+    learner_.restart(position);
+    for (Lane& lane : lanes_) {
+        use(lane, nullptr, position);
+        lane.detector.expect_spurs({});
+    }
+    limit_ = position + layout_.fft_size;
+    trusted_scene_ = -1;
+    plain_lost_ = false;
+    trials_.clear();
+}
+
+std::int64_t PreambleSearch::oldest_needed() const
+{
+    return std::min(position() - reach(), learner_.position() - Whitener::kMostLag);
+}
+
+/// The samples around `position()` and for `length` after the limit, as far as they have come.
+const SampleBuffer& PreambleSearch::view(const SampleBuffer& input, const SharedWhitener& whitener,
+                                         std::int64_t length)
+{
+    if (!whitener) {
+        return input;
+    }
+    constexpr int kAhead = 256; // fewer and longer runs are quicker
+    SampleBuffer& whitened = lanes_[lanes_[0].whitener == whitener ? 0 : 1].whitened;
+    const std::int64_t first = position() - 2 * layout_.fft_size;
+    if (whitened.end() < first) {
+        whitened.restart(first, 0);
+    }
+    if (whitened.end() < std::min(limit_ + length, input.end())) {
+        whitened.discard_before(first);
+        whitener->append(input, std::min(limit_ + length + kAhead, input.end()), whitened);
+    }
+    return whitened;
+}
+
+const SampleBuffer& PreambleSearch::samples(const SampleBuffer& input, const Frame& frame)
+{
+    return view(input, frame.whitener, format_.shortest_frame() + 2 * layout_.symbol_length());
+}
+
+/// If the lane that found the candidate confirms it, the other ways to hear it get a trial too.
+void PreambleSearch::confirm(const SampleBuffer& input, const SharedWhitener& finder,
+                             const Candidate& found)
+{
+    std::vector<SharedWhitener> ways{finder};
+    for (const SharedWhitener& way : {SharedWhitener(), lanes_[0].whitener, lanes_[1].whitener}) {
+        if (std::find(ways.begin(), ways.end(), way) == ways.end()) {
+            ways.push_back(way);
+        }
+    }
+    for (const SharedWhitener& way : ways) {
+        if (auto timing =
+                synchronizer_.confirm(view(input, way, layout_.training_length()), found)) {
+            trials_.push_back({way, std::move(*timing)});
+        } else if (trials_.empty()) {
+            return;
+        }
+    }
+}
+
+/// Takes the lanes to the limit, or to some trials. False if more samples are needed.
+bool PreambleSearch::scan(const SampleBuffer& input, std::int64_t occupied_until)
+{
+    for (int i = lane_count() - 1; i >= 0; --i) {
+        Lane& lane = lanes_[i];
+        while (trials_.empty() && lane.detector.position() < limit_) {
+            const SampleBuffer& samples = view(input, lane.whitener, 2 * layout_.training_length());
+            if (const auto found = lane.detector.next(samples, limit_, occupied_until)) {
+                found_at_ = lane.detector.position();
+                confirm(input, lane.whitener, *found);
+            } else if (lane.detector.position() < limit_) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+void PreambleSearch::learn(const SampleBuffer& input)
+{
+    learner_.learn(input, limit_ - format_.lead() - layout_.fft_size / 2);
+    if (learner_.whitener() != lanes_[1].whitener) {
+        use(lanes_[1], learner_.whitener(), lanes_[0].detector.position());
+        if (learner_.scene() == trusted_scene_) {
+            use(lanes_[0], learner_.whitener(), lanes_[0].detector.position());
+        }
+    }
+}
+
+std::unique_ptr<Frame> PreambleSearch::best_trial(const SampleBuffer& input)
+{
+    // A whitener lengthens the channel, and notches a tone that could be subtracted.
+    constexpr float kHandicapDb = 0.7F;
+    constexpr float kFarClearerDb = 3;
+    std::unique_ptr<Frame> best;
+    float best_db = 0;
+    float plain_db = -kFarClearerDb;
+    for (Trial& trial : trials_) {
+        auto frame = std::make_unique<Frame>();
+        frame->whitener = trial.whitener;
+        // The search for spurs is slow, and futile while an interferer that is no tone lasts.
+        const bool is_thorough = !trial.whitener && !(plain_lost_ && lane_count() == 1);
+        frame->training =
+            estimator_.estimate(samples(input, *frame), trial.timing, frame->tuning, is_thorough);
+        float db = trials_.size() > 1 ? clarity_db(frame->training) : 0;
+        if (trial.whitener) {
+            db -= kHandicapDb;
+        } else {
+            plain_db = db;
+        }
+        if (!best || db > best_db) {
+            best = std::move(frame);
+            best_db = db;
+            timing_ = std::move(trial.timing);
+        }
+    }
+    plain_lost_ = best->whitener && (trials_.size() == 1 || best_db > plain_db + kFarClearerDb);
+    trials_.clear();
+    if (best->whitener) {
+        best->training.levels = estimator_.levels(input, best->tuning);
+    }
+    return best;
+}
+
+std::unique_ptr<Frame> PreambleSearch::next(const SampleBuffer& input, std::int64_t before,
+                                            std::int64_t occupied_until)
+{
+    while (trials_.empty()) {
+        if (position() >= before || !scan(input, occupied_until)) {
+            return nullptr;
+        }
+        if (trials_.empty()) {
+            learn(input);
+            limit_ += layout_.fft_size;
+        }
+    }
+    const auto is_cut = [&](const Trial& trial) {
+        return trial.timing.origin + layout_.training_length() > input.end();
+    };
+    return std::any_of(trials_.begin(), trials_.end(), is_cut) ? nullptr : best_trial(input);
+}
+
+void PreambleSearch::resume(std::int64_t position)
+{
+    position = std::max(position, found_at_);
+    for (Lane& lane : lanes_) {
+        lane.detector.restart(std::max(position, lane.detector.position()));
+    }
+    limit_ = position + layout_.fft_size;
+}
+
+void PreambleSearch::accept(const Frame& frame, std::int64_t end)
+{
+    // Its echoes, and the whitener's lags, come after its end.
+    learner_.skip_to(end + layout_.prefix + Whitener::kMostLag);
+    if (frame.whitener != lanes_[0].whitener) {
+        trusted_scene_ = frame.whitener ? learner_.scene() : -1;
+    }
+    use(lanes_[0], frame.whitener, position());
+    lanes_[0].detector.expect_spurs(frame.tuning.spurs);
+    // One lane is enough to look for further frames inside this one.
+    lanes_[1].detector.restart(std::max(position(), end - layout_.fft_size));
+}
+
+} // namespace gr::mzf::ofdm

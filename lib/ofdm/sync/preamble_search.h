@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/cleaning/interference_learner.h"
+#include "ofdm/estimation/preamble_estimator.h"
+#include "ofdm/frame.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// Finds training, under interference too. What was learnt between frames may have ended since, or
+/// may have been a frame that was missed. So it searches both behind the latest whitener and as
+/// the last frame was best heard, and takes each frame the way that shows its training best.
+/// Every choice hangs on positions alone, and none on how many samples have come.
+class PreambleSearch
+{
+public:
+    /// `format` must outlive the search.
+    PreambleSearch(const FrameFormat& format, int antennas);
+
+    /// Forgets all, and goes on from `position`.
+    void restart(std::int64_t position);
+    /// No later training lies before this.
+    std::int64_t position() const { return limit_ - layout_.fft_size; }
+    /// It reads no further back than this.
+    std::int64_t oldest_needed() const;
+    /// How much it reads before a position at which it restarts.
+    int reach() const { return 2 * layout_.fft_size + Whitener::kMostLag; }
+
+    /// The next training before about `before`, with `whitener`, `tuning` and `training` filled in.
+    /// Null if there is none, or until more samples come.
+    std::unique_ptr<Frame> next(const SampleBuffer& input, std::int64_t before,
+                                std::int64_t occupied_until);
+    /// Whether the samples end inside some training.
+    bool is_training() const { return !trials_.empty(); }
+    const FrameTiming& timing() const { return timing_; }
+    /// The start of the frame last found, behind its whitener.
+    const SampleBuffer& samples(const SampleBuffer& input, const Frame& frame);
+
+    /// Goes on from `position`, or from the frame last found if that is later.
+    void resume(std::int64_t position);
+    /// That frame is real, and lasts until `end`.
+    void accept(const Frame& frame, std::int64_t end);
+
+private:
+    struct Lane {
+        PreambleDetector detector;
+        SampleBuffer whitened;
+        SharedWhitener whitener = nullptr;
+    };
+    struct Trial {
+        SharedWhitener whitener;
+        FrameTiming timing;
+    };
+
+    int lane_count() const { return lanes_[0].whitener == lanes_[1].whitener ? 1 : 2; }
+    static void use(Lane& lane, const SharedWhitener& whitener, std::int64_t position);
+    const SampleBuffer& view(const SampleBuffer& input, const SharedWhitener& whitener,
+                             std::int64_t length);
+    bool scan(const SampleBuffer& input, std::int64_t occupied_until);
+    void confirm(const SampleBuffer& input, const SharedWhitener& finder, const Candidate& found);
+    void learn(const SampleBuffer& input);
+    std::unique_ptr<Frame> best_trial(const SampleBuffer& input);
+
+    const FrameFormat& format_;
+    const OfdmLayout& layout_;
+    InterferenceLearner learner_;
+    Synchronizer synchronizer_;
+    PreambleEstimator estimator_;
+
+    std::array<Lane, 2> lanes_; ///< as the last frame was heard, and behind the latest whitener
+    std::int64_t limit_ = 0;    ///< up to which both lanes go before either goes further
+    int trusted_scene_ = -1;    ///< the learner's, if the first lane's whitener is of it
+    bool plain_lost_ = false;   ///< the last frame was far clearer behind its whitener
+    std::int64_t found_at_ = 0; ///< the last candidate, and one hop
+    std::vector<Trial> trials_;
+    FrameTiming timing_{};
+};
+
+} // namespace gr::mzf::ofdm
