@@ -28,6 +28,38 @@ parameters:
     label: Doppler
     dtype: real
     default: '0'
+-   id: interferer_db
+    label: Interferer (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: ${ 'part' if interferer_db is None else 'none' }
+-   id: interferer
+    label: Interferer Kind
+    category: Impairments
+    dtype: string
+    default: wide
+    options: [wide, narrow]
+    option_labels: [Wide (noise), Narrow (Bluetooth)]
+    hide: ${ 'part' if interferer_db is None else 'none' }
+-   id: iq_imbalance
+    label: I/Q Imbalance (dB, deg)
+    category: Impairments
+    dtype: real_vector
+    default: '[0, 0]'
+    hide: ${ 'none' if any(iq_imbalance) else 'part' }
+-   id: phase_noise
+    label: Phase Noise Linewidth
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if phase_noise else 'part' }
+-   id: backoff_db
+    label: Amplifier Backoff (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: ${ 'part' if backoff_db is None else 'none' }
 -   id: delays
     label: Path Delays (samples)
     category: Options
@@ -73,6 +105,11 @@ asserts:
 - ${ abs(clock_offset) <= 10000 or not "Clock Offset is in ppm, from -10000 to 10000" }
 - ${ len(delays) == len(powers_db) > 0 or not "Each path needs one delay and one power" }
 - ${ seed >= 0 or not "Seed must be 0 or more" }
+- ${ interferer_db is None or abs(interferer_db) <= 100 or not "Interferer is in dB over the signal, from -100 to 100, or None for off" }
+- ${ interferer in ('wide', 'narrow') or not "Interferer Kind must be wide or narrow" }
+- ${ len(iq_imbalance) == 2 and abs(iq_imbalance[0]) <= 6 and abs(iq_imbalance[1]) <= 45 or not "I/Q Imbalance is a gain within 6 dB and a phase within 45 degrees, such as [0.5, 3]" }
+- ${ 0 <= phase_noise <= 0.5 or not "Phase Noise Linewidth is in cycles per sample, up to 0.5. Divide hertz by the sample rate" }
+- ${ backoff_db is None or 0 <= backoff_db <= 100 or not "Amplifier Backoff is in dB below saturation, from 0 to 100, or None for off" }
 
 templates:
     imports: from gnuradio import mzf
@@ -88,10 +125,20 @@ templates:
             powers_db=${powers_db},
             amplitude=${amplitude},
             seed=${seed},
+            interferer_db=${interferer_db},
+            interferer=${interferer},
+            iq_imbalance=${iq_imbalance},
+            phase_noise=${phase_noise},
+            backoff_db=${backoff_db},
         )
     callbacks:
     - set_snr_db(${snr_db})
     - set_frequency_offset(${frequency_offset})
+    - set_interferer_db(${interferer_db})
+    - set_interferer(${interferer})
+    - set_iq_imbalance(${iq_imbalance})
+    - set_phase_noise(${phase_noise})
+    - set_backoff_db(${backoff_db})
 
 documentation: |-
     A radio channel: Rayleigh multipath per antenna pair, one oscillator for all antennas, and noise per antenna. Tags do not pass.
@@ -99,6 +146,12 @@ documentation: |-
     SNR: mean power of all streams over the noise at one antenna, in the whole band, for inputs of the given Amplitude.
     Frequency Offset and Doppler: cycles per sample, that is, Hz over the sample rate.
     Clock Offset: ppm by which the transmitter's clock is the faster. Any value but 0 also delays the signal by 16 samples.
+
+    The impairments may all change during a run.
+    Interferer: the power of one more transmitter over all streams at one antenna, or None for off. It has paths of its own. For a check box named on, write: 10 if on else None.
+    I/Q Imbalance: the gain and phase errors of the receiver's Q branch. [0.5, 3] leaves an image at -28 dB.
+    Phase Noise Linewidth: Hz over the sample rate. All antennas share the oscillator.
+    Amplifier Backoff: the transmit amplifiers' saturation power over their mean input power, or None for linear ones.
 
     The defaults suit the MIMO-OFDM Transmitter. For the MIMO Pilot Inserter give one path, with Path Delays [0] and Path Powers [0], and an Amplitude of 1.
 

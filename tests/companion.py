@@ -16,7 +16,14 @@ DEFINITIONS = {
     path.name.split(".")[0]: yaml.safe_load(path.read_text())
     for path in sorted((ROOT / "grc").glob("*.block.yml"))
 }
-IN_TREE = ("options", "blocks_vector_s", "blocks_message_", "stream.domain", "message.domain")
+IN_TREE = (
+    "options",
+    "variable.",
+    "blocks_vector_s",
+    "blocks_message_",
+    "stream.domain",
+    "message.domain",
+)
 
 
 @functools.cache

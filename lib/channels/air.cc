@@ -46,9 +46,9 @@ void Air::Lines::advance(int count)
 Air::Air(AirDraw draw)
     : draw_(std::move(draw)), clock_taps_(draw_.clock_filters.size() / (kClockPhases + 1)),
       clock_step_(kWhole + std::llround(draw_.clock_offset * kWhole)),
-      clock_slopes_(kClockPhases * clock_taps_), sent_(draw_.n_tx, longest_delay(draw_.paths)),
-      delayed_(draw_.n_tx * draw_.paths.size(), 0), faded_(draw_.n_rx, clock_taps_),
-      resampled_(draw_.n_rx, 0), gains_(draw_.n_rx * draw_.n_tx * draw_.paths.size())
+      clock_slopes_(kClockPhases * clock_taps_), sent_(draw_.n_tx + 1, longest_delay(draw_.paths)),
+      delayed_((draw_.n_tx + 1) * draw_.paths.size(), 0), faded_(draw_.n_rx, clock_taps_),
+      resampled_(draw_.n_rx, 0), gains_(draw_.n_rx * (draw_.n_tx + 1) * draw_.paths.size())
 {
     for (std::size_t i = 0; i < clock_slopes_.size(); ++i) {
         clock_slopes_[i] = draw_.clock_filters[i + clock_taps_] - draw_.clock_filters[i];
@@ -65,21 +65,28 @@ Air::Progress Air::process(const Sample* const* inputs, std::int64_t count, Samp
                            std::int64_t room, double frequency_offset, float noise_rms)
 {
     const auto turn = static_cast<std::uint32_t>(std::llround(frequency_offset * kWhole));
+    const AirImpairments& impairments = draw_.impairments;
     Progress done;
     while (done.produced < room) {
         const int wanted = std::min<std::int64_t>(room - done.produced, kAirChunk);
         const int taken =
             std::min({count - done.consumed, needed(wanted), std::int64_t{kAirChunk}});
-        fade(inputs, done.consumed, taken);
+        fade(send(inputs, done.consumed, taken), taken);
         const int made = clock_taps_ > 0 ? resample(taken, wanted) : taken;
         if (taken == 0 && made == 0) {
             break;
         }
         Lines& arriving = clock_taps_ > 0 ? resampled_ : faded_;
         kernels_.oscillate({phase_, turn}, made, carrier_[0]);
+        if (impairments.phase_step_rms > 0) {
+            phase_walk_.turn(carrier_[0], made, impairments.phase_step_rms);
+        }
         for (int r = 0; r < draw_.n_rx; ++r) {
             kernels_.receive(arriving[r], carrier_[0], {draw_.noise_keys[r], time_, noise_rms},
                              made, outputs[r] + done.produced);
+            if (impairments.q_branch != Sample(1)) {
+                unbalance(outputs[r] + done.produced, made, impairments.q_branch);
+            }
         }
         phase_ += turn * made;
         time_ += made;
@@ -89,11 +96,37 @@ Air::Progress Air::process(const Sample* const* inputs, std::int64_t count, Samp
     return done;
 }
 
-void Air::fade(const Sample* const* inputs, std::int64_t first, int count)
+int Air::send(const Sample* const* inputs, std::int64_t first, int count)
 {
-    std::vector<Planes> paths;
+    const AirImpairments& impairments = draw_.impairments;
     for (int t = 0; t < draw_.n_tx; ++t) {
         kernels_.split(inputs[t] + first, count, sent_[t]);
+        if (impairments.drive > 0) {
+            compress(sent_[t], count, impairments.drive);
+        }
+    }
+    const Planes line = sent_[draw_.n_tx];
+    if (impairments.interferer_rms == 0) {
+        // So that no old samples are left in its paths when it comes on again.
+        std::fill_n(line.re, count, 0.0F);
+        std::fill_n(line.im, count, 0.0F);
+        return draw_.n_tx;
+    }
+    interference_.resize(count);
+    if (impairments.narrow_interferer) {
+        interferer_.send_gfsk(impairments.interferer_rms, count, interference_.data());
+    } else {
+        interferer_.send_noise(impairments.interferer_rms, count, interference_.data());
+    }
+    kernels_.split(interference_.data(), count, line);
+    return draw_.n_tx + 1;
+}
+
+void Air::fade(int transmitters, int count)
+{
+    const std::size_t antenna_gains = gains_.size() / draw_.n_rx;
+    std::vector<Planes> paths;
+    for (int t = 0; t < transmitters; ++t) {
         for (const auto& [lag, taps] : draw_.paths) {
             const int length = taps.size();
             const Planes oldest = sent_[t].from(1 - lag - length);
@@ -106,7 +139,7 @@ void Air::fade(const Sample* const* inputs, std::int64_t first, int count)
     for (int done = 0; done < count;) {
         const int run = std::min(count - done, draw_.knot_spacing - age_);
         for (int r = 0; r < draw_.n_rx; ++r) {
-            kernels_.sum_paths(paths.data(), &gains_[r * paths.size()], paths.size(), age_, run,
+            kernels_.sum_paths(paths.data(), &gains_[r * antenna_gains], paths.size(), age_, run,
                                faded_[r].from(done));
         }
         for (Planes& path : paths) {

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A radio channel, in this order: fading paths, the two sample clocks, one oscillator, noise.
+// A radio channel, in this order: the amplifiers, fading paths for the streams and an interferer,
+// the two sample clocks, one oscillator, noise, the I/Q imbalance.
 #pragma once
 
-#include "channels/air_kernels.h"
+#include "channels/air_impairments.h"
 
 namespace gr::mzf
 {
@@ -18,8 +19,9 @@ struct AirDraw {
     int n_rx;
     int n_tx;
     std::vector<PathFilter> paths;
-    /// Each gain is a sum of sinusoids, (n_rx, n_tx, paths, sinusoids): their values at time 0,
-    /// and their turns from knot to knot. Gains follow straight lines between knots.
+    /// Each gain is a sum of sinusoids, (n_rx, n_tx + 1, paths, sinusoids): their values at time 0,
+    /// and their turns from knot to knot. Gains follow straight lines between knots. The last
+    /// transmitter is the interferer, which may be switched on later.
     std::vector<std::complex<double>> sinusoids;
     std::vector<std::complex<double>> turns;
     int knot_spacing;
@@ -30,6 +32,9 @@ struct AirDraw {
     std::vector<float> clock_filters;
     /// One for each antenna.
     std::vector<std::uint64_t> noise_keys;
+    std::uint64_t interferer_key;
+    std::uint64_t phase_key;
+    AirImpairments impairments;
 };
 
 /// The output does not depend on how the input is cut up.
@@ -54,6 +59,7 @@ public:
     std::int64_t needed(int outputs) const;
 
     const AirDraw& draw() const { return draw_; }
+    void set_impairments(const AirImpairments& impairments) { draw_.impairments = impairments; }
 
 private:
     /// Rows of planes, each with samples of the past before its index 0.
@@ -71,7 +77,9 @@ private:
         std::vector<float> values_;
     };
 
-    void fade(const Sample* const* inputs, std::int64_t first, int count);
+    /// Gives the number of transmitters that are on.
+    int send(const Sample* const* inputs, std::int64_t first, int count);
+    void fade(int transmitters, int count);
     void next_knot();
     int resample(int count, int room);
 
@@ -86,6 +94,9 @@ private:
     Lines resampled_;
     Lines carrier_{1, 0};
     std::vector<Ramp> gains_;
+    Interferer interferer_{draw_.interferer_key};
+    Samples interference_;
+    PhaseWalk phase_walk_{draw_.phase_key};
     int age_ = 0;
     /// The next output's place among the inputs to come, in 2^-32 samples.
     std::int64_t position_ = 0;

@@ -2,11 +2,16 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
+from gnuradio.mzf.blocks.offline import pass_through
 from gnuradio.mzf.channels.air import Air
 from gnuradio.mzf.channels.fading import complex_normal
 from scipy import special, stats
 
+from companion import Canvas
+
 ONE_PATH = {"delays": [0], "powers_db": [0]}
+IMPAIRED = {"interferer_db": 3, "iq_imbalance": (1, 5), "phase_noise": 1e-4, "backoff_db": 12}
+NARROW = IMPAIRED | {"interferer": "narrow"}
 
 
 def through_block(sent, max_noutput_items=10**7, n_rx=2, **options):
@@ -25,17 +30,43 @@ def tones(times):
     return sum(np.exp(2j * np.pi * frequency * times) for frequency in (-0.41, 0.03, 0.3))
 
 
+@pytest.mark.parametrize("impairments", [{}, IMPAIRED, NARROW], ids=["clean", "wide", "narrow"])
 @pytest.mark.parametrize("clock_offset", [0, 20, -9000, 9000])
-def test_the_block_gives_the_arrays_samples_whatever_the_scheduling(rng, clock_offset):
+def test_the_block_gives_the_arrays_samples_whatever_the_scheduling(rng, clock_offset, impairments):
     sent = complex_normal(rng, (2, 3000))
     model = {"frequency_offset": -0.01, "clock_offset": clock_offset, "doppler": 1e-4}
-    model |= {"delays": [0, 2.5, 700], "powers_db": [0, -3, -3]}
+    model |= {"delays": [0, 2.5, 700], "powers_db": [0, -3, -3], **impairments}
     expected = Air(3, 2, **model).apply(sent, 0.02 * 2**0.5, np.random.default_rng(4))
     assert expected.shape[1] == pytest.approx(3000 / (1 + clock_offset * 1e-6), abs=1)
     for items in (1, 37, 10**7):
         received = through_block(sent, items, 3, snr_db=20, seed=4, **model)
         np.testing.assert_array_equal(received, expected)
     assert not np.any(through_block(sent, n_rx=3, snr_db=20, seed=5, **model) == expected)
+
+
+def test_the_setters_give_what_the_arguments_do(rng):
+    sent, channel = complex_normal(rng, (2, 1000)), mzf.air_channel()
+    for name, value in NARROW.items():
+        getattr(channel, f"set_{name}")(value)
+    with pytest.raises(ValueError, match="backoff_db"):
+        channel.set_backoff_db(-1)
+    np.testing.assert_array_equal(pass_through(channel, sent), through_block(sent, **NARROW))
+
+
+def test_a_grc_variable_switches_the_interferer_on_and_off(tmp_path):
+    canvas = Canvas()
+    canvas.drop("variable", "on", value=False)
+    source = canvas.drop("blocks_vector_source_x", "source", vector=[0] * 1000, repeat=False)
+    settings = {"n_rx": 1, "n_tx": 1, "snr_db": 100, "interferer_db": "0 if on else None"}
+    air = canvas.drop("mzf_air_channel", "air", **settings)
+    canvas.wire(source.sources, air.sinks)
+    canvas.wire(air.sources, canvas.drop("blocks_vector_sink_x", "sink").sinks)
+    top = canvas.program(tmp_path)
+    for on in (False, True, False):
+        top.set_on(on)
+        top.source.rewind()
+        top.run()
+        assert (np.std(top.sink.data()[-1000:]) > 1e-3) == on
 
 
 @pytest.mark.parametrize(("clock_offset", "delay"), [(0, 7), (0, 37.3), (20, 0), (-5000, 16.5)])

@@ -133,6 +133,9 @@ def test_asserts_hold_a_sentence(block):
     [
         ("air_channel", {"doppler": 10}, "Divide hertz"),
         ("air_channel", {"frequency_offset": 5000}, "Divide hertz"),
+        ("air_channel", {"phase_noise": 1000}, "Divide hertz"),
+        ("air_channel", {"iq_imbalance": -25}, "a gain within"),
+        ("air_channel", {"backoff_db": -6}, "below saturation"),
         ("mimo_channel", {"model": "doppler", "doppler": 10}, "Divide hertz"),
         ("mimo_channel", {"tx_evm": 5}, "5 % is 0.05"),
         ("mimo_detector", {"tx_evm": 5}, "5 % is 0.05"),

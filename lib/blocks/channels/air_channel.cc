@@ -10,13 +10,19 @@ namespace gr::mzf
 
 air_channel::air_channel(const AirDraw& draw)
     : gr::block("air_channel", ports(draw.n_tx, sizeof(Sample)), ports(draw.n_rx, sizeof(Sample))),
-      air_(draw)
+      air_(draw), impairments_(draw.impairments)
 {
     set_tag_propagation_policy(TPP_DONT);
     // Fewer, longer calls for this block and the receiver behind it.
     for (int port = 0; port < draw.n_rx; ++port) {
         set_min_output_buffer(port, 1 << 15);
     }
+}
+
+void air_channel::set_impairments(const AirImpairments& impairments)
+{
+    const gr::thread::scoped_lock lock(d_setlock);
+    impairments_ = impairments;
 }
 
 void air_channel::forecast(int /*noutput_items*/, gr_vector_int& required)
@@ -27,6 +33,10 @@ void air_channel::forecast(int /*noutput_items*/, gr_vector_int& required)
 int air_channel::general_work(int noutput_items, gr_vector_int& available,
                               gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        air_.set_impairments(impairments_);
+    }
     const Air::Progress done = air_.process(reinterpret_cast<const Sample* const*>(inputs.data()),
                                             *std::min_element(available.begin(), available.end()),
                                             reinterpret_cast<Sample* const*>(outputs.data()),

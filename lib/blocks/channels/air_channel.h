@@ -18,6 +18,7 @@ public:
 
     void set_turn(double frequency_offset) { frequency_offset_ = frequency_offset; }
     void set_noise_rms(float noise_rms) { noise_rms_ = noise_rms; }
+    void set_impairments(const AirImpairments& impairments);
 
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,
@@ -27,6 +28,8 @@ private:
     Air air_;
     std::atomic<double> frequency_offset_ = 0;
     std::atomic<float> noise_rms_ = 0;
+    /// Under d_setlock.
+    AirImpairments impairments_;
 };
 
 } // namespace gr::mzf

@@ -36,7 +36,9 @@ const Sample* at_least(const Dense<Sample>& values, py::ssize_t size)
 AirDraw air_draw(const std::vector<std::pair<int, std::vector<float>>>& paths,
                  const Dense<std::complex<double>>& sinusoids,
                  const Dense<std::complex<double>>& turns, int knot_spacing, double clock_offset,
-                 const Dense<float>& clock_filters, const Dense<std::uint64_t>& noise_keys)
+                 const Dense<float>& clock_filters, const Dense<std::uint64_t>& noise_keys,
+                 std::uint64_t interferer_key, std::uint64_t phase_key,
+                 const AirImpairments& impairments)
 {
     std::vector<PathFilter> filters;
     filters.reserve(paths.size());
@@ -44,14 +46,17 @@ AirDraw air_draw(const std::vector<std::pair<int, std::vector<float>>>& paths,
         filters.push_back({lag, taps});
     }
     return {static_cast<int>(sinusoids.shape(0)),
-            static_cast<int>(sinusoids.shape(1)),
+            static_cast<int>(sinusoids.shape(1)) - 1,
             filters,
             flattened(sinusoids),
             flattened(turns),
             knot_spacing,
             clock_offset,
             flattened(clock_filters),
-            flattened(noise_keys)};
+            flattened(noise_keys),
+            interferer_key,
+            phase_key,
+            impairments};
 }
 
 py::object through_air(const AirDraw& draw, const Dense<Sample>& sent, double frequency_offset,
@@ -133,11 +138,14 @@ void bind_channels(py::module_& m)
         ask_for_long_input(dynamic_cast<gr::block&>(*block), items);
     });
     m.attr("CLOCK_PHASES") = Air::kClockPhases;
+    py::class_<AirImpairments>(m, "AirImpairments")
+        .def(py::init<float, bool, Sample, float, float>());
     py::class_<AirDraw>(m, "AirDraw").def(py::init(&air_draw)).def("apply", &through_air);
     py::class_<air_channel, gr::block, gr::basic_block, std::shared_ptr<air_channel>>(m,
                                                                                       "air_channel")
         .def(py::init(
             [](const AirDraw& draw) { return gnuradio::make_block_sptr<air_channel>(draw); }))
         .def("_set_turn", &air_channel::set_turn)
-        .def("_set_noise_rms", &air_channel::set_noise_rms);
+        .def("_set_noise_rms", &air_channel::set_noise_rms)
+        .def("_set_impairments", &air_channel::set_impairments);
 }

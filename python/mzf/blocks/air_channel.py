@@ -3,13 +3,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .. import mzf_python
 from ..channels._units import checked_frequency_offset
 from ..channels.air import DEFAULT_DELAYS, DEFAULT_POWERS_DB, Air, link_noise_rms
-from ..value_checks import non_negative, whole_number
+from ..value_checks import whole_number
 from .transmitters import DEFAULT_AMPLITUDE
 
 
@@ -25,7 +27,13 @@ class air_channel(mzf_python.air_channel):
             also delays the signal by 16 samples.
         doppler: The largest Doppler shift, in cycles per sample; 0 freezes the channel.
         delays, powers_db: The paths, in samples and dB. Their total power is scaled to 1.
-        amplitude: RMS of each input, which ``snr_db`` refers to.
+        amplitude: RMS of each input, which ``snr_db``, ``interferer_db`` and ``backoff_db``
+            refer to.
+        interferer_db: Mean power of one more transmitter over all streams, per antenna.
+        interferer: What it sends: "wide" white noise, or "narrow" GFSK like Bluetooth's.
+        iq_imbalance: The error of the receiver's Q branch: (gain in dB, phase in degrees).
+        phase_noise: The oscillator's linewidth, in cycles per sample.
+        backoff_db: The transmit amplifiers' saturation power over their mean input power.
     """
 
     def __init__(
@@ -40,10 +48,31 @@ class air_channel(mzf_python.air_channel):
         powers_db: Sequence[float] = DEFAULT_POWERS_DB,
         amplitude: float = DEFAULT_AMPLITUDE,
         seed: int = 0,
+        *,
+        interferer_db: float | None = None,
+        interferer: str = "wide",
+        iq_imbalance: Sequence[float] = (0, 0),
+        phase_noise: float = 0,
+        backoff_db: float | None = None,
     ) -> None:
-        air = Air(n_rx, n_tx, frequency_offset, clock_offset, doppler, delays, powers_db)
+        air = Air(
+            n_rx,
+            n_tx,
+            frequency_offset,
+            clock_offset,
+            doppler,
+            delays,
+            powers_db,
+            amplitude=amplitude,
+            interferer_db=interferer_db,
+            interferer=interferer,
+            iq_imbalance=iq_imbalance,
+            phase_noise=phase_noise,
+            backoff_db=backoff_db,
+        )
         super().__init__(air.draw(np.random.default_rng(whole_number("seed", seed, least=0))))
-        self._received_rms = non_negative("amplitude", amplitude) * math.sqrt(air.n_tx)
+        self._air = air
+        self._received_rms = air.amplitude * math.sqrt(air.n_tx)
         self.set_snr_db(snr_db)
         self.set_frequency_offset(frequency_offset)
 
@@ -52,3 +81,23 @@ class air_channel(mzf_python.air_channel):
 
     def set_frequency_offset(self, frequency_offset: float) -> None:
         self._set_turn(checked_frequency_offset(frequency_offset))
+
+    def set_interferer_db(self, interferer_db: float | None) -> None:
+        self._impair(interferer_db=interferer_db)
+
+    def set_interferer(self, interferer: str) -> None:
+        self._impair(interferer=interferer)
+
+    def set_iq_imbalance(self, iq_imbalance: Sequence[float]) -> None:
+        self._impair(iq_imbalance=iq_imbalance)
+
+    def set_phase_noise(self, phase_noise: float) -> None:
+        self._impair(phase_noise=phase_noise)
+
+    def set_backoff_db(self, backoff_db: float | None) -> None:
+        self._impair(backoff_db=backoff_db)
+
+    def _impair(self, **change: Any) -> None:
+        impairments = replace(self._air.impairments, **change)
+        self._set_impairments(impairments._native(self._air.amplitude, self._air.n_tx))
+        self._air.impairments = impairments

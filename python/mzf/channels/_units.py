@@ -7,13 +7,15 @@ from ..value_checks import non_negative
 _NOT_HERTZ = "divide hertz by the sample rate"
 
 
+def checked_cycles(name: str, value: object) -> float:
+    rate = non_negative(name, value)
+    if rate > 0.5:
+        raise ValueError(f"{name} is in cycles per sample, at most 0.5, not {value}: {_NOT_HERTZ}")
+    return rate
+
+
 def checked_doppler(doppler: object) -> float:
-    shift = non_negative("doppler", doppler)
-    if shift > 0.5:
-        raise ValueError(
-            f"doppler is in cycles per sample, at most 0.5, not {doppler}: {_NOT_HERTZ}"
-        )
-    return shift
+    return checked_cycles("doppler", doppler)
 
 
 def checked_frequency_offset(frequency_offset: object) -> float:

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import mzf_python as native
+from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..options import number
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, non_negative, whole_number
+from ._impairments import Impairments
 from ._units import checked_doppler, checked_frequency_offset
 from .fading import Complex, clarke_sinusoids, complex_normal, knot_spacing
 
@@ -36,6 +38,13 @@ class Air:
         doppler: float = 0,
         delays: Sequence[float] = DEFAULT_DELAYS,
         powers_db: Sequence[float] = DEFAULT_POWERS_DB,
+        *,
+        amplitude: float = DEFAULT_AMPLITUDE,
+        interferer_db: float | None = None,
+        interferer: str = "wide",
+        iq_imbalance: Sequence[float] = (0, 0),
+        phase_noise: float = 0,
+        backoff_db: float | None = None,
     ) -> None:
         self.n_rx = whole_number("n_rx", n_rx, most=MAX_ANTENNAS)
         self.n_tx = whole_number("n_tx", n_tx, most=MAX_STREAMS)
@@ -50,28 +59,46 @@ class Air:
         phases = np.linspace(0, 1, native.CLOCK_PHASES + 1 if self.clock_offset else 0)
         times = np.subtract.outer(phases, np.arange(-_REACH, _REACH + 1))
         self._clock_filters = _windowed_sinc(times).astype(np.float32)
+        self.amplitude = non_negative("amplitude", amplitude)
+        self.impairments = Impairments(
+            interferer_db=interferer_db,
+            interferer=interferer,
+            iq_imbalance=iq_imbalance,
+            phase_noise=phase_noise,
+            backoff_db=backoff_db,
+        )
+        self._knot_spacing = _LONGEST_KNOT_SPACING
+        if self.doppler:
+            self._knot_spacing = min(_LONGEST_KNOT_SPACING, knot_spacing(self.doppler))
 
     def draw(self, rng: np.random.Generator) -> Any:
         """One realisation of the fading and the noise, in native form."""
-        shape = (self.n_rx, self.n_tx, len(self._paths))
-        spacing = _LONGEST_KNOT_SPACING
-        if self.doppler:
-            spacing = min(spacing, knot_spacing(self.doppler))
-            shifts, starts = clarke_sinusoids(rng, shape)
-            sinusoids = np.exp(2j * np.pi * starts) / math.sqrt(starts.shape[-1])
-            turns = np.exp(2j * np.pi * self.doppler * spacing * shifts)
-        else:
-            sinusoids = complex_normal(rng, (*shape, 1)).astype(complex)
-            turns = np.ones_like(sinusoids)
+        streams = self._fading(rng, self.n_tx)
+        noise_keys = rng.integers(2**64, size=self.n_rx, dtype=np.uint64)
+        # The impairments take nothing from rng, so a seed gives the same channels with and without.
+        aside = np.random.default_rng(noise_keys)
+        sinusoids, turns = map(np.hstack, zip(streams, self._fading(aside, 1), strict=True))
         return native.AirDraw(
             self._paths,
             sinusoids * self._magnitudes[:, None],
             turns,
-            spacing,
+            self._knot_spacing,
             self.clock_offset * 1e-6,
             self._clock_filters,
-            rng.integers(2**64, size=self.n_rx, dtype=np.uint64),
+            noise_keys,
+            *aside.integers(2**64, size=2, dtype=np.uint64).tolist(),
+            self.impairments._native(self.amplitude, self.n_tx),
         )
+
+    def _fading(self, rng: np.random.Generator, n_tx: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Each gain's sinusoids at time 0, and their turns from knot to knot."""
+        shape = (self.n_rx, n_tx, len(self._paths))
+        if not self.doppler:
+            sinusoids = complex_normal(rng, (*shape, 1)).astype(complex)
+            return sinusoids, np.ones_like(sinusoids)
+        shifts, starts = clarke_sinusoids(rng, shape)
+        sinusoids = np.exp(2j * np.pi * starts) / math.sqrt(starts.shape[-1])
+        return sinusoids, np.exp(2j * np.pi * self.doppler * self._knot_spacing * shifts)
 
     def apply(self, sent: ArrayLike, noise_rms: float, rng: np.random.Generator) -> Complex:
         """``sent``, (n_tx, samples), as the antennas receive it through a new draw."""
