@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import re
+
 import numpy as np
 import pytest
 from gnuradio.mzf import sim
+from gnuradio.mzf.bench import link_speed
 from gnuradio.mzf.sim import PacketReceiver
 from gnuradio.mzf.sim.packet_errors import snr_at
 from matplotlib.image import imread
@@ -65,6 +68,55 @@ def test_per_on_wifi(gr_mzf, options, links):
     ]
 
 
+@pytest.mark.parametrize(
+    ("options", "link"),
+    [("--antennas 2", "3x2 16-QAM, uncoded"), ("--wifi --mcs 12", "3x2 HT MCS 12")],
+)
+def test_per_records_its_impairments(gr_mzf, options, link):
+    flags = "--interferer-db 10 --interferer narrow --spare-antennas 1 --iq-imbalance -0.5 3"
+    flags += " --phase-noise 5e-5 --backoff-db 8"
+    gr_mzf(f"link per {options} {flags} --snr 30 --packets 2 --detectors zf --csv a.csv")
+    assert [row["link"] for row in read_csv("a.csv")] == [
+        f"{link}, 500 bytes, narrow interferer +10 dB, I/Q imbalance -0.5 dB 3 deg, "
+        "phase noise 5e-05, backoff 8 dB"
+    ]
+
+
+@pytest.mark.parametrize("link", ["--antennas 2", "--wifi --mcs 12"])
+def test_per_suffers_from_phase_noise_past_all_repair(gr_mzf, link):
+    gr_mzf(f"link per {link} --phase-noise 0.1 --snr 60 --packets 4 --detectors auto --csv a.csv")
+    assert [row["per_errors"] for row in read_csv("a.csv")] == ["4"]
+
+
+@pytest.mark.parametrize(
+    ("options", "antennas"),
+    [("", 3), ("--wifi", 3), ("--wifi --antennas 4 --snr 40", 4), ("--spare-antennas 0", 2)],
+)
+def test_speed_plays_the_same_frames_with_and_without_an_interferer(
+    gr_mzf, monkeypatch, options, antennas
+):
+    played = []
+
+    def speed(block, rows, frames, samples):
+        played.append(rows[:, :2000])
+        seconds, good = [(1, frames), (4, frames // 2)][len(played) - 1]
+        assert rows.shape[1] > 4000 * frames
+        return link_speed.Speed(rows.shape[1], seconds, seconds, frames, good)
+
+    monkeypatch.setattr(link_speed, "receiver_speed", speed)
+    monkeypatch.setattr(link_speed, "frame_delay", lambda *_: 0)
+    printed = gr_mzf(f"link speed {options} --interferer-db 10 --bytes 50 --samples 1e4 --runs 1")
+    assert "0.25 of its speed in clean air, with 50.0 % of the frames good" in printed
+    clean, hit = played
+    assert len(clean) == len(hit) == antennas
+    assert hit.var() > 1e4 * clean.var()
+
+
+def test_speed_counts_good_frames_under_a_faint_interferer(gr_mzf):
+    printed = gr_mzf("link speed --wifi --interferer-db -60 --samples 1e5 --runs 1")
+    assert re.findall(r"auto, (\w+) .* \d+  20/20", printed) == ["clean", "interferer"]
+
+
 def test_speed_on_wifi(gr_mzf):
     printed = gr_mzf("link speed --wifi --samples 1e5 --runs 1")
     assert "2x2 HT MCS 12, 1500 bytes" in printed
@@ -100,6 +152,10 @@ def test_crossings_are_interpolated_on_a_log_scale():
         ("per --detectors mmse", "mmse"),
         ("per --doppler 1e-5 --detectors ml:ideal=true", "Doppler"),
         ("per --bytes 5000", "4095"),
+        ("per --interferer narrow", "add --interferer-db"),
+        ("per --phase-noise 1000", "hertz"),
+        ("per --spare-antennas -1", "at least 0, not -1"),
+        ("per --backoff-db 6 --detectors ml:ideal=true", "not backoff 6 dB"),
         ("per --packets 0", "--packets"),
         ("per --csv nowhere/a.csv", "nowhere/a.csv"),
         ("speed --snr nan", "nan"),

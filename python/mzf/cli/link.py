@@ -3,20 +3,24 @@
 
 import argparse
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..channels._impairments import INTERFERERS
 from ..ofdm.frame_format import FEC_NAMES
 from ..value_checks import whole_number
 from ._sweeps import add_snr_option, add_sweep_options, run_sweeps, with_option, words
 
 if TYPE_CHECKING:
     from ..bench.link_speed import Speed
-    from ..sim.packet_links import PacketLink
+    from ..sim.packet_links import OfdmLink, Packets
+    from ..sim.wifi_link import WifiLink
 
 _OFDM_OPTIONS = ("order", "fec")
 _WIFI_OPTIONS = ("standard", "mcs", "streams", "ldpc", "stbc", "short_gi")
+_IMPAIRMENTS = ("interferer_db", "iq_imbalance", "phase_noise", "backoff_db")
 _SNRS = {"uncoded": "16:48:2", "coded": "8:30:2", "wifi": "2:34:2"}
 _FADED_FRAMES = 200
 _DELAY_FRAMES = 20
@@ -29,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
     per = actions.add_parser("per", help="packet error rate against SNR")
     _add_link_options(per, "+", antennas="2 4", size=500, mcs="9 12 15")
+    _add_impairment_options(per, spare="0")
     _add_receiver_options(per, "lmmse auto; uncoded, lmmse mzf_feedback ml auto")
     add_snr_option(per, "link SNR", "{uncoded}; {coded} coded; {wifi} for Wi-Fi".format(**_SNRS))
     per.add_argument(
@@ -38,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     speed = actions.add_parser("speed", help="sample rate and delay, against digital.ofdm_rx")
     _add_link_options(speed, 1, antennas="2", size=1500, mcs="12")
+    _add_impairment_options(speed, spare="0; 1 with an interferer, unless --wifi has --antennas")
     _add_receiver_options(speed, "auto")
     add = speed.add_argument
     add(
@@ -72,6 +78,28 @@ def _add_link_options(
     parser.set_defaults(usual_antennas=antennas, usual_mcs=mcs)
 
 
+def _add_impairment_options(parser: argparse.ArgumentParser, spare: str) -> None:
+    add = parser.add_argument_group("impairments").add_argument
+    add("--interferer-db", type=float, metavar="DB", help="one more transmitter, over the signal")
+    add(
+        "--interferer",
+        type=str.lower,
+        choices=INTERFERERS,
+        help="noise (the default), or like Bluetooth",
+    )
+    add("--spare-antennas", type=int, metavar="N", help=f"more that receive (default: {spare})")
+    add("--iq-imbalance", type=float, nargs=2, metavar=("DB", "DEGREES"), help="the receiver's")
+    add(
+        "--phase-noise",
+        type=float,
+        metavar="LINEWIDTH",
+        help="in cycles per sample: 1 kHz at 20 MS/s is 50e-6",
+    )
+    add(
+        "--backoff-db", type=float, metavar="DB", help="of the transmit amplifiers, from saturation"
+    )
+
+
 def _add_receiver_options(parser: argparse.ArgumentParser, detectors: str) -> None:
     add = parser.add_argument_group("receiver").add_argument
     add(
@@ -91,7 +119,7 @@ def run(args: argparse.Namespace) -> int:
     kind = "wifi" if args.wifi else "uncoded" if args.fec in (None, "none") else "coded"
     between = ["mzf_feedback", "ml"] if kind == "uncoded" else []
     detectors = _detectors(args, ["lmmse", *between, "auto"])
-    if kind == "uncoded" and not args.doppler:
+    if kind == "uncoded" and not args.doppler and not _given(args, _IMPAIRMENTS):
         plain = [name for name in detectors if name.lower() != "auto" and ":" not in name]
         detectors += [name for name in with_option(plain, "ideal", "true") if name not in detectors]
     return run_sweeps(args, links, detectors, _SNRS[kind], whole_number("--packets", args.packets))
@@ -105,13 +133,18 @@ def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: vars(args)[name] for name in names if vars(args)[name] is not None}
 
 
-def _links(args: argparse.Namespace) -> list["PacketLink"]:
+def _links(args: argparse.Namespace) -> list["OfdmLink | WifiLink"]:
     from ..sim import OfdmLink, WifiLink
 
     for name in _given(args, _OFDM_OPTIONS if args.wifi else _WIFI_OPTIONS):
         advice = "--mcs sets it with --wifi" if args.wifi else "add --wifi"
         raise ValueError(f"--{name.replace('_', '-')} does not apply to this link: {advice}")
+    if args.interferer and args.interferer_db is None:
+        raise ValueError(f"--interferer {args.interferer} needs its power: add --interferer-db")
     common = {"size": args.bytes, "doppler": args.doppler}
+    if args.action == "speed" and args.interferer_db is not None:
+        common["spare_antennas"] = 0 if args.wifi and args.antennas else 1
+    common |= _given(args, (*_IMPAIRMENTS, "interferer", "spare_antennas"))
     if not args.wifi:
         whole_number("--bytes", args.bytes, most=4095)
         sizes = args.antennas or map(int, args.usual_antennas.split())
@@ -126,7 +159,27 @@ def _links(args: argparse.Namespace) -> list["PacketLink"]:
     ]
 
 
-def _compare_speed(link: "PacketLink", detectors: list[str], args: argparse.Namespace) -> None:
+def _speed_packets(
+    link: "OfdmLink | WifiLink", args: argparse.Namespace, snr_db: float
+) -> tuple["Packets", list[Any]]:
+    """The loop that is timed, and frames whose delay is."""
+    from ..bench.link_speed import DISTINCT_FRAMES
+    from ..sim.packet_links import INTERFERER_PADDING
+
+    rng = np.random.default_rng(whole_number("--seed", args.seed, least=0))
+    faded, spaced = args.snr is not None, args.interferer_db is not None
+    padding = INTERFERER_PADDING if spaced else _SPEED_PADDING
+    apart = link.transmit(rng, _FADED_FRAMES if faded else _DELAY_FRAMES, snr_db, padding)
+    gap = 2 * padding if spaced else 0
+    played = apart if faded else link.back_to_back(rng, DISTINCT_FRAMES, snr_db, gap)
+    # A delay counts from the end of the samples, which must be near the frame's.
+    end = _SPEED_PADDING - padding or None
+    return played, [rows[:, :end] for rows in apart.received[:_DELAY_FRAMES]]
+
+
+def _compare_speed(
+    link: "OfdmLink | WifiLink", detectors: list[str], args: argparse.Namespace
+) -> None:
     from ..bench import link_speed
     from ..sim import PacketReceiver
 
@@ -135,31 +188,42 @@ def _compare_speed(link: "PacketLink", detectors: list[str], args: argparse.Name
     receivers = [PacketReceiver.parse(text) for text in detectors]
     for receiver in receivers:
         receiver.block(link)  # One that cannot run is refused before any work.
-    rng = np.random.default_rng(whole_number("--seed", args.seed, least=0))
     faded = args.snr is not None
     snr_db = args.snr if faded else link_speed.CLEAN_SNR_DB
-    apart = link.transmit(rng, _FADED_FRAMES if faded else _DELAY_FRAMES, snr_db, _SPEED_PADDING)
-    played = apart if faded else link.back_to_back(rng, link_speed.DISTINCT_FRAMES, snr_db)
+    airs = {"": link}
+    if args.interferer_db is not None:
+        airs = {", clean": replace(link, interferer_db=None), ", interferer": link}
+    packets = {air: _speed_packets(each, args, snr_db) for air, each in airs.items()}
+    cases = [(each.label + air, each, *packets[air]) for each in receivers for air in airs]
 
     # They take turns, so that a slow spell of the machine hits all of them.
-    speeds: list[list[Speed]] = [[] for _ in range(1 + len(receivers))]
+    speeds: list[list[Speed]] = [[] for _ in range(1 + len(cases))]
     for _ in range(runs):
         speeds[0].append(link_speed.in_tree_speed(samples / _PEER_SHARE))
-        for found, receiver in zip(speeds[1:], receivers, strict=True):
+        for found, (_, receiver, played, _) in zip(speeds[1:], cases, strict=True):
             block = receiver.block(link)
             found.append(link_speed.receiver_speed(block, played.iq, len(played.payloads), samples))
     best = [max(found, key=lambda speed: speed.rate) for found in speeds]
-    delays = [
-        link_speed.frame_delay(receiver.block(link), apart.received[:_DELAY_FRAMES])
-        for receiver in receivers
-    ]
+    delays = [link_speed.frame_delay(each.block(link), frames) for _, each, _, frames in cases]
 
     print(f"{link}; {'a new channel for each frame' if faded else 'one channel'}, {snr_db:g} dB\n")
-    print(f"{'receiver':<24}{'MS/s':>7}{'ratio':>7}{'MS/CPU-second':>15}{'delay, us':>11}  packets")
-    names = ["digital.ofdm_rx 1x1", *(receiver.label for receiver in receivers)]
-    for name, speed, delay in zip(names, best, [math.nan, *delays], strict=True):
+    _print_speeds(["digital.ofdm_rx 1x1", *(name for name, *_ in cases)], best, [math.nan, *delays])
+    if len(airs) > 1:
+        print()
+        for receiver, clean, hit in zip(receivers, best[1::2], best[2::2], strict=True):
+            print(
+                f"{receiver.label} under the interferer: {hit.rate / clean.rate:.2f} of its speed "
+                f"in clean air, with {100 * hit.received / hit.sent:.1f} % of the frames good"
+            )
+
+
+def _print_speeds(names: list[str], speeds: list["Speed"], delays: list[float]) -> None:
+    width = max(24, *map(len, names))
+    titles = f"{'MS/s':>7}{'ratio':>7}{'MS/CPU-second':>15}{'delay, us':>11}  packets"
+    print(f"{'receiver':<{width}}{titles}")
+    for name, speed, delay in zip(names, speeds, delays, strict=True):
         print(
-            f"{name:<24}{speed.rate / 1e6:7.1f}{speed.rate / best[0].rate:7.1f}"
+            f"{name:<{width}}{speed.rate / 1e6:7.1f}{speed.rate / speeds[0].rate:7.1f}"
             f"{speed.samples / speed.cpu_seconds / 1e6:15.1f}"
             f"{'-' if math.isnan(delay) else round(1e6 * delay):>11}  {speed.received}/{speed.sent}"
         )

@@ -3,7 +3,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +11,19 @@ import numpy as np
 
 from .. import ofdm
 from ..blocks.receivers import ofdm_rx
+from ..channels._impairments import Impairments
 from ..channels.air import Air, link_noise_rms
 from ..channels.fading import Complex
 from ..ofdm._reception import ArrayReceiver, Frame
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..ofdm.layout import load_layout
+from ..value_checks import whole_number
 from .link import Link, Measured, Samples, modulation_name
 
 FREQUENCY_OFFSET = 0.005  # cycles per sample: a third of a subcarrier
 CLOCK_OFFSET = 20  # ppm
+# Samples on each side of a frame, from which a receiver can learn an interferer.
+INTERFERER_PADDING = 2048
 
 _CRC_BYTES = 4
 
@@ -80,19 +84,29 @@ class PacketLink(ABC):
         self, rng: np.random.Generator, channels: int, snr_db: float, padding: int | None = None
     ) -> Packets:
         """``channels`` random packets, each through its own channel, with silence on each side."""
-        return self._through(rng, channels, channels, snr_db, padding or self.padding)
+        usual = self.padding if self.air.impairments.interferer_db is None else INTERFERER_PADDING
+        return self._through(rng, channels, channels, snr_db, padding or usual)
 
-    def back_to_back(self, rng: np.random.Generator, count: int, snr_db: float) -> Packets:
-        """``count`` random packets with no gaps, through one channel."""
-        return self._through(rng, count, 1, snr_db, PacketLink.padding)
+    def back_to_back(
+        self, rng: np.random.Generator, count: int, snr_db: float, gap: int = 0
+    ) -> Packets:
+        """``count`` random packets through one channel, with ``gap`` samples before each."""
+        return self._through(rng, count, 1, snr_db, PacketLink.padding, gap)
 
     def _through(
-        self, rng: np.random.Generator, count: int, channels: int, snr_db: float, padding: int
+        self,
+        rng: np.random.Generator,
+        count: int,
+        channels: int,
+        snr_db: float,
+        padding: int,
+        gap: int = 0,
     ) -> Packets:
         draws = [self.air.draw(rng) for _ in range(channels)]
         payloads = [self.payload(rng) for _ in range(count)]
         sent = self.send(payloads)
         noise_rms = link_noise_rms(self.signal_rms(sent), snr_db)
+        sent = np.concatenate(np.pad(np.split(sent, count, axis=1), ((0, 0), (0, 0), (gap, 0))), 1)
         pieces = np.pad(np.split(sent, channels, axis=1), ((0, 0), (0, 0), (padding, padding)))
         received = [
             draw.apply(piece, self.air.frequency_offset, noise_rms)
@@ -102,10 +116,11 @@ class PacketLink(ABC):
 
 
 @dataclass(frozen=True)
-class OfdmLink(PacketLink):
+class OfdmLink(PacketLink, Impairments):
     """`ofdm_tx`'s frames of ``size`` bytes through `air_channel`'s default paths.
 
-    There are as many streams as antennas. ``doppler`` is in cycles per sample.
+    There are as many streams as ``antennas``, and the receiver has ``spare_antennas`` more.
+    ``doppler`` is in cycles per sample. It takes `air_channel`'s impairments as keywords.
     """
 
     antennas: int
@@ -113,16 +128,28 @@ class OfdmLink(PacketLink):
     size: int = 500
     fec: str = "none"
     doppler: float = 0.0
+    spare_antennas: int = field(default=0, kw_only=True)
 
     def __str__(self) -> str:
         coding = "uncoded" if self.fec == "none" else f"rate {self.fec}"
         motion = f", Doppler {self.doppler:g}" if self.doppler else ""
-        shape = f"{self.antennas}x{self.antennas} {modulation_name(self.order)}"
-        return f"{shape}, {coding}, {self.size} bytes{motion}"
+        shape = f"{self._n_rx}x{self.antennas} {modulation_name(self.order)}"
+        return ", ".join([shape, coding, f"{self.size} bytes{motion}", *self._labels()])
+
+    @property
+    def _n_rx(self) -> int:
+        return self.antennas + whole_number("spare_antennas", self.spare_antennas, least=0)
 
     @cached_property
     def air(self) -> Air:
-        return Air(self.antennas, self.antennas, FREQUENCY_OFFSET, CLOCK_OFFSET, self.doppler)
+        return Air(
+            self._n_rx,
+            self.antennas,
+            FREQUENCY_OFFSET,
+            CLOCK_OFFSET,
+            self.doppler,
+            **self._keywords(),
+        )
 
     def send(self, payloads: list[bytes]) -> Complex:
         return ofdm.transmit(payloads, self.antennas, order=self.order, fec=self.fec)
@@ -131,16 +158,18 @@ class OfdmLink(PacketLink):
         return DEFAULT_AMPLITUDE * math.sqrt(self.antennas)
 
     def receiver(self, **options: Any) -> ArrayReceiver:
-        return ofdm.Receiver(self.antennas, self.antennas, **options)
+        return ofdm.Receiver(self._n_rx, self.antennas, **options)
 
     def block(self, **options: Any) -> Any:
-        return ofdm_rx(self.antennas, self.antennas, **options)
+        return ofdm_rx(self._n_rx, self.antennas, **options)
 
     def delivered(self, frame: Frame) -> list[bytes]:
         return [frame["payload"]] if frame["crc_ok"] else []
 
     def known_channels(self, packets: Packets) -> tuple[Link, Samples]:
         """As many bits over the same channels, with H, the noise and synchronisation given."""
+        if labels := self._labels():
+            raise ValueError(f"ideal=true needs a channel with no impairments, not {labels[0]}")
         layout, n = load_layout(), self.antennas
         # An impulse from each stream in turn reveals the channel.
         probe = np.kron(np.eye(n), np.eye(1, layout.fft_size)).astype(np.complex64)
@@ -148,7 +177,7 @@ class OfdmLink(PacketLink):
         taps = np.array(
             [draw.apply(probe, 0, 0)[:, : n * layout.fft_size] for draw in packets.draws]
         )
-        responses = np.fft.fft(taps.reshape(len(taps), n, n, -1))[..., layout.data_bins]
+        responses = np.fft.fft(taps.reshape(len(taps), self._n_rx, n, -1))[..., layout.data_bins]
         matrices = responses.transpose(0, 3, 1, 2).astype(np.complex64, order="C")
 
         channel = Measured(

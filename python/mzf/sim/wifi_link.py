@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """802.11 frames through indoor multipath."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import wifi
 from ..blocks.receivers import wifi_rx
+from ..channels._impairments import Impairments
 from ..channels.air import Air
 from ..channels.fading import Complex
 from ..ofdm._reception import ArrayReceiver, Frame
@@ -25,11 +26,12 @@ _USUAL_ANTENNAS = 2
 
 
 @dataclass(frozen=True)
-class WifiLink(PacketLink):
+class WifiLink(PacketLink, Impairments):
     """One MPDU of ``size`` bytes a frame, FCS included, sent with `mzf.wifi.transmit`'s settings.
 
-    ``antennas`` receive it: by default as many as send it, and at least two. ``doppler`` is in
-    cycles per sample. VHT has two ``streams`` by default.
+    ``antennas`` receive it: by default as many as send it, and at least two.
+    ``spare_antennas`` are added to those. ``doppler`` is in cycles per sample. VHT has two
+    ``streams`` by default. It takes `air_channel`'s impairments as keywords.
     """
 
     antennas: int | None = None
@@ -41,6 +43,7 @@ class WifiLink(PacketLink):
     stbc: int = 0
     short_gi: bool = False
     doppler: float = 0.0
+    spare_antennas: int = field(default=0, kw_only=True)
 
     padding = 400
 
@@ -49,13 +52,18 @@ class WifiLink(PacketLink):
         standard = "legacy" if self.standard == "legacy" else self.standard.upper()
         parts = [f"{self.air.n_rx}x{self.air.n_tx} {standard} MCS {self.mcs}"]
         parts += [name for name, on in flags.items() if on] + [f"{self.size} bytes"]
-        return ", ".join(parts + [f"Doppler {self.doppler:g}"] * bool(self.doppler))
+        return ", ".join(
+            parts + [f"Doppler {self.doppler:g}"] * bool(self.doppler) + self._labels()
+        )
 
     @cached_property
     def air(self) -> Air:
         n_tx = len(self.send([self.payload(np.random.default_rng(0))]))
         n_rx = max(n_tx, _USUAL_ANTENNAS) if self.antennas is None else self.antennas
-        return Air(n_rx, n_tx, _FREQUENCY_OFFSET, 0, self.doppler, _DELAYS, _POWERS_DB)
+        n_rx += whole_number("spare_antennas", self.spare_antennas, least=0)
+        return Air(
+            n_rx, n_tx, _FREQUENCY_OFFSET, 0, self.doppler, _DELAYS, _POWERS_DB, **self._keywords()
+        )
 
     def payload(self, rng: np.random.Generator) -> bytes:
         size = whole_number("an MPDU's bytes", self.size, least=_SHORTEST_MPDU, most=2**16)
