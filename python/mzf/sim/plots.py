@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Curves against SNR. Figures are made without pyplot, so no display is needed."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ _AXIS_NAMES = {
     "fer": "frame error rate",
     "per": "packet error rate",
 }
+_PANEL_INCHES = 5.0
 _MARKERS = "osD^v<>PX*"
 _LINES = ("-", "--", ":", "-.")
 # A detector keeps its colour from plot to plot.
@@ -31,10 +33,12 @@ _COLOURS = {
 }
 
 
-def new_figure(title: str, panels: int = 1, width: float = 5.0) -> tuple[Figure, Sequence[Any]]:
+def new_figure(
+    title: str, panels: int = 1, width: float = _PANEL_INCHES
+) -> tuple[Figure, Sequence[Any]]:
     """A titled row of gridded panels."""
     figure = Figure(figsize=(width * panels + 0.6, 4.2), dpi=100, layout="constrained")
-    figure.suptitle(title, fontsize=11, wrap=True)
+    figure.suptitle(_wrapped(title, width * panels), fontsize=11)
     row = figure.subplots(1, panels, squeeze=False)[0]
     for axes in row:
         axes.grid(alpha=0.3)
@@ -86,9 +90,14 @@ def sweeps_figure(sweeps: Sequence[Curves], layers: bool) -> Figure:
     figure, row = new_figure("", len(sweeps))
     for axes, results in zip(row, sweeps, strict=True):
         draw_error_rates(axes, results, _headline(results))
-        axes.set_title(str(results.link), fontsize=11)
+        axes.set_title(_wrapped(str(results.link), _PANEL_INCHES), fontsize=11)
     row[0].legend(fontsize=9, loc="lower left")
     return figure
+
+
+def _wrapped(title: str, inches: float) -> str:
+    """Matplotlib's own wrapping gets no room from the layout, and ignores a panel's edges."""
+    return textwrap.fill(title, round(11 * inches))
 
 
 def _headline(results: Curves) -> str:
