@@ -121,11 +121,26 @@ outputs:
     dtype: ${ 'float' if any(f.split('[')[0] == 'sync_losses' for f in figures) else 'message' }
     multiplicity: ${ max(1, sum(f.split('[')[0] == 'sync_losses' for f in figures)) }
     hide: ${ not any(f.split('[')[0] == 'sync_losses' for f in figures) }
+-   label: interference_db
+    domain: stream
+    dtype: ${ 'float' if any(f.split('[')[0] == 'interference_db' for f in figures) else 'message' }
+    multiplicity: ${ max(1, sum(f.split('[')[0] == 'interference_db' for f in figures)) }
+    hide: ${ not any(f.split('[')[0] == 'interference_db' for f in figures) }
+-   label: image_db
+    domain: stream
+    dtype: ${ 'float' if any(f.split('[')[0] == 'image_db' for f in figures) else 'message' }
+    multiplicity: ${ max(1, sum(f.split('[')[0] == 'image_db' for f in figures)) }
+    hide: ${ not any(f.split('[')[0] == 'image_db' for f in figures) }
+-   label: clipped
+    domain: stream
+    dtype: ${ 'float' if any(f.split('[')[0] == 'clipped' for f in figures) else 'message' }
+    multiplicity: ${ max(1, sum(f.split('[')[0] == 'clipped' for f in figures)) }
+    hide: ${ not any(f.split('[')[0] == 'clipped' for f in figures) }
 -   label: other
     domain: stream
-    dtype: ${ 'float' if any(f.split('[')[0] not in 'snr_db measured_snr_db post_snr gain_db evm tx_evm noise_var antenna_snr_db antenna_level_db spur_db frequency_offset clock_offset condition_number passes packet_error_rate mcs searched_share cut_off_share unreliable mismatched sync_losses'.split() for f in figures) else 'message' }
-    multiplicity: ${ max(1, sum(f.split('[')[0] not in 'snr_db measured_snr_db post_snr gain_db evm tx_evm noise_var antenna_snr_db antenna_level_db spur_db frequency_offset clock_offset condition_number passes packet_error_rate mcs searched_share cut_off_share unreliable mismatched sync_losses'.split() for f in figures)) }
-    hide: ${ not any(f.split('[')[0] not in 'snr_db measured_snr_db post_snr gain_db evm tx_evm noise_var antenna_snr_db antenna_level_db spur_db frequency_offset clock_offset condition_number passes packet_error_rate mcs searched_share cut_off_share unreliable mismatched sync_losses'.split() for f in figures) }
+    dtype: ${ 'float' if any(f.split('[')[0] not in 'snr_db measured_snr_db post_snr gain_db evm tx_evm noise_var antenna_snr_db antenna_level_db spur_db frequency_offset clock_offset condition_number passes packet_error_rate mcs searched_share cut_off_share unreliable mismatched sync_losses interference_db image_db clipped'.split() for f in figures) else 'message' }
+    multiplicity: ${ max(1, sum(f.split('[')[0] not in 'snr_db measured_snr_db post_snr gain_db evm tx_evm noise_var antenna_snr_db antenna_level_db spur_db frequency_offset clock_offset condition_number passes packet_error_rate mcs searched_share cut_off_share unreliable mismatched sync_losses interference_db image_db clipped'.split() for f in figures)) }
+    hide: ${ not any(f.split('[')[0] not in 'snr_db measured_snr_db post_snr gain_db evm tx_evm noise_var antenna_snr_db antenna_level_db spur_db frequency_offset clock_offset condition_number passes packet_error_rate mcs searched_share cut_off_share unreliable mismatched sync_losses interference_db image_db clipped'.split() for f in figures) }
 
 asserts:
 - ${ isinstance(figures, (list, tuple)) and len(figures) > 0 or not "Figures must be a list of names in quotes" }
@@ -141,6 +156,6 @@ documentation: |-
 
     From a detector: post_snr (linear) and gain_db (dB over ZF) per stream, measured_snr_db, and counts such as mismatched.
     From the channel estimator: snr_db, noise_var per antenna, frequency_offset (cycles per symbol), clock_offset (ppm) and sync_losses.
-    From a packet receiver: snr_db, evm and tx_evm (fractions), frequency_offset (subcarriers), clock_offset (ppm), antenna_snr_db, antenna_level_db, spur_db, condition_number, gain_db, passes and packet_error_rate.
+    From a packet receiver: snr_db, evm and tx_evm (fractions), frequency_offset (subcarriers), clock_offset (ppm), antenna_snr_db, antenna_level_db, spur_db, interference_db (over the signal, or -100), image_db per antenna, clipped (a share of samples), condition_number, gain_db, passes and packet_error_rate.
 
 file_format: 1

@@ -39,6 +39,9 @@ _NAMED_PORTS = (
     "unreliable",
     "mismatched",
     "sync_losses",
+    "interference_db",
+    "image_db",
+    "clipped",
 )
 
 
