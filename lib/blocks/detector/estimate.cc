@@ -24,7 +24,8 @@ pmt::pmt_t noise_fields(const Fields& fields)
         const auto numbers = complex_numbers("noise_cov", covariance);
         covariance = pmt::init_c64vector(numbers.size(), numbers);
     }
-    return make_fields({{"noise_var", reals("noise_var")},
+    // channel_estimator gives both, and the covariance says more.
+    return make_fields({{"noise_var", covariance ? nullptr : reals("noise_var")},
                         {"noise_cov", covariance},
                         {"tx_evm", reals("tx_evm")}});
 }
