@@ -69,7 +69,7 @@ templates:
         )
 
 documentation: |-
-    Removes the MIMO Pilot Inserter's pilots, and tags each Interval symbols with the least-squares channel. Connect it to a MIMO Detector's y inputs, and leave H open. With more pilots than streams, the tag also holds each antenna's noise variance. Both ends need the same settings.
+    Removes the MIMO Pilot Inserter's pilots, and tags each Interval symbols with the least-squares channel. Connect it to a MIMO Detector's y inputs, and leave H open. With more pilots than streams, the tag also holds each antenna's noise variance and, beside an interferer, the noise covariance with which the detector nulls it. Both ends need the same settings.
 
     Synchronize: Yes finds the pilots and a frequency offset of up to 10 % of the symbol rate. With 2 or more Samples per symbol it also finds the symbol timing. It gives whole intervals only, and recovers from lost samples.
 

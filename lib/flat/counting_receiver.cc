@@ -51,6 +51,7 @@ void CountingReceiver::skip(std::uint64_t known)
     }
     in_doubt_ = true;
     explained_.clear();
+    whitened_.clear();
 }
 
 IntervalEstimate CountingReceiver::estimate()
@@ -59,14 +60,16 @@ IntervalEstimate CountingReceiver::estimate()
     noise_.add(fit);
     IntervalEstimate estimate;
     estimate.channel = std::move(fit.channel);
-    estimate.noise_var =
-        noise_.scaled_by(1 + static_cast<double>(training_.streams()) / training_.length());
-    estimate.pilots_fit = pilots_fit(fit.explained);
+    noise_.describe(estimate, 1 + static_cast<double>(training_.streams()) / training_.length());
+    const auto& colour = noise_.colour();
+    estimate.pilots_fit = pilots_fit(
+        fit.explained,
+        colour ? training_.fit(filtered(colour->whitener(), received_)).explained : fit.explained);
     estimate.snr_db = training_.snr_db(explained_.value());
     return estimate;
 }
 
-bool CountingReceiver::pilots_fit(double explained)
+bool CountingReceiver::pilots_fit(double explained, double whitened)
 {
     // An F statistic: explained over residual energy, each per degree of freedom. Chance gives 1.
     constexpr double kLeastRatio = 2.5;
@@ -78,8 +81,9 @@ bool CountingReceiver::pilots_fit(double explained)
         return !in_doubt_;
     }
     explained_.add(explained);
-    const double share = explained_.value();
-    in_doubt_ = in_doubt_ && training_.snr_db(share) < kProofDb;
+    whitened_.add(whitened);
+    in_doubt_ = in_doubt_ && training_.snr_db(explained_.value()) < kProofDb;
+    const double share = std::max(explained_.value(), whitened_.value());
     return !in_doubt_ && share * spare > kLeastRatio * (1 - share) * training_.streams();
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "flat/noise_average.h"
 #include "flat/stage.h"
 #include "flat/training.h"
 #include "support/running_mean.h"
@@ -21,7 +22,7 @@ public:
 
 private:
     IntervalEstimate estimate();
-    bool pilots_fit(double explained);
+    bool pilots_fit(double explained, double whitened);
 
     int antennas_;
     Training training_;
@@ -31,6 +32,7 @@ private:
     std::uint64_t position_ = 0;
     std::uint64_t pilots_at_; ///< of the interval in hand, or of the next
     RunningMean explained_{16};
+    RunningMean whitened_{16}; ///< the same share, with interferers nulled
     bool in_doubt_ = false;
 };
 

@@ -79,25 +79,43 @@ Samples PilotFinder::symbols(double time, double step, int count, double frequen
     return symbols;
 }
 
-TrainingMatch PilotFinder::at(double time, double frequency) const
+TrainingMatch PilotFinder::at(double time, double frequency, double clean) const
 {
-    return {time, frequency,
-            training_.fit(symbols(time, sps_, training_.length(), frequency, time))};
+    // An interferer 20 dB down moves neither timing nor frequency enough to matter.
+    constexpr double kClean = 0.99;
+
+    TrainingMatch match{time, frequency,
+                        training_.fit(symbols(time, sps_, training_.length(), frequency, time))};
+    if (match.explained < std::min(std::max(clean, least_explained_), kClean)) {
+        const Scatter scatter(match.fit.rest, static_cast<int>(rows_.size()),
+                              training_.length() - training_.streams(), match.fit.power);
+        if (const auto colour = scatter.colour()) {
+            match.whitener = colour->whitener();
+            match.explained = training_.fit(whitened(match, time)).explained;
+        }
+    }
+    return match;
+}
+
+/// The training's symbols as `match` sees them, if it began at `time`.
+Samples PilotFinder::whitened(const TrainingMatch& match, double time) const
+{
+    Samples received = symbols(time, sps_, training_.length(), match.frequency, time);
+    return match.whitener.size() > 0 ? filtered(match.whitener, received) : std::move(received);
 }
 
 /// Timing by parabolic interpolation. The pulses have no ISI at the peak, so data adds no bias.
-TrainingMatch PilotFinder::refined(TrainingMatch match) const
+TrainingMatch PilotFinder::refined(TrainingMatch match, double clean) const
 {
     for (const double spread : {0.25 * sps_, 0.06 * sps_}) {
-        auto& [time, frequency, fit] = match;
+        double time = match.time;
         if (sps_ > 1) {
-            const double early = at(time - spread, frequency).fit.explained;
-            const double late = at(time + spread, frequency).fit.explained;
-            const double curvature = std::max(2 * fit.explained - early - late, 1e-12);
+            const double early = training_.fit(whitened(match, time - spread)).explained;
+            const double late = training_.fit(whitened(match, time + spread)).explained;
+            const double curvature = std::max(2 * match.explained - early - late, 1e-12);
             time += spread * std::clamp((late - early) / (2 * curvature), -1.5, 1.5);
         }
-        const Samples received = symbols(time, sps_, training_.length(), frequency, time);
-        match = at(time, frequency + training_.rotation(received) / sps_);
+        match = at(time, match.frequency + training_.rotation(whitened(match, time)) / sps_, clean);
     }
     return match;
 }
@@ -147,12 +165,12 @@ TrainingMatch PilotFinder::best_frequency(const Samples& grid, int index, double
                : best_of(cycle - reach, cycle + reach, 1, length).first;
 }
 
-std::optional<TrainingMatch> PilotFinder::search(double& from) const
+/// `grid` is a stretch that begins at sample `from`.
+std::optional<TrainingMatch> PilotFinder::first_in(const Samples& grid, double from) const
 {
     const int span = training_.length() * per_symbol_;
     const int starts = kTrainingsPerStretch * span;
     const double step = static_cast<double>(sps_) / per_symbol_;
-    const Samples grid = symbols(from, step, starts + span, 0, 0);
     const Repetition repetition(grid, starts + span, span / 2, per_symbol_);
 
     // What passes first may be the flank of a better one, up to half a training later.
@@ -169,26 +187,50 @@ std::optional<TrainingMatch> PilotFinder::search(double& from) const
             best = std::move(here);
         }
     }
-    if (best) {
-        return refined(at(best->time, best->frequency));
-    }
-    from += stop * step;
-    return std::nullopt;
+    return best ? std::optional(refined(at(best->time, best->frequency))) : std::nullopt;
 }
 
-std::optional<TrainingMatch> PilotFinder::near(double time, double slack, double frequency) const
+std::optional<TrainingMatch> PilotFinder::search(double& from) const
+{
+    const auto antennas = static_cast<int>(rows_.size());
+    const int span = training_.length() * per_symbol_;
+    const int length = (kTrainingsPerStretch + 1) * training_.length();
+    const int size = length * per_symbol_;
+    const double step = static_cast<double>(sps_) / per_symbol_;
+    Samples grid = symbols(from, step, size, 0, 0);
+    auto found = first_in(grid, from);
+
+    // Interferers that hide the pilots are the strongest directions: each spare antenna drops one.
+    const int spare = antennas - training_.streams();
+    if (!found && spare > 0) {
+        const double power = energy(grid.data(), antennas * size) / static_cast<float>(grid.size());
+        if (const auto colour = Scatter(grid, antennas, length, power).colour()) {
+            grid = filtered(colour->basis, grid);
+            for (int row = 0; !found && row < std::min(spare, colour->rank); ++row) {
+                std::fill_n(&grid[row * size], size, Sample());
+                found = first_in(grid, from);
+            }
+        }
+    }
+    const int searched = size - span - span / 2;
+    from += found ? 0 : searched * step;
+    return found;
+}
+
+std::optional<TrainingMatch> PilotFinder::near(double time, double slack, double frequency,
+                                               double clean) const
 {
     const double step = static_cast<double>(sps_) / per_symbol_;
     const auto steps = static_cast<int>(slack / step);
-    TrainingMatch best = at(time - steps * step, frequency);
+    TrainingMatch best = at(time - steps * step, frequency, clean);
     for (int index = 1 - steps; index <= steps; ++index) {
-        TrainingMatch here = at(time + index * step, frequency);
-        if (here.fit.explained > best.fit.explained) {
+        TrainingMatch here = at(time + index * step, frequency, clean);
+        if (here.explained > best.explained) {
             best = std::move(here);
         }
     }
-    best = refined(std::move(best));
-    return best.fit.explained > least_explained_ ? std::optional(best) : std::nullopt;
+    best = refined(std::move(best), clean);
+    return best.explained > least_explained_ ? std::optional(best) : std::nullopt;
 }
 
 } // namespace gr::mzf::flat

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "flat/pulse.h"
+#include "flat/scatter.h"
 
 #include <optional>
 
@@ -13,6 +14,9 @@ struct TrainingMatch {
     double time;      ///< of its first symbol
     double frequency; ///< radians per sample
     PilotFit fit;     ///< with the phase that the channel has at `time`
+    /// As `fit.explained`, but behind `whitener`, which nulls what interferes with this training.
+    double explained = fit.explained;
+    Eigen::MatrixXcd whitener{}; ///< empty if nothing does
 };
 
 /// Holds the recent samples of each antenna, and finds trainings and symbols in them.
@@ -44,13 +48,17 @@ public:
     int search_span() const;
     /// Looks through one stretch at every frequency, and moves `from` on if nothing is there.
     std::optional<TrainingMatch> search(double& from) const;
-    /// The training that is within `slack` samples of `time`, or a symbol more.
-    std::optional<TrainingMatch> near(double time, double slack, double frequency) const;
+    /// The training that is within `slack` samples of `time`, or a symbol more. Pilots that explain
+    /// the share `clean` are spared the look for interferers.
+    std::optional<TrainingMatch> near(double time, double slack, double frequency,
+                                      double clean) const;
 
 private:
-    TrainingMatch at(double time, double frequency) const;
-    TrainingMatch refined(TrainingMatch match) const;
+    TrainingMatch at(double time, double frequency, double clean = 1) const;
+    Samples whitened(const TrainingMatch& match, double time) const;
+    TrainingMatch refined(TrainingMatch match, double clean = 1) const;
     TrainingMatch best_frequency(const Samples& grid, int index, double turn) const;
+    std::optional<TrainingMatch> first_in(const Samples& grid, double from) const;
 
     int sps_;
     int per_symbol_; ///< times that the search tries

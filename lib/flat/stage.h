@@ -14,10 +14,12 @@ namespace gr::mzf::flat
 struct IntervalEstimate {
     Samples channel;              ///< (antenna, stream)
     std::vector<float> noise_var; ///< per antenna, with what the channel's error adds; or empty
-    double snr_db = 0;            ///< of the symbols: all streams over the noise
-    double frequency_offset = 0;  ///< cycles per symbol
-    double clock_offset = 0;      ///< ppm by which the transmitter's clock is the faster
-    std::uint64_t skipped = 0;    ///< samples passed over in search of this interval
+    /// (antenna, antenna), likewise; empty unless the antennas share some of their noise.
+    std::vector<std::complex<double>> noise_cov;
+    double snr_db = 0;           ///< of the symbols: all streams over the noise
+    double frequency_offset = 0; ///< cycles per symbol
+    double clock_offset = 0;     ///< ppm by which the transmitter's clock is the faster
+    std::uint64_t skipped = 0;   ///< samples passed over in search of this interval
     bool pilots_fit = true;
 };
 

@@ -93,7 +93,10 @@ void SyncReceiver::advance(Pieces& pieces)
         opening_ = finder_.search(search_from_);
         return;
     }
-    auto closing = finder_.near(opening_->time + period(), slack(), opening_->frequency);
+    // In white noise, only a training that leaves twice as much unexplained is suspect.
+    const bool is_white = !noise_.colour() && opening_->whitener.size() == 0;
+    const double clean = is_white ? 1 - 2 * (1 - opening_->explained) : 1;
+    auto closing = finder_.near(opening_->time + period(), slack(), opening_->frequency, clean);
     if (!closing || !follows(*closing)) {
         search_from(opening_->time + length_ * format_.sps);
         return;
@@ -105,7 +108,7 @@ void SyncReceiver::advance(Pieces& pieces)
         }
         note(*opening_);
     }
-    note(*closing);
+    note(*closing, &opening_->fit);
     pieces.push_back(interval_until(&*closing));
     period_.add(closing->time - opening_->time);
     opening_ = std::move(closing);
@@ -115,11 +118,11 @@ void SyncReceiver::advance(Pieces& pieces)
 /// The true training then lies between the two, and leaves far less unexplained.
 std::optional<TrainingMatch> SyncReceiver::better_between(const TrainingMatch& closing) const
 {
-    const double unexplained = 1 - std::max(opening_->fit.explained, closing.fit.explained);
+    const double unexplained = 1 - std::max(opening_->explained, closing.explained);
     const double end = closing.time - format_.sps;
     for (double from = opening_->time + format_.sps; from < end;) {
         if (auto other = finder_.search(from)) {
-            if (other->time < end && 1 - other->fit.explained < unexplained / 2) {
+            if (other->time < end && 1 - other->explained < unexplained / 2) {
                 return other;
             }
             from = other->time + format_.sps;
@@ -131,7 +134,7 @@ std::optional<TrainingMatch> SyncReceiver::better_between(const TrainingMatch& c
 /// The SNR of all pilots on all antennas together.
 double SyncReceiver::pilot_snr(const TrainingMatch& match) const
 {
-    const double explained = match.fit.explained;
+    const double explained = match.explained;
     return static_cast<double>(length_ * match.fit.residuals.size()) * explained /
            std::max(1 - explained, 1e-6);
 }
@@ -140,15 +143,15 @@ double SyncReceiver::pilot_snr(const TrainingMatch& match) const
 bool SyncReceiver::follows(const TrainingMatch& closing) const
 {
     const double symbols_off = 0.1 + 3 / std::sqrt(pilot_snr(closing));
-    const auto [worse, better] = std::minmax(opening_->fit.explained, closing.fit.explained);
+    const auto [worse, better] = std::minmax(opening_->explained, closing.explained);
     return std::abs(closing.time - opening_->time - period()) <
                symbols_off * format_.sps + slack() &&
            1 - worse < 0.05 + 4 * (1 - better);
 }
 
-void SyncReceiver::note(const TrainingMatch& match)
+void SyncReceiver::note(const TrainingMatch& match, const PilotFit* opening)
 {
-    noise_.add(match.fit);
+    noise_.add(match.fit, opening);
     const double error = std::sqrt(8 / pilot_snr(match)) / (length_ * format_.sps);
     if (std::abs(match.frequency - coarse_.value()) > 5 * error) {
         coarse_.clear(); // The radio was retuned.
@@ -171,26 +174,40 @@ IntervalEstimate SyncReceiver::estimate_between(const TrainingMatch* closing)
     Samples& channel = estimate.channel = at_middle(*opening_);
     const auto size = static_cast<int>(channel.size());
     const double share = static_cast<double>(format_.n_tx) / length_;
-    estimate.noise_var = noise_.scaled_by(1 + share);
     estimate.snr_db = finder_.training().snr_db(opening_->fit.explained);
 
     const Samples next = closing != nullptr ? at_middle(*closing) : Samples(size);
-    const std::complex<double> turn = correlate(channel.data(), next.data(), size);
+    // What an interferer leaves in the two channels must not pass for a turn.
+    const auto& colour = noise_.colour();
+    const Samples before = colour ? filtered(colour->whitener(), channel) : channel;
+    const Samples after = colour ? filtered(colour->whitener(), next) : next;
+    const std::complex<double> turn = correlate(before.data(), after.data(), size);
     if (std::norm(turn) >
-        kLeastLikeness * energy(channel.data(), size) * energy(next.data(), size)) {
+        kLeastLikeness * energy(before.data(), size) * energy(after.data(), size)) {
         const double apart = closing->time - opening_->time;
         frequency_ = coarse_.value() +
                      std::remainder(std::arg(turn) - coarse_.value() * apart, kTwoPi) / apart;
         // The mean has half the noise, and a mean square error of |change|² / 12 on a linear drift.
-        estimate.noise_var = noise_.scaled_by(1 + share / 2);
+        noise_.describe(estimate, 1 + share / 2);
         const Sample back = phasor(-std::arg(turn));
+        Samples change(size);
         for (int i = 0; i < size; ++i) {
-            const Sample change = times(next[i], back) - channel[i];
-            channel[i] += change / 2.0F;
-            estimate.noise_var[i / format_.n_tx] += energy(change) / 12;
+            change[i] = times(next[i], back) - channel[i];
+            channel[i] += change[i] / 2.0F;
+            estimate.noise_var[i / format_.n_tx] += energy(change[i]) / 12;
         }
-    } else if (closing != nullptr) {
-        frequency_ = coarse_.value();
+        const int antennas = size / format_.n_tx;
+        for (int i = 0; colour && i < antennas * antennas; ++i) {
+            // In double, or rounding could leave the sum indefinite.
+            for (int stream = 0; stream < format_.n_tx; ++stream) {
+                const std::complex<double> row = change[i / antennas * format_.n_tx + stream];
+                const std::complex<double> column = change[i % antennas * format_.n_tx + stream];
+                estimate.noise_cov[i] += row * std::conj(column) / 12.0;
+            }
+        }
+    } else {
+        noise_.describe(estimate, 1 + share);
+        frequency_ = closing != nullptr ? coarse_.value() : frequency_;
     }
     scale(channel.data(), phasor(-frequency_ * middle), channel.data(), size);
     estimate.frequency_offset = frequency_ * format_.sps / kTwoPi;

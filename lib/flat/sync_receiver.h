@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "flat/noise_average.h"
 #include "flat/pilot_finder.h"
 #include "flat/stage.h"
 #include "support/running_mean.h"
@@ -35,7 +36,7 @@ private:
     double pilot_snr(const TrainingMatch& match) const;
     bool follows(const TrainingMatch& closing) const;
     std::optional<TrainingMatch> better_between(const TrainingMatch& closing) const;
-    void note(const TrainingMatch& match);
+    void note(const TrainingMatch& match, const PilotFit* opening = nullptr);
     Piece interval_until(const TrainingMatch* closing);
     IntervalEstimate estimate_between(const TrainingMatch* closing);
 

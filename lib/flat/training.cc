@@ -82,6 +82,8 @@ PilotFit Training::fit(Samples received, int count) const
 {
     const int length = count > 0 ? count : length_;
     PilotFit fit;
+    fit.residuals.reserve(received.size() / length);
+    fit.channel.reserve(received.size() / length * streams_);
     double total = 0;
     double left = 0;
     for (Sample* rest = received.data(); rest != received.data() + received.size();
@@ -95,6 +97,8 @@ PilotFit Training::fit(Samples received, int count) const
         left += fit.residuals.back();
     }
     fit.explained = total > 0 && std::isfinite(total) ? 1 - left / total : 0;
+    fit.power = total / static_cast<double>(received.size());
+    fit.rest = std::move(received);
     return fit;
 }
 
@@ -115,29 +119,6 @@ double Training::snr_db(double explained) const
 {
     const double noise = (1 - explained) * length_ / std::max(1, length_ - streams_);
     return 10 * std::log10(std::max(1 - noise, 1e-3) / std::max(noise, 1e-15));
-}
-
-NoiseAverage::NoiseAverage(int antennas, const Training& training)
-    : spare_(training.length() - training.streams())
-{
-    if (spare_ > 0) {
-        noise_.assign(antennas, RunningMean(1 + 256 / spare_));
-    }
-}
-
-void NoiseAverage::add(const PilotFit& fit)
-{
-    for (std::size_t antenna = 0; antenna < noise_.size(); ++antenna) {
-        noise_[antenna].add(static_cast<double>(fit.residuals[antenna]) / spare_);
-    }
-}
-
-std::vector<float> NoiseAverage::scaled_by(double factor) const
-{
-    std::vector<float> scaled(noise_.size());
-    std::transform(noise_.begin(), noise_.end(), scaled.begin(),
-                   [&](const RunningMean& noise) { return noise.value() * factor; });
-    return scaled;
 }
 
 } // namespace gr::mzf::flat

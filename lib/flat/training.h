@@ -2,7 +2,6 @@
 // The known symbols of a flat link, and what a receiver learns from them.
 #pragma once
 
-#include "support/running_mean.h"
 #include "support/samples.h"
 
 namespace gr::mzf::flat
@@ -24,7 +23,9 @@ struct Format {
 /// The least-squares channel, and what it leaves unexplained.
 struct PilotFit {
     Samples channel;              ///< (antenna, stream)
-    std::vector<float> residuals; ///< energy per antenna
+    Samples rest;                 ///< (antenna, pilot)
+    std::vector<float> residuals; ///< its energy per antenna
+    double power = 0;             ///< of a received sample
     /// Of the received energy: SNR / (1 + SNR) when in step, and about streams / length by chance.
     /// 0 for silence, NaN or infinity.
     double explained = 0;
@@ -51,21 +52,6 @@ private:
     int streams_;
     int length_;
     Samples pilots_; ///< (stream, pilot)
-};
-
-/// Noise per antenna. One interval has too few spare pilots, so about 256 of them are averaged.
-class NoiseAverage
-{
-public:
-    NoiseAverage(int antennas, const Training& training);
-
-    void add(const PilotFit& fit);
-    /// Empty without spare pilots.
-    std::vector<float> scaled_by(double factor) const;
-
-private:
-    int spare_;
-    std::vector<RunningMean> noise_;
 };
 
 } // namespace gr::mzf::flat

@@ -30,7 +30,8 @@ public:
 
 /// Removes those pilots from each antenna, and tags the first symbol after them with the
 /// least-squares `H` for `detector`. With more pilots than streams the tag also holds `noise_var`
-/// per antenna, including what the error of `H` adds. The first `delay` samples are skipped.
+/// per antenna, including what the error of `H` adds, and `noise_cov` while the antennas share an
+/// interferer. The first `delay` samples are skipped.
 class MZF_API channel_estimator : virtual public gr::block
 {
 public:

@@ -74,11 +74,14 @@ private:
         const auto& noise = estimate.noise_var;
         const pmt::pmt_t noise_var =
             noise.empty() ? nullptr : pmt::init_f32vector(noise.size(), noise);
+        const auto& cov = estimate.noise_cov;
         add_item_tag(
             0, offset, key_,
-            make_fields({{"H", pmt::init_c32vector(estimate.channel.size(), estimate.channel)},
-                         {"noise_var", noise_var},
-                         {"unreliable", estimate.pilots_fit ? nullptr : pmt::mp("no_pilots")}}));
+            make_fields(
+                {{"H", pmt::init_c32vector(estimate.channel.size(), estimate.channel)},
+                 {"noise_var", noise_var},
+                 {"noise_cov", cov.empty() ? nullptr : pmt::init_c64vector(cov.size(), cov)},
+                 {"unreliable", estimate.pilots_fit ? nullptr : pmt::mp("no_pilots")}}));
         if (estimate.skipped > 0 && has_given_) {
             add_item_tag(0, offset, pmt::mp("resync"), pmt::from_uint64(estimate.skipped));
         }

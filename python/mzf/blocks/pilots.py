@@ -51,6 +51,7 @@ class channel_estimator(mzf_python.channel_estimator):
     """Removes `pilot_inserter`'s pilots and tags the symbols for ``mimo_detector(csi="tag")``.
 
     The tag holds the least-squares ``H`` and, given more pilots than streams, ``noise_var``.
+    While the antennas share an interferer it also holds ``noise_cov``, so the detector nulls it.
     ``report`` carries each interval's SNR and offsets, and the counts.
 
     Args:
