@@ -105,8 +105,8 @@ void FrameDecoder::refit(Observation& observation)
     tracker_->refit(mean_symbols(llrs_, observation.order));
 }
 
-/// Whether the frame has a new observation. After the first that it does not get, it gets none.
-bool FrameDecoder::repair(Frame& frame)
+/// Whether the frame has a new observation. Once a full search finds nothing, there is no other.
+bool FrameDecoder::repair(Frame& frame, FrameRepair::Faults faults)
 {
     if (!may_repair_) {
         return false;
@@ -114,12 +114,21 @@ bool FrameDecoder::repair(Frame& frame)
     if (!repair_) {
         repair_.emplace(frame, reader_, ifft_);
     }
-    may_repair_ = repair_->improve(llrs_);
-    if (may_repair_) {
-        tracker_.reset();
-        is_repaired_ = true;
+    const bool was_tracked = DecisionTracker::is_needed(frame.observation);
+    if (!repair_->improve(llrs_, faults)) {
+        may_repair_ = faults == FrameRepair::Faults::steps;
+        return false;
     }
-    return may_repair_;
+    if (options_.keep_decisions && !is_repaired_ && was_tracked) {
+        frame.labels =
+            labels_of(llrs_); // the repair undoes the tracking, so these stand unless it succeeds
+    }
+    tracker_.reset();
+    if (is_repaired_ && !repair_->nulls()) {
+        refit(frame.observation);
+    }
+    is_repaired_ = true;
+    return true;
 }
 
 /// Each pass first repairs the samples or fits the channel again, from the last one's output. The
@@ -133,7 +142,8 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
     const bool coded = rate < 1;
     // The repair takes the channel to be still, so one that moves must get stuck first.
     const bool is_still = !DecisionTracker::is_needed(observation);
-    bool is_stuck = is_hopeless(observation, rate);
+    bool is_too_poor = is_hopeless(observation, rate);
+    bool is_stuck = is_too_poor;
     for (float before = 0; frame.passes < options_.max_passes; has_feedback = true) {
         if (has_feedback) {
             // Without a code, nothing says whether a refit has helped, so there is only one.
@@ -144,9 +154,13 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
         for (int i = 0, count = coded && has_feedback ? llrs_.size() : 0; i < count; ++i) {
             llrs_.at()[i] += extrinsic_.at()[i] *= kDamping;
         }
-        if ((is_stuck || is_repaired_ || (is_still && frame.passes > 1)) && repair(frame)) {
+        using Faults = FrameRepair::Faults;
+        const bool is_due = is_stuck || is_repaired_ || (is_still && frame.passes > 1);
+        // A step passes for motion.
+        if (is_due ? repair(frame, is_too_poor ? Faults::large : Faults::any)
+                   : !is_still && frame.passes == 1 && repair(frame, Faults::steps)) {
             before = 0;
-            is_stuck = is_hopeless(observation, rate);
+            is_stuck = is_too_poor = is_hopeless(observation, rate);
         } else if (is_stuck) {
             break;
         } else if (has_feedback) {
@@ -197,7 +211,7 @@ void FrameDecoder::finish(Frame& frame, Algorithm last)
     frame.figures.set("passes", frame.passes);
     frame.figures.set("crc_ok", frame.intact);
     frame.payload->deliver(frame);
-    if (options_.keep_decisions) {
+    if (options_.keep_decisions && (frame.intact || frame.labels.empty())) {
         frame.labels = labels_of(llrs_);
     }
     if (const auto db = repair_ ? repair_->interference_db() : std::nullopt) {

@@ -34,7 +34,7 @@ private:
     bool retry(Frame& frame, Algorithm algorithm, bool has_feedback);
     void refit(Observation& observation);
     void finish(Frame& frame, Algorithm last);
-    bool repair(Frame& frame);
+    bool repair(Frame& frame, FrameRepair::Faults faults);
 
     ReceiverOptions options_;
     SymbolReader reader_;

@@ -6,6 +6,8 @@
 #include "ofdm/decoding/soft_symbols.h"
 #include "ofdm/estimation/frame_estimator.h"
 
+#include <utility>
+
 namespace gr::mzf::ofdm
 {
 namespace
@@ -112,7 +114,7 @@ Windows FrameRepair::errors_of(const Windows& model) const
 }
 
 /// The faults that leave the decisions too poor to learn from.
-bool FrameRepair::mend_by_pilots(const ResourceGrid& expected)
+bool FrameRepair::mend_by_pilots(const ResourceGrid& expected, Faults faults)
 {
     const OfdmLayout& layout = plan_.numerology->layout;
     ResourceGrid received = grid_of(samples_, layout.pilot_bins);
@@ -124,14 +126,23 @@ bool FrameRepair::mend_by_pilots(const ResourceGrid& expected)
     const auto step = find_gain_step(plan_, windows_, received, pilots);
     if (!step) {
         subtract(pilots, received, true);
-        return rounds_ == 1 && model_.unmix(received);
+        return faults != Faults::steps && std::exchange(may_unmix_, false) &&
+               model_.unmix(received);
     }
+    may_unmix_ = false;
     const int first = window(step->symbol) + step->sample;
     for (int a = 0; a < samples_.antennas(); ++a) {
         scale(samples_.at(a, first), step->factors[a], samples_.at(a, first), plan_.length - first);
     }
     windows_ = windows_of(samples_);
     return true;
+}
+
+/// Of a sample.
+float FrameRepair::snr() const
+{
+    const ChannelMatrices& channel = model_.state().channel;
+    return energy(channel.at(), channel.size()) / static_cast<float>(size_ * channel.antennas());
 }
 
 /// Symbols count less if their errors are far above the best one's, or what the training foretold.
@@ -146,7 +157,8 @@ void FrameRepair::weigh_symbols(const Windows& errors)
     }
     const auto [least, most] = std::minmax_element(levels.begin(), levels.end());
     const float foretold = 1 + state.estimation_noise;
-    const float usual = std::clamp(*least, foretold, 5 * foretold);
+    // A transmitter's distortion repeats, so the training does not show it.
+    const float usual = std::clamp(*least, foretold, 5 * foretold + 0.1F * snr());
     plan_.reliabilities.assign(*most > 3 * usual ? plan_.grid_symbols() : 0, 1);
     for (int s = 0; s < plan_.symbols; ++s) {
         if (levels[s] > 3 * usual) {
@@ -190,26 +202,31 @@ bool FrameRepair::null_interferer(const Windows& errors)
 {
     // Under an interferer stronger than the signal the decisions are worth less than none. The
     // samples' own whitener then serves once: it steers as the minimum-power beamformer does.
-    const ChannelMatrices& channel = model_.state().channel;
-    const float snr =
-        energy(channel.at(), channel.size()) / static_cast<float>(size_ * channel.antennas());
+    const float snr = this->snr();
     const bool is_drowned =
         misfit_ == 0 &&
         *std::min_element(plan_.reliabilities.begin(), plan_.reliabilities.end()) * snr < 1;
+    if (!fit_whitener(is_drowned ? windows_ : errors)) {
+        return false;
+    }
+    const std::vector<float>& powers = whitener_->powers();
+    const float level = std::accumulate(powers.begin(), powers.end(), 0.0F) *
+                        static_cast<float>(size_) / static_cast<float>(powers.size());
+    const ChannelMatrices channel = whitened_channel();
     const Observation& observation = frame_.observation;
-    const float bits = frame_.payload->rate() *
-                       static_cast<float>(observation.streams * bits_per_symbol(plan_.order) *
-                                          observation.symbols()) /
-                       static_cast<float>(plan_.symbols);
-    if (!fit_whitener(is_drowned ? windows_ : errors) ||
-        !(misfit_ == 0 || capacity(whitened_channel(), 1, 0, 0) > bits)) {
+    const auto points = static_cast<float>(observation.streams * observation.symbols()) /
+                        static_cast<float>(plan_.symbols);
+    const float bits =
+        frame_.payload->rate() * points * static_cast<float>(bits_per_symbol(plan_.order));
+    // Errors that come from where the signal does, as distortion's do, cannot be nulled.
+    const bool gains = energy(channel.at(), channel.size()) * level >
+                       energy(model_.state().channel.at(), channel.size());
+    // The first round's decisions are too poor to tell what the channel would carry.
+    if (!(is_drowned || gains) || (misfit_ > 0 && !(capacity(channel, 1, 0, 0) > bits))) {
         whitener_.reset();
         return false;
     }
     plan_.reliabilities.clear();
-    const std::vector<float>& powers = whitener_->powers();
-    const float level = std::accumulate(powers.begin(), powers.end(), 0.0F) *
-                        static_cast<float>(size_) / static_cast<float>(powers.size());
     interference_db_ = decibels(level / snr - (is_drowned ? 1.0F : 1 / snr));
     // Its start and end come out as impulses.
     SampleBuffer run(errors.antennas());
@@ -230,7 +247,7 @@ bool FrameRepair::null_interferer(const Windows& errors)
 }
 
 /// Finds an interferer, or else moving gains and single wrong samples. `errors` are what is left.
-bool FrameRepair::mend_samples(const Windows& model, Windows& errors)
+bool FrameRepair::mend_samples(const Windows& model, Windows& errors, Faults faults)
 {
     const OfdmLayout& layout = plan_.numerology->layout;
     weigh_symbols(errors);
@@ -245,7 +262,8 @@ bool FrameRepair::mend_samples(const Windows& model, Windows& errors)
     }
     const GainTracker tracker(windows_, model, layout.prefix, weights.data());
     Windows gains = gains_;
-    if (tracker.fit(gains) < tracker.misfit(gains_) || mends_gains_) {
+    if (tracker.fit(gains) < (faults == Faults::any ? 1 : 0.92F) * tracker.misfit(gains_) ||
+        mends_gains_) {
         mends_gains_ = true;
         // The decisions have hidden a part of the change, so it goes further than they say.
         std::swap(gains, gains_);
@@ -265,7 +283,7 @@ bool FrameRepair::mend_samples(const Windows& model, Windows& errors)
         errors.at()[outlier.place] = 0;
     }
     weigh_symbols(errors);
-    return mends_gains_ || !outliers_.empty() || !plan_.reliabilities.empty();
+    return mends_gains_ || !outliers_.empty() || hits > 0;
 }
 
 SampleBuffer FrameRepair::mended() const
@@ -302,9 +320,8 @@ void FrameRepair::observe(const SampleBuffer& samples)
     frame_.observation = observe_payload(samples, tuning, plan_, state, *frame_.payload, reader_);
 }
 
-bool FrameRepair::improve(const BitLlrs& llrs)
+bool FrameRepair::improve(const BitLlrs& llrs, Faults faults)
 {
-    ++rounds_;
     const OfdmLayout& layout = plan_.numerology->layout;
     const FrameTrack& track = frame_.observation.track;
     for (int row = 0; row < gains_.antennas() * plan_.symbols; ++row) {
@@ -316,13 +333,16 @@ bool FrameRepair::improve(const BitLlrs& llrs)
     // What soft symbols leave of the signal would be nulled with the interferer.
     const StreamSymbols symbols = mean_symbols(llrs, plan_.order, whitener_ ? 4 : 1);
     const ResourceGrid expected = model_.expect(frame_.payload->as_sent(symbols), track);
-    if (misfit_ == 0 && mend_by_pilots(expected)) {
+    if (misfit_ == 0 && mend_by_pilots(expected, faults)) {
         observe(samples_);
         return true;
     }
+    if (faults == Faults::steps) {
+        return false;
+    }
     const Windows model = windows_of(expected);
     Windows errors = errors_of(model);
-    if (!mend_samples(model, errors)) {
+    if (!mend_samples(model, errors, faults)) {
         return false;
     }
     const float misfit = energy(errors.at(), errors.size()) / (whitener_ ? whitener_->gain() : 1);

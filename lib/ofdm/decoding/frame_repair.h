@@ -17,9 +17,12 @@ public:
     /// All three must outlive the repair, and the frame must have been observed.
     FrameRepair(Frame& frame, SymbolReader& reader, FourierTransform& ifft);
 
+    enum class Faults : std::uint8_t { steps, large, any };
+
     /// Given all that is believed of the bits, replaces the frame's observation. False if it sees
-    /// no fault, or gets no further.
-    bool improve(const BitLlrs& llrs);
+    /// none of these faults, or gets no further.
+    bool improve(const BitLlrs& llrs, Faults faults);
+    bool nulls() const { return whitener_.has_value(); }
     /// What it last nulled, over the signal.
     std::optional<float> interference_db() const { return interference_db_; }
 
@@ -35,12 +38,13 @@ private:
     void subtract(const ResourceGrid& expected, ResourceGrid& grid, bool has_phase) const;
     Windows errors_of(const Windows& model) const;
 
-    bool mend_by_pilots(const ResourceGrid& expected);
+    bool mend_by_pilots(const ResourceGrid& expected, Faults faults);
+    float snr() const;
     void weigh_symbols(const Windows& errors);
     bool fit_whitener(const Windows& errors);
     ChannelMatrices whitened_channel() const;
     bool null_interferer(const Windows& errors);
-    bool mend_samples(const Windows& model, Windows& errors);
+    bool mend_samples(const Windows& model, Windows& errors, Faults faults);
     SampleBuffer mended() const;
     void observe(const SampleBuffer& samples);
 
@@ -53,7 +57,7 @@ private:
     SampleBuffer samples_; ///< tuned and without steps; positions count from the frame's origin
     Windows windows_;      ///< the payload's
     std::vector<Outlier> clipped_; ///< each with the way that it was going
-    int rounds_ = 0;
+    bool may_unmix_ = true;
     float misfit_ = 0; ///< of the last round
 
     // Each round finds these anew.

@@ -56,8 +56,12 @@ void PreambleDetector::add_hop(const SampleBuffer& buffer)
         const Sample* now = buffer.at(antenna, first);
         const Sample* earlier = hop < kHopsPerFft ? now : now - kHopsPerFft * hop_;
         LagSums& sums = sums_.emplace_back(lag_sums(now, earlier, hop_));
-        // A spur stronger than the whole input has gone.
-        if (first < spurs_until_ && energy(spur_lags_[antenna]) < 2 * sums.power * sums.power) {
+        if (first < spurs_until_) {
+            // Spurs far stronger than the whole input have gone, as a transmitter's own do. They
+            // must not come back with the next frame, which may be as weak as they were.
+            if (energy(spur_lags_[antenna]) > 9 * sums.power * sums.power) {
+                spur_lags_[antenna] = 0;
+            }
             sums.lagged -= spur_lags_[antenna];
         }
     }

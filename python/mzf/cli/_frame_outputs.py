@@ -17,6 +17,7 @@ from ..io._npz_writer import NpzWriter
 from ..io._pcap import PcapWriter
 from ..io._recording import Recording
 from ..io._replacing import replacing
+from ._causes import FailedFrames
 from ._frame_formats import Frame, FrameFormat
 from ._output_files import is_stdout, printing, refuse_overwriting
 
@@ -38,6 +39,7 @@ class FrameOutputs:
         self.paths: dict[str, Path] = {flag: path for flag, path in given.items() if path}
         refuse_overwriting(self.paths)
         self.found = self.good = self.first_offset = 0
+        self.failed = FailedFrames()
         self._frames, self._recording, self._shift = frames, recording, steps.shift
         self._signal_rate = signal_rate
         self._rate = signal_rate * steps.oversampling if signal_rate else recording.sample_rate
@@ -62,6 +64,7 @@ class FrameOutputs:
     def add(self, frames: list[Frame]) -> None:
         lines = [
             f"frame {number} at sample {frame['offset']}: {self._frames.summary(frame)}"
+            + self.failed.add(frame)
             for number, frame in enumerate(frames, self.found)
         ]
         with printing(bool(self.paths)):

@@ -173,7 +173,7 @@ def _decode(
                 length = (live or recording).length
                 nothing = f"its {length} samples hold no training for {frames.flags}"
                 raise ValueError(f"no frame in {recording.name}: {'; '.join(causes) or nothing}")
-        _warn(causes)
+        _warn([*causes, *outputs.failed.warnings()])
         _print_totals(counts, outputs)
 
 

@@ -21,6 +21,7 @@ _SHARED_TYPES: dict[str, DTypeLike] = {
     "passes": np.int32,
     "H": np.complex64,
     "noise_var": np.float32,
+    "image_db": np.float32,
 }
 _LINK_TYPES = {**_SHARED_TYPES, **dict.fromkeys(("sequence", "order", "symbols"), np.int32)}
 _WIFI_TYPES = {

@@ -25,6 +25,8 @@ FIGURES = (
     "gain_db",
     "packet_error_rate",
     "spur_db",
+    "interference_db",
+    "clipped",
 )
 
 
