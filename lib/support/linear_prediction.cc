@@ -43,7 +43,7 @@ void LagCovariance::add(const Sample* const* rows, int count)
 PredictionErrorFilter LagCovariance::fit() const
 {
     using Matrix = Eigen::MatrixXcd;
-    // Over the rounding of the sums; it limits a null to 60 dB.
+    // Over the rounding of the sums, which could make the covariance indefinite.
     constexpr double kLoading = 1e-6;
     // In nats for each tap. Akaike's 2 would often fit the noise, and lengthen the channel.
     constexpr double kTapCost = 3;

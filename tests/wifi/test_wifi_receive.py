@@ -246,3 +246,11 @@ def test_the_block_gives_each_mpdu_as_gr_ieee802_11_does(rng):
     assert pmt.is_uint64(pmt.dict_ref(pmt.car(pdus[0]), pmt.intern("encoding"), pmt.PMT_F))
     assert (receiver.counts()["frames"], receiver.counts()["packets"]) == (2, 3)
     assert len(points.data()) == 48 * figures[0]["symbols"] + 52 * figures[1]["symbols"]
+
+
+def test_recorded_stations_in_a_row(rng, shared_data):
+    stations = np.load(shared_data / "wifi" / "stations.npz")
+    parts = [
+        part for cut in stations.values() for part in (cut, 2.5e-4 * complex_noise(rng, [400]))
+    ]
+    assert sum(frame["crc_ok"] for frame in receive(np.pad(np.hstack(parts), 400))) == 74

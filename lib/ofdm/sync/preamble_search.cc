@@ -8,17 +8,47 @@ namespace gr::mzf::ofdm
 namespace
 {
 
-/// The geometric mean of 1 + SNR over the subcarriers, with all antennas combined.
-float clarity_db(const ChannelState& state)
+/// The geometric mean of 1 + SNR over the subcarriers, with all antennas combined. A whitener
+/// whose interferer has gone leaves less noise than 1, but correlated, so that gets no credit.
+float clarity_db(const Frame& frame, int fft_size)
 {
-    const ChannelMatrices& channel = state.channel;
-    const int pairs = channel.antennas() * channel.streams();
+    const ChannelMatrices& channel = frame.training.channel;
+    std::vector<float> credits;
+    for (const float gain : frame.tuning.gains) {
+        const float precision = frame.whitener ? gain * gain * static_cast<float>(fft_size) : 1;
+        credits.push_back(1 / (std::max(precision, 1.0F) * static_cast<float>(channel.streams())));
+    }
     float total = 0;
     for (int k = 0; k < channel.subcarriers(); ++k) {
-        const float snr = inner(channel.at(k), channel.at(k), pairs).real();
-        total += decibels(1 + snr / static_cast<float>(channel.streams()));
+        float snr = 0;
+        for (int a = 0; a < channel.antennas(); ++a) {
+            snr += credits[a] * inner(channel.at(k, a), channel.at(k, a), channel.streams()).real();
+        }
+        total += decibels(1 + snr);
     }
     return total / static_cast<float>(channel.subcarriers());
+}
+
+/// For the length of the training, a narrow interferer passes for a few spurs. Unless they were
+/// steady in the `count` samples from `first`, this is the decibels by which they raise the noise.
+float unsteady_spurs_db(const SampleBuffer& input, std::int64_t first, int count,
+                        const Tuning& tuning, int fft_size)
+{
+    Samples tone(tuning.spurs.empty() ? 0 : count);
+    float claimed = 0;
+    float steady = 0;
+    for (const Spur& spur : tuning.spurs) {
+        write_ramp(spur.frequency, tone.data(), count);
+        for (int a = 0; a < input.antennas(); ++a) {
+            const float gain = tuning.gains[a];
+            claimed += energy(spur.amplitudes[a] * gain);
+            steady += energy(correlate(tone.data(), input.at(a, first), count) *
+                             (gain / static_cast<float>(count)));
+        }
+    }
+    return steady < 0.6F * claimed ? decibels(1 + claimed * static_cast<float>(fft_size) /
+                                                      static_cast<float>(input.antennas()))
+                                   : 0;
 }
 
 } // namespace
@@ -29,6 +59,10 @@ PreambleSearch::PreambleSearch(const FrameFormat& format, int antennas)
       lanes_{Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)},
              Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)}}
 {
+    // Under an interferer, the other lane may take the training's first half for all of it. But a
+    // lane may not wait for samples past the end of a frame: the stream may stop there.
+    const int after_training = format.shortest_frame() - layout_.training_length();
+    head_start_ = std::clamp(after_training - 5 * layout_.fft_size / 4, 0, 2 * layout_.fft_size);
 }
 
 void PreambleSearch::use(Lane& lane, const SharedWhitener& whitener, std::int64_t position)
@@ -72,6 +106,7 @@ const SampleBuffer& PreambleSearch::view(const SampleBuffer& input, const Shared
     if (whitened.end() < first) {
         whitened.restart(first, 0);
     }
+    length += head_start_;
     if (whitened.end() < std::min(limit_ + length, input.end())) {
         whitened.discard_before(first);
         whitener->append(input, std::min(limit_ + length + kAhead, input.end()), whitened);
@@ -109,12 +144,13 @@ bool PreambleSearch::scan(const SampleBuffer& input, std::int64_t occupied_until
 {
     for (int i = lane_count() - 1; i >= 0; --i) {
         Lane& lane = lanes_[i];
-        while (trials_.empty() && lane.detector.position() < limit_) {
+        const std::int64_t limit = limit_ + i * head_start_;
+        while (trials_.empty() && lane.detector.position() < limit) {
             const SampleBuffer& samples = view(input, lane.whitener, 2 * layout_.training_length());
-            if (const auto found = lane.detector.next(samples, limit_, occupied_until)) {
+            if (const auto found = lane.detector.next(samples, limit, occupied_until)) {
                 found_at_ = lane.detector.position();
                 confirm(input, lane.whitener, *found);
-            } else if (lane.detector.position() < limit_) {
+            } else if (lane.detector.position() < limit) {
                 return false;
             }
         }
@@ -148,11 +184,13 @@ std::unique_ptr<Frame> PreambleSearch::best_trial(const SampleBuffer& input)
         const bool is_thorough = !trial.whitener && !(plain_lost_ && lane_count() == 1);
         frame->training =
             estimator_.estimate(samples(input, *frame), trial.timing, frame->tuning, is_thorough);
-        float db = trials_.size() > 1 ? clarity_db(frame->training) : 0;
+        float db = trials_.size() > 1 ? clarity_db(*frame, layout_.fft_size) : 0;
         if (trial.whitener) {
             db -= kHandicapDb;
-        } else {
-            plain_db = db;
+        } else if (trials_.size() > 1) {
+            const std::int64_t first = trial.timing.origin - format_.lead() - kSteady;
+            plain_db = db -=
+                unsteady_spurs_db(input, first, kSteady, frame->tuning, layout_.fft_size);
         }
         if (!best || db > best_db) {
             best = std::move(frame);

@@ -25,7 +25,7 @@ public:
     /// It reads no further back than this.
     std::int64_t oldest_needed() const;
     /// How much it reads before a position at which it restarts.
-    int reach() const { return 2 * layout_.fft_size + Whitener::kMostLag; }
+    int reach() const { return 2 * layout_.fft_size + format_.lead() + kSteady; }
 
     /// The next training before about `before`, with `whitener`, `tuning` and `training` filled in.
     /// Null if there is none, or until more samples come.
@@ -43,6 +43,8 @@ public:
     void accept(const Frame& frame, std::int64_t end);
 
 private:
+    static constexpr int kSteady = 512; ///< samples for which a true spur keeps its phase
+
     struct Lane {
         PreambleDetector detector;
         SampleBuffer whitened;
@@ -70,6 +72,7 @@ private:
 
     std::array<Lane, 2> lanes_; ///< as the last frame was heard, and behind the latest whitener
     std::int64_t limit_ = 0;    ///< up to which both lanes go before either goes further
+    int head_start_ = 0;        ///< of the second lane
     int trusted_scene_ = -1;    ///< the learner's, if the first lane's whitener is of it
     bool plain_lost_ = false;   ///< the last frame was far clearer behind its whitener
     std::int64_t found_at_ = 0; ///< the last candidate, and one hop
