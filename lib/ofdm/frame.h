@@ -15,6 +15,19 @@ namespace gr::mzf::ofdm
 
 struct Frame;
 
+/// Positions in the input, from `first` up to `end`.
+struct Span {
+    std::int64_t first;
+    std::int64_t end;
+};
+
+/// What a frame's transmitter sent, at any scale.
+struct Waveform {
+    std::vector<Samples> streams;
+    std::vector<int> joints = {}; ///< where symbols meet, unless every transmitter joins them alike
+    int preamble = 0; ///< samples that may have been mapped to the antennas in another way
+};
+
 /// The format's part of one frame.
 class Payload
 {
@@ -43,7 +56,9 @@ struct Frame {
     ChannelState training;
     PayloadPlan plan;
     std::unique_ptr<Payload> payload;
-    SampleBuffer samples{0}; ///< as they came, from Whitener::kMostLag before its start
+    SampleBuffer samples{0};       ///< as they came, from Whitener::kMostLag before its start
+    bool overlaps = false;         ///< another frame
+    bool follows_training = false; ///< closely, one that had no good header
 
     // observe_frame
     Observation observation;
@@ -58,6 +73,8 @@ struct Frame {
     SymbolLabels labels;        ///< on request
 
     Figures figures; ///< for users: nothing reads them back
+
+    std::int64_t end() const { return tuning.origin + plan.length; }
 };
 
 /// Says where training, pilots and bits lie. Only the receiver's calling thread uses it.
@@ -86,6 +103,8 @@ public:
     /// It must not depend on samples past the frame's end.
     virtual Header read_header(const SampleBuffer& buffer, const FrameTiming& timing,
                                Frame& frame) = 0;
+    /// Of an intact frame.
+    virtual Waveform resend(const Frame& frame) = 0;
     /// Sees every decoded frame, in order.
     virtual void account(Frame& frame) = 0;
     /// Safe from any thread.

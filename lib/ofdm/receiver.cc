@@ -10,7 +10,9 @@ namespace gr::mzf::ofdm
 Receiver::Receiver(std::unique_ptr<FrameFormat> format, int antennas,
                    const ReceiverOptions& options)
     : format_(std::move(format)),
-      finder_(*format_, in_range("n_rx", antennas, 1, OfdmLayout::kMaxAntennas))
+      finder_(*format_, in_range("n_rx", antennas, 1, OfdmLayout::kMaxAntennas),
+              options.max_passes > 1 ? [this](Frame& frame) { pool_->decode_now(frame); }
+                                     : CollisionResolver::Decode())
 {
     for (const ReceiverOption& option : kReceiverOptions) {
         const int value =
@@ -56,6 +58,9 @@ std::unique_ptr<Frame> Receiver::next(bool wait)
     }
     if (frame) {
         counters_.add(retried, frame->passes > 1 ? 1 : 0);
+        const bool is_recovered = frame->overlaps && !frame->packets.empty();
+        frame->figures.set("collided", is_recovered);
+        counters_.add(collided, is_recovered ? 1 : 0);
         format_->account(*frame);
     }
     return frame;

@@ -32,14 +32,14 @@ public:
     virtual Counts counts() const;
 
 private:
-    enum Count { retried, abandoned };
+    enum Count { retried, abandoned, collided };
 
     DecoderPool& pool();
 
     std::unique_ptr<FrameFormat> format_;
     FrameFinder finder_;
     EngineCounters engine_counters_;
-    Counters counters_{{"retried", "abandoned"}};
+    Counters counters_{{"retried", "abandoned", "collided"}};
     std::unique_ptr<DecoderPool> pool_;
 };
 

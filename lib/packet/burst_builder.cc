@@ -15,7 +15,6 @@ BurstBuilder::BurstBuilder(const OfdmLayout& layout, const OfdmFormat& format, f
     : layout_(layout),
       scale_(checked_amplitude(amplitude) / std::sqrt(static_cast<float>(layout.used_count()))),
       body_(layout, format), header_codec_(layout.streams), header_(body_.fixed_header()),
-      points_(Alphabet(format.order).points()),
       ifft_(layout.fft_size, ofdm::FourierTransform::inverse)
 {
     if (capacity() < 1) {
@@ -38,8 +37,7 @@ void BurstBuilder::set_format(int order, CodeRate rate)
     if (layout_.header_symbols == 0 && (order != header_.order || rate != header_.rate)) {
         refuse("this layout has no header, so its order and rate are fixed");
     }
-    points_ = Alphabet(order).points();
-    header_.order = order;
+    header_.order = Alphabet(order).order();
     header_.rate = rate;
 }
 
@@ -67,12 +65,23 @@ void BurstBuilder::append_symbol(Samples& burst, int symbol, int stream, const S
 std::vector<Samples> BurstBuilder::build(const Bytes& payload)
 {
     header_.length = static_cast<int>(payload.size());
+    std::vector<Samples> bursts = modulate(header_, payload);
+    limit_peak(bursts);
+    if (layout_.header_symbols > 0) {
+        header_.sequence = (header_.sequence + 1) % kSequenceModulus;
+    }
+    return bursts;
+}
+
+std::vector<Samples> BurstBuilder::modulate(const FrameHeader& header, const Bytes& payload)
+{
     const int subcarriers = layout_.data_count();
-    const int symbols = body_.symbols(header_);
-    const int width = bits_per_symbol(header_.order);
+    const int symbols = body_.symbols(header);
+    const int width = bits_per_symbol(header.order);
     const Bytes header_bits =
-        header_codec_.encode(header_, 2 * subcarriers * layout_.header_symbols);
-    const Bytes body_bits = body_.encode(header_, payload);
+        header_codec_.encode(header, 2 * subcarriers * layout_.header_symbols);
+    const Bytes body_bits = body_.encode(header, payload);
+    const Samples points = Alphabet(header.order).points();
     const Samples qpsk = Alphabet(4).points();
     const float header_gain = std::sqrt(static_cast<float>(layout_.streams));
 
@@ -93,15 +102,11 @@ std::vector<Samples> BurstBuilder::build(const Bytes& payload)
         }
         for (int s = 0; s < symbols; ++s) {
             for (Sample& point : data) {
-                point = points_[read_bits(next_bits, width)];
+                point = points[read_bits(next_bits, width)];
                 next_bits += width;
             }
             append_symbol(burst, layout_.header_symbols + s, stream, data);
         }
-    }
-    limit_peak(bursts);
-    if (layout_.header_symbols > 0) {
-        header_.sequence = (header_.sequence + 1) % kSequenceModulus;
     }
     return bursts;
 }

@@ -18,6 +18,8 @@ public:
     /// Changes the order and the rate of the frames that follow; needs a header to announce them.
     void set_format(int order, CodeRate rate);
     std::vector<Samples> build(const Bytes& payload);
+    /// The same for any header whose length is the payload's. Peaks are not limited.
+    std::vector<Samples> modulate(const FrameHeader& header, const Bytes& payload);
 
 private:
     Sample* cleared_bins();
@@ -28,7 +30,6 @@ private:
     BodyCodec body_;
     HeaderCodec header_codec_;
     FrameHeader header_;
-    Samples points_;
     ofdm::FourierTransform ifft_;
     Samples slot_;
 };

@@ -18,7 +18,7 @@ public:
     {
     }
 
-    int sequence() const { return header_.sequence; }
+    const FrameHeader& header() const { return header_; }
     float rate() const override { return BodyCodec::rate(header_); }
 
     bool decode(const ofdm::BitLlrs& llrs, ofdm::BitLlrs* extrinsic) override
@@ -94,6 +94,7 @@ ofdm::FrameFormat::Header PacketFormat::read_header(const ofdm::SampleBuffer& bu
     plan.numerology = &numerology_;
     plan.first_window = layout.training_length() + layout.prefix;
     plan.training_window = frame.training.mean_window;
+    plan.mean_delay = static_cast<float>(layout.prefix) / 2;
     plan.slot_length = layout.slot_length();
     const auto header =
         layout.header_symbols > 0 ? decode_header(buffer, frame) : body_.fixed_header();
@@ -127,18 +128,26 @@ ofdm::BitLlrs::Shape PacketFormat::expect(const FrameHeader& header, Frame& fram
             bits_per_symbol(header.order)};
 }
 
+ofdm::Waveform PacketFormat::resend(const Frame& frame)
+{
+    FrameHeader header = static_cast<const PacketPayload&>(*frame.payload).header();
+    header.length = static_cast<int>(frame.bytes.size());
+    if (!builder_) {
+        builder_.emplace(numerology_.layout,
+                         OfdmFormat{header.order, header.rate,
+                                    numerology_.layout.header_symbols > 0 ? 0 : frame.plan.symbols},
+                         1);
+    }
+    return {builder_->modulate(header, frame.bytes)};
+}
+
 void PacketFormat::account(Frame& frame)
 {
-    const int sequence = static_cast<const PacketPayload&>(*frame.payload).sequence();
-    int missed = 0;
-    if (last_sequence_ && numerology_.layout.header_symbols > 0) {
-        const int gap = (sequence - *last_sequence_ - 1 + kSequenceModulus) % kSequenceModulus;
-        // Numbers fall when they wrap, and when the transmitter starts again from 0.
-        const int longest_wrap =
-            sequence == 0 ? ofdm::PacketStatistics::kWindow : kSequenceModulus / 2;
-        missed = sequence <= *last_sequence_ && gap > longest_wrap ? 0 : gap;
-    }
-    last_sequence_ = sequence;
+    const OfdmLayout& layout = numerology_.layout;
+    const int sequence = static_cast<const PacketPayload&>(*frame.payload).header().sequence;
+    const double subcarriers = frame.tuning.frequency * layout.fft_size / kTwoPi;
+    const int missed =
+        layout.header_symbols > 0 ? sequences_.missed_before(sequence, subcarriers) : 0;
     missed_.add(0, missed);
     statistics_.add(frame, missed);
 }

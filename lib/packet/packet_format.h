@@ -3,7 +3,8 @@
 
 #include "ofdm/frame.h"
 #include "ofdm/packet_statistics.h"
-#include "packet/frame_body.h"
+#include "packet/burst_builder.h"
+#include "packet/sequence_tracker.h"
 
 namespace gr::mzf::packet
 {
@@ -20,6 +21,7 @@ public:
     bool may_overlap() const override { return false; }
     Header read_header(const ofdm::SampleBuffer& buffer, const ofdm::FrameTiming& timing,
                        ofdm::Frame& frame) override;
+    ofdm::Waveform resend(const ofdm::Frame& frame) override;
     void account(ofdm::Frame& frame) override;
     Counts counts() const override;
 
@@ -37,7 +39,8 @@ private:
     ofdm::SymbolReader reader_;
     ofdm::PacketStatistics statistics_;
     Counters missed_{{"missed"}};
-    std::optional<int> last_sequence_;
+    SequenceTracker sequences_;
+    std::optional<BurstBuilder> builder_; ///< once a frame needs it
 };
 
 } // namespace gr::mzf::packet

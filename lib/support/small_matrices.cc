@@ -90,6 +90,15 @@ void invert_regularized(Sample* gram, int size, float ridge)
     }
 }
 
+void solve_regularized(const Sample* gram, int size, float ridge, Sample* vectors, int count)
+{
+    Eigen::MatrixXcd matrix =
+        Eigen::Map<const StoredMatrix>(gram, size, size).cast<std::complex<double>>();
+    matrix.diagonal().array() += ridge + 3e-7 * matrix.trace().real();
+    Eigen::Map<Eigen::MatrixXcf> columns(vectors, size, count);
+    columns = matrix.llt().solve(columns.cast<std::complex<double>>()).cast<Sample>();
+}
+
 double determinant_of_identity_plus(const Sample* gram, int size, float factor)
 {
     PreciseMatrix matrix = load(gram, size) * double{factor};

@@ -22,6 +22,9 @@ void multiply_matrices(const Sample* a, const Sample* b, std::array<int, 3> size
 /// (gram + ridge I)⁻¹ in place, of any size.
 void invert_regularized(Sample* gram, int size, float ridge);
 
+/// Replaces each of `count` vectors v by (gram + ridge I)⁻¹ v. Any size will do.
+void solve_regularized(const Sample* gram, int size, float ridge, Sample* vectors, int count);
+
 /// det(I + factor · gram)
 double determinant_of_identity_plus(const Sample* gram, int size, float factor);
 

@@ -11,6 +11,7 @@ namespace
 
 constexpr int kOriginInFrame = kSignalStart / 2; // where the L-LTF starts
 
+constexpr float kShortGuardPlace = 1.5F; // of the paths in it
 constexpr int kSignalOffset = kSignalStart - kOriginInFrame;
 
 OfdmLayout layout_of(const Mode& mode)
@@ -165,13 +166,26 @@ ofdm::FrameFormat::Header WifiFormat::read_header(const ofdm::SampleBuffer& buff
     return Header::bad;
 }
 
+ofdm::Waveform WifiFormat::resend(const ofdm::Frame& frame)
+{
+    const Mode& mode = mode_of(frame);
+    ofdm::Waveform sent{transmitter_.modulate(mode, frame.bytes, scrambler_seed_of(frame))};
+    for (int joint = 0; joint <= mode.samples();
+         joint += joint < mode.data_start() ? kSymbolSamples : mode.symbol_samples()) {
+        sent.joints.push_back(joint);
+    }
+    sent.preamble = mode.standard == Standard::legacy ? 0 : kSignalStart + 3 * kSymbolSamples;
+    return sent;
+}
+
 void WifiFormat::expect(const Mode& mode, const ofdm::FrameTiming& timing, ofdm::Frame& frame) const
 {
     // The cyclic shifts of several antennas make the L-LTF seem two samples early, on average.
     int lag = mode.space_time_streams() > 1 ? 2 : 0;
     if (mode.short_gi) {
         // It has little room, and real transmitters' filters and windows take its start.
-        lag += static_cast<int>(timing.profile.best_origin(kShortGuard, 1.5F) - timing.origin);
+        lag += static_cast<int>(timing.profile.best_origin(kShortGuard, kShortGuardPlace) -
+                                timing.origin);
     }
     const int shift = lag - kOriginInFrame;
     const int first_training = Mode::kTrainingStart + kLongGuard + shift;
@@ -191,6 +205,7 @@ void WifiFormat::expect(const Mode& mode, const ofdm::FrameTiming& timing, ofdm:
         plan.training = long_training_fields(mode, first_training);
     }
     plan.length = mode.samples() + shift;
+    plan.mean_delay = mode.short_gi ? kShortGuardPlace : kLongGuard / 2.0F;
     plan.one_oscillator = true;
     plan.pilot_signs.assign(layout.header_symbols, 1);
     for (int s = 0; s < plan.symbols; ++s) {

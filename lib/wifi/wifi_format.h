@@ -4,6 +4,7 @@
 #include "ofdm/frame.h"
 #include "ofdm/packet_statistics.h"
 #include "wifi/frame/signal_fields.h"
+#include "wifi/frame/transmitter.h"
 
 namespace gr::mzf::wifi
 {
@@ -21,6 +22,7 @@ public:
     bool may_overlap() const override { return true; }
     Header read_header(const ofdm::SampleBuffer& buffer, const ofdm::FrameTiming& timing,
                        ofdm::Frame& frame) override;
+    ofdm::Waveform resend(const ofdm::Frame& frame) override;
     void account(ofdm::Frame& frame) override { statistics_.add(frame); }
     Counts counts() const override { return merged(statistics_.counts(), unsupported_.counts()); }
 
@@ -40,6 +42,7 @@ private:
 
     std::map<std::tuple<Standard, int, bool>, ofdm::Numerology> numerologies_;
     ofdm::SymbolReader reader_{kFftSize};
+    Transmitter transmitter_{{}, 1, 1, 0};
     ofdm::PacketStatistics statistics_;
     Counters unsupported_{{kUnsupportedNames.begin(), kUnsupportedNames.end()}};
 };

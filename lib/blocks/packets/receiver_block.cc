@@ -27,7 +27,8 @@ public:
                          std::vector<double> right_rates = {}, Prepare prepare = nullptr)
         : gr::block(name, ports(n_rx, sizeof(Sample)), ports(plots, sizeof(Sample))),
           SampleIntake(n_rx, std::move(right_rates)), receiver_(std::move(receiver)),
-          frame_ports_(*this, options.keep_decisions), prepare_(prepare), plots_(plots)
+          frame_ports_(*this, options.keep_decisions), prepare_(prepare), antennas_(n_rx),
+          plots_(plots)
     {
         ask_for_long_input(*this, kLongInput);
     }
@@ -38,6 +39,7 @@ public:
     {
         accept_short_input(*this);
         held_ = 0;
+        needs_samples_ = false;
         return SampleIntake::start();
     }
 
@@ -45,7 +47,7 @@ public:
     {
         note_stop();
         attempt([this] {
-            while (deliver(true)) {
+            while (deliver(true) || let_go()) {
             }
         });
         points_ = {};
@@ -56,7 +58,7 @@ public:
 
     void forecast(int /*wanted*/, gr_vector_int& required) override
     {
-        std::fill(required.begin(), required.end(), 1);
+        std::fill(required.begin(), required.end(), needs_samples_ && !is_input_over() ? 2 : 1);
     }
 
     int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
@@ -65,6 +67,7 @@ public:
         const int end = offered(available);
         int fed = held_;
         bool is_drained = false;
+        needs_samples_ = false;
         attempt([&] {
             while (points_.empty()) {
                 // With nothing new to search, this thread decodes too.
@@ -73,12 +76,16 @@ public:
                         break;
                     }
                 } else if (fed == end) {
-                    is_drained = !receiver_->is_busy();
+                    if (!receiver_->is_busy() && !(end == held_ && is_input_over() && let_go())) {
+                        needs_samples_ = finder().is_holding();
+                        is_drained = !needs_samples_;
+                    }
                     break;
-                } else if (const int count = feed(inputs, fed, end, !receiver_->is_busy())) {
+                } else if (const int count = feed(
+                               inputs, fed, end, !receiver_->is_busy() && !finder().is_holding())) {
                     fed += count;
-                } else {
-                    deliver(true);
+                } else if (!deliver(true)) {
+                    let_go();
                 }
             }
         });
@@ -97,6 +104,24 @@ private:
     ofdm::FrameFinder& finder() override { return receiver_->finder(); }
 
     void push(const Sample* const* rows, int count) override { receiver_->push(rows, count); }
+
+    bool is_input_over() const
+    {
+        for (int port = 0; port < antennas_; ++port) {
+            if (writer_has_ended(*this, port) && items_waiting(*this, port) <= 1) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    /// Whether a frame was waiting for samples.
+    bool let_go()
+    {
+        const bool was_holding = finder().is_holding();
+        finder().let_go();
+        return was_holding;
+    }
 
     /// Whether there was a frame.
     bool deliver(bool wait)
@@ -131,8 +156,10 @@ private:
     std::unique_ptr<ofdm::Receiver> receiver_;
     FramePorts frame_ports_;
     Prepare prepare_;
+    int antennas_;
     int plots_;
-    int held_ = 0; ///< items that have been pushed but not consumed
+    int held_ = 0;               ///< items that have been pushed but not consumed
+    bool needs_samples_ = false; ///< to go on with a frame
     ofdm::StreamSymbols points_;
     int written_ = 0;
 };

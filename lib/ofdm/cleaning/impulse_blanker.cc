@@ -8,13 +8,7 @@ namespace gr::mzf::ofdm
 
 void ImpulseBlanker::restart(std::int64_t position, int antennas)
 {
-    scans_.assign(antennas, {position, position, std::numeric_limits<float>::infinity()});
-}
-
-std::int64_t ImpulseBlanker::position() const
-{
-    const auto is_earlier = [](const Scan& a, const Scan& b) { return a.block < b.block; };
-    return std::min_element(scans_.begin(), scans_.end(), is_earlier)->block;
+    scans_.assign(antennas, {position, std::numeric_limits<float>::infinity()});
 }
 
 int ImpulseBlanker::advance(Scan& scan, SampleBuffer& buffer, int antenna)
@@ -25,17 +19,17 @@ int ImpulseBlanker::advance(Scan& scan, SampleBuffer& buffer, int antenna)
     constexpr int kAfter = 64;
     int found = 0;
     while (scan.next < buffer.end()) {
-        const std::int64_t end = std::min(scan.block + kBlock, buffer.end());
+        const std::int64_t first = scan.next;
+        const std::int64_t end =
+            std::min(first + kBlock - static_cast<int>(scan.block.size()), buffer.end());
         const Sample* rest = buffer.at(antenna, scan.next);
         const float largest = largest_part(rest, static_cast<int>(end - scan.next));
         const auto rises = [&](Sample value) { return energy(value) > kRise * scan.level; };
         scan.next = rises({largest, largest})
                         ? scan.next + (std::find_if(rest, rest + (end - scan.next), rises) - rest)
                         : end;
-        if (scan.next < end) {
-            if (scan.next + kWidest + kAfter > buffer.end()) {
-                break;
-            }
+        const bool must_wait = scan.next < end && scan.next + kWidest + kAfter > buffer.end();
+        if (scan.next < end && !must_wait) {
             Sample* rise = buffer.at(antenna, scan.next++);
             scan.level = std::max(scan.level, energy(rise + kWidest, kAfter) / kAfter);
             if (rises(*rise)) {
@@ -45,9 +39,15 @@ int ImpulseBlanker::advance(Scan& scan, SampleBuffer& buffer, int antenna)
                                 sum(rise + kWidest, kAfter) / float{kAfter});
             }
         }
-        if (scan.next == scan.block + kBlock) {
-            scan.level = energy(buffer.at(antenna, scan.block), kBlock) / kBlock;
-            scan.block = scan.next;
+        if (scan.next - first < kBlock) {
+            scan.block.insert(scan.block.end(), rest, rest + (scan.next - first));
+        }
+        if (scan.next - first == kBlock || scan.block.size() == kBlock) {
+            scan.level = energy(scan.block.empty() ? rest : scan.block.data(), kBlock) / kBlock;
+            scan.block.clear();
+        }
+        if (must_wait) {
+            break;
         }
     }
     return found;

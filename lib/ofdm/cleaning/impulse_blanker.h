@@ -14,16 +14,14 @@ public:
     /// Goes through the new samples, and returns how many impulses it found. A rise may also be a
     /// frame's start, so it holds back the samples from there on until enough have followed.
     int blank(SampleBuffer& buffer);
-    /// It reads no further back than this.
-    std::int64_t position() const;
 
 private:
     static constexpr int kBlock = 256;
 
     struct Scan {
-        std::int64_t block; ///< where the present one began
         std::int64_t next;
-        float level; ///< the mean power before `next`
+        float level;        ///< the mean power before `next`
+        Samples block = {}; ///< as far as it has come; a copy, since frames may be subtracted
     };
 
     static int advance(Scan& scan, SampleBuffer& buffer, int antenna);

@@ -22,7 +22,9 @@ void DecoderPool::decode_next(FrameDecoder& decoder, std::unique_lock<std::mutex
     Entry& entry = queue_[taken_++];
     lock.unlock();
     try {
-        decoder.decode(*entry.frame);
+        if (entry.frame->passes == 0) {
+            decoder.decode(*entry.frame);
+        }
     } catch (const std::exception&) {
         entry.failure = std::current_exception();
     }

@@ -31,6 +31,8 @@ public:
     /// may be held for good, so such a pool can be neither used nor destroyed.
     bool is_orphaned() const { return !workers_.empty() && process_ != getpid(); }
 
+    /// On the caller's thread. Such a frame is still submitted, to keep its place.
+    void decode_now(Frame& frame) { decoders_[0].decode(frame); }
     void submit(std::unique_ptr<Frame> frame);
     /// The oldest frame. Without `wait`, null unless it is decoded. Throws what its decoder threw.
     std::unique_ptr<Frame> take(bool wait);

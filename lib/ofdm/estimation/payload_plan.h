@@ -50,6 +50,7 @@ struct PayloadPlan {
     int first_window = 0;        ///< of the grid's first symbol
     double training_window = 0;  ///< the mean of the windows that the channel was trained on
     int length = 0;              ///< of the frame
+    float mean_delay = 0;        ///< of the paths, after the start of a window's prefix
     int slot_length = 0;         ///< between the training of two streams; 0 if it is joint
     bool one_oscillator = false; ///< the streams cannot turn against each other
     /// Multiplies all pilots of a symbol; empty for none.

@@ -57,7 +57,8 @@ PreambleSearch::PreambleSearch(const FrameFormat& format, int antennas)
     : format_(format), layout_(format.preamble().layout), learner_(format.preamble(), antennas),
       synchronizer_(layout_), estimator_(format.preamble(), antennas),
       lanes_{Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)},
-             Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)}}
+             Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)}},
+      nulled_(antennas)
 {
     // Under an interferer, the other lane may take the training's first half for all of it. But a
     // lane may not wait for samples past the end of a frame: the stream may stop there.
@@ -78,19 +79,29 @@ void PreambleSearch::use(Lane& lane, const SharedWhitener& whitener, std::int64_
 void PreambleSearch::restart(std::int64_t position)
 {
     learner_.restart(position);
+    rewind(position);
+}
+
+void PreambleSearch::rewind(std::int64_t position)
+{
     for (Lane& lane : lanes_) {
-        use(lane, nullptr, position);
+        use(lane, nullptr, position); // drops what it has whitened
+        use(lane, learner_.whitener(), position);
         lane.detector.expect_spurs({});
     }
+    lanes_[0].whitener = nullptr;
     limit_ = position + layout_.fft_size;
     trusted_scene_ = -1;
     plain_lost_ = false;
+    earlier_ = {};
     trials_.clear();
 }
 
 std::int64_t PreambleSearch::oldest_needed() const
 {
-    return std::min(position() - reach(), learner_.position() - Whitener::kMostLag);
+    const std::int64_t first = earlier_.end > position() ? earlier_.first : position();
+    return std::min(
+        {position() - reach(), std::min(first, learner_.position()) - Whitener::kMostLag});
 }
 
 /// The samples around `position()` and for `length` after the limit, as far as they have come.
@@ -101,7 +112,8 @@ const SampleBuffer& PreambleSearch::view(const SampleBuffer& input, const Shared
         return input;
     }
     constexpr int kAhead = 256; // fewer and longer runs are quicker
-    SampleBuffer& whitened = lanes_[lanes_[0].whitener == whitener ? 0 : 1].whitened;
+    SampleBuffer& whitened =
+        whitener == null_ ? nulled_ : lanes_[lanes_[0].whitener == whitener ? 0 : 1].whitened;
     const std::int64_t first = position() - 2 * layout_.fft_size;
     if (whitened.end() < first) {
         whitened.restart(first, 0);
@@ -119,11 +131,35 @@ const SampleBuffer& PreambleSearch::samples(const SampleBuffer& input, const Fra
     return view(input, frame.whitener, format_.shortest_frame() + 2 * layout_.symbol_length());
 }
 
+SharedWhitener PreambleSearch::null_earlier(const SampleBuffer& input, std::int64_t position)
+{
+    constexpr std::int64_t kMost = 2048;
+    const std::int64_t first = earlier_.first + layout_.prefix;
+    // A candidate may be late by a hop and a half.
+    const auto count = static_cast<int>(
+        std::min(position - format_.lead() - 3 * layout_.fft_size / 8 - first, kMost));
+    if (position >= earlier_.end || count < 128) {
+        return nullptr;
+    }
+    LagCovariance covariance = Whitener::covariance_for(layout_, input.antennas());
+    std::vector<const Sample*> rows(input.antennas());
+    for (int antenna = 0; antenna < input.antennas(); ++antenna) {
+        rows[antenna] = input.at(antenna, first);
+    }
+    covariance.add(rows.data(), count);
+    nulled_.restart(std::numeric_limits<std::int64_t>::min(), 0);
+    return std::make_shared<Whitener>(covariance, format_.preamble());
+}
+
 /// If the lane that found the candidate confirms it, the other ways to hear it get a trial too.
 void PreambleSearch::confirm(const SampleBuffer& input, const SharedWhitener& finder,
                              const Candidate& found)
 {
+    null_ = null_earlier(input, found.position);
     std::vector<SharedWhitener> ways{finder};
+    if (null_) {
+        ways.insert(ways.begin(), null_);
+    }
     for (const SharedWhitener& way : {SharedWhitener(), lanes_[0].whitener, lanes_[1].whitener}) {
         if (std::find(ways.begin(), ways.end(), way) == ways.end()) {
             ways.push_back(way);
@@ -133,7 +169,7 @@ void PreambleSearch::confirm(const SampleBuffer& input, const SharedWhitener& fi
         if (auto timing =
                 synchronizer_.confirm(view(input, way, layout_.training_length()), found)) {
             trials_.push_back({way, std::move(*timing)});
-        } else if (trials_.empty()) {
+        } else if (trials_.empty() && way == finder) {
             return;
         }
     }
@@ -237,10 +273,12 @@ void PreambleSearch::accept(const Frame& frame, std::int64_t end)
 {
     // Its echoes, and the whitener's lags, come after its end.
     learner_.skip_to(end + layout_.prefix + Whitener::kMostLag);
-    if (frame.whitener != lanes_[0].whitener) {
-        trusted_scene_ = frame.whitener ? learner_.scene() : -1;
+    const SharedWhitener heard =
+        null_ && frame.whitener == null_ ? lanes_[0].whitener : frame.whitener;
+    if (heard != lanes_[0].whitener) {
+        trusted_scene_ = heard ? learner_.scene() : -1;
     }
-    use(lanes_[0], frame.whitener, position());
+    use(lanes_[0], heard, position());
     lanes_[0].detector.expect_spurs(frame.tuning.spurs);
     // One lane is enough to look for further frames inside this one.
     lanes_[1].detector.restart(std::max(position(), end - layout_.fft_size));

@@ -41,6 +41,11 @@ public:
     void resume(std::int64_t position);
     /// That frame is real, and lasts until `end`.
     void accept(const Frame& frame, std::int64_t end);
+    /// Goes back to `position`, as the samples may have changed.
+    void rewind(std::int64_t position);
+    /// A training inside this frame also gets a trial behind a null on it, which is fitted to the
+    /// samples that the frame had to itself.
+    void expect_inside(Span frame) { earlier_ = frame; }
 
 private:
     static constexpr int kSteady = 512; ///< samples for which a true spur keeps its phase
@@ -61,6 +66,7 @@ private:
                              std::int64_t length);
     bool scan(const SampleBuffer& input, std::int64_t occupied_until);
     void confirm(const SampleBuffer& input, const SharedWhitener& finder, const Candidate& found);
+    SharedWhitener null_earlier(const SampleBuffer& input, std::int64_t position);
     void learn(const SampleBuffer& input);
     std::unique_ptr<Frame> best_trial(const SampleBuffer& input);
 
@@ -76,6 +82,9 @@ private:
     int trusted_scene_ = -1;    ///< the learner's, if the first lane's whitener is of it
     bool plain_lost_ = false;   ///< the last frame was far clearer behind its whitener
     std::int64_t found_at_ = 0; ///< the last candidate, and one hop
+    Span earlier_{};
+    SharedWhitener null_; ///< on that frame
+    SampleBuffer nulled_;
     std::vector<Trial> trials_;
     FrameTiming timing_{};
 };

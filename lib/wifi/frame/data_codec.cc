@@ -58,7 +58,7 @@ Bytes DataCodec::encode(const Bytes& psdu, int scrambler_seed) const
         refuse("the PSDU has ", psdu.size(), " bytes, but the mode says ", mode_.length);
     }
     Bytes field =
-        wifi_scrambling(in_range("scrambler_seed", scrambler_seed, 1, 127), (field_bits() + 7) / 8);
+        wifi_scrambling(in_range("scrambler_seed", scrambler_seed, 0, 127), (field_bits() + 7) / 8);
     if (mode_.standard == Standard::vht) {
         field[1] ^= vht_signal_b_crc(find_subframes(psdu, {0, mode_.length}, mode_.standard).end);
     }

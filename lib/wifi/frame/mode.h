@@ -39,6 +39,9 @@ struct Mode {
     bool smoothing = true;     ///< HT's bit; for VHT, the opposite of `beamformed`
     bool beamformed = false;   ///< VHT only
     int extension_streams = 0; ///< HT only: sounded after the training, and then silent
+    /// L-SIG and the next field as they were heard, with their bits that say nothing of the mode.
+    /// A transmitter makes its own in place of 0.
+    std::array<std::uint64_t, 2> signal_words{};
 
     /// Why no such frame exists, whatever its length; empty if one does.
     std::string fault() const;

@@ -95,9 +95,11 @@ bool crc_holds(std::uint64_t word)
     return kSignalCrc.in(word) == crc8(word, kSignalCrc.first);
 }
 
-Bytes with_crc(std::uint64_t word)
+Bytes long_signal(const Mode& mode, std::uint64_t word)
 {
-    return encode_signal(word | kSignalCrc(crc8(word, kSignalCrc.first)), kLongSignalSize);
+    const std::uint64_t heard = mode.signal_words[1];
+    return encode_signal(heard != 0 ? heard : word | kSignalCrc(crc8(word, kSignalCrc.first)),
+                         kLongSignalSize);
 }
 
 } // namespace
@@ -122,7 +124,8 @@ Bytes legacy_signal(const Mode& mode)
     const std::uint64_t word = mode.standard == Standard::legacy
                                    ? kRate(kRates[mode.mcs]) | kLength(mode.length)
                                    : kRate(kRates[0]) | kLength(3 * covered - 3);
-    return encode_signal(word | kParity(__builtin_parityll(word)), kSize);
+    const std::uint64_t heard = mode.signal_words[0];
+    return encode_signal(heard != 0 ? heard : word | kParity(__builtin_parityll(word)), kSize);
 }
 
 Signal read_legacy_signal(const float* llrs)
@@ -133,6 +136,7 @@ Signal read_legacy_signal(const float* llrs)
     mode.mcs =
         static_cast<int>(std::find(kRates.begin(), kRates.end(), kRate.in(word)) - kRates.begin());
     mode.length = kLength.in(word);
+    mode.signal_words[0] = word;
     if (__builtin_parityll(word) != 0 || !mode.fault().empty() || mode.length == 0) {
         return {};
     }
@@ -151,10 +155,11 @@ Signal read_repeated_signal(const float* llrs, const Mode& legacy)
 Bytes ht_signal(const Mode& mode)
 {
     using namespace ht_sig;
-    return with_crc(kMcs(mode.mcs) | kLength(mode.length) | kSmoothing(mode.smoothing) |
-                    kNotSounding(mode.extension_streams == 0) | kReserved(1) |
-                    kAggregation(mode.aggregation) | kStbc(mode.stbc) | kLdpc(mode.ldpc) |
-                    kShortGi(mode.short_gi) | kExtension(mode.extension_streams));
+    return long_signal(mode, kMcs(mode.mcs) | kLength(mode.length) | kSmoothing(mode.smoothing) |
+                                 kNotSounding(mode.extension_streams == 0) | kReserved(1) |
+                                 kAggregation(mode.aggregation) | kStbc(mode.stbc) |
+                                 kLdpc(mode.ldpc) | kShortGi(mode.short_gi) |
+                                 kExtension(mode.extension_streams));
 }
 
 Signal read_ht_signal(const float* llrs, const Mode& legacy)
@@ -176,6 +181,7 @@ Signal read_ht_signal(const float* llrs, const Mode& legacy)
     if (mode.length == 0) {
         return {std::nullopt, Unsupported::sounding};
     }
+    mode.signal_words = {legacy.signal_words[0], word};
     mode.short_gi = kShortGi.set_in(word);
     mode.ldpc = kLdpc.set_in(word);
     mode.aggregation = kAggregation.set_in(word);
@@ -201,11 +207,12 @@ Bytes vht_signal(const Mode& mode)
 {
     using namespace sig_a;
     const int symbols = mode.symbols();
-    return with_crc(kReservedOnes | kStbc(mode.stbc > 0) | kGroup(kSingleUser) |
-                    kMoreStreams(mode.space_time_streams() - 1) | kShortGi(mode.short_gi) |
-                    kOneSymbolLess(mode.short_gi && symbols % 10 == 9) | kLdpc(mode.ldpc) |
-                    kLdpcExtra(symbols > mode.initial_symbols()) | kMcs(mode.mcs) |
-                    kBeamformed(mode.beamformed));
+    return long_signal(mode, kReservedOnes | kStbc(mode.stbc > 0) | kGroup(kSingleUser) |
+                                 kMoreStreams(mode.space_time_streams() - 1) |
+                                 kShortGi(mode.short_gi) |
+                                 kOneSymbolLess(mode.short_gi && symbols % 10 == 9) |
+                                 kLdpc(mode.ldpc) | kLdpcExtra(symbols > mode.initial_symbols()) |
+                                 kMcs(mode.mcs) | kBeamformed(mode.beamformed));
 }
 
 Signal read_vht_signal(const float* llrs, const Mode& legacy)
@@ -228,6 +235,7 @@ Signal read_vht_signal(const float* llrs, const Mode& legacy)
     }
     mode.stbc = kStbc.in(word)*space_time_streams / 2;
     mode.streams = space_time_streams - mode.stbc;
+    mode.signal_words = {legacy.signal_words[0], word};
     mode.short_gi = kShortGi.set_in(word);
     mode.ldpc = kLdpc.set_in(word);
     mode.aggregation = true;

@@ -83,9 +83,16 @@ void Transmitter::set_mode(const Mode& mode)
 std::vector<Samples> Transmitter::build(Bytes psdu)
 {
     const Mode mode = fit(psdu);
-    const Bytes bits = DataCodec(mode).encode(psdu, seed_);
+    std::vector<Samples> bursts = modulate(mode, psdu, seed_);
     seed_ = fixed_seed_ ? seed_ : seed_ % kLastSeed + 1;
+    bursts.resize(antennas_, Samples(mode.samples()));
+    limit_peak(bursts);
+    return bursts;
+}
 
+std::vector<Samples> Transmitter::modulate(const Mode& mode, const Bytes& psdu, int scrambler_seed)
+{
+    const Bytes bits = DataCodec(mode).encode(psdu, scrambler_seed);
     const Samples alphabet = Alphabet(mode.order()).points();
     const int width = mode.bits_per_point();
     Samples points(bits.size() / width);
@@ -93,7 +100,7 @@ std::vector<Samples> Transmitter::build(Bytes psdu)
         points[i] = alphabet[read_bits(&bits[i * width], width)];
     }
 
-    std::vector<Samples> bursts(antennas_);
+    std::vector<Samples> bursts(mode.space_time_streams());
     for (int stream = 0; stream < mode.space_time_streams(); ++stream) {
         bursts[stream].reserve(mode.samples());
         append_legacy_fields(bursts[stream], mode, stream);
@@ -102,10 +109,6 @@ std::vector<Samples> Transmitter::build(Bytes psdu)
         }
         append_data(bursts[stream], mode, stream, points);
     }
-    for (Samples& burst : bursts) {
-        burst.resize(mode.samples());
-    }
-    limit_peak(bursts);
     return bursts;
 }
 

@@ -27,6 +27,9 @@ public:
     /// HT and VHT announce a PSDU as an A-MPDU if it is one. Anything else VHT makes its single
     /// MPDU. Throws if the PSDU is empty or too long.
     std::vector<Samples> build(Bytes psdu);
+    /// A row for each space-time stream, of a PSDU that has the mode's length. Peaks are not
+    /// limited.
+    std::vector<Samples> modulate(const Mode& mode, const Bytes& psdu, int scrambler_seed);
 
 private:
     using Tones = std::array<Sample, kFftSize>; ///< by bin

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _OFDM_OPTIONS = ("order", "fec")
 _WIFI_OPTIONS = ("standard", "mcs", "streams", "ldpc", "stbc", "short_gi")
-_IMPAIRMENTS = ("interferer_db", "iq_imbalance", "phase_noise", "backoff_db")
+_IMPAIRMENTS = ("interferer_db", "iq_imbalance", "phase_noise", "backoff_db", "collision_db")
 _SNRS = {"uncoded": "16:48:2", "coded": "8:30:2", "wifi": "2:34:2"}
 _FADED_FRAMES = 200
 _DELAY_FRAMES = 20
@@ -34,6 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     per = actions.add_parser("per", help="packet error rate against SNR")
     _add_link_options(per, "+", antennas="2 4", size=500, mcs="9 12 15")
     _add_impairment_options(per, spare="0")
+    add = per.add_argument_group("a second transmitter, whose frames do not count").add_argument
+    add("--collision-db", type=float, metavar="DB", help="its frames' power, over the signal")
+    add(
+        "--collision-delay",
+        type=int,
+        metavar="SAMPLES",
+        help="if negative, it starts first (default: 600)",
+    )
     _add_receiver_options(per, "lmmse auto; uncoded, lmmse mzf_feedback ml auto")
     add_snr_option(per, "link SNR", "{uncoded}; {coded} coded; {wifi} for Wi-Fi".format(**_SNRS))
     per.add_argument(
@@ -45,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_link_options(speed, 1, antennas="2", size=1500, mcs="12")
     _add_impairment_options(speed, spare="0; 1 with an interferer, unless --wifi has --antennas")
     _add_receiver_options(speed, "auto")
+    speed.set_defaults(collision_db=None, collision_delay=None)
     add = speed.add_argument
     add(
         "--snr",
@@ -141,10 +150,12 @@ def _links(args: argparse.Namespace) -> list["OfdmLink | WifiLink"]:
         raise ValueError(f"--{name.replace('_', '-')} does not apply to this link: {advice}")
     if args.interferer and args.interferer_db is None:
         raise ValueError(f"--interferer {args.interferer} needs its power: add --interferer-db")
+    if args.collision_delay is not None and args.collision_db is None:
+        raise ValueError("--collision-delay needs the other frame's power: add --collision-db")
     common = {"size": args.bytes, "doppler": args.doppler}
     if args.action == "speed" and args.interferer_db is not None:
         common["spare_antennas"] = 0 if args.wifi and args.antennas else 1
-    common |= _given(args, (*_IMPAIRMENTS, "interferer", "spare_antennas"))
+    common |= _given(args, (*_IMPAIRMENTS, "interferer", "collision_delay", "spare_antennas"))
     if not args.wifi:
         whole_number("--bytes", args.bytes, most=4095)
         sizes = args.antennas or map(int, args.usual_antennas.split())

@@ -3,7 +3,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..channels.fading import Complex
 from ..ofdm._reception import ArrayReceiver, Frame
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..ofdm.layout import load_layout
+from ..options import number
 from ..value_checks import whole_number
 from .link import Link, Measured, Samples, modulation_name
 
@@ -26,6 +27,8 @@ CLOCK_OFFSET = 20  # ppm
 INTERFERER_PADDING = 2048
 
 _CRC_BYTES = 4
+_LONGEST_DELAY = 200_000
+_OTHER_OSCILLATOR = -0.6  # its frequency offset, over the link's
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,7 @@ class PacketLink(ABC):
         self, rng: np.random.Generator, channels: int, snr_db: float, padding: int | None = None
     ) -> Packets:
         """``channels`` random packets, each through its own channel, with silence on each side."""
-        usual = self.padding if self.air.impairments.interferer_db is None else INTERFERER_PADDING
-        return self._through(rng, channels, channels, snr_db, padding or usual)
+        return self._through(rng, channels, channels, snr_db, padding or self.padding)
 
     def back_to_back(
         self, rng: np.random.Generator, count: int, snr_db: float, gap: int = 0
@@ -115,12 +117,63 @@ class PacketLink(ABC):
         return Packets(payloads, draws, received, snr_db, int(rng.integers(2**63)))
 
 
+@dataclass(frozen=True, kw_only=True)
+class ImpairedLink(PacketLink, Impairments):
+    """Takes `air_channel`'s impairments, and a collision.
+
+    With ``collision_db``, each frame meets one like it that is so much stronger, on another
+    channel and oscillator, and ``collision_delay`` samples later. Only the link's own count.
+    """
+
+    collision_db: float | None = None
+    collision_delay: int = 600
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number("collision_delay", self.collision_delay, -_LONGEST_DELAY, _LONGEST_DELAY)
+        if (
+            self.collision_db is not None
+            and not abs(number("collision_db", self.collision_db)) <= 100
+        ):
+            raise ValueError(
+                f"collision_db is in dB over the signal, within ±100, not {self.collision_db}"
+            )
+
+    def _labels(self) -> list[str]:
+        if self.collision_db is None:
+            return super()._labels()
+        return [
+            *super()._labels(),
+            f"collision {self.collision_db:+g} dB at {self.collision_delay}",
+        ]
+
+    def transmit(
+        self, rng: np.random.Generator, channels: int, snr_db: float, padding: int | None = None
+    ) -> Packets:
+        usual = self.padding if self.interferer_db is None else INTERFERER_PADDING
+        padding = padding or usual
+        if self.collision_db is None:
+            return super().transmit(rng, channels, snr_db, padding)
+        delay = self.collision_delay
+        padding += abs(delay)
+        packets = super().transmit(rng, channels, snr_db, padding)
+        air = replace(self, interferer_db=None).air
+        for rows in packets.received:
+            sent = np.pad(
+                self.send([self.payload(rng)]), ((0, 0), (padding + delay, padding - delay))
+            )
+            other = air.draw(rng).apply(sent, _OTHER_OSCILLATOR * air.frequency_offset, 0)
+            length = min(rows.shape[1], other.shape[1])
+            rows[:, :length] += 10 ** (self.collision_db / 20) * other[:, :length]
+        return packets
+
+
 @dataclass(frozen=True)
-class OfdmLink(PacketLink, Impairments):
+class OfdmLink(ImpairedLink):
     """`ofdm_tx`'s frames of ``size`` bytes through `air_channel`'s default paths.
 
     There are as many streams as ``antennas``, and the receiver has ``spare_antennas`` more.
-    ``doppler`` is in cycles per sample. It takes `air_channel`'s impairments as keywords.
+    ``doppler`` is in cycles per sample. It takes `ImpairedLink`'s keywords.
     """
 
     antennas: int

@@ -9,12 +9,11 @@ import numpy as np
 
 from .. import wifi
 from ..blocks.receivers import wifi_rx
-from ..channels._impairments import Impairments
 from ..channels.air import Air
 from ..channels.fading import Complex
 from ..ofdm._reception import ArrayReceiver, Frame
 from ..value_checks import whole_number
-from .packet_links import PacketLink
+from .packet_links import ImpairedLink
 
 _FREQUENCY_OFFSET = 0.0025  # cycles per sample: 50 kHz at 20 MS/s
 # Paths 50 ns apart, each weaker than the last by a factor of e.
@@ -26,12 +25,12 @@ _USUAL_ANTENNAS = 2
 
 
 @dataclass(frozen=True)
-class WifiLink(PacketLink, Impairments):
+class WifiLink(ImpairedLink):
     """One MPDU of ``size`` bytes a frame, FCS included, sent with `mzf.wifi.transmit`'s settings.
 
     ``antennas`` receive it: by default as many as send it, and at least two.
     ``spare_antennas`` are added to those. ``doppler`` is in cycles per sample. VHT has two
-    ``streams`` by default. It takes `air_channel`'s impairments as keywords.
+    ``streams`` by default. It takes `ImpairedLink`'s keywords.
     """
 
     antennas: int | None = None

@@ -1,0 +1,17 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/frame.h"
+
+namespace gr::mzf::ofdm
+{
+
+/// What a frame added to `input`, given what was `sent` from `lead` samples before
+/// its origin. It reads no further than the frame's end, but its echoes go on a little longer.
+///
+/// Each stretch of the frame gets taps of its own by least squares, which follows the clock and the
+/// channel, and within it a smoothed gain follows the oscillators.
+SampleBuffer received_copy(const SampleBuffer& input, const Frame& frame, const Waveform& sent,
+                           int lead);
+
+} // namespace gr::mzf::ofdm
