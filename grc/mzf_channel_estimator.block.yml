@@ -75,6 +75,6 @@ documentation: |-
 
     Synchronize: No takes one sample per symbol, with the first pilot at sample Delay. If the pilots are not there, the console says so.
 
-    The report port, for an MZF Meter, gives snr_db, noise_var, frequency_offset (cycles per symbol), clock_offset (ppm) and counts.
+    The report port, for a MIMO Monitor, gives snr_db, noise_var, frequency_offset (cycles per symbol), clock_offset (ppm) and counts.
 
 file_format: 1

@@ -31,6 +31,9 @@ outputs:
     domain: stream
     dtype: float
     optional: true
+-   id: report
+    domain: message
+    optional: true
 
 asserts:
 - ${ 1 <= streams <= 16 or not "Streams must be 1 to 16" }
@@ -43,7 +46,9 @@ templates:
 documentation: |-
     Counts the bytes in which decisions differ from what was sent. Bits give a bit error rate, and symbol indices a symbol error rate. Counting ends with the shortest input.
 
-    The optional output gives the rate of all streams together over each Window items. Connect it to a number sink for a live display; that sink waits for up to 16 values at a time, so use a short window and its Average.
+    Connect report to a MIMO Monitor for a live display. It gives the totals errors and compared.
+
+    The optional output gives the rate of all streams together over each Window items. A number sink waits for up to 16 values at a time, so use a short window and its Average.
 
     A Function Probe or a Python Snippet can read the totals at any time: rate() for all streams, rates() and errors() for each, and items(). reset() sets them to zero.
 

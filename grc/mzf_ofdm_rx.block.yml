@@ -90,7 +90,7 @@ templates:
 documentation: |-
     Finds and decodes the MIMO-OFDM Transmitter's frames. It corrects frequency, clock and DC offsets, nulls interferers, cancels spurs, repairs impulses, clipping and phase noise, follows a moving channel, and measures the noise and the transmitter's EVM on every frame.
 
-    pdus: payloads whose CRC holds. frames: a dictionary of figures for every frame, such as snr_db (dB) and evm (a fraction); the MZF Meter turns them into streams. points: linearly equalised symbols per stream, for a Constellation Sink.
+    pdus: payloads whose CRC holds. frames: a dictionary of figures for every frame, such as snr_db (dB) and evm (a fraction); the MIMO Monitor shows them. points: linearly equalised symbols per stream, for a Constellation Sink.
 
     Layout and Streams must be the transmitter's. The header gives each frame's modulation and code rate; without one, Modulation, FEC and Symbols (per frame) must be the transmitter's too.
 

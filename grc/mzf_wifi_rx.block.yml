@@ -70,7 +70,7 @@ templates:
 documentation: |-
     Finds and decodes 802.11a/g, n and ac frames of 1 to 4 streams in a 20 MHz channel. The input must be sampled at exactly 20 MS/s (802.11p: 10 or 5), and an rx_rate tag that says otherwise gives a warning. Each frame names its own standard, MCS and streams.
 
-    pdus: each MPDU whose FCS holds, without the FCS, for the Wi-Fi pcap Sink or gr-ieee802-11's MAC blocks. frames: a dictionary of figures for every frame, such as mcs and snr_db (dB); the MZF Meter turns them into streams. points: linearly equalised symbols of all streams, for a Constellation Sink.
+    pdus: each MPDU whose FCS holds, without the FCS, for the Wi-Fi pcap Sink or gr-ieee802-11's MAC blocks. frames: a dictionary of figures for every frame, such as mcs and snr_db (dB); the MIMO Monitor shows them. points: linearly equalised symbols of all streams, for a Constellation Sink.
 
     Detector: Auto makes a first pass with MZF. A frame whose check fails goes on to soft ML and iterates with the decoder, for up to 8 passes. A named detector makes one pass, unless Max Passes is given.
 

@@ -29,7 +29,9 @@ assert goals, "the example has no detector or receiver"
 counters = [block for block in vars(top).values() if isinstance(block, mzf.error_rate)]
 done = lambda: all(block.counts()[name] >= 10 for block, name in goals)
 compared = lambda: all(counter.items() > 5000 for counter in counters)
-run_until(top, lambda: done() and compared())
+panels = [block.qwidget() for block in vars(top).values() if isinstance(block, mzf.monitor)]
+shown = lambda: all("Receiving" in line.text() for panel in panels for line in panel.banners)
+run_until(top, lambda: done() and compared() and shown())
 assert all(counter.rate() < 0.2 for counter in counters), [c.rate() for c in counters]
 print("ran to the end")
 """

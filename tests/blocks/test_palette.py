@@ -116,6 +116,7 @@ def test_every_block_is_in_the_palette():
 def test_a_block_is_documented_and_its_defaults_are_valid(block):
     assert len(DEFINITIONS[block]["documentation"].split()) >= 25
     canvas = Canvas()
+    canvas.graph.options_block.params["generate_options"].set_value("qt_gui")
     canvas.drop(block, "dropped")
     needs_a_file = any(p["dtype"] == "file_save" for p in DEFINITIONS[block]["parameters"])
     assert needs_a_file or set(canvas.complaints()) == {"Port is not connected."}

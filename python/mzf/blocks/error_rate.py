@@ -4,6 +4,7 @@
 import threading
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..value_checks import MAX_STREAMS, whole_number
@@ -19,7 +20,8 @@ class error_rate(GuardedBlock):
     up over restarts until `reset`.
 
     The optional float output gives the error rate of all streams together over each ``window``
-    items, for a live display. A tag moves to the window that holds its item.
+    items, for a live display. A tag moves to the window that holds its item. The port
+    ``report``, for `monitor`, gives the totals ``errors`` and ``compared`` of all streams together.
 
     Args:
         streams: the number of streams compared.
@@ -36,6 +38,8 @@ class error_rate(GuardedBlock):
         most = 2 * self._streams
         inputs = gr.py_io_signature(2 if or_one_stream else most, most, [np.uint8] * most)
         super().__init__("error_rate", inputs, optional_output)
+        self._report = pmt.intern("report")
+        self.message_port_register_out(self._report)
         self._lock = threading.Lock()
         self.reset()
         self.reset_stream()
@@ -86,6 +90,9 @@ class error_rate(GuardedBlock):
         with self._lock:
             self._errors += [np.count_nonzero(stream) for stream in wrong]
             self._items += count
+            totals = {"errors": int(self._errors.sum()), "compared": self._items * self._streams}
+        if not pmt.is_null(self.message_subscribers(self._report)):
+            self.message_port_pub(self._report, pmt.to_pmt(totals))
         windows = self._write_windows(wrong, count, outputs[0]) if outputs else 0
         self.consume_each(count)
         return windows

@@ -4,6 +4,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from ..ofdm._faults import causes
 from ._frame_formats import Frame
 
 _ADVICE = {
@@ -11,18 +12,6 @@ _ADVICE = {
     "interference": "change the frequency, or add an antenna",
     "I/Q image": "calibrate the receiver, or tune its LO away from the signal",
 }
-
-
-def causes(frame: Frame) -> dict[str, str]:
-    """The faults that are large enough to matter, each with its size in words."""
-    found = {}
-    if frame["clipped"] > 0.001:
-        found["clipped"] = f"{frame['clipped']:.1%} of the samples clipped"
-    if (db := frame["interference_db"]) > -frame["snr_db"] + 3:
-        found["interference"] = f"interference at {db:+.0f} dB over the signal"
-    if (db := max(frame["image_db"])) > -25:
-        found["I/Q image"] = f"an I/Q image at {db:.0f} dB"
-    return found
 
 
 class FailedFrames:

@@ -13,6 +13,7 @@ from .. import ofdm, wifi
 from ..io._npz_writer import Row
 from ..io._pcap import SAMPLE_RATES
 from ..io.frame_archive import link_columns, wifi_columns
+from ..ofdm._subcarriers import data_subcarriers, wifi_subcarriers
 
 Frame = dict[str, Any]
 Counts = Mapping[str, int]
@@ -66,8 +67,7 @@ def link_format(
         raise ValueError(f"layout {name} has no header, so give --order and --symbols")
     if layout.header_symbols > 0 and (order is not None or symbols is not None):
         raise ValueError(f"layout {name} has a header, so drop --order and --symbols")
-    half = layout.fft_size // 2
-    bins = (np.array(layout.data_bins) + half) % layout.fft_size - half
+    bins = data_subcarriers(layout)
 
     def losses(counts: Counts, antennas: int) -> Iterator[str]:
         if counts["cut_frames"] and symbols:
@@ -139,11 +139,6 @@ def _wifi_summary(frame: Frame) -> str:
     )
 
 
-def _wifi_subcarriers(count: int) -> np.ndarray:
-    edge = count // 2 + 2
-    return np.setdiff1d(np.arange(-edge, edge + 1), [-21, -7, 0, 7, 21])
-
-
 def _wifi_losses(counts: Counts, _: int) -> Iterator[str]:
     if kinds := [f"{counts[name]} {kind}" for name, kind in _UNSUPPORTED.items() if counts[name]]:
         yield f"frames that are not supported: {', '.join(kinds)}"
@@ -161,6 +156,6 @@ WIFI = FrameFormat(
     recording_options={"keep_channel": True},
     summary=_wifi_summary,
     columns=wifi_columns,
-    subcarriers=_wifi_subcarriers,
+    subcarriers=wifi_subcarriers,
     losses=_wifi_losses,
 )
