@@ -234,8 +234,12 @@ def test_a_flood_is_shed_and_owned_up_to(screen):
     view = screen()
     view.send(HEALTHY, 5000)
     view.after(1)
-    assert view.banner() == "Receiving, with 4,000 messages too many to count"
+    assert view.banner() == "Receiving, with 4,000 messages a second too many to count"
     assert len(view.monitor._listeners[0].readings.read) <= 8
+    for _ in range(2):
+        view.send(HEALTHY)
+        view.after(1)
+    assert view.banner() == "Receiving"
 
 
 def test_it_listens_on_after_one_sender_has_ended(screen):

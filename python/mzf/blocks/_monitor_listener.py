@@ -47,4 +47,4 @@ class Listener(GuardedBlock):
             message = block.delete_head_nowait(self._port)
             if left <= _LONGEST_QUEUE and message is not None:
                 self.readings.add(message)
-        self.readings.skipped += max(0, waiting - _LONGEST_QUEUE)
+        self.readings.skip(max(0, waiting - _LONGEST_QUEUE))

@@ -11,7 +11,7 @@ import pmt
 
 from ..ofdm._subcarriers import data_subcarriers, wifi_subcarriers
 from ..ofdm.layout import Layout
-from .meters import _entries, _reals
+from ._message_figures import entries_of, reals_of
 
 RECENT = 2.0  # seconds behind each figure
 HISTORY = 60.0
@@ -40,12 +40,12 @@ def _value(name: str, value: Any) -> Any:
         return [value] if name == "H" and pmt.is_c32vector(value) else []
     if pmt.is_integer(value):
         return [pmt.to_long(value)]
-    numbers = _reals(value)
+    numbers = reals_of(value)
     return numbers if all(abs(number) < 1e30 for number in numbers) else []
 
 
 class Readings:
-    """`add` is quick, and runs on the flowgraph's thread. All else runs on the panel's.
+    """`add` and `skip` are quick, and run on the flowgraph's thread. All else runs on the panel's.
 
     Attributes:
         read: Each sampled message's figures, from the last `RECENT` seconds that had any.
@@ -56,7 +56,7 @@ class Readings:
     """
 
     def __init__(self, name: str, layout: Layout) -> None:
-        self.name, self.skipped = name, 0
+        self.name = name
         self.read: list[Figures] = []
         self.rates: dict[str, float] = {}
         self.history: deque[tuple[float, dict[str, float]]] = deque()
@@ -87,6 +87,10 @@ class Readings:
             if kind == 0:
                 self._amounts["frames"] += 1
                 self._amounts["bits"] += 8 * good_bytes
+
+    def skip(self, count: int) -> None:
+        with self._lock:
+            self._amounts["skipped"] += count
 
     def update(self, now: float) -> None:
         with self._lock:
@@ -120,7 +124,7 @@ class Readings:
         return np.array([each[name] for each in self.read if len(each.get(name, ())) == size])
 
     def _read(self, message: Any, amounts: Counter[str]) -> Figures:
-        entries = _entries(message).items()
+        entries = entries_of(message).items()
         figures = {name: value for name, entry in entries if (value := _value(name, entry))}
         for name in figures.keys() & _TOTALS:
             total, before = figures[name][0], self._totals.get(name, 0)

@@ -115,8 +115,8 @@ def _faults(readings: Readings) -> list[str]:
         found["mismatched"] = "samples that do not fit their channel estimate"
     if readings.misfit:
         found["layout"] = readings.misfit
-    if readings.skipped:
-        found["skipped"] = f"{readings.skipped:,} messages too many to count"
+    if skipped := readings.rates.get("skipped"):
+        found["skipped"] = f"{skipped:,.0f} messages a second too many to count"
     return [found[name] for name in sorted(found)]
 
 

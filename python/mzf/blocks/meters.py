@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 
 from ..ofdm.frame_format import FIGURES
+from ._message_figures import entries_of, reals_of
 from .guarded_block import GuardedBlock
 
 _MOST_WAITING = 1 << 16
@@ -49,28 +50,6 @@ def _names(figures: Sequence[str]) -> list[str]:
     return [str(name).strip() for name in ([figures] if isinstance(figures, str) else figures)]
 
 
-def _entries(message: Any) -> dict[str, Any]:
-    """Of a dict or a PDU's metadata. Anything else has none."""
-    if pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
-        message = pmt.car(message)
-    entries = {}
-    while pmt.is_pair(message):
-        entry, message = pmt.car(message), pmt.cdr(message)
-        if pmt.is_pair(entry) and pmt.is_symbol(pmt.car(entry)):
-            entries[pmt.symbol_to_string(pmt.car(entry))] = pmt.cdr(entry)
-    return entries
-
-
-def _reals(value: Any) -> list[float]:
-    """Empty unless it is a real number, a truth value or a vector of reals."""
-    if pmt.is_real(value):
-        return [pmt.to_double(value)]
-    if not (pmt.is_number(value) or pmt.is_bool(value) or pmt.is_uniform_vector(value)):
-        return []
-    numbers = np.ravel(pmt.to_python(value))
-    return [] if np.iscomplexobj(numbers) else numbers.astype(float).tolist()
-
-
 class _Meter(GuardedBlock):
     def __init__(self, name: str, port: str, figures: list[str]) -> None:
         matches = [match for match in map(_FIGURE.fullmatch, figures) if match]
@@ -101,7 +80,7 @@ class _Meter(GuardedBlock):
     def _read(message: Any, key: Any, index: int | None) -> float | None:
         try:
             is_pdu = pmt.is_uniform_vector(pmt.cdr(message))
-            numbers = _reals(
+            numbers = reals_of(
                 pmt.dict_ref(pmt.car(message) if is_pdu else message, key, pmt.PMT_NIL)
             )
         except (ValueError, RuntimeError, TypeError):
@@ -111,10 +90,10 @@ class _Meter(GuardedBlock):
 
     def _complain(self, message: Any, row: list[float | None]) -> None:
         missing = [name for name, value in zip(self.figures, row, strict=True) if value is None]
-        if set(missing) <= set(_SOMETIMES_ABSENT) and "post_snr" in _entries(message):
+        if set(missing) <= set(_SOMETIMES_ABSENT) and "post_snr" in entries_of(message):
             return
         if self._drop():
-            sizes = {name: len(_reals(value)) for name, value in sorted(_entries(message).items())}
+            sizes = {name: len(reals_of(value)) for name, value in sorted(entries_of(message).items())}
             held = [f"{name}[0..{n - 1}]" if n > 1 else name for name, n in sizes.items() if n]
             self.logger.warn(
                 f"dropped a message ({self.dropped} so far): it lacks {', '.join(missing)}, "
