@@ -93,7 +93,9 @@ class _Meter(GuardedBlock):
         if set(missing) <= set(_SOMETIMES_ABSENT) and "post_snr" in entries_of(message):
             return
         if self._drop():
-            sizes = {name: len(reals_of(value)) for name, value in sorted(entries_of(message).items())}
+            sizes = {
+                name: len(reals_of(value)) for name, value in sorted(entries_of(message).items())
+            }
             held = [f"{name}[0..{n - 1}]" if n > 1 else name for name, n in sizes.items() if n]
             self.logger.warn(
                 f"dropped a message ({self.dropped} so far): it lacks {', '.join(missing)}, "
