@@ -72,7 +72,8 @@ TEST(OfdmFrames, RoundTripAtEveryRateAndStreamCount)
     }
 }
 
-/// Pieces of the bursts at absurd levels and under tones, which sets the tracker going too.
+/// Pieces of the bursts at absurd levels, overlapping and under tones, which sets the tracker going
+/// too.
 void expect_finite_estimates(std::unique_ptr<FrameFormat> format,
                              const std::vector<std::vector<Samples>>& bursts)
 {
@@ -84,12 +85,15 @@ void expect_finite_estimates(std::unique_ptr<FrameFormat> format,
         const std::size_t first = random() % 2 == 0 ? 0 : random() % 400;
         const std::size_t last = std::min<std::size_t>(first + random() % 2000, burst[0].size());
         const float tone = random() % 4 == 0 ? 0.05F : 0;
+        const std::size_t overlap = random() % 3 == 0 ? random() % 1500 : 0;
+        const std::size_t start = rows[0].size() - std::min(overlap, rows[0].size());
         for (int antenna = 0; antenna < 2; ++antenna) {
             const float factor = factors[random() % factors.size()];
             for (std::size_t i = first; i < last; ++i) {
                 const Sample mixed = burst[0][i] + burst[1][i] * phasor(antenna);
-                rows[antenna].push_back((mixed + tone * phasor(0.9 * static_cast<double>(i))) *
-                                        factor);
+                rows[antenna].resize(std::max(rows[antenna].size(), start + i - first + 1));
+                rows[antenna][start + i - first] +=
+                    (mixed + tone * phasor(0.9 * static_cast<double>(i))) * factor;
             }
         }
     }

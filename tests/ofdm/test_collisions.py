@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Frames of several transmitters that overlap."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
@@ -138,3 +140,47 @@ def test_link_per_measures_a_collision():
     ]
     assert lost[0] <= 2
     assert lost[1] >= 12
+
+
+def test_a_weak_frame_whose_header_a_strong_one_hits(rng):
+    sent = collide(rng, 2, (HT3, 0, 0), (HT3, 150, 20))
+    assert sent.heard(sent.y) >= 0.85
+
+
+def test_frames_of_a_layout_without_a_header(rng):
+    layout = dataclasses.replace(mzf.ofdm.load_layout(), header_symbols=0)
+    settings = {"layout": layout, "order": 4, "fec": "1/2", "symbols": 40}
+    sent = [mzf.ofdm.transmit([rng.bytes(200)], 1, **settings) for _ in range(2)]
+    iq = np.pad(sent[0], ((0, 0), (500, 1500))) + 0.1 * np.pad(sent[1], ((0, 0), (1500, 500)))
+    found = mzf.ofdm.receive(iq + 0.001 * gaussian(rng, *iq.shape), 1, **settings)
+    assert [frame["crc_ok"] for frame in found] == [True, True]
+
+
+def recorded_frames(folder, name):
+    """(samples of unit power, MPDU) of each frame that is no ACK"""
+    iq = np.fromfile(folder / "wifi" / "recorded" / f"{name}.sc16", "<i2").astype("f4").view("c8")
+    for frame in mzf.wifi.receive(iq / 32768):
+        if frame["length"] > 100 and frame["offset"] > 10:
+            length = 80 * frame["symbols"] + (400 if frame["standard"] == "legacy" else 720)
+            cut = iq[frame["offset"] - 10 :][: length + 30]
+            yield cut / np.sqrt(np.mean(abs(cut) ** 2)), frame["mpdus"][0]
+
+
+@pytest.mark.parametrize(("db", "least"), [(-10, 0.9), (-15, 0.8), (-20, 0.6)])
+def test_a_recorded_frame_under_another(rng, shared_data, db, least):
+    """This access point shifts its symbols cyclically, and its HT fields by another amount."""
+    kinds = [
+        list(recorded_frames(shared_data, name)) for name in ("dot11a_6mbps", "dot11n_6.5mbps")
+    ]
+    heard = []
+    for trial in range(60):
+        (strong, _), (weak, mpdu) = (kinds[k % 2][rng.integers(9)] for k in (trial, trial + 1))
+        iq = 0.003 * gaussian(rng, 9000)
+        iq[2000:][: len(strong)] += strong
+        turns = rng.uniform(-0.002, 0.002) * np.arange(len(weak)) + rng.random()
+        iq[rng.integers(1000, 4000) :][: len(weak)] += (
+            10 ** (db / 20) * weak * np.exp(2j * np.pi * turns)
+        )
+        heard.append(any(mpdu in frame["mpdus"] for frame in mzf.wifi.receive(SCALE * iq)))
+    print(f"{db} dB: {np.mean(heard):.0%}")
+    assert np.mean(heard) >= least

@@ -98,7 +98,12 @@ bool shows_second_signal(const SampleBuffer& input, const Frame& frame, const Fr
     for (int a = 0; a < input.antennas(); ++a) {
         const Sample* origin = input.at(a, tuning.origin - tuning.leads[a]);
         const float in_training = repeat_error(origin + layout.training_prefix, size, size, turn);
-        const float before = repeat_error(origin - format.lead() - 2 * size, size, size, turn);
+        const Sample* near = origin - format.lead() - 2 * size;
+        // A weaker frame whose header this one hit may have begun in between.
+        const Sample* far = near - std::min<std::int64_t>(format.lead() + format.shortest_frame(),
+                                                          near - input.at(a, input.begin()));
+        const float before =
+            std::min(repeat_error(near, size, size, turn), repeat_error(far, size, size, turn));
         rows.push_back({origin, std::min(in_training, 1.5F * before),
                         frame.training.levels[a] * frame.training.levels[a]});
     }

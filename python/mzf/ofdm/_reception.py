@@ -91,7 +91,10 @@ class ArrayReceiver:
             self._break_off()
 
     def flush(self) -> list[Frame]:
-        """Waits for the frames whose samples are all in, and returns them. The input goes on."""
+        """Waits for the frames whose samples are all in, and returns them. The input goes on.
+
+        A frame that failed in a collision waits for more samples.
+        """
         with self._lock:
             self._collect(wait=True)
             return self._hand_over()
