@@ -60,6 +60,7 @@ parameters:
 ## copy burst parameters
 - {id: amplitude, label: Amplitude (RMS), category: Options, dtype: real, default: '0.2', hide: part}
 - {id: padding, label: Padding (samples), category: Options, dtype: int, default: '64', hide: part}
+- {id: continuous, label: Continuous, category: Options, dtype: bool, default: 'False', hide: part}
 - {id: length_tag_key, label: Length Tag Key, category: Options, dtype: string, default: packet_len, hide: part}
 - {id: radio_time, label: Radio Time (s), category: Options, dtype: raw, default: None, hide: part}
 ## end
@@ -122,6 +123,7 @@ templates:
             length_tag_key=${length_tag_key},
             samp_rate=${samp_rate},
             lead=${lead},
+            continuous=${continuous},
         )
         self.${id}.set_radio_time(${radio_time})
     callbacks:
@@ -151,6 +153,8 @@ documentation: |-
 
     Padding: samples of silence before and after each frame. Nothing is written between bursts, so
     without it a channel's delay keeps the end of the last frame from the receiver.
+
+    Continuous: zeros between the frames, and no tags or times, for sinks that know no bursts.
 
     Length Tag Key: give the USRP Sink the same name as its TSB tag. tx_sob and tx_eob are always
     added.

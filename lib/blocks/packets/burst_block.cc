@@ -44,7 +44,7 @@ int BurstBlock::general_work(int space, gr_vector_int& /*available*/,
         const std::size_t length = bursts_[0].size();
         const int count =
             static_cast<int>(std::min<std::size_t>(space - produced, length - written_));
-        if (written_ == 0) {
+        if (written_ == 0 && !continuous_) {
             tag_start(produced, length);
         }
         for (std::size_t stream = 0; stream < bursts_.size(); ++stream) {
@@ -54,11 +54,20 @@ int BurstBlock::general_work(int space, gr_vector_int& /*available*/,
         produced += count;
         written_ += count;
         if (written_ == length) {
-            tag_all(produced - 1, "tx_eob", pmt::PMT_T);
+            if (!continuous_) {
+                tag_all(produced - 1, "tx_eob", pmt::PMT_T);
+            }
             bursts_.clear();
             written_ = 0;
             tally_.add(sent);
         }
+    }
+    // The stream ends with its source of PDUs, as it does with bursts.
+    if (continuous_ && produced == 0 && !finished()) {
+        for (void* output : outputs) {
+            std::fill_n(static_cast<Sample*>(output), space, Sample());
+        }
+        return space;
     }
     return produced;
 }

@@ -23,6 +23,8 @@ public:
 
     Counts counts() const { return tally_.counts(); }
     void set_clock(double now, double sample_rate, double lead);
+    /// Zeros between the bursts, and no tags. Call it before the flowgraph starts.
+    void set_continuous(bool continuous) { continuous_ = continuous; }
 
     bool start() override;
     int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
@@ -54,6 +56,7 @@ private:
     BurstClock clock_;
     int padding_;
     std::string length_key_;
+    bool continuous_ = false;
 
     std::deque<WaitingPdu> waiting_;
     std::size_t waiting_memory_ = 0;

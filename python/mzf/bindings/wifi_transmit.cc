@@ -87,4 +87,7 @@ void bind_wifi_transmit(py::module_& m)
     m.def("burst_counts", [](const gr::basic_block& block) {
         return dynamic_cast<const BurstBlock&>(block).counts();
     });
+    m.def("set_continuous", [](gr::basic_block& block, bool continuous) {
+        dynamic_cast<BurstBlock&>(block).set_continuous(continuous);
+    });
 }

@@ -54,6 +54,7 @@ class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
         padding: Zeros before and after each frame, inside its burst.
         length_tag_key: Key of the burst's length tag; ``""`` for none.
         samp_rate, lead: For timed bursts; see `set_radio_time`.
+        continuous: Zeros between the frames and no tags, for sinks that know no bursts.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
         length_tag_key: str = "packet_len",
         samp_rate: float = 0,
         lead: float = 0.05,
+        continuous: bool = False,
     ) -> None:
         self._format = frame_format(order, fec, symbols)
         self._set_timing(samp_rate, lead)
@@ -78,6 +80,7 @@ class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
             checked_padding(padding),
             length_tag_key,
         )
+        mzf_python.set_continuous(self, flag("continuous", continuous))
 
     def set_order(self, order: int) -> None:
         """Takes effect from the next frame; the header tells the receiver."""
@@ -121,6 +124,7 @@ class wifi_tx(mzf_python.wifi_modulator, _Bursts):
         length_tag_key: str = "packet_len",
         samp_rate: float = 20e6,
         lead: float = 0.05,
+        continuous: bool = False,
     ) -> None:
         self._settings: dict[str, Any] = {"standard": standard, "mcs": mcs, "streams": streams}
         self._settings |= {"short_gi": short_gi, "ldpc": ldpc, "stbc": stbc, "smoothing": smoothing}
@@ -133,6 +137,7 @@ class wifi_tx(mzf_python.wifi_modulator, _Bursts):
             checked_padding(padding),
             length_tag_key,
         )
+        mzf_python.set_continuous(self, flag("continuous", continuous))
 
     def set_mode(self, **settings: Any) -> None:
         """Changes any arguments from ``standard`` to ``smoothing`` at once, from the next frame."""
