@@ -79,7 +79,7 @@ def run_sweeps(
     from ..sim import sweep
     from ..sim.results import write_rows
 
-    snrs = [snr for word in words(args.snr or [default_snrs]) for snr in _snr_range(word)]
+    snrs = [snr for word in words(args.snr or [default_snrs]) for snr in number_range(word, "--snr")]
     _check_outputs(args.csv, args.plot)
     swept: list[Results] = []
     writes = bool(args.csv or args.plot)
@@ -125,7 +125,7 @@ def run_sweeps(
     return 0
 
 
-def _snr_range(text: str) -> list[float]:
+def number_range(text: str, flag: str) -> list[float]:
     try:
         values = [float(part) for part in text.split(":")]
     except ValueError:
@@ -138,7 +138,7 @@ def _snr_range(text: str) -> list[float]:
         if 0 <= steps < _MAX_POINTS:
             return np.round(first + step * np.arange(math.floor(steps + 1e-9) + 1), 9).tolist()
     raise ValueError(
-        f"--snr takes numbers, or FIRST:LAST:STEP with 1 to {_MAX_POINTS} points, not {text!r}"
+        f"{flag} takes numbers, or FIRST:LAST:STEP with 1 to {_MAX_POINTS} points, not {text!r}"
     )
 
 

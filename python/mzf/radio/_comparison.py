@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Known data at a range of gains, and every detector's errors on the same samples."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..sim.results import Point
+from ._batches import Batch, take_batch
+from ._experiments import Experiment
+from ._radios import Radios
+from ._survey import Step
+
+TOP_SNR_DB = 42
+_BOTTOM_SNR_DB = 6
+_STEP_DB = 3
+_BATCH_SAMPLES = 1 << 18
+
+
+def usual_gains(radios: Radios, top: Step) -> list[float]:
+    """Up to the survey's gain, from where hardly anything is received."""
+    span = min(top.snr_db - _BOTTOM_SNR_DB, top.tx_gain - radios.min_gain)
+    steps = max(0, math.floor(span / _STEP_DB))
+    return [top.tx_gain - _STEP_DB * step for step in range(steps, -1, -1)]
+
+
+def measure(
+    radios: Radios, experiment: Experiment, gains: list[float], rx_gain: float, frames: int
+) -> Iterator[Batch]:
+    """``frames`` at each gain, from the lowest, until the receiver clips."""
+    # Two frames at least, which tells sim to fade them.
+    most = max(4, _BATCH_SAMPLES // experiment.frames(0, 1).shape[2])
+    counts = [len(part) for part in np.array_split(range(frames), math.ceil(frames / most))]
+    seeds = itertools.count()
+    for gain in sorted(set(gains)):
+        irregular = 0
+        for count, seed in zip(counts, seeds, strict=False):
+            batch, regular = take_batch(radios, experiment.frames(seed, count), seed, gain, rx_gain)
+            if batch is None:
+                warnings.warn(f"the receiver clips at {gain:g} dB, so the run ends", stacklevel=1)
+                return
+            irregular += count * (not regular)
+            yield batch
+        if irregular:
+            warnings.warn(
+                f"at {gain:g} dB, lost samples or bursts of interference disturbed batches with "
+                f"{irregular} frames; their errors are counted",
+                stacklevel=1,
+            )
+
+
+def points(
+    experiment: Experiment, batches: Iterable[Batch], receivers: list[Any]
+) -> Iterator[tuple[float, Point]]:
+    """Each transmit gain, and the scores at the SNR that was measured there."""
+    for gain, group in itertools.groupby(batches, lambda batch: batch.tx_gain):
+        powers, totals = np.zeros(2), []
+        for batch in group:
+            powers += batch.count * np.array(batch.signal_and_noise())
+            scores = experiment.scores(batch.seed, batch.count, batch.samples, receivers)
+            totals.append(scores)
+        snr_db = 10 * math.log10(max(powers[0] / powers[1], 1e-3)) + experiment.snr_shift_db
+        by_label = {
+            receiver.label: sum(each[1:], each[0])
+            for receiver, each in zip(receivers, zip(*totals, strict=True), strict=True)
+        }
+        yield gain, Point(round(snr_db, 2), by_label)
