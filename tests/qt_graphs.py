@@ -3,6 +3,7 @@
 
 import ctypes
 import importlib
+from contextlib import contextmanager
 
 from PyQt5 import Qt
 
@@ -19,12 +20,18 @@ def make_graph(name, **options):
     return graph
 
 
-def run_until(graph, condition):
+@contextmanager
+def running(graph):
     graph.start()
     if hasattr(graph, "flowgraph_started"):  # in later GNU Radio releases, probes wait for it
         graph.flowgraph_started.set()
     try:
-        wait_until(condition, 60, Qt.QApplication.processEvents)
+        yield
     finally:
         graph.stop()
         graph.wait()
+
+
+def run_until(graph, condition):
+    with running(graph):
+        wait_until(condition, 60, Qt.QApplication.processEvents)

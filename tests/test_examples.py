@@ -51,8 +51,8 @@ def test_example(example, environment, tmp_path):
     name = graph["options"]["parameters"]["id"]
     run("grcc", "-o", tmp_path, example, env=environment)
     compile((tmp_path / f"{name}.py").read_text(), name, "exec")
-    # Making a USRP block would search the network for radios; tests/ofdm runs those without.
-    if not any(block["id"].startswith("uhd_") for block in graph["blocks"]):
+    # Making a radio's block would search the network; tests/radios runs those where there is none.
+    if not any(block["id"].startswith(("uhd_", "soapy_")) for block in graph["blocks"]):
         output = run(sys.executable, "-c", DRIVER, name, cwd=tmp_path, env=environment)
         assert "ran to the end" in output
         assert "Traceback" not in output

@@ -6,7 +6,7 @@ from gnuradio import blocks, gr, mzf
 from gnuradio.mzf.blocks.offline import post_all
 from gnuradio.mzf.wifi import aggregate, transmit, with_fcs
 
-from flowgraphs import post
+from flowgraphs import post, wait_until
 
 either = pytest.mark.parametrize("make", [mzf.ofdm_tx, mzf.wifi_tx])
 WHOLE, FRACTION = pmt.from_uint64(1_800_000_000), pmt.from_double(0.25)
@@ -77,6 +77,36 @@ def test_the_clock_times_no_burst_before_one_that_brought_its_time(make):
     tags = sent_by(transmitter, [b"next"])[1]
     assert sum(tags["tx_time"][1]) == pytest.approx(500.0001 + tags["packet_len"][0] / 1000, 1e-9)
     assert transmitter.counts()["untimed"] == 0
+
+
+@either
+def test_a_continuous_transmitter_puts_zeros_between_its_frames_and_sets_no_tags(make):
+    frame = sent_by(make(), [b"the same"])[0]
+    transmitter, graph = make(continuous=True), gr.top_block()
+    sinks = [blocks.vector_sink_c() for _ in frame]
+    for port, sink in enumerate(sinks):
+        graph.connect((transmitter, port), blocks.throttle(gr.sizeof_gr_complex, 2e5), sink)
+    graph.start()
+    wait_until(lambda: sinks[0].nitems_read(0))
+    post(transmitter, "pdus", pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(8, list(b"the same"))))
+    wait_until(transmitter.frames_sent)
+    enough = transmitter.nitems_written(0) + 20_000
+    wait_until(lambda: all(sink.nitems_read(0) > enough for sink in sinks))
+    graph.stop()
+    graph.wait()
+    samples = np.array([sink.data()[:enough] for sink in sinks])
+    start = np.flatnonzero(samples[0])[0] - np.flatnonzero(frame[0])[0]
+    assert start > 0
+    assert np.array_equal(samples, np.pad(frame, ((0, 0), (start, enough - start - frame.shape[1]))))
+    assert not sinks[0].tags()
+
+
+@either
+def test_a_continuous_stream_ends_with_its_pdus(make):
+    payloads = [b"one", b"two"]
+    assert np.array_equal(
+        sent_by(make(continuous=True), payloads)[0], sent_by(make(), payloads)[0]
+    )
 
 
 @pytest.mark.parametrize("add_fcs", [True, False])

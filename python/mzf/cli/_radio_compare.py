@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from ..io._stop_signals import stops_deferred
 from ..radio._batches import Batch
-from ..radio._comparison import TOP_SNR_DB, measure, points, usual_gains
+from ..radio._comparison import TOP_SNR_DB, measure, points, unclipped, usual_gains
 from ..radio._experiments import Experiment, make_experiment
 from ..radio._run_files import NAME, RunWriter, read_run
 from ..sim.results import Results, write_rows
@@ -99,12 +99,13 @@ def _from_radios(
             )
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
+    radios.max_gain = max(gains, default=radios.max_gain)  # The survey goes no higher either.
     top, _, findings = surveyed(radios, TOP_SNR_DB)
     for finding in sorted(findings, key=lambda finding: finding.fatal):
         if finding.fatal:
             raise ValueError(f"no link would work, as `gr_mzf radio check` shows. {finding}")
         warnings.warn(str(finding), stacklevel=1)
-    gains = gains or usual_gains(radios, top)
+    gains = unclipped(gains, top) if gains else usual_gains(radios, top)
     print(f"{title}, receive gain {top.rx_gain:g} dB")
     writer = args.out and RunWriter(args.out, settings, radios.rate, args.freq, title)
 
@@ -115,7 +116,7 @@ def _from_radios(
                     writer.add(batch)
             yield batch
 
-    return recorded(), count * len(set(gains))
+    return recorded(), count * len(gains)
 
 
 def _with_progress(batches: Iterable[Batch], total: int) -> Iterator[Batch]:

@@ -28,15 +28,23 @@ def usual_gains(radios: Radios, top: Step) -> list[float]:
     return [top.tx_gain - _STEP_DB * step for step in range(steps, -1, -1)]
 
 
+def unclipped(gains: list[float], top: Step) -> list[float]:
+    """In rising order, without those at which the survey's peak would pass full scale."""
+    most = top.tx_gain - min(top.peak_db, 0)
+    if max(gains) > most:
+        warnings.warn(f"gains above {most:.0f} dB would clip, and are left out", stacklevel=1)
+    return sorted({gain for gain in gains if gain <= most})
+
+
 def measure(
     radios: Radios, experiment: Experiment, gains: list[float], rx_gain: float, frames: int
 ) -> Iterator[Batch]:
-    """``frames`` at each gain, from the lowest, until the receiver clips."""
+    """``frames`` at each of the rising gains, until the receiver clips."""
     # Two frames at least, which tells sim to fade them.
     most = max(4, _BATCH_SAMPLES // experiment.frames(0, 1).shape[2])
     counts = [len(part) for part in np.array_split(range(frames), math.ceil(frames / most))]
     seeds = itertools.count()
-    for gain in sorted(set(gains)):
+    for gain in gains:
         irregular = 0
         for count, seed in zip(counts, seeds, strict=False):
             batch, regular = take_batch(radios, experiment.frames(seed, count), seed, gain, rx_gain)

@@ -36,8 +36,7 @@ class End(ABC):
             raise ImportError(f"{name} needs GNU Radio's gr-{self.module}: {error}") from None
         with self._explained("be opened"):
             self.block = self._open(driver, name.partition(":")[2])
-            self.gains = self._gain_range()
-            self.set_gain(self.gains[0])
+            self._lower_gain()
         if clock_source:
             with self._explained(f"take the clock source {clock_source}"):
                 self._set_clock_source(clock_source)
@@ -51,6 +50,15 @@ class End(ABC):
             if antenna:
                 with self._explained(f"use the antenna {antenna}"):
                     self._set_antenna(channel, antenna)
+        with self._explained("stream"):
+            self._lower_gain()  # Some ranges change with the frequency.
+            # In a flowgraph, an error from start() would hang it.
+            self.block.start()
+            self.block.stop()
+
+    def _lower_gain(self) -> None:
+        self.gains = self._gain_range()
+        self.set_gain(self.gains[0])
 
     @contextmanager
     def _explained(self, task: str) -> Iterator[None]:

@@ -51,9 +51,11 @@ def fit_rate(graph: Any, usrp: Any, receiver: Any, samp_rate: float) -> float:
         up, down, 0.5, _STOPBAND - _PASSBAND, _ATTENUATION_DB, window.WIN_KAISER, beta
     )
     for port in range(usrp.output_signature().min_streams()):
-        # The radio's rx_rate is not the receiver's.
-        gate = blocks.tag_gate(gr.sizeof_gr_complex)
-        gate.set_single_key("rx_rate")
+        resampler = rational_resampler_ccf(up, down, taps)
+        # These two replace rx_rate, which gives frames their times: a length tag holds its length.
+        untag = blocks.tag_gate(gr.sizeof_gr_complex)
+        untag.set_single_key("rx_rate")
+        retag = blocks.stream_to_tagged_stream(gr.sizeof_gr_complex, 1, round(samp_rate), "rx_rate")
         graph.disconnect((usrp, port), (receiver, port))
-        graph.connect((usrp, port), rational_resampler_ccf(up, down, taps), gate, (receiver, port))
+        graph.connect((usrp, port), resampler, untag, retag, (receiver, port))
     return rate

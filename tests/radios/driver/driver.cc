@@ -1,13 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A SoapySDR driver with no hardware: driver=mzftest, and for UHD also type=soapy. Its arguments:
-//   serial    tells two radios apart       channels  1 or 2
-//   clock     in Hz, divided by 1 to 512   ppm       the error of its reference
-//   fault     one of `radio check`'s       log       a file for its settings and bursts
+//   serial    tells two radios apart
+//   channels  1 or 2
+//   clock     in Hz, divided by 1 to 512
+//   ppm       the error of its reference
+//   fault     one of `radio check`'s; busy; or, once it sends above 0 dB, ctrl_c or unplugged
+//   log       a file for its settings and bursts
 #include "front_end.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
+#include <unistd.h>
+
+#include <csignal>
 #include <fstream>
 #include <thread>
 #include <utility>
@@ -123,8 +129,8 @@ public:
     Stream* setupStream(int way, const string& format, const std::vector<size_t>& channels,
                         const Kwargs& /*args*/) override
     {
-        if (format != "CF32") {
-            throw std::runtime_error("mzftest streams CF32, not " + format);
+        if (format != "CF32" || fault_ == "busy") {
+            throw std::runtime_error("no " + format + " stream is free");
         }
         sides_[way].streamed = channels.size();
         return reinterpret_cast<Stream*>(&sides_[way]);
@@ -201,6 +207,14 @@ public:
             const double needed = (ether.now + duration) * ether.rate + Ether::kReach + 1;
             return !ether.in_burst || needed < static_cast<double>(ether.end());
         };
+        const bool loud = ether.in_burst && sides_[SOAPY_SDR_TX].gains[0] > 1;
+        if (loud && fault_ == "ctrl_c") {
+            fault_.clear();
+            kill(getpid(), SIGINT);
+        }
+        if (loud && fault_ == "unplugged") {
+            return SOAPY_SDR_TIMEOUT;
+        }
         if (!active_ || !ether.changed.wait_for(lock, std::chrono::microseconds(timeout), ready)) {
             return SOAPY_SDR_TIMEOUT;
         }

@@ -1,0 +1,101 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`gr_mzf radio` through gr-uhd's and gr-soapy's own blocks."""
+
+import pytest
+from gnuradio.mzf.radio._findings import FINDINGS
+
+from commands import read_csv
+from radios.software_radio import RADIOS, run_commands
+
+each_driver = pytest.mark.parametrize("driver", RADIOS)
+CHECK = "check --freq 2.45e9 --json result.json"
+SURVIVABLE = {None, "compression", "iq_image", "interference", "overflow"}
+
+
+def assert_left_off(outcome):
+    assert len(outcome.noted("tx on")) == len(outcome.noted("tx off")), outcome.output
+    assert outcome.gains("tx")[-2:] == [0, 0]
+
+
+@each_driver
+def test_check_names_each_fault_and_finds_none_on_a_healthy_radio(driver, tmp_path):
+    commands = {name: f"{CHECK} --radio RADIO,fault={name}" for name in ["none", *FINDINGS]}
+    outcomes = run_commands(driver, tmp_path, commands)
+    for name, outcome in outcomes.items():
+        fault = name if name in FINDINGS else None
+        assert outcome.status == (fault not in SURVIVABLE), outcome.output
+        assert outcome.json()["findings"] == [fault] * bool(fault), outcome.output
+        assert_left_off(outcome)
+    assert max(outcomes["clipping"].gains("tx")) == 0
+    assert max(outcomes["no_signal"].gains("tx")) == 45
+
+    # The driver's paths are 1, 0.6, 0.4 and 0.8, less 80 dB, and a port sends at -14 dB.
+    healthy = outcomes["none"].json()
+    strongest = healthy["tx_gain"] + healthy["rx_gain"] - 94
+    levels = [level - strongest for row in healthy["levels_db"] for level in row]
+    assert levels == pytest.approx([0, -4.4, -8, -1.9], abs=0.3)
+    assert healthy["noise_db"] == pytest.approx([healthy["rx_gain"] - 99.7] * 2, abs=0.5)
+    assert healthy["condition_number"] == pytest.approx(2.1, abs=0.15)
+    assert outcomes["iq_image"].json()["image_db"] == pytest.approx([-20, -20], abs=0.5)
+
+
+@each_driver
+def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, tmp_path):
+    radios = "--tx RADIO,serial=A,clock=10.4e6,ppm=8 --rx RADIO,serial=B,clock=12.5e6"
+    compare = f"compare {radios} --freq 2.45e9 --packets 8 --detectors zf ml --out run"
+    commands = {
+        "check": f"{CHECK} {radios} --max-gain 17 --rx-antenna RX --clock-source external",
+        "ofdm": f"{compare} --gains 10 30",
+        "wifi": f"{compare} --gains 10 30 --link wifi --rate 1e6",
+        "flat": f"{compare} --gains 10 30 --link flat",
+    }
+    outcomes = run_commands(driver, tmp_path, commands)
+    for outcome in outcomes.values():
+        assert outcome.status == 0, outcome.output
+        assert "sent at 1.04 and resampled, received at 1.13636 and resampled" in outcome.output
+        assert "warning" not in outcome.output
+        assert_left_off(outcome)
+
+    check = outcomes.pop("check")
+    assert max(check.gains("tx")) == 17
+    assert check.json()["frequency_offset_hz"] == pytest.approx(8 * 2450, abs=5)
+    assert check.json()["clock_offset_ppm"] == pytest.approx(8, abs=1)
+    assert check.noted("rx antenna")[-2:] == ["0 RX", "1 RX"]
+    assert check.noted("clock_source").count("external") == 2
+    for link, outcome in outcomes.items():
+        low, _, *high = read_csv(outcome.folder / "run" / "results.csv")
+        metric = "ber" if link == "flat" else "per"
+        assert float(low[metric]) > 0
+        assert [float(row[metric]) for row in high] == [0, 0]
+        assert float(high[0]["snr_db"]) - float(low["snr_db"]) == pytest.approx(20, abs=0.5)
+        assert max(outcome.gains("tx")) == 30
+
+
+@each_driver
+def test_what_goes_wrong_is_named_and_leaves_the_transmitter_off(driver, tmp_path):
+    tuned = "--freq 2.45e9 --radio RADIO"
+    refusals = {
+        "check --radio RADIO": "needs --freq",
+        "compare --radio RADIO": "needs --freq",
+        f"check --freq 2.45e9 --radio {RADIOS[driver]}_gone": "no radio answers to",
+        f"check {tuned},channels=1": "has fewer than 2 receive channels: lower --n-rx",
+        f"check {tuned},fault=busy": "cannot stream: no CF32 stream is free",
+        f"check {tuned} --rate 1e8": "cannot run at 100 MS/s: the nearest that it gives is 40 MS/s",
+        f"check {tuned} --freq 7e9": "cannot tune to 7000 MHz",
+        f"check {tuned} --tx-antenna J9": "cannot use the antenna J9",
+        f"check {tuned} --max-gain -3": "--max-gain is -3 dB",
+        f"compare {tuned} --gains 9 21 --max-gain 20": "--gains has 21 dB, outside 0 to 20 dB",
+    }
+    commands = {f"refused{index}": command for index, command in enumerate(refusals)}
+    commands |= {name: f"compare {tuned},fault={name}" for name in ("ctrl_c", "unplugged")}
+    *refused, ctrl_c, unplugged = run_commands(driver, tmp_path, commands).values()
+    for outcome, message in zip(refused, refusals.values(), strict=True):
+        assert outcome.status == 1
+        assert message in outcome.output.splitlines()[-1]
+        assert not any(map(float, outcome.noted("tx off")))
+    assert (ctrl_c.status, unplugged.status) == (130, 1)
+    assert "gives no samples" in unplugged.output
+    for outcome in (ctrl_c, unplugged):
+        assert max(outcome.gains("tx")) > 0
+        assert "Traceback" not in outcome.output
+        assert_left_off(outcome)

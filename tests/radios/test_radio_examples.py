@@ -1,0 +1,84 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The radio examples, unchanged, on the software radio."""
+
+import pytest
+
+from commands import ROOT, run
+from radios.software_radio import environment, run_jobs
+
+USRP = "type=soapy,driver=mzftest,log=log"
+TUNED = {"freq": 915e6, "samp_rate": 2e6, "gain": 35}
+
+
+def run_examples(driver, prefix, options, jobs, folder):
+    """Also opens each example with only these options, to see its gain start low."""
+    graphs = sorted((ROOT / "examples").glob(f"{prefix}_*.grc"))
+    run("grcc", "-o", folder, *graphs, env=environment(driver, folder))
+    openings = {path.stem: ["opened", path.stem, options] for path in graphs}
+    outcomes = run_jobs(driver, folder, "radios.example_jobs:main", jobs | openings)
+    for outcome in outcomes.values():
+        assert outcome.status == 0, outcome.output
+        assert "Traceback" not in outcome.output
+        assert ":error:" not in outcome.output
+    for name in openings:
+        assert outcomes[name].gains(name[-2:])[-2:] == [15, 15]
+        assert max(outcomes[name].gains(name[-2:])) == 15
+    return outcomes
+
+
+def assert_clean_link(outcome, antennas):
+    counts = outcome.json()
+    assert (counts["missed"], counts["crc_errors"]) == (0, 0)
+    assert 0.4 < max(map(float, outcome.noted("tx off"))) < 1
+    for side, antenna in zip(("tx", "rx"), antennas, strict=True):
+        assert outcome.noted(f"{side} rate")[-1] == "2000000"
+        assert outcome.gains(side)[-2:] == [35, 35]
+        assert outcome.noted(f"{side} RF")[-2:] == ["0 915000000", "1 915000000"]
+        assert outcome.noted(f"{side} antenna")[-2:] == [f"0 {antenna}", f"1 {antenna}"]
+
+
+def test_the_usrp_examples(tmp_path):
+    def end(arguments):
+        references = {"clock_source": "external", "time_source": "gpsdo"}
+        return {"args": f"{USRP},{arguments}", **TUNED, **references}
+
+    jobs = {
+        "ofdm": ["pair", "usrp_ofdm", end("serial=A,ppm=5"), end("serial=B")],
+        "overflow": ["pair", "usrp_ofdm", end("serial=A"), end("fault=overflow")],
+        "flat": ["pair", "usrp_flat", end("serial=A,ppm=5"), end("fault=overflow")],
+    }
+    clocks = {"whole": 40e6, "n310": 125e6, "x410": 245.76e6}
+    jobs |= {
+        name: ["wifi", "serial=A", {"args": f"{USRP},clock={clock}", "gain": 35}]
+        for name, clock in clocks.items()
+    }
+    outcomes = run_examples("uhd", "usrp", {"args": USRP}, jobs, tmp_path)
+
+    ofdm = outcomes["ofdm"]
+    assert_clean_link(ofdm, ("TX/RX", "RX2"))
+    assert ofdm.noted("clock_source").count("external") == 2
+    assert ofdm.noted("time_source").count("gpsdo") == 2
+    assert ofdm.noted("tx on")[-1] != "untimed"
+
+    overflow = outcomes["overflow"].json()
+    assert overflow["gaps"] >= max(1, overflow["missed"])
+    assert overflow["crc_errors"] == 0
+
+    flat = outcomes["flat"]
+    assert flat.json()["errors"] == [0, 0]
+    assert flat.json()["sync_losses"] > 0
+
+    for name, rate in zip(clocks, ("20000000", "20833333", "20480000"), strict=True):
+        heard = outcomes[name].json()
+        assert outcomes[name].noted("rx rate")[-1] == rate
+        assert all(heard["written"])
+        assert heard["spacing"] == pytest.approx(heard["sent_spacing"], rel=2e-3)
+        assert heard["snr_db"] > 30
+
+
+def test_the_soapy_examples(tmp_path):
+    radio = {"driver": "mzftest", "args": "log=log"}
+    ends = [radio | TUNED | {"antenna": antenna} for antenna in ("TX", "RX")]
+    outcomes = run_examples("soapy", "soapy", radio, {"ofdm": ["pair", "soapy_ofdm", *ends]}, tmp_path)
+    assert_clean_link(outcomes["ofdm"], ("TX", "RX"))
+    assert outcomes["ofdm"].noted("tx on") == ["untimed"]
