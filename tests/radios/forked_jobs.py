@@ -23,8 +23,7 @@ def run_job(function, name, arguments):
 
 def main(driver, function, jobs):
     assert not Path("/proc/net/route").read_text().splitlines()[1:], "there is a network"
-    for module in (f"gnuradio.{driver}", "gnuradio.mzf.cli._radio_compare"):
-        import_module(module)
+    import_module(f"gnuradio.{driver}")
     function, fork = pkgutil.resolve_name(function), multiprocessing.get_context("fork")
     processes = {
         name: fork.Process(target=run_job, args=(function, name, arguments), daemon=True)

@@ -76,5 +76,5 @@ def run_jobs(driver, folder, function, jobs):
 def run_commands(driver, folder, commands):
     """In each, RADIO stands for the software radio, which more arguments may follow."""
     radio = f"{RADIOS[driver]},log=log"
-    jobs = {name: [f"radio {text}".replace("RADIO", radio).split()] for name, text in commands.items()}
-    return run_jobs(driver, folder, "gnuradio.mzf.cli:main", jobs)
+    jobs = {name: text.replace("RADIO", radio).split() for name, text in commands.items()}
+    return run_jobs(driver, folder, "radios.command_jobs:main", jobs)

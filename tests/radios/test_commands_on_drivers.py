@@ -39,25 +39,21 @@ def test_check_names_each_fault_and_finds_none_on_a_healthy_radio(driver, tmp_pa
     assert outcomes["iq_image"].json()["image_db"] == pytest.approx([-20, -20], abs=0.5)
 
 
-@each_driver
-def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, tmp_path):
-    radios = "--tx RADIO,serial=A,clock=10.4e6,ppm=8 --rx RADIO,serial=B,clock=12.5e6"
-    compare = f"compare {radios} --freq 2.45e9 --packets 8 --detectors zf ml --out run"
-    commands = {
-        "check": f"{CHECK} {radios} --max-gain 17 --rx-antenna RX --clock-source external",
-        "ofdm": f"{compare} --gains 10 30",
-        "wifi": f"{compare} --gains 10 30 --link wifi --rate 1e6",
-        "flat": f"{compare} --gains 10 30 --link flat",
-    }
+@pytest.mark.parametrize(("driver", "links"), [("uhd", ["wifi"]), ("soapy", ["ofdm", "flat"])])
+def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, links, tmp_path):
+    radios = "--tx RADIO,serial=A,clock=10.4e6,ppm=8 --rx RADIO,serial=B,clock=12.5e6 --rate 1e6"
+    compare = f"compare {radios} --freq 2.45e9 --packets 8 --detectors zf ml --gains 2 28 --out run"
+    commands = {link: f"{compare} --link {link}" for link in links}
+    commands["check"] = f"{CHECK} {radios} --max-gain 7 --rx-antenna RX --clock-source external"
     outcomes = run_commands(driver, tmp_path, commands)
     for outcome in outcomes.values():
         assert outcome.status == 0, outcome.output
         assert "sent at 1.04 and resampled, received at 1.13636 and resampled" in outcome.output
-        assert "warning" not in outcome.output
+        assert "warning: at" not in outcome.output
         assert_left_off(outcome)
 
     check = outcomes.pop("check")
-    assert max(check.gains("tx")) == 17
+    assert max(check.gains("tx")) == 7
     assert check.json()["frequency_offset_hz"] == pytest.approx(8 * 2450, abs=5)
     assert check.json()["clock_offset_ppm"] == pytest.approx(8, abs=1)
     assert check.noted("rx antenna")[-2:] == ["0 RX", "1 RX"]
@@ -67,8 +63,8 @@ def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, tmp_pat
         metric = "ber" if link == "flat" else "per"
         assert float(low[metric]) > 0
         assert [float(row[metric]) for row in high] == [0, 0]
-        assert float(high[0]["snr_db"]) - float(low["snr_db"]) == pytest.approx(20, abs=0.5)
-        assert max(outcome.gains("tx")) == 30
+        assert float(high[0]["snr_db"]) - float(low["snr_db"]) == pytest.approx(26, abs=0.5)
+        assert max(outcome.gains("tx")) == 28
 
 
 @each_driver

@@ -103,7 +103,7 @@ def _from_radios(
     top, _, findings = surveyed(radios, TOP_SNR_DB)
     for finding in sorted(findings, key=lambda finding: finding.fatal):
         if finding.fatal:
-            raise ValueError(f"no link would work, as `gr_mzf radio check` shows. {finding}")
+            raise ValueError(f"no link would work{' at these --gains' * bool(gains)}. {finding}")
         warnings.warn(str(finding), stacklevel=1)
     gains = unclipped(gains, top) if gains else usual_gains(radios, top)
     print(f"{title}, receive gain {top.rx_gain:g} dB")

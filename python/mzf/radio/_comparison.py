@@ -66,14 +66,14 @@ def points(
 ) -> Iterator[tuple[float, Point]]:
     """Each transmit gain, and the scores at the SNR that was measured there."""
     for gain, group in itertools.groupby(batches, lambda batch: batch.tx_gain):
-        powers, totals = np.zeros(2), []
-        for batch in group:
-            powers += batch.count * np.array(batch.signal_and_noise())
-            scores = experiment.scores(batch.seed, batch.count, batch.samples, receivers)
-            totals.append(scores)
-        snr_db = 10 * math.log10(max(powers[0] / powers[1], 1e-3)) + experiment.snr_shift_db
-        by_label = {
-            receiver.label: sum(each[1:], each[0])
-            for receiver, each in zip(receivers, zip(*totals, strict=True), strict=True)
-        }
-        yield gain, Point(round(snr_db, 2), by_label)
+        scored = []
+        try:
+            for batch in group:
+                scores = experiment.scores(batch.seed, batch.count, batch.samples, receivers)
+                scored.append((batch.count * np.array(batch.signal_and_noise()), *scores))
+        finally:  # After Ctrl-C or an error, the frames so far still count.
+            if scored:
+                powers, *totals = (sum(each[1:], each[0]) for each in zip(*scored, strict=True))
+                snr_db = 10 * math.log10(max(powers[0] / powers[1], 1e-3)) + experiment.snr_shift_db
+                by_label = {r.label: total for r, total in zip(receivers, totals, strict=True)}
+                yield gain, Point(round(snr_db, 2), by_label)

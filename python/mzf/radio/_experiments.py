@@ -78,7 +78,9 @@ class FlatExperiment(Experiment):
     def __init__(self, n_rx: int, n_tx: int, order: int) -> None:
         self.link = Link(Fading(n_rx, n_tx), order, uses=_INTERVAL)
         self.air = Air(n_rx, n_tx, 0.001, delays=[0], powers_db=[0])
-        self.snr_shift_db = 10 * math.log10(_SPS / n_tx)
+        # The pulses' tails lengthen a frame, and so lower its mean power.
+        filled = np.mean(np.abs(self._shaped(np.ones((n_tx, _INTERVAL), complex))) ** 2)
+        self.snr_shift_db = 10 * math.log10(_SPS / n_tx / filled)
 
     def __str__(self) -> str:
         return f"{self.air.n_rx}x{self.air.n_tx} {modulation_name(self.link.order)}, flat"
@@ -86,9 +88,11 @@ class FlatExperiment(Experiment):
     def _labels(self, seed: int) -> Any:
         return np.random.default_rng(seed).integers(self.link.order, size=(self.air.n_tx, _INTERVAL))
 
+    def _shaped(self, symbols: Any) -> Complex:
+        return pass_through(pilot_inserter(self.air.n_tx, **_FLAT_FORMAT), symbols)
+
     def frames(self, seed: int, count: int) -> Complex:
-        inserter = pilot_inserter(self.air.n_tx, **_FLAT_FORMAT)
-        frame = pass_through(inserter, self.link.points[self._labels(seed)])
+        frame = self._shaped(self.link.points[self._labels(seed)])
         return np.array([DEFAULT_AMPLITUDE * _shifted(frame, _FLAT_SHIFT)] * count)
 
     def scores(self, seed: int, count: int, samples: Complex, receivers: list[Any]) -> list[Score]:
