@@ -8,7 +8,7 @@ import pytest
 from gnuradio import mzf
 from gnuradio.mzf import cli
 
-ROOT = Path(__file__).resolve().parents[1]
+from commands import BUILD, ROOT, clean_environment
 
 
 @pytest.fixture
@@ -22,6 +22,13 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"the measured data is not in {folder}; set MZF_DATA to its folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def grc_environment(tmp_path_factory):
+    """One home for the examples, since grcc takes many seconds to fill its cache there."""
+    paths = {"PYTHONPATH": f"{BUILD}/python:{ROOT}/tests", "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    return clean_environment(tmp_path_factory.mktemp("home"), **paths)
 
 
 @pytest.fixture(params=mzf.simd_targets())

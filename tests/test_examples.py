@@ -6,7 +6,7 @@ import sys
 import pytest
 import yaml
 
-from commands import BUILD, ROOT, clean_environment, run
+from commands import ROOT, run
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 RELEASED = sorted((ROOT / "tests" / "released").glob("*/examples/*.grc"))
@@ -37,25 +37,19 @@ print("ran to the end")
 """
 
 
-@pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    paths = {"PYTHONPATH": f"{BUILD}/python:{ROOT}/tests", "GRC_BLOCKS_PATH": str(ROOT / "grc")}
-    return clean_environment(tmp_path_factory.mktemp("home"), **paths)
-
-
 @pytest.mark.parametrize(
     "example",
     {path.read_text(): path for path in RELEASED + EXAMPLES}.values(),  # each distinct one once
     ids=lambda path: f"{path.parts[-3]}-" * (path in RELEASED) + path.stem,
 )
-def test_example(example, environment, tmp_path):
+def test_example(example, grc_environment, tmp_path):
     graph = yaml.safe_load(example.read_text())
     name = graph["options"]["parameters"]["id"]
-    run("grcc", "-o", tmp_path, example, env=environment)
+    run("grcc", "-o", tmp_path, example, env=grc_environment)
     compile((tmp_path / f"{name}.py").read_text(), name, "exec")
     # Making a radio's block would search the network; tests/radios runs those where there is none.
     if not any(block["id"].startswith(("uhd_", "soapy_")) for block in graph["blocks"]):
-        output = run(sys.executable, "-c", DRIVER, name, cwd=tmp_path, env=environment)
+        output = run(sys.executable, "-c", DRIVER, name, cwd=tmp_path, env=grc_environment)
         assert "ran to the end" in output
         assert "Traceback" not in output
         assert ":error:" not in output

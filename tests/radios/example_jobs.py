@@ -3,7 +3,6 @@
 
 import importlib
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,10 @@ from PyQt5 import Qt
 from qt_graphs import make_graph, run_until, running
 from radio import stored
 
+# Slow imports, which each job would otherwise repeat.
+for module in ("qtgui", "filter", "mzf.blocks._monitor_panel"):
+    importlib.import_module(f"gnuradio.{module}")
+
 FRAMES = 12
 MPDUS = [mzf.wifi.with_fcs(b"\x08" + bytes(23) + b"frame %d" % i) for i in range(FRAMES)]
 KEPT = []  # A window must outlive its flowgraph, and the application both.
@@ -22,7 +25,6 @@ KEPT = []  # A window must outlive its flowgraph, and the application both.
 def example(name, **options):
     """As its main() makes it."""
     if not KEPT:
-        sys.path.insert(0, str(Path.cwd().parent))
         KEPT.append(Qt.QApplication([]))
     KEPT.append(graph := make_graph(name, **options))
     importlib.import_module(name).snippets_main_after_init(graph)

@@ -31,19 +31,6 @@ def obstacle(driver):
     return None
 
 
-def environment(driver, home):
-    """Skips the test if that driver cannot run."""
-    if reason := obstacle(driver):
-        pytest.skip(reason)
-    return clean_environment(
-        home,
-        PYTHONPATH=f"{BUILD}/python:{ROOT}/tests",
-        GRC_BLOCKS_PATH=ROOT / "grc",
-        SOAPY_SDR_PLUGIN_PATH=PLUGINS,
-        OPENBLAS_NUM_THREADS="1",
-    )
-
-
 class Outcome(NamedTuple):
     status: int
     output: str
@@ -64,7 +51,15 @@ class Outcome(NamedTuple):
 
 def run_jobs(driver, folder, function, jobs):
     """Calls a ``module:function`` on each job's arguments, in a process and folder of its own."""
-    script, env = Path(__file__).with_name("forked_jobs.py"), environment(driver, folder)
+    if reason := obstacle(driver):
+        pytest.skip(reason)
+    script = Path(__file__).with_name("forked_jobs.py")
+    env = clean_environment(
+        folder,
+        PYTHONPATH=f"{BUILD}/python:{ROOT}/tests:{folder}",
+        SOAPY_SDR_PLUGIN_PATH=PLUGINS,
+        OPENBLAS_NUM_THREADS="1",
+    )
     run(*UNSHARE, sys.executable, script, driver, function, json.dumps(jobs), cwd=folder, env=env)
     statuses = json.loads((folder / "statuses.json").read_text())
     return {

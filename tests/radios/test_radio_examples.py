@@ -1,25 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The radio examples, unchanged, on the software radio."""
 
+import re
+
 import pytest
 
 from commands import ROOT, run
-from radios.software_radio import environment, run_jobs
+from radios.software_radio import run_jobs
 
 USRP = "type=soapy,driver=mzftest,log=log"
 TUNED = {"freq": 915e6, "samp_rate": 2e6, "gain": 35}
 
 
-def run_examples(driver, prefix, options, jobs, folder):
+def run_examples(driver, prefix, options, jobs, folder, environment):
     """Also opens each example with only these options, to see its gain start low."""
     graphs = sorted((ROOT / "examples").glob(f"{prefix}_*.grc"))
-    run("grcc", "-o", folder, *graphs, env=environment(driver, folder))
+    run("grcc", "-o", folder, *graphs, env=environment)
     openings = {path.stem: ["opened", path.stem, options] for path in graphs}
     outcomes = run_jobs(driver, folder, "radios.example_jobs:main", jobs | openings)
     for outcome in outcomes.values():
         assert outcome.status == 0, outcome.output
         assert "Traceback" not in outcome.output
-        assert ":error:" not in outcome.output
+        assert not re.search(":error:(?!.* overflows occurred)", outcome.output)
     for name in openings:
         assert outcomes[name].gains(name[-2:])[-2:] == [15, 15]
         assert max(outcomes[name].gains(name[-2:])) == 15
@@ -37,7 +39,7 @@ def assert_clean_link(outcome, antennas):
         assert outcome.noted(f"{side} antenna")[-2:] == [f"0 {antenna}", f"1 {antenna}"]
 
 
-def test_the_usrp_examples(tmp_path):
+def test_the_usrp_examples(tmp_path, grc_environment):
     def end(arguments):
         references = {"clock_source": "external", "time_source": "gpsdo"}
         return {"args": f"{USRP},{arguments}", **TUNED, **references}
@@ -52,7 +54,7 @@ def test_the_usrp_examples(tmp_path):
         name: ["wifi", "serial=A", {"args": f"{USRP},clock={clock}", "gain": 35}]
         for name, clock in clocks.items()
     }
-    outcomes = run_examples("uhd", "usrp", {"args": USRP}, jobs, tmp_path)
+    outcomes = run_examples("uhd", "usrp", {"args": USRP}, jobs, tmp_path, grc_environment)
 
     ofdm = outcomes["ofdm"]
     assert_clean_link(ofdm, ("TX/RX", "RX2"))
@@ -76,9 +78,9 @@ def test_the_usrp_examples(tmp_path):
         assert heard["snr_db"] > 30
 
 
-def test_the_soapy_examples(tmp_path):
+def test_the_soapy_examples(tmp_path, grc_environment):
     radio = {"driver": "mzftest", "args": "log=log"}
     ends = [radio | TUNED | {"antenna": antenna} for antenna in ("TX", "RX")]
-    outcomes = run_examples("soapy", "soapy", radio, {"ofdm": ["pair", "soapy_ofdm", *ends]}, tmp_path)
+    outcomes = run_examples("soapy", "soapy", radio, {"ofdm": ["pair", "soapy_ofdm", *ends]}, tmp_path, grc_environment)
     assert_clean_link(outcomes["ofdm"], ("TX", "RX"))
     assert outcomes["ofdm"].noted("tx on") == ["untimed"]

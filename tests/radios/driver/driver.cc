@@ -59,7 +59,7 @@ public:
 
     Names listAntennas(int way, size_t /*channel*/) const override
     {
-        return way == SOAPY_SDR_TX ? Names{"TX/RX", "TX"} : Names{"RX2", "RX"};
+        return way == SOAPY_SDR_TX ? Names{"TX/RX", "TX", "BAND2"} : Names{"RX2", "RX", "LNAH"};
     }
     void setAntenna(int way, size_t channel, const string& name) override
     {
@@ -260,10 +260,7 @@ private:
         return (way == SOAPY_SDR_TX ? rf + bb : rf - bb) * reference_; // the signs are UHD's
     }
 
-    void note(const auto&... words)
-    {
-        ((log_ << words << ' '), ...) << '\n' << std::flush;
-    }
+    void note(const auto&... words) { ((log_ << words << ' '), ...) << '\n' << std::flush; }
 
     void begin_burst(bool timed, double time)
     {
@@ -292,8 +289,8 @@ private:
     void listen(void* const* buffers, size_t count, double rate)
     {
         const Side& rx = sides_[SOAPY_SDR_RX];
-        const double offset =
-            ether.frequency - carrier(SOAPY_SDR_RX) + (fault_ == "frequency_offset" ? 0.09 * rate : 0);
+        const double offset = ether.frequency - carrier(SOAPY_SDR_RX) +
+                              (fault_ == "frequency_offset" ? 0.09 * rate : 0);
         const double step = ether.rate / rate;
         const double tick = ether.now * ether.rate;
         auto oscillator = std::polar(1.0, 2 * std::numbers::pi * offset * ether.now);
@@ -327,7 +324,10 @@ SoapySDR::KwargsList find(const Kwargs& args)
                                                      : SoapySDR::KwargsList{};
 }
 
-SoapySDR::Device* make(const Kwargs& args) { return new Radio(args); }
+SoapySDR::Device* make(const Kwargs& args)
+{
+    return new Radio(args);
+}
 
 const SoapySDR::Registry registered("mzftest", &find, &make, SOAPY_SDR_ABI_VERSION);
 

@@ -6,12 +6,14 @@
 #include <random>
 #include <string>
 
-/// The analogue parts of a radio, and the paths to its antennas, with one of `radio check`'s faults.
+/// The analogue parts of a radio, and the paths to its antennas, with one of `radio check`'s
+/// faults.
 class FrontEnd
 {
 public:
     explicit FrontEnd(const std::string& fault)
-        : saturation_(fault == "compression" ? 10 : 1e4F), image_(fault == "iq_image" ? 0.1F : 2e-3F),
+        : saturation_(fault == "compression" ? 10 : 1e4F),
+          image_(fault == "iq_image" ? 0.1F : 2e-3F),
           interferer_(fault == "interference" ? 5 * kThermal : 0)
     {
         if (fault == "rank_one") {
