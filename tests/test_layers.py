@@ -18,7 +18,14 @@ CPP_LAYERS = [
     ("packet", "wifi"),
     ("blocks",),
 ]
-PYTHON_LAYERS = [("",), ("ofdm", "wifi", "channels", "io"), ("blocks",), ("sim", "bench"), ("radio",), ("cli",)]
+PYTHON_LAYERS = [
+    ("",),
+    ("ofdm", "wifi", "channels", "io"),
+    ("blocks",),
+    ("sim", "bench"),
+    ("radio",),
+    ("cli",),
+]
 WITHOUT_RUNTIME = re.compile(
     r"gnuradio/(fft/fft|mzf/(api|options|ofdm_layout|receiver_options))\.h|gnuradio/attributes\.h"
 )

@@ -97,16 +97,16 @@ def test_a_continuous_transmitter_puts_zeros_between_its_frames_and_sets_no_tags
     samples = np.array([sink.data()[:enough] for sink in sinks])
     start = np.flatnonzero(samples[0])[0] - np.flatnonzero(frame[0])[0]
     assert start > 0
-    assert np.array_equal(samples, np.pad(frame, ((0, 0), (start, enough - start - frame.shape[1]))))
+    assert np.array_equal(
+        samples, np.pad(frame, ((0, 0), (start, enough - start - frame.shape[1])))
+    )
     assert not sinks[0].tags()
 
 
 @either
 def test_a_continuous_stream_ends_with_its_pdus(make):
     payloads = [b"one", b"two"]
-    assert np.array_equal(
-        sent_by(make(continuous=True), payloads)[0], sent_by(make(), payloads)[0]
-    )
+    assert np.array_equal(sent_by(make(continuous=True), payloads)[0], sent_by(make(), payloads)[0])
 
 
 @pytest.mark.parametrize("add_fcs", [True, False])

@@ -14,8 +14,8 @@ from qt_graphs import make_graph, run_until, running
 from radio import stored
 
 # Slow imports, which each job would otherwise repeat.
-for module in ("qtgui", "filter", "mzf.blocks._monitor_panel"):
-    importlib.import_module(f"gnuradio.{module}")
+for module in ("gnuradio.qtgui", "gnuradio.mzf.blocks._monitor_panel", "scipy.signal"):
+    importlib.import_module(module)
 
 FRAMES = 12
 MPDUS = [mzf.wifi.with_fcs(b"\x08" + bytes(23) + b"frame %d" % i) for i in range(FRAMES)]

@@ -23,7 +23,9 @@ def test_check_names_each_fault_with_its_cure(gr_mzf, fault):
 
 
 def test_a_link_works_without_an_antenna_that_it_can_spare(gr_mzf):
-    assert "receive port 2 hears nothing" in gr_mzf("radio check --radio sim:fault=dead_rx --n-rx 3")
+    assert "receive port 2 hears nothing" in gr_mzf(
+        "radio check --radio sim:fault=dead_rx --n-rx 3"
+    )
 
 
 @pytest.mark.parametrize(
@@ -108,7 +110,9 @@ def test_ctrl_c_keeps_the_finished_gains(gr_mzf, sent, monkeypatch):
 
 
 def test_lost_samples_are_told_of(gr_mzf):
-    output = gr_mzf("radio compare --radio sim:fault=overflow --detectors zf --packets 30 --gains 45")
+    output = gr_mzf(
+        "radio compare --radio sim:fault=overflow --detectors zf --packets 30 --gains 45"
+    )
     assert "disturbed batches with 30 frames" in output
 
 

@@ -81,6 +81,8 @@ def test_the_usrp_examples(tmp_path, grc_environment):
 def test_the_soapy_examples(tmp_path, grc_environment):
     radio = {"driver": "mzftest", "args": "log=log"}
     ends = [radio | TUNED | {"antenna": antenna} for antenna in ("TX", "RX")]
-    outcomes = run_examples("soapy", "soapy", radio, {"ofdm": ["pair", "soapy_ofdm", *ends]}, tmp_path, grc_environment)
+    outcomes = run_examples(
+        "soapy", "soapy", radio, {"ofdm": ["pair", "soapy_ofdm", *ends]}, tmp_path, grc_environment
+    )
     assert_clean_link(outcomes["ofdm"], ("TX", "RX"))
     assert outcomes["ofdm"].noted("tx on") == ["untimed"]

@@ -79,7 +79,9 @@ def run_sweeps(
     from ..sim import sweep
     from ..sim.results import write_rows
 
-    snrs = [snr for word in words(args.snr or [default_snrs]) for snr in number_range(word, "--snr")]
+    snrs = [
+        snr for word in words(args.snr or [default_snrs]) for snr in number_range(word, "--snr")
+    ]
     _check_outputs(args.csv, args.plot)
     swept: list[Results] = []
     writes = bool(args.csv or args.plot)

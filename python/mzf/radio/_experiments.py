@@ -35,7 +35,7 @@ class Experiment(ABC):
     snr_shift_db = 0.0  # from link SNR to the scale of the link's other results
 
     def receivers(self, detectors: Sequence[str]) -> list[Any]:
-        """They run once on silence, so that what they refuse, they refuse before a sample is sent."""
+        """They run once on silence, so that a bad option is refused before anything is sent."""
         for text in detectors:
             if ":ideal=" in text.lower():
                 raise ValueError(f"{text} cannot be: over the air, no one knows the channel")
@@ -86,7 +86,9 @@ class FlatExperiment(Experiment):
         return f"{self.air.n_rx}x{self.air.n_tx} {modulation_name(self.link.order)}, flat"
 
     def _labels(self, seed: int) -> Any:
-        return np.random.default_rng(seed).integers(self.link.order, size=(self.air.n_tx, _INTERVAL))
+        return np.random.default_rng(seed).integers(
+            self.link.order, size=(self.air.n_tx, _INTERVAL)
+        )
 
     def _shaped(self, symbols: Any) -> Complex:
         return pass_through(pilot_inserter(self.air.n_tx, **_FLAT_FORMAT), symbols)

@@ -62,7 +62,7 @@ class Radios(ABC):
     def exchange(
         self, bursts: Complex | None, count: int, tx_gain: float, rx_gain: float
     ) -> Capture:
-        """Sends (bursts, n_tx, samples) in a loop, or nothing, and listens for ``count`` samples."""
+        """Sends (bursts, n_tx, samples) in a loop, or nothing, and takes ``count`` samples."""
         if not self.min_gain <= tx_gain <= self.max_gain:
             raise ValueError(
                 f"a transmit gain of {tx_gain:g} dB is outside {self.min_gain:g} to "

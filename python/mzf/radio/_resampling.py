@@ -10,9 +10,8 @@ from gnuradio import blocks, gr
 
 # Radios report the rate that they reached.
 RATE_TOLERANCE = 1e-6
-# In cycles per output sample. What lies up to the second folds onto no 802.11n subcarrier.
-_PASSBAND, _STOPBAND = 0.45, 0.55
-_ATTENUATION_DB = 60
+# Flat over 802.11n's subcarriers, and a whole number of SIMD registers.
+_TAPS_PER_PHASE, _KAISER_BETA = 32, 6
 _MOST_PHASES = 1024
 _MOST_OVERSAMPLING = 16
 
@@ -36,7 +35,8 @@ def fit_rate(graph: Any, usrp: Any, receiver: Any, samp_rate: float) -> float:
 
     Call it before ``graph`` starts. Returns the radio's rate.
     """
-    from gnuradio.filter import firdes, rational_resampler_ccf, window
+    from gnuradio.filter import rational_resampler_ccf
+    from scipy.signal import firwin
 
     def ask(rate: float) -> float:
         usrp.set_samp_rate(rate)
@@ -46,12 +46,10 @@ def fit_rate(graph: Any, usrp: Any, receiver: Any, samp_rate: float) -> float:
     if math.isclose(rate, samp_rate, rel_tol=RATE_TOLERANCE):
         return rate
     up, down = Fraction(samp_rate / rate).limit_denominator(_MOST_PHASES).as_integer_ratio()
-    beta = 0.1102 * (_ATTENUATION_DB - 8.7)
-    taps = firdes.low_pass_2(
-        up, down, 0.5, _STOPBAND - _PASSBAND, _ATTENUATION_DB, window.WIN_KAISER, beta
-    )
+    length = up * _TAPS_PER_PHASE * round(down / up)
+    taps = up * firwin(length, 1 / down, window=("kaiser", _KAISER_BETA))
     for port in range(usrp.output_signature().min_streams()):
-        resampler = rational_resampler_ccf(up, down, taps)
+        resampler = rational_resampler_ccf(up, down, taps.tolist())
         # These two replace rx_rate, which gives frames their times: a length tag holds its length.
         untag = blocks.tag_gate(gr.sizeof_gr_complex)
         untag.set_single_key("rx_rate")
