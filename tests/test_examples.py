@@ -10,6 +10,8 @@ from commands import ROOT, run
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 RELEASED = sorted((ROOT / "tests" / "released").glob("*/examples/*.grc"))
+RADIOS = ("usrp_", "soapy_")  # tests/radios compiles the present ones, and runs them
+COMPILED = RELEASED + [path for path in EXAMPLES if not path.name.startswith(RADIOS)]
 # Runs a generated flowgraph until each of its detectors and receivers has delivered something.
 DRIVER = """
 import sys
@@ -39,7 +41,7 @@ print("ran to the end")
 
 @pytest.mark.parametrize(
     "example",
-    {path.read_text(): path for path in RELEASED + EXAMPLES}.values(),  # each distinct one once
+    {path.read_text(): path for path in COMPILED}.values(),  # each distinct one once
     ids=lambda path: f"{path.parts[-3]}-" * (path in RELEASED) + path.stem,
 )
 def test_example(example, grc_environment, tmp_path):
@@ -47,7 +49,7 @@ def test_example(example, grc_environment, tmp_path):
     name = graph["options"]["parameters"]["id"]
     run("grcc", "-o", tmp_path, example, env=grc_environment)
     compile((tmp_path / f"{name}.py").read_text(), name, "exec")
-    # Making a radio's block would search the network; tests/radios runs those where there is none.
+    # Making a radio's block would search the network.
     if not any(block["id"].startswith(("uhd_", "soapy_")) for block in graph["blocks"]):
         output = run(sys.executable, "-c", DRIVER, name, cwd=tmp_path, env=grc_environment)
         assert "ran to the end" in output

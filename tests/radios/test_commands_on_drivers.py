@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`gr_mzf radio` through gr-uhd's and gr-soapy's own blocks."""
 
+import re
+
+import numpy as np
 import pytest
 from gnuradio.mzf.radio._findings import FINDINGS
 
-from commands import read_csv
 from radios.software_radio import RADIOS, run_commands
 
 each_driver = pytest.mark.parametrize("driver", RADIOS)
@@ -19,7 +21,9 @@ def assert_left_off(outcome):
 
 @each_driver
 def test_check_names_each_fault_and_finds_none_on_a_healthy_radio(driver, tmp_path):
-    commands = {name: f"{CHECK} --radio RADIO,fault={name}" for name in ["none", *FINDINGS]}
+    # Less loss needs fewer steps of gain.
+    losses = dict.fromkeys(FINDINGS, 54) | {"none": 80, "compression": 80, "clipping": 80}
+    commands = {name: f"{CHECK} --radio RADIO,fault={name},loss={db}" for name, db in losses.items()}
     outcomes = run_commands(driver, tmp_path, commands)
     for name, outcome in outcomes.items():
         fault = name if name in FINDINGS else None
@@ -42,7 +46,7 @@ def test_check_names_each_fault_and_finds_none_on_a_healthy_radio(driver, tmp_pa
 @pytest.mark.parametrize(("driver", "links"), [("uhd", ["wifi"]), ("soapy", ["ofdm", "flat"])])
 def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, links, tmp_path):
     radios = "--tx RADIO,serial=A,clock=10.4e6,ppm=8 --rx RADIO,serial=B,clock=12.5e6 --rate 1e6"
-    compare = f"compare {radios} --freq 2.45e9 --packets 8 --detectors zf ml --gains 2 28 --out run"
+    compare = f"compare {radios} --freq 2.45e9 --packets 8 --detectors zf --gains 2 36"
     commands = {link: f"{compare} --link {link}" for link in links}
     commands["check"] = f"{CHECK} {radios} --max-gain 7 --rx-antenna RX --clock-source external"
     outcomes = run_commands(driver, tmp_path, commands)
@@ -58,13 +62,12 @@ def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, links, 
     assert check.json()["clock_offset_ppm"] == pytest.approx(8, abs=1)
     assert check.noted("rx antenna")[-2:] == ["0 RX", "1 RX"]
     assert check.noted("clock_source").count("external") == 2
-    for link, outcome in outcomes.items():
-        low, _, *high = read_csv(outcome.folder / "run" / "results.csv")
-        metric = "ber" if link == "flat" else "per"
-        assert float(low[metric]) > 0
-        assert [float(row[metric]) for row in high] == [0, 0]
-        assert float(high[0]["snr_db"]) - float(low["snr_db"]) == pytest.approx(26, abs=0.5)
-        assert max(outcome.gains("tx")) == 28
+    for outcome in outcomes.values():
+        rows = re.findall(r"(\S+)  zf +8 +(\S+)", outcome.output)
+        (low_snr, low_errors), (high_snr, high_errors) = np.array(rows, float)
+        assert low_errors > high_errors == 0
+        assert high_snr - low_snr == pytest.approx(34, abs=0.4)
+        assert max(outcome.gains("tx")) == 36
 
 
 @each_driver

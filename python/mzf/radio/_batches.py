@@ -26,11 +26,12 @@ class Batch:
     rx_gain: float
 
     def _powers(self) -> tuple[np.ndarray, np.ndarray]:
-        """In the frame and in the gap of each slot."""
-        slots = _power(self.samples).reshape(self.count, -1)
-        start = (slots.shape[1] - self.length) // 2
-        gaps = np.hstack([slots[:, : start - _GUARD], slots[:, _GUARD - start :]])
-        return slots[:, start : start + self.length].mean(axis=1), gaps.mean(axis=1)
+        """In the frame and in the gap of each slot, without the radio's DC."""
+        slots = self.samples.reshape(len(self.samples), self.count, -1)
+        start = (slots.shape[2] - self.length) // 2
+        frames = slots[..., start : start + self.length]
+        gaps = np.dstack([slots[..., : start - _GUARD], slots[..., _GUARD - start :]])
+        return frames.var(axis=2).mean(axis=0), gaps.var(axis=2).mean(axis=0)
 
     def signal_and_noise(self) -> tuple[float, float]:
         """Mean powers at an antenna. Their ratio is the link SNR."""
@@ -42,10 +43,6 @@ class Batch:
         """Lost samples move frames into the gaps, and not every driver tells of them."""
         gaps = self._powers()[1]
         return bool(np.quantile(gaps, 0.95) < 2 * np.quantile(gaps, 0.05))
-
-
-def _power(samples: Complex) -> np.ndarray:
-    return np.asarray((np.abs(samples - samples.mean(axis=1, keepdims=True)) ** 2).mean(axis=0))
 
 
 def take_batch(
@@ -60,7 +57,8 @@ def take_batch(
         capture = radios.exchange(bursts, (count + 1) * slot, tx_gain, rx_gain)
         if capture.clipped:
             return None, True
-        folded = _power(capture.samples).reshape(-1, slot).mean(axis=0, dtype=float)
+        power = np.abs(capture.samples - capture.samples.mean(axis=1, keepdims=True)) ** 2
+        folded = power.reshape(-1, slot).mean(axis=0, dtype=float)
         sums = np.cumsum(np.tile(folded, 2))
         start = (np.argmax(sums[length : length + slot] - sums[:slot]) + 1 - before) % slot
         samples = capture.samples[:, start : start + count * slot]

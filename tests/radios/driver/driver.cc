@@ -3,6 +3,7 @@
 //   serial    tells two radios apart
 //   channels  1 or 2
 //   clock     in Hz, divided by 1 to 512
+//   loss      in dB, of the strongest path to it
 //   ppm       the error of its reference
 //   fault     one of `radio check`'s; busy; or, once it sends above 0 dB, ctrl_c or unplugged
 //   log       a file for its settings and bursts
@@ -40,7 +41,7 @@ class Radio final : public SoapySDR::Device
 {
 public:
     explicit Radio(const Kwargs& args)
-        : fault_(argument(args, "fault", "")), front_(fault_),
+        : fault_(argument(args, "fault", "")), front_(fault_, std::stof(argument(args, "loss", "80"))),
           channels_(std::stoul(argument(args, "channels", "2"))),
           clock_(std::stod(argument(args, "clock", "40e6"))),
           reference_(1 + 1e-6 * std::stod(argument(args, "ppm", "0"))),

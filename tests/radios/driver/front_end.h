@@ -11,7 +11,7 @@
 class FrontEnd
 {
 public:
-    explicit FrontEnd(const std::string& fault)
+    FrontEnd(const std::string& fault, float loss_db)
         : saturation_(fault == "compression" ? 10 : 1e4F),
           image_(fault == "iq_image" ? 0.1F : 2e-3F),
           interferer_(fault == "interference" ? 5 * kThermal : 0)
@@ -23,6 +23,7 @@ public:
         } else if (fault == "dead_tx") {
             paths_[0][1] = paths_[1][1] = 0;
         }
+        loss_ = std::pow(10.0F, -loss_db / 20);
         loss_ *= fault == "no_signal" ? 0.0F : fault == "clipping" ? 1e6F : 1.0F;
         std::normal_distribution<float> normal(0, std::sqrt(0.5F));
         for (Sample& value : noise_) {
@@ -55,7 +56,7 @@ private:
     Sample noise() { return noise_[random_() % noise_.size()]; }
 
     std::array<Pair, 2> paths_{{{Sample(1, 0), Sample(0, 0.6F)}, {Sample(-0.4F, 0), Sample(0.8F)}}};
-    float loss_ = 1e-4F;
+    float loss_ = 0;
     float saturation_, image_, interferer_;
     std::minstd_rand random_{1}; // NOLINT(cert-msc32-c,cert-msc51-cpp)
     std::array<Sample, 1 << 14> noise_;
