@@ -23,7 +23,9 @@ def assert_left_off(outcome):
 def test_check_names_each_fault_and_finds_none_on_a_healthy_radio(driver, tmp_path):
     # Less loss needs fewer steps of gain.
     losses = dict.fromkeys(FINDINGS, 54) | {"none": 80, "compression": 80, "clipping": 80}
-    commands = {name: f"{CHECK} --radio RADIO,fault={name},loss={db}" for name, db in losses.items()}
+    commands = {
+        name: f"{CHECK} --radio RADIO,fault={name},loss={db}" for name, db in losses.items()
+    }
     outcomes = run_commands(driver, tmp_path, commands)
     for name, outcome in outcomes.items():
         fault = name if name in FINDINGS else None

@@ -41,7 +41,8 @@ class Radio final : public SoapySDR::Device
 {
 public:
     explicit Radio(const Kwargs& args)
-        : fault_(argument(args, "fault", "")), front_(fault_, std::stof(argument(args, "loss", "80"))),
+        : fault_(argument(args, "fault", "")),
+          front_(fault_, std::stof(argument(args, "loss", "80"))),
           channels_(std::stoul(argument(args, "channels", "2"))),
           clock_(std::stod(argument(args, "clock", "40e6"))),
           reference_(1 + 1e-6 * std::stod(argument(args, "ppm", "0"))),
