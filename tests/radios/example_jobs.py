@@ -37,12 +37,17 @@ def opened(name, options):
 
 def pair(name, sending, listening):
     sender, listener = example(f"{name}_tx", **sending), example(f"{name}_rx", **listening)
-    with running(sender):
-        if "flat" in name:
+    if "flat" in name:
+        with running(sender):
             run_until(listener, lambda: listener.errors.items() >= 150 * 4 * listener.interval)
-            return {"errors": listener.errors.errors(), **listener.estimator.counts()}
+        return {"errors": listener.errors.errors(), **listener.estimator.counts()}
+    tags = blocks.tag_debug(gr.sizeof_gr_complex, "sent")
+    tags.set_display(False)
+    tags.set_save_all(True)
+    sender.connect(sender.tx, tags)
+    with running(sender):
         run_until(listener, lambda: listener.rx.counts()["packets"] >= 3 * FRAMES)
-        return listener.rx.counts()
+    return {"tags": tags.num_tags(), **listener.rx.counts()}
 
 
 def wifi(sending, listening):

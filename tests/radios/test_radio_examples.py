@@ -86,3 +86,4 @@ def test_the_soapy_examples(tmp_path, grc_environment):
     )
     assert_clean_link(outcomes["ofdm"], ("TX", "RX"))
     assert outcomes["ofdm"].noted("tx on") == ["untimed"]
+    assert outcomes["ofdm"].json()["tags"] == 0  # It is continuous.
