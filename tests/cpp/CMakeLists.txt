@@ -16,7 +16,6 @@ find_package(SoapySDR CONFIG QUIET)
 if(SoapySDR_FOUND AND NOT MZF_SANITIZE)
     add_library(mzf_test_radio MODULE ../radios/driver/driver.cc)
     target_link_libraries(mzf_test_radio PRIVATE SoapySDR)
-    target_compile_options(mzf_test_radio PRIVATE -fcx-limited-range)
     set_target_properties(mzf_test_radio PROPERTIES CXX_STANDARD 20
                           LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/soapy)
 endif()
