@@ -25,7 +25,9 @@ float repeat_error(const Sample* samples, int count, int lag, Sample turn)
     return total / static_cast<float>(count);
 }
 
-bool prefixes_differ(const std::vector<Row>& rows, const PayloadPlan& plan, Sample turn)
+/// In a quarter of each prefix, which begins so many `eighths` before its end.
+bool prefixes_differ(const std::vector<Row>& rows, const PayloadPlan& plan, Sample turn,
+                     int eighths)
 {
     constexpr int kRun = 8; // symbols
     constexpr float kRise = 3;
@@ -36,8 +38,8 @@ bool prefixes_differ(const std::vector<Row>& rows, const PayloadPlan& plan, Samp
     const int symbols = plan.grid_symbols() - 1; // the last one's end may not have come
     std::vector<float> rises(symbols + 1);
     for (const Row& row : rows) {
-        // Just before the first paths' next symbol, the last paths' earlier one has long ended.
-        const Sample* first = row.origin + static_cast<int>(plan.mean_delay) - width - width / 2;
+        const Sample* first =
+            row.origin + static_cast<int>(plan.mean_delay) - eighths * layout.prefix / 8;
         const float weight = row.weight(kFloor);
         for (int s = 0; s < symbols; ++s) {
             rises[s + 1] +=
@@ -97,19 +99,26 @@ bool shows_second_signal(const SampleBuffer& input, const Frame& frame, const Fr
     std::vector<Row> rows;
     for (int a = 0; a < input.antennas(); ++a) {
         const Sample* origin = input.at(a, tuning.origin - tuning.leads[a]);
-        const float in_training = repeat_error(origin + layout.training_prefix, size, size, turn);
         const Sample* near = origin - format.lead() - 2 * size;
         // A weaker frame whose header this one hit may have begun in between.
         const Sample* far = near - std::min<std::int64_t>(format.lead() + format.shortest_frame(),
                                                           near - input.at(a, input.begin()));
-        const float before =
-            std::min(repeat_error(near, size, size, turn), repeat_error(far, size, size, turn));
-        rows.push_back({origin, std::min(in_training, 1.5F * before),
-                        frame.training.levels[a] * frame.training.levels[a]});
+        float usual = repeat_error(origin + layout.training_prefix, size, size, turn);
+        for (const Sample* gap : {near, far}) {
+            const float error = repeat_error(gap, size, size, turn);
+            usual = error > 0 ? std::min(usual, 1.5F * error) : usual; // zeros are no radio's
+        }
+        rows.push_back({origin, usual, frame.training.levels[a] * frame.training.levels[a]});
     }
     const bool has_clean_pilots =
         frame.plan.one_oscillator && !frame.whitener && tuning.spurs.empty();
-    return prefixes_differ(rows, frame.plan, turn) ||
+    if (has_clean_pilots && layout.prefix < size / 4) { // echoes fill so short a prefix
+        return pilots_differ(rows, frame.plan, tuning.frequency);
+    }
+    // Echoes reach into a prefix from one side and a filter's ripples from the other, but another
+    // signal is all over it.
+    return (prefixes_differ(rows, frame.plan, turn, 3) &&
+            prefixes_differ(rows, frame.plan, turn, 5)) ||
            (has_clean_pilots && pilots_differ(rows, frame.plan, tuning.frequency));
 }
 
