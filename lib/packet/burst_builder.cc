@@ -17,6 +17,7 @@ BurstBuilder::BurstBuilder(const OfdmLayout& layout, const OfdmFormat& format, f
       body_(layout, format), header_codec_(layout.streams), header_(body_.fixed_header()),
       ifft_(layout.fft_size, ofdm::FourierTransform::inverse)
 {
+    set_format(format.order, format.rate);
     if (capacity() < 1) {
         refuse("symbols=", format.symbols,
                " leaves no room for a payload beside its length and CRC");

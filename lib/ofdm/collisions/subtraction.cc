@@ -201,7 +201,16 @@ private:
 SampleBuffer received_copy(const SampleBuffer& input, const Frame& frame, const Waveform& sent,
                            int lead)
 {
-    return Copier(input, frame, sent, lead).run();
+    SampleBuffer copy = Copier(input, frame, sent, lead).run();
+    for (int a = 0; a < copy.antennas(); ++a) {
+        const auto length = static_cast<int>(copy.end() - copy.begin());
+        const float there =
+            energy(input.at(a, copy.begin()), static_cast<int>(frame.end() - copy.begin()));
+        if (!(energy(copy.at(a, copy.begin()), length) < 4 * there)) { // the fit has overflowed
+            std::fill_n(copy.at(a, copy.begin()), length, 0);
+        }
+    }
+    return copy;
 }
 
 } // namespace gr::mzf::ofdm

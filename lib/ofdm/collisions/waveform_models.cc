@@ -84,13 +84,33 @@ void TappedChannel::fit(const Windows& received, int first, int count)
                       ? correlate(a, b, count)
                       : gram[i - n - 1] + conj_times(*a, *b) - conj_times(a[count], b[count]);
     }
-    weights_.resize(received.antennas() * n);
-    for (int i = 0; i < received.antennas() * n; ++i) {
-        weights_[i] = correlate(rows[i % n], received.at(i / n), count);
+    const int antennas = received.antennas();
+    Samples matches(antennas * n);
+    float left = 0;
+    for (int i = 0; i < antennas * n; ++i) {
+        matches[i] = correlate(rows[i % n], received.at(i / n), count);
+        left += i % n == 0 ? energy(received.at(i / n), count) : 0;
     }
     // The guard bands say nothing of the taps.
-    solve_regularized(gram.data(), n, 1e-4F * gram[0].real() + 1e-20F, weights_.data(),
-                      received.antennas());
+    const float ridge = 1e-4F * gram[0].real() + 1e-20F;
+    solve_regularized(gram.data(), n, ridge, (weights_ = matches).data(), antennas);
+    const float fitted = inner(weights_.data(), matches.data(), antennas * n).real();
+    const float noise = std::max(left - fitted, 0.0F) / static_cast<float>(count);
+
+    // Each tap takes a share of any other frame with it, so those that show no path are let fade.
+    constexpr int kRounds = 3;
+    std::vector<float> powers(n, fitted / (gram[0].real() * static_cast<float>(n) + 1e-20F));
+    for (int round = 0; round < kRounds; ++round) {
+        Samples weighed = gram;
+        for (int i = 0; i < n; ++i) {
+            weighed[i * n + i] += std::min(noise / (powers[i] + 1e-20F), 1e5F * ridge);
+        }
+        solve_regularized(weighed.data(), n, ridge, (weights_ = matches).data(), antennas);
+        std::fill(powers.begin(), powers.end(), 0);
+        for (int i = 0; i < antennas * n; ++i) {
+            powers[i % n] += energy(weights_[i]);
+        }
+    }
 }
 
 Windows TappedChannel::output(int first, const Windows::Shape& shape) const
@@ -118,14 +138,18 @@ Windows joint_errors(const Windows& errors, int first, const Waveform& sent, int
     Windows found;
     for (int a = 0; a < errors.antennas(); ++a) {
         std::vector<Samples> columns(2 * kReach, Samples(count));
-        std::vector<float> powers;
+        std::vector<float> powers(2 * kReach);
         const auto place = [&](int column, int j) { return joints[j] - first + column - kReach; };
         const auto is_inside = [&](int i) { return i >= 0 && i < errors.samples(); };
-        for (int c = 0; c < 2 * kReach; ++c) {
-            for (int j = 0; j < count; ++j) {
+        for (int j = 0; j < count; ++j) {
+            float total = 1e-20F; // so that another frame on a few joints counts for no more
+            for (int c = 0; c < 2 * kReach; ++c) {
                 columns[c][j] = is_inside(place(c, j)) ? *errors.at(a, 0, place(c, j)) : 0;
+                total += energy(columns[c][j]);
             }
-            powers.push_back(energy(columns[c].data(), count));
+            for (int c = 0; c < 2 * kReach; ++c) {
+                powers[c] += energy(columns[c][j]) / total;
+            }
         }
         std::vector<float> sorted = powers;
         std::nth_element(sorted.begin(), sorted.begin() + kReach, sorted.end());

@@ -102,6 +102,7 @@ void report_levels(Frame& frame)
     std::vector<float> levels;
     std::vector<float> images;
     for (int a = 0; a < state.antennas(); ++a) {
+        snrs[a] = std::fmin(snrs[a], 1e30F); // a whitener of near silence can overflow it
         total += snrs[a];
         snrs[a] = decibels(snrs[a]);
         levels.push_back(decibels(state.levels[a] * state.levels[a]));
