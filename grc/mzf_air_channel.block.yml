@@ -1,6 +1,6 @@
 id: mzf_air_channel
 label: MIMO Air Channel
-category: '[MZF]'
+category: '[MZF]/Channels'
 flags: [python]
 
 parameters:

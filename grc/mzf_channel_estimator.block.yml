@@ -1,6 +1,6 @@
 id: mzf_channel_estimator
 label: MIMO Channel Estimator
-category: '[MZF]'
+category: '[MZF]/Flat link'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: mzf_detector
-label: MZF Detector
-category: '[MZF]'
+label: Apply Weights (needs q Optimizer)
+category: '[MZF]/Detection/By hand'
 flags: [python]
 
 parameters:
@@ -49,6 +49,9 @@ outputs:
   multiplicity: ${ n_tx }
 - id: channel
   domain: message
+- id: q
+  domain: message
+  optional: true
 
 asserts:
 ## copy link asserts
@@ -78,7 +81,7 @@ templates:
 documentation: |-
   The stream half of MIMO Detector, for when the optimizer must sit elsewhere, such as behind ZeroMQ.
 
-  Connect the channel output to an MZF q Optimizer, and its weights output back. The streams and settings are those of MIMO Detector; the choice of detector and the noise are set on the optimizer.
+  Connect the channel output to an MZF q Optimizer, and its weights output back. The streams, the q port and the settings are those of MIMO Detector; the choice of detector and the noise are set on the optimizer.
 
   If the optimizer stays silent for Time-out seconds, the block warns and carries on under an "unreliable" tag until it answers again.
 

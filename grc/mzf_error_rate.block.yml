@@ -1,6 +1,6 @@
 id: mzf_error_rate
 label: Error Rate
-category: '[MZF]'
+category: '[MZF]/Meters'
 flags: [python]
 
 parameters:

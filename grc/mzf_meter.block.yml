@@ -1,6 +1,6 @@
 id: mzf_meter
 label: MZF Meter
-category: '[MZF]'
+category: '[MZF]/Meters'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: mzf_mimo_channel
 label: MIMO Channel
-category: '[MZF]'
+category: '[MZF]/Channels'
 flags: [python]
 
 parameters:

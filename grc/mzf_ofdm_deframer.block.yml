@@ -1,6 +1,6 @@
 id: mzf_ofdm_deframer
 label: MIMO-OFDM Deframer
-category: '[MZF]'
+category: '[MZF]/OFDM/By hand'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: mzf_ofdm_demodulator
 label: MIMO-OFDM Demodulator
-category: '[MZF]'
+category: '[MZF]/OFDM/By hand'
 flags: [python]
 
 parameters:

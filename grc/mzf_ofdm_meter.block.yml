@@ -1,6 +1,6 @@
 id: mzf_ofdm_meter
 label: MIMO-OFDM Meter
-category: '[MZF]'
+# With no category it stays out of the palette, and flowgraphs that have it still open.
 flags: [python]
 
 parameters:

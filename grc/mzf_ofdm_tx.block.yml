@@ -1,6 +1,6 @@
 id: mzf_ofdm_tx
 label: MIMO-OFDM Transmitter
-category: '[MZF]'
+category: '[MZF]/OFDM'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: mzf_pilot_inserter
 label: MIMO Pilot Inserter
-category: '[MZF]'
+category: '[MZF]/Flat link'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: mzf_q_optimizer
 label: MZF q Optimizer
-category: '[MZF]'
+category: '[MZF]/Detection/By hand'
 flags: [python]
 
 parameters:
@@ -66,6 +66,9 @@ outputs:
 - id: report
   domain: message
   optional: true
+- id: q
+  domain: message
+  optional: true
 
 asserts:
 ## copy link asserts
@@ -105,10 +108,10 @@ templates:
 documentation: |-
   The per-channel half of MIMO Detector: finds the weights, with MZF's integer q-vectors, for each estimate.
 
-  Connect an MZF Detector's channel output here, and weights back to it. Antennas, Streams and Subcarriers must match the detector's.
+  Connect the channel output of Apply Weights here, and weights back to it. Antennas, Streams and Subcarriers must match that block's.
 
   Other blocks may send estimates straight to the channel port if the detector takes its estimates from Messages. Only those use Order, Output, Labels and Occupied as set here.
 
-  Noise variance is a linear power per complex sample: a number, or one per antenna. Transmitter EVM is a fraction of RMS amplitude (0.05 is 5 %). The report port gives SNR per stream, the gain over ZF, and counts.
+  Noise variance is a linear power per complex sample: a number, or one per antenna. Transmitter EVM is a fraction of RMS amplitude (0.05 is 5 %). The report port gives SNR per stream, the gain over ZF, and counts. The q port gives each estimate's offset, q and post_snr.
 
 file_format: 1

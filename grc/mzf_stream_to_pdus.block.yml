@@ -1,6 +1,6 @@
 id: mzf_stream_to_pdus
 label: Stream to PDUs
-category: '[MZF]'
+category: '[MZF]/OFDM'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: mzf_wifi_pcap_sink
 label: Wi-Fi pcap Sink
-category: '[MZF]'
+category: '[MZF]/Wi-Fi'
 flags: [python]
 
 parameters:

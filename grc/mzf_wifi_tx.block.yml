@@ -1,6 +1,6 @@
 id: mzf_wifi_tx
 label: Wi-Fi Transmitter
-category: '[MZF]'
+category: '[MZF]/Wi-Fi'
 flags: [python]
 
 parameters:

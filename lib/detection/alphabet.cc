@@ -35,7 +35,8 @@ Alphabet::Alphabet(int order, const Labels& labels, bool real_model)
     for (int bit = bits() - 1; bit >= 0; --bit) {
         bit_classes_.push_back(classify(bit));
     }
-    find_parts();
+    find_parts(std::any_of(bit_classes_.begin(), bit_classes_.end(),
+                           [](const BitClasses& bit) { return bit.axis == kBothAxes; }));
 }
 
 void Alphabet::label_by_rule()
@@ -100,19 +101,17 @@ Alphabet::BitClasses Alphabet::classify(int bit) const
     return classes;
 }
 
-void Alphabet::find_parts()
+void Alphabet::find_parts(bool whole)
 {
-    const bool mixed = std::any_of(bit_classes_.begin(), bit_classes_.end(),
-                                   [](const BitClasses& bit) { return bit.axis == kBothAxes; });
-    parts_.resize(mixed ? 1 : axes_);
+    parts_.assign(whole ? 1 : axes_, {});
     for (int place = bits() - 1; place >= 0; --place) {
-        parts_[mixed ? 0 : bit_classes_[place].axis].bits.push_back(place);
+        parts_[whole ? 0 : bit_classes_[place].axis].bits.push_back(place);
     }
     for (std::size_t axis = 0; axis < parts_.size(); ++axis) {
         Part& part = parts_[axis];
-        part.members.resize(mixed ? order_ : levels());
+        part.members.resize(whole ? order_ : levels());
         for (int member = 0; member < static_cast<int>(part.members.size()); ++member) {
-            const int label = labels_[mixed || axis == 1 ? member : cell(member, 0)];
+            const int label = labels_[whole || axis == 1 ? member : cell(member, 0)];
             int code = 0;
             for (std::size_t bit = 0; bit < part.bits.size(); ++bit) {
                 code |= ((label >> (bits() - 1 - part.bits[bit])) & 1) << bit;

@@ -47,6 +47,7 @@ public:
     double axis_energy() const { return (levels() * levels() - 1) / 12.0; }
     /// Distance between neighbouring points.
     double spacing() const { return spacing_; }
+    double symbol_energy() const { return axes_ * axis_energy() * spacing_ * spacing_; }
 
     int cell(int level_i, int level_q) const
     {
@@ -61,6 +62,8 @@ public:
 
     /// I and Q, or one alone.
     const std::vector<Part>& parts() const { return parts_; }
+    /// With `whole`, the symbol is one part whatever its labels.
+    void find_parts(bool whole);
 
     /// Output items for each symbol. Throws if the labels do not fit `index`.
     int items_per_symbol(Output output) const;
@@ -69,7 +72,6 @@ private:
     void label_by_rule();
     void label_from_points(const std::vector<std::complex<float>>& points);
     BitClasses classify(int bit) const;
-    void find_parts();
 
     int order_;
     LabelKind kind_;

@@ -9,12 +9,15 @@
 namespace gr::mzf
 {
 
-Demapper::Demapper(const WeightLayout& layout, const Alphabet& alphabet, Output output,
+Demapper::Demapper(const WeightLayout& layout, const StreamAlphabets& alphabets, Output output,
                    double llr_clip, std::int64_t max_nodes, double llr_scale)
-    : layout_(layout), alphabet_(alphabet), output_(output),
-      items_per_symbol_(alphabet.items_per_symbol(output)), llr_clip_(static_cast<float>(llr_clip)),
-      llr_scale_(static_cast<float>(llr_scale)), max_nodes_(max_nodes)
+    : layout_(layout), alphabets_(alphabets), output_(output),
+      llr_clip_(static_cast<float>(llr_clip)), llr_scale_(static_cast<float>(llr_scale)),
+      max_nodes_(max_nodes)
 {
+    for (int k = 0; k < layout.n_tx; ++k) {
+        items_per_symbol_[k] = alphabets[k].items_per_symbol(output);
+    }
     check_llr_clip(llr_clip);
     check_llr_scale(llr_scale);
     if (output == Output::equalized && equalizes_by_cancelling(layout.kernel) &&
@@ -74,11 +77,12 @@ void Demapper::run(void (*kernel)(const Job&), const std::complex<float>* const*
         refuse("these weights take no priors: make them with with_prior");
     }
     counts.vectors += items * subcarriers_;
-    kernel({layout_, alphabet_, output_, items_per_symbol_, llr_clip_, max_nodes_, subcarriers_,
-            weights_, interleaved_.get(), inputs, outputs, items, counts, priors, scratch_});
+    kernel({layout_, alphabets_, output_, items_per_symbol_.data(), llr_clip_, max_nodes_,
+            subcarriers_, weights_, interleaved_.get(), inputs, outputs, items, counts, priors,
+            scratch_});
     for (int k = 0; output_ == Output::llr && llr_scale_ != 1 && k < layout_.n_tx; ++k) {
         auto* const llrs = static_cast<float*>(outputs[k]);
-        std::transform(llrs, llrs + items * subcarriers_ * items_per_symbol_, llrs,
+        std::transform(llrs, llrs + items * subcarriers_ * items_per_symbol_[k], llrs,
                        [scale = llr_scale_](float llr) { return llr * scale; });
     }
 }

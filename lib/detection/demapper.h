@@ -29,9 +29,9 @@ constexpr std::size_t wrapped_stride(std::size_t subcarriers, std::size_t lanes)
 /// One call of a kernel. Vector v is subcarrier v % subcarriers of item v / subcarriers.
 struct Job {
     const WeightLayout& layout;
-    const Alphabet& alphabet;
+    const StreamAlphabets& alphabets;
     Output output;
-    int items_per_symbol;
+    const int* items_per_symbol; ///< by stream; those beyond its own are 0
     float llr_clip;
     std::int64_t max_nodes;
     std::size_t subcarriers;
@@ -53,12 +53,14 @@ class Demapper
 {
 public:
     /// Throws if the output does not suit the alphabet or the kernel.
-    Demapper(const WeightLayout& layout, const Alphabet& alphabet, Output output,
+    Demapper(const WeightLayout& layout, const StreamAlphabets& alphabets, Output output,
              double llr_clip = kDefaultLlrClip, std::int64_t max_nodes = Options().max_nodes,
              double llr_scale = 1);
 
     const WeightLayout& layout() const { return layout_; }
-    const Alphabet& alphabet() const { return alphabet_; }
+    int items_per_symbol(int stream) const { return items_per_symbol_[stream]; }
+    /// Gives every stream the widest's items for each symbol: its own, then zeros.
+    void pad_symbols() { items_per_symbol_.fill(alphabets_.widest().items_per_symbol(output_)); }
     void set_max_nodes(std::int64_t max_nodes) { max_nodes_ = max_nodes; }
 
     /// The weights must outlive their use. Allocates only when `subcarriers` grows.
@@ -83,9 +85,9 @@ private:
              const float* const* priors) const;
 
     WeightLayout layout_;
-    Alphabet alphabet_;
+    StreamAlphabets alphabets_;
     Output output_;
-    int items_per_symbol_;
+    std::array<int, kMaxStreams> items_per_symbol_{};
     float llr_clip_, llr_scale_;
     std::int64_t max_nodes_;
     const float* weights_ = nullptr;

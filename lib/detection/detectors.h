@@ -11,7 +11,7 @@ namespace gr::mzf
 {
 
 /// The per-channel code that writes a kernel's weights.
-enum class Designer { zf_rows, lmmse_rows, modulus_rows, lattice, layers, gram };
+enum class Designer { zf_rows, lmmse_rows, modulus_rows, lattice, layers, gram, successive };
 
 struct Method {
     Designer designer;
@@ -39,14 +39,16 @@ inline constexpr std::array kDetectors{
     DetectorInfo{Algorithm::lar,          "lar",          {Designer::lattice,      Kernel::lattice}},
     DetectorInfo{Algorithm::ml,           "ml",           {Designer::lattice,      Kernel::ml},       Method{Designer::layers, Kernel::soft_ml},    Method{Designer::layers, Kernel::soft_ml}},
     DetectorInfo{Algorithm::lord,         "lord",         {Designer::layers,       Kernel::lord},     Method{Designer::layers, Kernel::soft_lord},  Method{Designer::layers, Kernel::soft_lord}},
+    DetectorInfo{Algorithm::mzf_successive, "mzf_successive", {Designer::lattice,  Kernel::lattice},  Method{Designer::successive, Kernel::successive}},
 };
 // clang-format on
 
 /// Throws for a value that is no detector.
 const DetectorInfo& detector_info(Algorithm algorithm);
 
-/// What a set of weights is made for.
-enum class Purpose { decisions, equalized, llrs, priors };
+/// What a set of weights is made for. `checks` are decisions that spend nothing on a cut-off
+/// search.
+enum class Purpose { decisions, equalized, llrs, priors, checks };
 
 Purpose purpose_of(Output output);
 

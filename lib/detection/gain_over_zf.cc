@@ -19,7 +19,7 @@ SnrRows snr_rows(Optimizer& optimizer, const std::complex<double>* channels, std
 {
     const Problem& problem = optimizer.problem();
     std::vector<float> weights(count * problem.layout.size);
-    SnrRows rows{std::vector<double>(count * problem.q_sets() * problem.layout.n_tx),
+    SnrRows rows{std::vector<double>(count * problem.layout.q_sets() * problem.layout.n_tx),
                  std::vector<Status>(count)};
     optimizer.run(channels, count, noise,
                   {weights.data(), rows.status.data(), rows.snr.data(), nullptr});
@@ -39,13 +39,13 @@ GainOverZf gain_over_zf(Optimizer& detector, const std::complex<double>* channel
     const Problem& problem = detector.problem();
     const int n_rx = problem.layout.n_rx;
     const int n_tx = problem.layout.n_tx;
-    Optimizer baseline(n_rx, n_tx, problem.alphabet,
+    Optimizer baseline(n_rx, n_tx, problem.alphabets,
                        {n_tx > n_rx ? Algorithm::lmmse : Algorithm::zf});
     const SnrRows linear = snr_rows(baseline, channels, count, noise);
     const SnrRows own = snr == nullptr ? snr_rows(detector, channels, count, noise) : SnrRows();
     snr = snr == nullptr ? own.snr.data() : snr;
 
-    const int rows = problem.q_sets() * n_tx;
+    const int rows = problem.layout.q_sets() * n_tx;
     std::vector<double> ours(n_tx);
     std::vector<double> theirs(n_tx);
     double our_weakest = 0;

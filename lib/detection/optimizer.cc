@@ -12,6 +12,7 @@
 #include "detection/design/lattice_designer-inl.h"
 #include "detection/design/layer_designer-inl.h"
 #include "detection/design/row_designer-inl.h"
+#include "detection/design/successive_designer-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE
@@ -90,6 +91,8 @@ std::uint64_t design_channels(const Problem& problem, lattice::Arena& arena,
         return design_with<LayerDesigner>(problem, arena, channels, range, noise, design);
     case Designer::gram:
         return design_with<GramDesigner>(problem, arena, channels, range, noise, design);
+    case Designer::successive:
+        return design_with<SuccessiveDesigner>(problem, arena, channels, range, noise, design);
     default:
         return design_with<RowDesigner>(problem, arena, channels, range, noise, design);
     }
@@ -107,38 +110,56 @@ HWY_EXPORT(design_channels);
 namespace
 {
 
-Problem checked_problem(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
-                        Purpose purpose)
+/// The nodes of ml's whole tree, in whichever order it takes the streams.
+double most_nodes(int n_tx, const StreamAlphabets& alphabets)
+{
+    double leaves = 1;
+    int levels = alphabets.widest().levels();
+    for (int k = 0; k < n_tx; ++k) {
+        leaves *= 1 << alphabets[k].bits();
+        levels = std::min(levels, alphabets[k].levels());
+    }
+    return leaves * levels / (levels - 1);
+}
+
+Problem checked_problem(int n_rx, int n_tx, const StreamAlphabets& alphabets,
+                        const Options& options, Purpose purpose)
 {
     check_size(n_rx, n_tx);
+    alphabets.check_streams(n_tx);
     check_options(options, n_rx, n_tx);
     auto [designer, kernel] = method_for(options.detector, purpose);
     // With one bit layer, Algorithms 2 and 3 are Algorithm 1.
-    if (alphabet.bit_layers() == 1 && (kernel == Kernel::bitwise || kernel == Kernel::feedback)) {
+    if (alphabets.widest().bit_layers() == 1 &&
+        (kernel == Kernel::bitwise || kernel == Kernel::feedback)) {
         kernel = Kernel::rows;
     }
-    return {alphabet, options,
-            WeightLayout(kernel, n_rx, n_tx, alphabet, purpose == Purpose::equalized), designer};
+    if (kernel == Kernel::ml && purpose != Purpose::checks &&
+        most_nodes(n_tx, alphabets) > static_cast<double>(options.max_nodes)) {
+        kernel = Kernel::ml_after_lord;
+    }
+    return {alphabets, options,
+            WeightLayout(kernel, n_rx, n_tx, alphabets, purpose == Purpose::equalized), designer};
 }
 
 } // namespace
 
-Optimizer::Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
+Optimizer::Optimizer(int n_rx, int n_tx, const StreamAlphabets& alphabets, const Options& options,
                      Purpose purpose)
-    : problem_(checked_problem(n_rx, n_tx, alphabet, options, purpose))
+    : problem_(checked_problem(n_rx, n_tx, alphabets, options, purpose))
 {
 }
 
 std::uint64_t Optimizer::run(const std::complex<double>* channels, std::size_t count,
                              const NoiseModel& noise, const Design& design)
 {
-    const Alphabet& alphabet = problem_.alphabet;
+    const Alphabet& alphabet = problem_.alphabets.widest();
     const int n_tx = problem_.layout.n_tx;
     noise.check_sufficient(n_tx, gives_llrs(problem_.layout.kernel));
     // BPSK's transmitter error also lies on the axis that carries no symbol, where the front
     // end's closed form cannot see it.
     const bool absorb_evm = alphabet.axes() == 1 && !alphabet.real_model() && noise.tx_evm() > 0;
-    const double energy = alphabet.axis_energy() * alphabet.spacing() * alphabet.spacing();
+    const double energy = alphabet.symbol_energy();
     const std::size_t slice = n_tx > 8 || problem_.layout.n_rx > 16 ? 8 : 1024;
     const auto designer = HWY_DYNAMIC_DISPATCH(design_channels);
     std::uint64_t cut_off = 0;

@@ -10,13 +10,10 @@ namespace gr::mzf
 
 /// Everything about a design that does not change from channel to channel.
 struct Problem {
-    Alphabet alphabet;
+    StreamAlphabets alphabets;
     Options options;
     WeightLayout layout;
     Designer designer;
-
-    /// Sets of q-vectors: the bit layers, weakest first, where each has its own.
-    int q_sets() const { return layout.kernel == Kernel::ml ? 1 : layout.sets; }
 };
 
 /// Where the results go, channel after channel.
@@ -35,7 +32,7 @@ class Optimizer
 {
 public:
     /// Throws for sizes past the limits and for options that do not go together.
-    Optimizer(int n_rx, int n_tx, const Alphabet& alphabet, const Options& options,
+    Optimizer(int n_rx, int n_tx, const StreamAlphabets& alphabets, const Options& options,
               Purpose purpose = Purpose::decisions);
 
     const Problem& problem() const { return problem_; }

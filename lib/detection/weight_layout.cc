@@ -13,12 +13,13 @@ const char* status_name(Status status)
     return names.at(static_cast<std::size_t>(status));
 }
 
-WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet,
+WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const StreamAlphabets& alphabets,
                            bool equalized)
     : kernel(kernel), n_rx(n_rx), n_tx(n_tx), sets(1), row_size(2 * n_rx + kPrecision),
       has_matched_rows(kernel == Kernel::cancellation ||
                        (equalized && equalizes_by_cancelling(kernel)))
 {
+    const Alphabet& alphabet = alphabets.widest();
     int matrices = 0;
     switch (kernel) {
     case Kernel::rows:
@@ -35,7 +36,8 @@ WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const Alphabet& al
         break;
     case Kernel::lattice:
     case Kernel::ml:
-        sets = kernel == Kernel::ml ? 2 : 1;
+    case Kernel::ml_after_lord:
+        sets = is_ml(kernel) ? 2 : 1;
         matrices = sets + 1;
         row_size = 2 * n_rx + 2;
         break;
@@ -47,6 +49,10 @@ WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const Alphabet& al
     case Kernel::cancellation:
         row_size = 0;
         break;
+    case Kernel::successive:
+        matrices = 3;
+        row_size = 2 * n_rx + kSuccessiveFields;
+        break;
     }
     squares = filter(sets, 0);
     matched_rows = square(matrices, 0);
@@ -57,15 +63,22 @@ WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const Alphabet& al
         energy_weight = size;
         strength = layer(0, 0) + kWeight;
         size = layer(n_tx, 0);
+    } else if (kernel == Kernel::feedback && alphabets.is_mixed()) {
+        later_offsets = size;
+        size += (alphabet.bit_layers() - 1) * n_tx;
     }
     lane_size = size;
-    if (kernel == Kernel::ml) {
+    if (is_ml(kernel)) {
         tree_levels = alphabet.axes() * n_tx;
         tree_weights = size;
         certain_below = tree_weights + tree_levels;
         lane_size = tree_coupling = certain_below + 1;
         tree_streams = tree_coupling + tree_levels * tree_levels;
         size = tree_streams + n_tx;
+    }
+    if (kernel == Kernel::ml_after_lord) {
+        lord_weights = size;
+        size += WeightLayout(Kernel::lord, n_rx, n_tx, alphabets).size;
     }
 }
 

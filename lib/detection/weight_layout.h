@@ -4,7 +4,7 @@
 // a change to an existing kernel's needs a new kMessageFormat.
 #pragma once
 
-#include "detection/alphabet.h"
+#include "detection/stream_alphabets.h"
 
 namespace gr::mzf
 {
@@ -20,10 +20,17 @@ enum class Kernel {
     lord,
     soft_lord,
     soft_ml,
-    cancellation
+    cancellation,
+    ml_after_lord,
+    successive
 };
-inline constexpr int kKernelCount = static_cast<int>(Kernel::cancellation) + 1;
+inline constexpr int kKernelCount = static_cast<int>(Kernel::successive) + 1;
 
+/// Hard `ml`. Where max_nodes can cut a search off, its weights end with those of `lord`.
+constexpr bool is_ml(Kernel kernel)
+{
+    return kernel == Kernel::ml || kernel == Kernel::ml_after_lord;
+}
 constexpr bool takes_priors(Kernel kernel)
 {
     return kernel == Kernel::soft_lord || kernel == Kernel::soft_ml ||
@@ -31,7 +38,7 @@ constexpr bool takes_priors(Kernel kernel)
 }
 constexpr bool gives_llrs(Kernel kernel)
 {
-    return kernel == Kernel::soft || takes_priors(kernel);
+    return kernel == Kernel::soft || kernel == Kernel::successive || takes_priors(kernel);
 }
 /// Whether it is one of joint_kernels.cc.
 constexpr bool is_joint(Kernel kernel)
@@ -41,12 +48,12 @@ constexpr bool is_joint(Kernel kernel)
 /// Whether a vector can take so long that callers should work in short slices.
 constexpr bool can_be_slow(Kernel kernel)
 {
-    return kernel == Kernel::ml || is_joint(kernel);
+    return is_ml(kernel) || is_joint(kernel);
 }
 /// Whether output 'equalized' needs weights beyond those for decisions.
 constexpr bool equalizes_by_cancelling(Kernel kernel)
 {
-    return kernel == Kernel::lattice || kernel == Kernel::ml || kernel == Kernel::lord;
+    return kernel == Kernel::lattice || is_ml(kernel) || kernel == Kernel::lord;
 }
 
 /// Why a channel's decisions cannot be trusted.
@@ -68,6 +75,21 @@ const char* status_name(Status status);
 enum RowField { kOffset, kPeriod, kFrequency, kPrecision };
 inline constexpr double kLinearPeriod = 1e9;
 
+/// Successive MZF. The first three describe stream k's estimate, and the others integer row k.
+enum SuccessiveField {
+    kVariance,
+    kLeastVariance,
+    kPriorPrecision,
+    kRowOffset,
+    kRowVariance,
+    kRowSharpness, ///< a rival integer weighs (1 - sharpness * the way to the midpoint)^16
+    kSuccessiveFields
+};
+/// The least share of its variance that an integer row keeps, since it can be surely wrong.
+inline constexpr float kLeastDoubt = 0.5F;
+/// Removing the prior never scales an estimate up by more than one over this.
+inline constexpr float kLeastBias = 0.05F;
+
 /// One step of successive cancellation. Its centre is the stream's estimate, less the complex
 /// couplings times the earlier layers' errors; its error costs weight |centre - x|^2.
 /// The best x is the nearest to centre / bias.
@@ -75,12 +97,20 @@ enum LayerField { kStream, kWeight, kBias, kInverseBias, kCouplings };
 
 /// Complex values take two floats, real part first. Offsets count floats.
 struct WeightLayout {
-    WeightLayout(Kernel kernel, int n_rx, int n_tx, const Alphabet& alphabet,
+    WeightLayout(Kernel kernel, int n_rx, int n_tx, const StreamAlphabets& alphabets,
                  bool equalized = false);
 
     /// Row kernels: a filter, then the fields. Lattice kernels: a filter, then a complex offset.
     int filter(int set, int stream) const { return (set * n_tx + stream) * row_size; }
     int fields(int set, int stream) const { return filter(set, stream) + 2 * n_rx; }
+    /// Algorithm 3: a row's offset changes where another stream runs out of bit layers.
+    int offset_in_layer(int layer, int stream) const
+    {
+        return layer > 0 && later_offsets > 0 ? later_offsets + (layer - 1) * n_tx + stream
+                                              : fields(0, stream) + kOffset;
+    }
+    /// Sets of q-vectors: the bit layers, weakest first, where each has its own.
+    int q_sets() const { return is_ml(kernel) ? 1 : sets; }
     /// Row `stream` of an n_tx by n_tx complex matrix.
     int square(int matrix, int stream) const
     {
@@ -101,6 +131,9 @@ struct WeightLayout {
         kCancellation = 0, ///< how earlier rounding errors show in later rows
         kUnreduce = 1,     ///< from reduced coordinates to levels
         kResponse = 2,     ///< ml: what the rows of set 1 should be, given the levels
+        kIntegerRows = 0,  ///< successive: from the streams' estimates to the rows'
+        kRowGains = 1,     ///< successive: how each row's correction moves the later rows
+        kStreamGains = 2,  ///< successive: and how it moves each stream
     };
 
     Kernel kernel;
@@ -108,7 +141,8 @@ struct WeightLayout {
     int sets;     ///< rows per stream
     int row_size; ///< floats per row
     int squares;
-    int energy_weight = 0; ///< lord and soft ml: each |x|^2 lowers the cost by this
+    int later_offsets = 0; ///< feedback, in a mix of alphabets
+    int energy_weight = 0; ///< lord and soft ml: a widest stream's |x|^2 lowers the cost by this
     int strength = 0;      ///< joint kernels: positive unless the channel is unusable
     bool has_matched_rows;
     int matched_rows;
@@ -118,6 +152,7 @@ struct WeightLayout {
     int lane_size;         ///< the SIMD kernels read only this many floats
     int tree_coupling = 0; ///< ml: as lattice::Tree takes it
     int tree_streams = 0;  ///< ml: the stream that each row of set 1 decides
+    int lord_weights = 0;  ///< ml_after_lord
     int size;
 };
 

@@ -92,6 +92,13 @@ public:
         hn::Store(value, Doubles(), data_ + i * kLanes);
     }
     HWY_INLINE double& lane(int i, int lane) const { return data_[i * kLanes + lane]; }
+    /// The values from i on.
+    HWY_INLINE Reals from(int i) const
+    {
+        Reals rest = *this;
+        rest.data_ += i * kLanes;
+        return rest;
+    }
 
 private:
     double* data_;

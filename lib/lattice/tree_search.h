@@ -22,6 +22,7 @@ struct Tree {
     const Real* weight;
     Real lowest = -std::numeric_limits<Real>::max();
     Real highest = std::numeric_limits<Real>::max();
+    const Real* highest_by_level = nullptr; ///< in place of `highest`
 };
 
 enum class Goal {
@@ -84,14 +85,29 @@ SearchOutcome nearest_plane(const Tree<Real>& tree, const Real* target, Real& ra
     return {true, false};
 }
 
-/// Finds the cheapest vector below `radius`, entering at most `max_nodes` nodes.
-/// A NaN anywhere finds nothing.
-template <Goal kGoal, class Real>
+template <class Real>
+Real cost_of(const Tree<Real>& tree, const Real* target, const Real* z)
+{
+    Real cost = 0;
+    for (int k = 0; k < tree.levels; ++k) {
+        const Real miss = detail::centre(tree, target, z, k) - z[k];
+        cost += tree.weight[k] * miss * miss;
+    }
+    return cost;
+}
+
+struct NoMoreNodes {
+    std::int64_t operator()() const { return 0; }
+};
+
+/// Finds the cheapest vector below `radius`. After `max_nodes` nodes it asks for `more_nodes()`,
+/// which may also lower `radius`, and ends if there are none. A NaN anywhere finds nothing.
+template <Goal kGoal, class Real, class MoreNodes = NoMoreNodes>
 SearchOutcome search(const Tree<Real>& tree, const Real* target, Real& radius, Real* best,
-                     std::int64_t max_nodes)
+                     std::int64_t max_nodes, MoreNodes more_nodes = {})
 {
     struct Level {
-        Real centre, cost_above, next_up, next_down;
+        Real centre, cost_above, next_up, next_down, highest;
     };
     std::array<Level, kMaxLevels> path;
     std::array<Real, kMaxLevels> z;
@@ -101,14 +117,15 @@ SearchOutcome search(const Tree<Real>& tree, const Real* target, Real& radius, R
 
     const auto enter = [&](int k, Real cost_above) {
         const Real centre = detail::centre(tree, target, z.data(), k);
-        z[k] = std::min(std::max(detail::nearest_integer(centre), tree.lowest), tree.highest);
+        const Real highest = tree.highest_by_level ? tree.highest_by_level[k] : tree.highest;
+        z[k] = std::min(std::max(detail::nearest_integer(centre), tree.lowest), highest);
         const bool mirrored = kGoal != Goal::closest && cost_above <= negligible;
         const Real none = -std::numeric_limits<Real>::infinity();
-        path[k] = {centre, cost_above, z[k] + 1, mirrored ? none : z[k] - 1};
+        path[k] = {centre, cost_above, z[k] + 1, mirrored ? none : z[k] - 1, highest};
     };
     const auto next_sibling = [&](int k) {
         Level& level = path[k];
-        const bool can_rise = level.next_up <= tree.highest;
+        const bool can_rise = level.next_up <= level.highest;
         const bool can_fall = level.next_down >= tree.lowest;
         const bool nearer_up = level.next_up + level.next_down < 2 * level.centre;
         const bool rise = can_rise && (!can_fall || nearer_up);
@@ -126,8 +143,13 @@ SearchOutcome search(const Tree<Real>& tree, const Real* target, Real& radius, R
         const Real cost = path[k].cost_above + tree.weight[k] * miss * miss;
         if (cost < limit) {
             if (max_nodes-- <= 0) {
-                outcome.cut_off = true;
-                return outcome;
+                max_nodes = more_nodes();
+                if (max_nodes <= 0) {
+                    outcome.cut_off = true;
+                    return outcome;
+                }
+                limit = radius * margin;
+                continue;
             }
             if (k + 1 < tree.levels) {
                 enter(++k, cost);

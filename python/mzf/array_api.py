@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import mzf_python as native
+from ._modulation import Order, stream_alphabets
 from .options import (
     DEFAULT_LLR_CLIP,
     OUTPUT_DTYPES,
@@ -19,7 +20,6 @@ from .options import (
     choice,
     number,
     numeric_array,
-    parse_alphabet,
 )
 
 _DECISIONS, _LLRS = native.Purpose.decisions, native.Purpose.llrs
@@ -40,7 +40,7 @@ class Weights:
     def __init__(
         self,
         H: ArrayLike,
-        order: int,
+        order: Order,
         labels: Any,
         llr_clip: float,
         settings: Settings,
@@ -55,7 +55,8 @@ class Weights:
         self._batch = channels.shape[:-2]
         self._n_rx, self._n_tx = channels.shape[-2:]
         native.check_size(self._n_rx, self._n_tx, 1)
-        self._alphabet = parse_alphabet(order, labels, real_model=not np.iscomplexobj(channels))
+        self._alphabets = stream_alphabets(order, labels, self._n_tx, not np.iscomplexobj(channels))
+        self._alphabet = self._alphabets.widest
         if self._alphabet.real_model and np.iscomplexobj(settings.noise_cov):
             raise ValueError("noise_cov is complex but H is real: pass H as a complex array")
         self._options = settings.options()
@@ -75,7 +76,7 @@ class Weights:
     def _design(self, purpose: Any) -> Any:
         if purpose not in self._designs:
             self._designs[purpose] = native.optimize(
-                self._channels, self._alphabet, self._options, self._noise, purpose
+                self._channels, self._alphabets, self._options, self._noise, purpose
             )
             self.cut_off += self._designs[purpose].cut_off
         return self._designs[purpose]
@@ -232,7 +233,7 @@ def _result_array(out: NDArray[Any] | None, shape: tuple[int, ...], dtype: type)
 
 def optimize(
     H: ArrayLike,
-    order: int,
+    order: Order,
     *,
     labels: Any = "gray",
     llr_clip: float = DEFAULT_LLR_CLIP,
@@ -245,8 +246,10 @@ def optimize(
     integers. A zero, singular, NaN or infinite channel warns, and its decisions stay finite.
 
     Args:
-        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096.
-        labels: "gray", "natural", or a digital.constellation whose points form a square grid.
+        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096; or a list with one for each stream, without
+            BPSK. Every symbol then takes the widest one's bits or LLRs: its own first, then zeros.
+        labels: "gray", "natural", a digital.constellation whose points form a square grid, or a
+            list with a constellation for each stream.
         llr_clip: the largest magnitude of an LLR.
         llr_scale: multiplies LLRs after clipping.
         detector: one of `DETECTORS`; "mzf_feedback" unless given.
@@ -255,6 +258,7 @@ def optimize(
         scaled_modulus: stretch the modulus where that lowers the noise.
         fallback: go linear where that is predicted to be better.
         noise_var: E|n|^2 of one sample; a number, (n_rx,), (..., n_rx) or (..., 1).
+            If H is an estimate, add n_tx times the error power of one entry, or LLRs are too sure.
         noise_cov: E[n n^H], shaped (..., n_rx, n_rx), instead of noise_var.
         tx_evm: transmitter error as a fraction of RMS amplitude.
         max_nodes: the bound on each tree search.
@@ -267,7 +271,7 @@ def optimize(
 def detect(
     y: ArrayLike,
     H: ArrayLike,
-    order: int,
+    order: Order,
     *,
     output: str = "symbols",
     labels: Any = "gray",

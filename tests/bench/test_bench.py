@@ -23,7 +23,7 @@ def test_every_row_is_printed():
     target = mzf.simd_targets()[0]
     report = run(GR_MZF, "bench", "--seconds", "0.002", "--full", "--simd", target.lower())
     assert f"SIMD target: {target}" in report
-    assert len(re.findall(r"\dx +[\d.]+x", report)) == 16 + 2 * itpp.LIBRARY.exists()
+    assert len(re.findall(r"\dx +[\d.]+x", report)) == 19 + 2 * itpp.LIBRARY.exists()
     assert report.count("peak memory above an empty flowgraph") == 2
 
 

@@ -16,8 +16,11 @@ namespace
 using ByteRows = std::vector<std::vector<std::uint8_t>>;
 
 struct Case {
+    Orders orders() const { return mix.empty() ? order : Orders(mix, n_tx); }
+
     int n_rx, n_tx, order;
     std::size_t subcarriers, items;
+    std::vector<int> mix = {}; ///< each stream's order; `order` is then the widest
 };
 
 /// Noisy vectors and their weights. Every buffer is exactly sized, for AddressSanitizer.
@@ -25,7 +28,7 @@ class Link
 {
 public:
     Link(const Case& size, const Labels& labels, const Options& options, Purpose purpose)
-        : size_(size), alphabet_(size.order, labels),
+        : size_(size), alphabet_(size.orders(), size.n_tx, labels),
           optimizer_(size.n_rx, size.n_tx, alphabet_, options, purpose),
           channels(size.subcarriers * size.n_rx * size.n_tx),
           received(size.n_rx, std::vector<std::complex<float>>(size.items * size.subcarriers)),
@@ -35,10 +38,13 @@ public:
         std::normal_distribution<double> normal(0, std::sqrt(0.5));
         const auto gaussian = [&] { return std::complex<double>{normal(random), normal(random)}; };
         std::generate(channels.begin(), channels.end(), gaussian);
-        const auto points = alphabet_.points();
+        std::vector<std::vector<std::complex<float>>> points(size.n_tx);
+        for (int k = 0; k < size.n_tx; ++k) {
+            points[k] = alphabet_[k].points();
+        }
         for (std::size_t v = 0; v < size.items * size.subcarriers; ++v) {
             for (int k = 0; k < size.n_tx; ++k) {
-                const std::complex<double> x = points[random() % points.size()];
+                const std::complex<double> x = points[k][random() % points[k].size()];
                 for (int i = 0; i < size.n_rx; ++i) {
                     const auto h = channels[(v % size.subcarriers * size.n_rx + i) * size.n_tx + k];
                     received[i][v] += std::complex<float>(
@@ -62,9 +68,16 @@ public:
         Demapper demapper(optimizer_.problem().layout, alphabet_, output, kDefaultLlrClip,
                           optimizer_.problem().options.max_nodes);
         demapper.use_weights(weights.data(), size_.subcarriers);
+        if (size_.subcarriers == 1) { // as the array API does
+            demapper.pad_symbols();
+        }
         const std::size_t size =
-            received[0].size() * alphabet_.items_per_symbol(output) * item_size(output);
-        ByteRows decided(size_.n_tx, std::vector<std::uint8_t>(size));
+            received[0].size() * alphabet_.widest().items_per_symbol(output) * item_size(output);
+        ByteRows decided;
+        for (int k = 0; k < size_.n_tx; ++k) {
+            decided.emplace_back(
+                received[0].size() * demapper.items_per_symbol(k) * item_size(output), 1);
+        }
         std::vector<const std::complex<float>*> inputs(size_.n_rx);
         std::vector<void*> outputs(size_.n_tx);
         std::transform(received.begin(), received.end(), inputs.begin(),
@@ -91,7 +104,7 @@ private:
     double noise_var() const { return 0.5 / size_.order; }
 
     Case size_;
-    Alphabet alphabet_;
+    StreamAlphabets alphabet_;
     Optimizer optimizer_;
 
 public:
@@ -119,22 +132,29 @@ Options options_for(Algorithm detector)
     return options;
 }
 
-std::vector<Labels> labellings(int order)
+std::vector<Labels> labellings(const Case& size)
 {
-    auto shuffled = Alphabet(order).points();
+    auto shuffled = Alphabet(size.orders()[0]).points();
     std::shuffle(shuffled.begin(), shuffled.end(), std::mt19937(1));
+    for (std::size_t k = 1; k < size.mix.size(); ++k) {
+        const auto points = Alphabet(size.mix[k]).points();
+        shuffled.insert(shuffled.end(), points.begin(), points.end());
+    }
     return {{LabelKind::gray, {}}, {LabelKind::natural, {}}, {LabelKind::custom, shuffled}};
 }
 
-constexpr std::array<Case, 9> kCases{{{1, 1, 2, 1, 1},
-                                      {3, 3, 2, 5, 9},
-                                      {2, 3, 4, 1, 67},
-                                      {4, 4, 16, 1, 131},
-                                      {2, 2, 16, 19, 6},
-                                      {5, 2, 64, 32, 4},
-                                      {3, 2, 256, 1, 3},
-                                      {4, 4, 4, 52, 2},
-                                      {2, 2, 4096, 3, 1}}};
+const std::array<Case, 12> kCases{{{1, 1, 2, 1, 1},
+                                   {3, 3, 2, 5, 9},
+                                   {2, 3, 4, 1, 67},
+                                   {4, 4, 16, 1, 131},
+                                   {2, 2, 16, 19, 6},
+                                   {5, 2, 64, 32, 4},
+                                   {3, 2, 256, 1, 3},
+                                   {4, 4, 4, 52, 2},
+                                   {2, 2, 4096, 3, 1},
+                                   {3, 3, 64, 1, 9, {16, 64, 4}},
+                                   {4, 4, 16, 19, 1, {16, 4, 4, 16}},
+                                   {2, 2, 64, 5, 2, {4, 64}}}};
 
 bool suits(const DetectorInfo& info, const Case& size)
 {
@@ -156,6 +176,8 @@ float largest_gap(const Link& link, Output output, bool with_priors)
     return largest;
 }
 
+const std::array<Case, 2> kDamaged{{{3, 3, 16, 40, 5}, {3, 3, 16, 40, 1, {4, 16, 4}}}};
+
 void damage(std::vector<float>& weights)
 {
     std::mt19937 random(2);
@@ -175,7 +197,7 @@ TEST_P(EachTarget, DecisionsEqualThePlainVersion)
 {
     ASSERT_EQ(simd_kernel().target, GetParam());
     for (const Case& size : kCases) {
-        for (const Labels& labels : labellings(size.order)) {
+        for (const Labels& labels : labellings(size)) {
             for (const DetectorInfo& info : kDetectors) {
                 if (!suits(info, size)) {
                     continue;
@@ -209,7 +231,7 @@ TEST_P(EachTarget, EqualizedValuesEqualThePlainVersion)
 TEST_P(EachTarget, LlrsEqualThePlainVersion)
 {
     for (const Case& size : kCases) {
-        for (const Labels& labels : labellings(size.order)) {
+        for (const Labels& labels : labellings(size)) {
             // Each approximate log-sum is good to 0.003; labels that mix I and Q take many.
             const double tolerance = labels.kind == LabelKind::custom ? 0.05 : 0.012;
             for (const DetectorInfo& info : kDetectors) {
@@ -234,7 +256,7 @@ TEST_P(EachTarget, LordEqualsThePlainVersionUpTo16Streams)
     for (const Case& size :
          {Case{1, 1, 64, 3, 1}, Case{3, 3, 64, 2, 1}, Case{6, 5, 16, 3, 1}, Case{8, 8, 16, 1, 2},
           Case{9, 11, 2, 3, 3}, Case{16, 16, 4, 1, 3}, Case{16, 16, 16, 2, 1}}) {
-        for (const Labels& labels : labellings(size.order)) {
+        for (const Labels& labels : labellings(size)) {
             SCOPED_TRACE(std::to_string(size.n_tx) + " streams");
             const Options options = options_for(Algorithm::lord);
             const Link hard(size, labels, options, Purpose::decisions);
@@ -252,11 +274,12 @@ TEST_P(EachTarget, AnyWeightsGiveFiniteLlrs)
         if (info.soft) {
             Options options = options_for(info.algorithm);
             options.max_nodes = 100;
-            Link link({3, 3, 16, 40, 5}, {}, options,
-                      info.takes_prior ? Purpose::priors : Purpose::llrs);
-            damage(link.weights);
-            for (const float llr : floats(link.decide(Output::llr, false, info.takes_prior))) {
-                ASSERT_LE(std::abs(llr), kDefaultLlrClip) << info.name;
+            for (const Case& size : kDamaged) {
+                Link link(size, {}, options, info.takes_prior ? Purpose::priors : Purpose::llrs);
+                damage(link.weights);
+                for (const float llr : floats(link.decide(Output::llr, false, info.takes_prior))) {
+                    ASSERT_LE(std::abs(llr), kDefaultLlrClip) << info.name;
+                }
             }
         }
     }
@@ -264,8 +287,9 @@ TEST_P(EachTarget, AnyWeightsGiveFiniteLlrs)
 
 TEST_P(EachTarget, NanOrInfinityGivesLlrsOfZeroForThatVectorAlone)
 {
-    for (const int order : {4, 16}) {
-        Link link({2, 2, order, 1, 40}, {}, Options(), Purpose::llrs);
+    for (const auto& [order, detector] :
+         {std::pair{4, Algorithm::mzf}, {16, Algorithm::mzf}, {16, Algorithm::mzf_successive}}) {
+        Link link({2, 2, order, 1, 40}, {}, {detector}, Purpose::llrs);
         auto expected = floats(link.decide(Output::llr, false));
         link.received[0][3] = NAN;
         link.received[1][20] = {0, INFINITY};
@@ -282,10 +306,12 @@ TEST_P(EachTarget, AnyWeightsGiveValidLabels)
     for (const DetectorInfo& info : kDetectors) {
         Options options = options_for(info.algorithm);
         options.max_nodes = 100;
-        Link link({3, 3, 16, 40, 5}, {}, options, Purpose::decisions);
-        damage(link.weights);
-        for (const auto& stream : link.decide(Output::index, false)) {
-            EXPECT_LT(*std::max_element(stream.begin(), stream.end()), 16);
+        for (const Case& size : kDamaged) {
+            Link link(size, {}, options, Purpose::decisions);
+            damage(link.weights);
+            for (const auto& stream : link.decide(Output::index, false)) {
+                EXPECT_LT(*std::max_element(stream.begin(), stream.end()), 16);
+            }
         }
     }
 }
@@ -345,8 +371,10 @@ TEST(TreeSearch, ClosestAndShortestEqualEnumeration)
             least = cost > 0 ? std::min(least, cost) : least;
         }
         const lattice::Tree<double> tree{3, coupling.data(), weight.data(), -2, 2};
-        const auto search = shortest ? lattice::search<lattice::Goal::shortest, double>
-                                     : lattice::search<lattice::Goal::closest, double>;
+        const auto search = [&](auto&&... arguments) {
+            return shortest ? lattice::search<lattice::Goal::shortest>(arguments...)
+                            : lattice::search<lattice::Goal::closest>(arguments...);
+        };
         std::array<double, 3> best{};
         double radius = 1e6;
         ASSERT_TRUE(search(tree, target.data(), radius, best.data(), 1000).improved);

@@ -28,16 +28,18 @@ public:
         options.detector = static_cast<Algorithm>(byte() % kDetectors.size());
         options.max_nodes = 50;
         const Labels labels{static_cast<LabelKind>(byte() % 2), {}};
-        Alphabets alphabets(labels);
+        Alphabets alphabets(labels, 2);
         std::vector<std::complex<float>> channel(shape.estimate_size(), 0.5F);
         channel[0] = channel[3] = {1, 1};
 
+        const pmt::pmt_t order =
+            byte() % 2 == 0 ? pmt::from_long(16) : pmt::init_s32vector(2, {4, 16});
         const Estimate estimate =
             parse_estimate(damaged(make_fields({{"H", pmt::init_c32vector(channel.size(), channel)},
                                                 {"noise_var", pmt::from_double(0.1)},
                                                 {"noise_cov", pmt::PMT_NIL},
                                                 {"tx_evm", pmt::from_double(0.1)},
-                                                {"order", pmt::from_long(16)},
+                                                {"order", order},
                                                 {"offset", pmt::from_long(0)}})),
                            shape, alphabets, output);
         if (!estimate.error.empty()) {
@@ -56,7 +58,7 @@ public:
                                                       {estimate.order.value_or(16)},
                                                       {estimate.noise},
                                                       estimate.channel})));
-            const auto served = RequestServer(shape, options).serve(request, {}, true);
+            const auto served = RequestServer(shape, options).serve(request, {}, true, true);
             stage = 2;
             const Answer answer =
                 decode_answer(damaged(encode(served.answer)), shape, alphabets, output);
@@ -72,7 +74,8 @@ public:
     }
 
 private:
-    static void apply(const Answer& answer, std::size_t i, const Alphabet& alphabet, Output output)
+    static void apply(const Answer& answer, std::size_t i, const StreamAlphabets& alphabet,
+                      Output output)
     {
         const std::size_t subcarriers = answer.shape.subcarriers;
         Demapper demapper(
@@ -80,7 +83,7 @@ private:
             output, 30, 50);
         demapper.use_weights(answer.weights_of[i], subcarriers);
         const std::vector<std::complex<float>> samples(subcarriers, {0.3F, -0.8F});
-        std::vector<std::uint8_t> out(subcarriers * alphabet.items_per_symbol(output) *
+        std::vector<std::uint8_t> out(subcarriers * alphabet.widest().items_per_symbol(output) *
                                       item_size(output));
         const std::array inputs{samples.data(), samples.data()};
         const std::array<void*, 2> outputs{out.data(), out.data()};

@@ -32,12 +32,16 @@ struct DetectorSettings {
     double llr_scale = 1;
     /// With Csi::stream, lets its input stay unconnected, which then means Csi::tag.
     bool or_tags = false;
+    /// One for each stream, in place of `order`. Bits and LLRs then leave each port at its own
+    /// rate.
+    std::vector<int> orders = {};
 };
 
 /// Turns received vectors into decisions per stream, with weights from a q_optimizer.
 ///
 /// Connect its `channel` output to the optimizer, and the optimizer's `weights` back. Every input
 /// item gives its output: where weights are bad or missing, under an `unreliable` tag.
+/// The `q` port describes each interval's weights.
 class MZF_API detector : virtual public gr::block
 {
 public:

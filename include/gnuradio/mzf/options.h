@@ -15,7 +15,7 @@ inline constexpr int kMaxSubcarriers = 8192;
 inline constexpr double kDefaultLlrClip = 30;
 inline constexpr double kDefaultTimeout = 5;
 
-enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord };
+enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord, mzf_successive };
 enum class FrontEnd { lmmse, zf };
 enum class Solver { sphere, lll };
 enum class Output { symbols, pam, index, bits, llr, equalized };
@@ -26,6 +26,7 @@ enum class Csi { stream, tag, message };
 struct Labels {
     LabelKind kind = LabelKind::gray;
     /// For `custom`: point i carries label i. The points form a square grid, at any scale.
+    /// For a constellation on each stream, they follow each other.
     std::vector<std::complex<float>> points;
 };
 

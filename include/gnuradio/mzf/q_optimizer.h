@@ -23,9 +23,11 @@ struct OptimizerSettings {
     Noise noise;
     /// As DetectorSettings::occupied.
     std::vector<int> occupied = {};
+    /// As DetectorSettings::orders.
+    std::vector<int> orders = {};
 };
 
-/// Answers each message on `channel` with one on `weights`, and describes it on `report`.
+/// Answers each message on `channel` with one on `weights`, and describes it on `report` and `q`.
 class MZF_API q_optimizer : virtual public gr::block
 {
 public:

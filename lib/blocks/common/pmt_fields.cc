@@ -125,6 +125,9 @@ std::vector<std::complex<double>> complex_numbers(const std::string& name, const
     if (pmt::is_f64vector(value)) {
         return widened(pmt::f64vector_elements(value));
     }
+    if (pmt::is_s32vector(value)) {
+        return widened(pmt::s32vector_elements(value));
+    }
     if (!pmt::is_vector(value) && !pmt::is_tuple(value)) {
         return {one_number(name, value)};
     }

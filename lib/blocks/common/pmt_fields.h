@@ -42,7 +42,7 @@ std::string describe(const pmt::pmt_t& value);
 std::uint64_t whole_number(const std::string& name, const pmt::pmt_t& value,
                            std::uint64_t most = UINT64_MAX);
 
-/// From a number, a floating-point uniform vector, or a vector or tuple of numbers.
+/// From a number, an s32 or floating-point uniform vector, or a vector or tuple of numbers.
 std::vector<std::complex<double>> complex_numbers(const std::string& name, const pmt::pmt_t& value);
 std::vector<double> real_numbers(const std::string& name, const pmt::pmt_t& value);
 

@@ -24,7 +24,9 @@ constexpr std::size_t kMostQueuedMessages = 50000;
 io_signature::sptr checked_inputs(const DetectorSettings& settings)
 {
     check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
-    Alphabet(settings.order, settings.labels).items_per_symbol(settings.output);
+    StreamAlphabets(orders_of(settings), settings.n_tx, settings.labels)
+        .widest()
+        .items_per_symbol(settings.output);
     check_llr_clip(settings.llr_clip);
     check_llr_scale(settings.llr_scale);
     if (settings.interval < (settings.csi == Csi::stream ? 1 : 0)) {
@@ -61,9 +63,9 @@ class detector_impl final : public detector
 public:
     explicit detector_impl(const DetectorSettings& settings)
         : gr::block("mzf_detector", checked_inputs(settings), checked_outputs(settings)),
-          settings_(settings), tag_key_(pmt::intern(settings.tag_key)), alphabets_(settings.labels),
-          tally_(d_logger), antennas_(*this, settings.n_rx),
-          schedule_(look_ahead(settings), tally_),
+          settings_(settings), tag_key_(pmt::intern(settings.tag_key)),
+          alphabets_(settings.labels, settings.n_tx), tally_(d_logger),
+          antennas_(*this, settings.n_rx), schedule_(look_ahead(settings), tally_),
           intake_(settings_, alphabets_, schedule_, tally_), decoder_(settings_, alphabets_),
           check_(settings_, alphabets_, tally_), shape_(detected_shape(settings)),
           link_(settings.timeout, timeout_clock_, schedule_, tally_,
@@ -73,6 +75,7 @@ public:
         set_tag_propagation_policy(TPP_DONT);
         ask_for_long_input(*this, half_input_buffer(settings));
         message_port_register_out(channel_port_);
+        message_port_register_out(q_port_);
         message_port_register_in(weights_port_);
         set_msg_handler(weights_port_, [this](const pmt::pmt_t& message) { on_weights(message); });
         if (settings.csi == Csi::message) {
@@ -123,6 +126,7 @@ public:
             d_logger->error("no q_optimizer is connected to the 'channel' output, so all output "
                             "is unreliable: connect one, or use mimo_detector");
         }
+        shows_q_ = !pmt::is_null(message_subscribers(q_port_));
         link_.restart(connected);
         started_ = timeout_clock_.now();
         return true;
@@ -142,16 +146,19 @@ public:
         scan_tags(available[0]);
         bool progressed = read_ahead(available, inputs);
         link_.poll();
-        std::size_t produced = 0;
+        OutputPorts ports{outputs, static_cast<std::size_t>(noutput_items)};
         if (!antennas_.catch_up(available, progressed)) {
             const std::size_t pending = schedule_.size();
             const int items =
                 *std::min_element(available.begin(), available.begin() + settings_.n_rx);
-            produced = decode(inputs, items, outputs, noutput_items);
-            progressed = progressed || produced > 0 || schedule_.size() != pending;
+            decode(inputs, items, ports);
+            progressed = progressed || ports.room() < ports.size || schedule_.size() != pending;
         }
         if (progressed) {
-            return static_cast<int>(produced);
+            for (int k = 0; k < settings_.n_tx; ++k) {
+                produce(k, static_cast<int>(ports.written[k]));
+            }
+            return WORK_CALLED_PRODUCE;
         }
         if (antennas_.has_ended()) {
             check_.conclude();
@@ -163,9 +170,11 @@ public:
     }
 
 private:
-    /// Input items from `first` on gave `expansion` output items each, from `output` on.
+    /// Input items from `first` on gave `expansions` output items each, from this call's `output`
+    /// on.
     struct Span {
-        std::uint64_t first, output, expansion;
+        std::uint64_t first;
+        std::array<std::size_t, kMaxStreams> output, expansions;
     };
 
     void send(Request& request)
@@ -175,6 +184,7 @@ private:
         request.labels = settings_.labels;
         request.soft = settings_.output == Output::llr;
         request.equalized = settings_.output == Output::equalized;
+        request.wants_q = shows_q_;
         request.report_each = settings_.csi != Csi::stream;
         request.measured_snr_db = check_.snr_db();
         message_port_pub(channel_port_, encode(request));
@@ -275,7 +285,7 @@ private:
             return position;
         }
         Interval before_first;
-        before_first.order = settings_.order;
+        before_first.order = orders_of(settings_);
         begin(std::move(before_first), position);
         return stop;
     }
@@ -293,16 +303,15 @@ private:
         return false;
     }
 
-    std::size_t decode(const gr_vector_const_void_star& inputs, std::size_t items,
-                       const gr_vector_void_star& outputs, std::size_t room)
+    void decode(const gr_vector_const_void_star& inputs, std::size_t items, OutputPorts& outputs)
     {
         const std::uint64_t first = antennas_.position();
         const Clock::time_point deadline = Clock::now() + kLongestWork;
         SearchCounts counts;
         spans_.clear();
         std::size_t consumed = 0;
-        std::size_t produced = decoder_.flush(outputs, 0, room);
-        while (produced < room) {
+        decoder_.flush(outputs);
+        while (outputs.room() > 0) {
             const std::uint64_t position = first + consumed;
             std::size_t count = std::min<std::uint64_t>(
                 items - consumed, advance_to(position, consumed < items) - position);
@@ -312,14 +321,11 @@ private:
             if (decoder_.searches()) {
                 count = std::min(count, kVectorsBetweenClockReads / settings_.subcarriers + 4);
             }
-            spans_.push_back({position, nitems_written(0) + produced, decoder_.expansion()});
-            announce(position, spans_.back().output);
-            count = decoder_.decode(inputs, consumed, count, outputs, produced, room - produced,
-                                    counts);
+            spans_.push_back({position, outputs.written, decoder_.expansions()});
+            announce(spans_.back());
+            count = decoder_.decode(inputs, consumed, count, outputs, counts);
             check_.observe(inputs, consumed, position, count);
             consumed += count;
-            produced += decoder_.holds_output() ? decoder_.flush(outputs, produced, room - produced)
-                                                : count * decoder_.expansion();
             if (decoder_.searches() && Clock::now() > deadline) {
                 break;
             }
@@ -331,26 +337,31 @@ private:
             tally_.add(DetectorTally::searched, counts.searched);
             tally_.warn(DetectorTally::cut_off, counts.cut_off, "max_nodes cut an ml search off");
         }
-        return produced;
     }
 
-    void tag_outputs(std::uint64_t offset, const pmt::pmt_t& key, const pmt::pmt_t& value,
-                     const pmt::pmt_t& source)
+    void tag_outputs(const Span& span, std::uint64_t item, const pmt::pmt_t& key,
+                     const pmt::pmt_t& value, const pmt::pmt_t& source)
     {
         for (int k = 0; k < settings_.n_tx; ++k) {
-            add_item_tag(k, offset, key, value, source);
+            add_item_tag(
+                k, nitems_written(k) + span.output[k] + (item - span.first) * span.expansions[k],
+                key, value, source);
         }
     }
 
     /// Counts and tags an interval at its first item.
-    void announce(std::uint64_t position, std::uint64_t output)
+    void announce(const Span& span)
     {
         if (std::exchange(announced_, true)) {
             return;
         }
+        const std::uint64_t position = span.first;
         tally_.add(DetectorTally::intervals);
+        if (shows_q_) {
+            message_port_pub(q_port_, decoder_.q_message(position));
+        }
         for (const tag_t& tag : interval_tags_) {
-            tag_outputs(output, tag.key, tag.value, tag.srcid);
+            tag_outputs(span, position, tag.key, tag.value, tag.srcid);
         }
         const bool unreliable = fault_ != nullptr;
         if (unreliable) {
@@ -359,10 +370,10 @@ private:
             tally_.warn(DetectorTally::unreliable, 1, "the interval from item ", position,
                         " is unreliable: ", fault_,
                         lacks_tags ? "; connect the H input, or tag input 0 with estimates" : "");
-            tag_outputs(output, pmt::intern("unreliable"), fault_, alias_pmt());
+            tag_outputs(span, position, pmt::intern("unreliable"), fault_, alias_pmt());
         } else if (was_unreliable_ && settings_.csi == Csi::message) {
             // Nothing else shows where an interval from a message ends.
-            tag_outputs(output, pmt::intern("recovered"), pmt::PMT_T, alias_pmt());
+            tag_outputs(span, position, pmt::intern("recovered"), pmt::PMT_T, alias_pmt());
         }
         was_unreliable_ = unreliable;
     }
@@ -374,13 +385,13 @@ private:
             while (span + 1 != spans_.end() && (span + 1)->first <= tag.offset) {
                 ++span;
             }
-            tag_outputs(span->output + (tag.offset - span->first) * span->expansion, tag.key,
-                        tag.value, tag.srcid);
+            tag_outputs(*span, tag.offset, tag.key, tag.value, tag.srcid);
         }
     }
 
     const pmt::pmt_t channel_port_ = pmt::intern("channel");
     const pmt::pmt_t weights_port_ = pmt::intern("weights");
+    const pmt::pmt_t q_port_ = pmt::intern("q");
     DetectorSettings settings_; ///< `csi` is settled in check_topology
     const pmt::pmt_t tag_key_;
     Alphabets alphabets_;
@@ -397,6 +408,7 @@ private:
     IdleWait idle_;
     TimeoutClock::Duration started_{};
     pmt::pmt_t fault_; ///< why the interval in hand is unreliable, or null
+    bool shows_q_ = false;
     bool announced_ = false;
     bool was_unreliable_ = false;
     std::vector<tag_t> interval_tags_;

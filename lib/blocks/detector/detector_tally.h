@@ -25,13 +25,14 @@ struct DetectorTally : Tally {
         optimizer_cut_off,
         checks,
         mismatched,
+        overconfident,
     };
 
     explicit DetectorTally(gr::logger_ptr logger)
         : Tally(std::move(logger),
                 {"vectors", "searched", "cut_off", "intervals", "unreliable", "malformed",
                  "dropped", "late", "timeouts", "lost_items", "estimates", "bad_estimates",
-                 "optimizer_cut_off", "checks", "mismatched"})
+                 "optimizer_cut_off", "checks", "mismatched", "overconfident"})
     {
     }
 };

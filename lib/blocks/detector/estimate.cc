@@ -49,6 +49,21 @@ std::vector<std::complex<float>> channel_of(const pmt::pmt_t& value, const LinkS
     return channel;
 }
 
+Orders orders_in(const pmt::pmt_t& value, int n_tx)
+{
+    const auto whole = [](const pmt::pmt_t& number) {
+        return static_cast<int>(whole_number("order", number, INT32_MAX));
+    };
+    if (!pmt::is_uniform_vector(value) && !pmt::is_vector(value) && !pmt::is_tuple(value)) {
+        return whole(value);
+    }
+    std::vector<int> each;
+    for (const double order : real_numbers("order", value)) {
+        each.push_back(whole(pmt::from_double(order)));
+    }
+    return {each, n_tx};
+}
+
 } // namespace
 
 Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alphabets& alphabets,
@@ -65,8 +80,8 @@ Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alpha
             estimate.offset = whole_number("offset", offset);
         }
         if (const pmt::pmt_t value = fields.find("order")) {
-            const auto order = static_cast<int>(whole_number("order", value, INT32_MAX));
-            alphabets.of_order(order).items_per_symbol(output);
+            const Orders order = orders_in(value, shape.n_tx);
+            alphabets.of_order(order).widest().items_per_symbol(output);
             estimate.order = order;
         }
         const bool is_dict = !is_pdu && pmt::is_pair(message);

@@ -15,7 +15,7 @@ struct Estimate {
     std::vector<std::complex<float>> channel;
     /// A dict with whichever of noise_var, noise_cov and tx_evm were given, or nil.
     pmt::pmt_t noise = pmt::PMT_NIL;
-    std::optional<int> order;
+    std::optional<Orders> order;
     std::optional<std::uint64_t> offset;
     /// Why the estimator does not trust it, as a symbol; or null.
     pmt::pmt_t doubt;

@@ -37,7 +37,7 @@ std::size_t look_ahead(const DetectorSettings& settings)
 EstimateIntake::EstimateIntake(const DetectorSettings& settings, Alphabets& alphabets,
                                Schedule& schedule, DetectorTally& tally)
     : settings_(settings), shape_{settings.n_rx, settings.n_tx, settings.subcarriers},
-      alphabets_(alphabets), schedule_(schedule), tally_(tally)
+      order_(orders_of(settings)), alphabets_(alphabets), schedule_(schedule), tally_(tally)
 {
 }
 
@@ -65,7 +65,7 @@ std::size_t EstimateIntake::from_stream(const gr_complex* matrices, std::size_t 
         }
         if (partial_.channel.size() == shape_.estimate_size()) {
             partial_.start = known_until_;
-            partial_.order = settings_.order;
+            partial_.order = order_;
             known_until_ += settings_.interval;
             schedule_.add(std::exchange(partial_, {}));
         }
@@ -78,7 +78,7 @@ void EstimateIntake::end_of_stream()
     if (known_until_ != UINT64_MAX) {
         Interval rest;
         rest.start = std::exchange(known_until_, UINT64_MAX);
-        rest.order = settings_.order;
+        rest.order = order_;
         rest.fail(Status::no_estimate);
         schedule_.add(std::move(rest));
     }
@@ -89,7 +89,7 @@ Interval EstimateIntake::parsed(const pmt::pmt_t& message, std::optional<std::ui
     Estimate estimate = parse_estimate(message, shape_, alphabets_, settings_.output);
     offset = estimate.offset;
     Interval interval;
-    interval.order = estimate.order.value_or(settings_.order);
+    interval.order = estimate.order.value_or(order_);
     if (estimate.error.empty()) {
         interval.channel = std::move(estimate.channel);
         interval.noise = estimate.noise;

@@ -46,6 +46,7 @@ private:
 
     const DetectorSettings& settings_;
     const LinkShape shape_;
+    const Orders order_;
     Alphabets& alphabets_;
     Schedule& schedule_;
     DetectorTally& tally_;

@@ -2,7 +2,6 @@
 #include "blocks/detector/interval_decoder.h"
 
 #include <algorithm>
-#include <cstring>
 
 namespace gr::mzf
 {
@@ -17,17 +16,21 @@ void IntervalDecoder::reset()
 {
     demapper_ = nullptr;
     answer_.reset();
-    held_from_ = held_to_ = 0;
+    held_.assign(settings_.n_tx, {});
 }
 
-Demapper& IntervalDecoder::demapper_for(int order, Kernel kernel, bool equalized)
+void IntervalDecoder::use_demapper(const Orders& order, Kernel kernel, bool equalized)
 {
-    const Alphabet& alphabet = alphabets_.of_order(order);
+    const StreamAlphabets& alphabet = alphabets_.of_order(order);
     const WeightLayout layout(kernel, settings_.n_rx, settings_.n_tx, alphabet, equalized);
-    return demappers_
-        .try_emplace({order, kernel, equalized}, layout, alphabet, settings_.output,
-                     settings_.llr_clip, Options().max_nodes, settings_.llr_scale)
-        .first->second;
+    order_ = order;
+    demapper_ = &demappers_
+                     .try_emplace({order, kernel, equalized}, layout, alphabet, settings_.output,
+                                  settings_.llr_clip, Options().max_nodes, settings_.llr_scale)
+                     .first->second;
+    for (int k = 0; k < settings_.n_tx; ++k) {
+        expansions_[k] = subcarriers_ * demapper_->items_per_symbol(k);
+    }
 }
 
 void IntervalDecoder::begin(const Interval& interval)
@@ -39,29 +42,46 @@ void IntervalDecoder::begin(const Interval& interval)
         answer_ = interval.answer;
         const std::uint8_t* status = &answer_->status[interval.index * subcarriers_];
         status_ = static_cast<Status>(*std::max_element(status, status + subcarriers_));
-        demapper_ =
-            &demapper_for(interval.order, static_cast<Kernel>(answer_->kernels[interval.index]),
-                          answer_->equalized);
+        index_ = interval.index;
+        use_demapper(interval.order, static_cast<Kernel>(answer_->kernels[interval.index]),
+                     answer_->equalized);
         demapper_->set_max_nodes(answer_->max_nodes);
         demapper_->use_weights(weights, subcarriers_);
-    } else if (soft || !has_begun() || demapper_->alphabet().order() != interval.order) {
-        demapper_ = &demapper_for(interval.order, soft ? Kernel::soft : Kernel::rows);
+    } else if (soft || !has_begun() || order_ != interval.order) {
+        answer_.reset();
+        use_demapper(interval.order, soft ? Kernel::soft : Kernel::rows);
         zero_weights_.resize(subcarriers_ * demapper_->layout().size);
         demapper_->use_weights(zero_weights_.data(), subcarriers_);
     }
-    expansion_ = subcarriers_ * demapper_->alphabet().items_per_symbol(settings_.output);
 }
 
-std::size_t IntervalDecoder::flush(const gr_vector_void_star& outputs, std::size_t at,
-                                   std::size_t room)
+pmt::pmt_t IntervalDecoder::q_message(std::uint64_t offset) const
 {
-    const std::size_t count = std::min(room, held_to_ - held_from_);
-    for (std::size_t k = 0; count > 0 && k < held_.size(); ++k) {
-        std::memcpy(static_cast<std::byte*>(outputs[k]) + at * item_size_,
-                    &held_[k][held_from_ * item_size_], count * item_size_);
+    const int n_tx = settings_.n_tx;
+    const int axes = alphabets_.of_order(order_).axes();
+    const std::size_t rows = subcarriers_ * demapper_->layout().q_sets() * n_tx;
+    if (!answer_) {
+        return mzf::q_message(offset, n_tx, axes, rows, std::vector<float>(rows).data(),
+                              std::vector<std::int32_t>(rows * 2 * n_tx).data());
     }
-    held_from_ += count;
-    return count;
+    if (answer_->snr.empty()) {
+        return mzf::q_message(offset, n_tx, axes, 0, nullptr, nullptr);
+    }
+    const std::size_t first = answer_->first_snr[index_];
+    return mzf::q_message(offset, n_tx, axes, rows, &answer_->snr[first],
+                          &answer_->q[first * 2 * n_tx]);
+}
+
+void IntervalDecoder::flush(OutputPorts& outputs)
+{
+    for (std::size_t k = 0; k < held_.size(); ++k) {
+        std::size_t& at = outputs.written[k];
+        const std::size_t bytes = std::min((outputs.size - at) * item_size_, held_[k].size());
+        std::copy_n(held_[k].begin(), bytes,
+                    static_cast<std::byte*>(outputs.buffers[k]) + at * item_size_);
+        held_[k].erase(held_[k].begin(), held_[k].begin() + bytes);
+        at += bytes / item_size_;
+    }
 }
 
 /// Points `inputs` at copies of the occupied subcarriers, of as many items as suit the cache.
@@ -83,11 +103,16 @@ std::size_t IntervalDecoder::gather(const gr_complex** inputs, std::size_t items
 }
 
 std::size_t IntervalDecoder::decode(const gr_vector_const_void_star& inputs, std::size_t first,
-                                    std::size_t items, const gr_vector_void_star& outputs,
-                                    std::size_t at, std::size_t room, SearchCounts& counts)
+                                    std::size_t items, OutputPorts& outputs, SearchCounts& counts)
 {
-    const bool hold = room < expansion_;
-    items = hold ? 1 : std::min(items, room / expansion_);
+    for (int k = 0; k < settings_.n_tx; ++k) {
+        if (const std::size_t room = outputs.size - outputs.written[k];
+            room < items * expansions_[k]) {
+            items = room / expansions_[k];
+        }
+    }
+    const bool hold = items == 0;
+    items = hold ? 1 : items;
     std::array<const gr_complex*, kMaxAntennas> from;
     std::array<void*, kMaxStreams> to{};
     for (int i = 0; i < settings_.n_rx; ++i) {
@@ -96,13 +121,17 @@ std::size_t IntervalDecoder::decode(const gr_vector_const_void_star& inputs, std
     items = settings_.occupied.empty() ? items : gather(from.data(), items);
     for (int k = 0; k < settings_.n_tx; ++k) {
         if (hold) {
-            held_[k].resize(expansion_ * item_size_);
+            held_[k].resize(expansions_[k] * item_size_);
+            to[k] = held_[k].data();
+        } else {
+            to[k] = static_cast<std::byte*>(outputs.buffers[k]) + outputs.written[k] * item_size_;
+            outputs.written[k] += items * expansions_[k];
         }
-        to[k] = hold ? held_[k].data() : static_cast<std::byte*>(outputs[k]) + at * item_size_;
     }
     demapper_->apply(from.data(), to.data(), items, counts);
-    held_from_ = 0;
-    held_to_ = hold ? expansion_ : 0;
+    if (hold) {
+        flush(outputs);
+    }
     return items;
 }
 

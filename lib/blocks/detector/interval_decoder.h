@@ -6,8 +6,23 @@
 
 #include <gnuradio/mzf/detector.h>
 
+#include <algorithm>
+
 namespace gr::mzf
 {
+
+/// The output buffers of one call, which fill at each stream's own rate.
+struct OutputPorts {
+    /// Of the fullest.
+    std::size_t room() const
+    {
+        return size - *std::max_element(written.begin(), written.begin() + buffers.size());
+    }
+
+    const gr_vector_void_star& buffers;
+    std::size_t size;
+    std::array<std::size_t, kMaxStreams> written{};
+};
 
 /// Decides items with the weights of the current interval, into output buffers of any size.
 class IntervalDecoder
@@ -22,36 +37,37 @@ public:
     bool has_begun() const { return demapper_ != nullptr; }
     Status status() const { return status_; }
     bool searches() const { return can_be_slow(demapper_->layout().kernel); }
-    /// Output items for each input item.
-    std::size_t expansion() const { return expansion_; }
-    bool holds_output() const { return held_from_ < held_to_; }
+    /// By stream: output items for each input item.
+    const std::array<std::size_t, kMaxStreams>& expansions() const { return expansions_; }
+    /// Of the weights in use.
+    pmt::pmt_t q_message(std::uint64_t offset) const;
 
-    /// Writes held output, and returns how many output items that took of `room`.
-    std::size_t flush(const gr_vector_void_star& outputs, std::size_t at, std::size_t room);
+    /// Writes as much held output as fits.
+    void flush(OutputPorts& outputs);
 
-    /// Decides up to `items` input items from `first` on, writing from output item `at` on.
-    /// If `room` is too small for one, decides one and holds its output. Returns the items taken.
+    /// Decides up to `items` input items from `first` on. If there is no room for one, decides one
+    /// and holds what does not fit. Returns the items taken.
     std::size_t decode(const gr_vector_const_void_star& inputs, std::size_t first,
-                       std::size_t items, const gr_vector_void_star& outputs, std::size_t at,
-                       std::size_t room, SearchCounts& counts);
+                       std::size_t items, OutputPorts& outputs, SearchCounts& counts);
 
 private:
-    Demapper& demapper_for(int order, Kernel kernel, bool equalized = false);
+    void use_demapper(const Orders& order, Kernel kernel, bool equalized = false);
     std::size_t gather(const gr_complex** inputs, std::size_t items);
 
     const DetectorSettings& settings_;
     const std::size_t subcarriers_; ///< that are detected
     Alphabets& alphabets_;
     const std::size_t item_size_;
-    std::map<std::tuple<int, Kernel, bool>, Demapper> demappers_;
+    std::map<std::tuple<Orders, Kernel, bool>, Demapper> demappers_;
     Demapper* demapper_ = nullptr;
-    std::shared_ptr<const Answer> answer_; ///< keeps the weights in use alive
+    Orders order_;
+    std::shared_ptr<const Answer> answer_; ///< has the weights in use, unless they are zeros
+    std::size_t index_ = 0;                ///< into it
     std::vector<float> zero_weights_;
     std::vector<gr_complex> gathered_;
     Status status_ = Status::no_estimate;
-    std::size_t expansion_ = 1;
+    std::array<std::size_t, kMaxStreams> expansions_{};
     std::vector<std::vector<std::byte>> held_;
-    std::size_t held_from_ = 0, held_to_ = 0;
 };
 
 } // namespace gr::mzf

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "detection/alphabet.h"
+#include "detection/stream_alphabets.h"
 #include "support/checks.h"
 
 #include <map>
@@ -57,28 +57,31 @@ inline std::size_t input_index(const std::vector<int>& occupied, std::size_t det
     return occupied.empty() ? detected : occupied[detected];
 }
 
-inline double symbol_energy(const Alphabet& alphabet)
+/// Of a DetectorSettings or an OptimizerSettings.
+template <class Settings>
+Orders orders_of(const Settings& settings)
 {
-    return alphabet.axes() * alphabet.axis_energy() * alphabet.spacing() * alphabet.spacing();
+    return settings.orders.empty() ? settings.order : Orders(settings.orders, settings.n_tx);
 }
 
 /// One labelling at whichever orders the estimates name.
 class Alphabets
 {
 public:
-    explicit Alphabets(Labels labels) : labels_(std::move(labels)) {}
+    Alphabets(Labels labels, int n_tx) : labels_(std::move(labels)), n_tx_(n_tx) {}
 
     const Labels& labels() const { return labels_; }
 
     /// Throws if the labels have no such order.
-    const Alphabet& of_order(int order)
+    const StreamAlphabets& of_order(const Orders& order)
     {
-        return by_order_.try_emplace(order, order, labels_).first->second;
+        return by_order_.try_emplace(order, order, n_tx_, labels_).first->second;
     }
 
 private:
     Labels labels_;
-    std::map<int, Alphabet> by_order_;
+    int n_tx_;
+    std::map<Orders, StreamAlphabets> by_order_;
 };
 
 } // namespace gr::mzf

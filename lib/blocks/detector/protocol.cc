@@ -5,6 +5,7 @@
 #include "detection/validation.h"
 
 #include <algorithm>
+#include <functional>
 
 namespace gr::mzf
 {
@@ -94,6 +95,33 @@ Labels decode_labels(const Fields& fields)
             elements<std::complex<float>>(fields, "labels", pmt::is_c32vector, kAnySize)};
 }
 
+/// One for each estimate; or, if any is a mix, one for each stream of each.
+pmt::pmt_t encode(const std::vector<Orders>& orders, int n_tx)
+{
+    const bool mixed = std::any_of(orders.begin(), orders.end(), std::mem_fn(&Orders::is_mixed));
+    std::vector<std::int32_t> numbers;
+    for (const Orders& order : orders) {
+        for (int k = 0; k < (mixed ? n_tx : 1); ++k) {
+            numbers.push_back(order[k]);
+        }
+    }
+    return pmt::init_s32vector(numbers.size(), numbers);
+}
+
+std::vector<Orders> decode_orders(const Fields& fields, std::size_t count, int n_tx)
+{
+    const auto numbers = elements<std::int32_t>(fields, "orders", pmt::is_s32vector, kAnySize);
+    if (numbers.size() == count) {
+        return {numbers.begin(), numbers.end()};
+    }
+    uniform(fields, "orders", pmt::is_s32vector, count * n_tx);
+    std::vector<Orders> orders;
+    for (auto first = numbers.begin(); first != numbers.end(); first += n_tx) {
+        orders.emplace_back(std::vector<int>(first, first + n_tx), n_tx);
+    }
+    return orders;
+}
+
 bool flag(const Fields& fields, const char* key)
 {
     return pmt::eq(fields.required(key), pmt::PMT_T);
@@ -105,9 +133,11 @@ void locate_weights(Answer& answer, Alphabets& alphabets, Output output)
     const LinkShape& shape = answer.shape;
     const auto* weights = data_of<float>(answer.weights);
     std::size_t used = 0;
+    std::size_t rows = 0;
     for (std::size_t i = 0; i < answer.kernels.size(); ++i) {
-        const Alphabet& alphabet = alphabets.of_order(answer.orders[i]);
-        alphabet.items_per_symbol(output);
+        const StreamAlphabets& alphabet = alphabets.of_order(answer.orders[i]);
+        alphabet.widest().items_per_symbol(output);
+        answer.first_snr.push_back(rows);
         if (answer.kernels[i] == kNoWeights) {
             answer.weights_of.push_back(nullptr);
             continue;
@@ -118,9 +148,9 @@ void locate_weights(Answer& answer, Alphabets& alphabets, Output output)
             refuse("weights of kind ", int{answer.kernels[i]},
                    " do not suit this output: give the optimizer the detector's output");
         }
-        const std::size_t size =
-            static_cast<std::size_t>(shape.subcarriers) *
-            WeightLayout(kernel, shape.n_rx, shape.n_tx, alphabet, answer.equalized).size;
+        const WeightLayout layout(kernel, shape.n_rx, shape.n_tx, alphabet, answer.equalized);
+        const std::size_t size = static_cast<std::size_t>(shape.subcarriers) * layout.size;
+        rows += static_cast<std::size_t>(shape.subcarriers) * layout.q_sets() * shape.n_tx;
         if (used + size > pmt::length(answer.weights)) {
             refuse("the message has ", pmt::length(answer.weights), " weights, too few");
         }
@@ -129,6 +159,9 @@ void locate_weights(Answer& answer, Alphabets& alphabets, Output output)
     }
     if (used != pmt::length(answer.weights)) {
         refuse("the message has ", pmt::length(answer.weights), " weights, not ", used);
+    }
+    if (!answer.snr.empty() && answer.snr.size() != rows) {
+        refuse("the message has q for ", answer.snr.size(), " rows, not ", rows);
     }
 }
 
@@ -155,11 +188,12 @@ pmt::pmt_t encode(const Request& request)
          {"labels", encode(request.labels)},
          {"soft", pmt::from_bool(request.soft)},
          {"equalized", request.equalized ? pmt::PMT_T : nullptr},
+         {"wants_q", request.wants_q ? pmt::PMT_T : nullptr},
          {"report_each", pmt::from_bool(request.report_each)},
          {"counts", with_counts(pmt::make_dict(), request.counts)},
          {"ids", pmt::init_u64vector(count, request.ids)},
          {"offsets", pmt::init_u64vector(count, request.offsets)},
-         {"orders", pmt::init_s32vector(count, request.orders)},
+         {"orders", encode(request.orders, request.shape.n_tx)},
          {"noise", noise},
          {"occupied", unless_empty(request.occupied, pmt::init_s32vector)},
          {"measured_snr_db",
@@ -175,6 +209,7 @@ Request decode_request(const pmt::pmt_t& message)
     request.labels = decode_labels(fields);
     request.soft = flag(fields, "soft");
     request.equalized = fields.has("equalized");
+    request.wants_q = fields.has("wants_q");
     request.report_each = flag(fields, "report_each");
     const Fields counts(fields.find("counts"));
     for (const auto& [name, value] : counts.entries()) {
@@ -183,7 +218,7 @@ Request decode_request(const pmt::pmt_t& message)
     request.ids = elements<std::uint64_t>(fields, "ids", pmt::is_u64vector, kAnySize);
     const std::size_t count = request.ids.size();
     request.offsets = elements<std::uint64_t>(fields, "offsets", pmt::is_u64vector, count);
-    request.orders = elements<std::int32_t>(fields, "orders", pmt::is_s32vector, count);
+    request.orders = decode_orders(fields, count, request.shape.n_tx);
     request.channels = elements<std::complex<float>>(fields, "H", pmt::is_c32vector,
                                                      count * request.shape.estimate_size());
     request.occupied = any_elements<int>(fields, "occupied", pmt::is_s32vector, kAnySize);
@@ -230,10 +265,12 @@ pmt::pmt_t encode(const Answer& answer)
                         {"offset", answer.offset ? pmt::from_uint64(*answer.offset) : nullptr},
                         {"error", pmt::init_u8vector(error.size(), error)},
                         {"ids", pmt::init_u64vector(count, answer.ids)},
-                        {"orders", pmt::init_s32vector(count, answer.orders)},
+                        {"orders", encode(answer.orders, answer.shape.n_tx)},
                         {"kernels", pmt::init_u8vector(count, answer.kernels)},
                         {"status", pmt::init_u8vector(answer.status.size(), answer.status)},
                         {"noise", unless_empty(answer.noise, pmt::init_f32vector)},
+                        {"q", unless_empty(answer.q, pmt::init_s32vector)},
+                        {"snr", unless_empty(answer.snr, pmt::init_f32vector)},
                         {"H", unless_empty(answer.channel, pmt::init_c32vector)},
                         {"weights", answer.weights ? answer.weights : pmt::make_f32vector(0, 0)}});
 }
@@ -262,7 +299,7 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
     answer.ids =
         elements<std::uint64_t>(fields, "ids", pmt::is_u64vector, answer.requested ? kAnySize : 1);
     const std::size_t count = answer.ids.size();
-    answer.orders = elements<std::int32_t>(fields, "orders", pmt::is_s32vector, count);
+    answer.orders = decode_orders(fields, count, shape.n_tx);
     answer.kernels = elements<std::uint8_t>(fields, "kernels", pmt::is_u8vector, count);
     answer.status =
         elements<std::uint8_t>(fields, "status", pmt::is_u8vector, count * shape.subcarriers);
@@ -273,9 +310,36 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
     }
     answer.noise = any_elements<float>(fields, "noise", pmt::is_f32vector, answer.status.size());
     answer.channel = any_elements<std::complex<float>>(fields, "H", pmt::is_c32vector, kAnySize);
+    answer.snr = any_elements<float>(fields, "snr", pmt::is_f32vector, kAnySize);
+    if (!answer.snr.empty()) {
+        answer.q = elements<std::int32_t>(fields, "q", pmt::is_s32vector,
+                                          answer.snr.size() * 2 * shape.n_tx);
+    }
     answer.weights = uniform(fields, "weights", pmt::is_f32vector, kAnySize);
     locate_weights(answer, alphabets, output);
     return answer;
+}
+
+pmt::pmt_t q_message(std::uint64_t offset, int n_tx, int axes, std::size_t rows, const float* snr,
+                     const std::int32_t* q)
+{
+    // Each complex matrix becomes the real one that acts on [Re; Im].
+    std::vector<std::int32_t> real_q;
+    std::vector<float> post_snr;
+    for (std::size_t first = 0; first < rows; first += n_tx) {
+        for (int row = 0; row < axes * n_tx; ++row) {
+            const std::size_t own = first + row % n_tx;
+            post_snr.push_back(snr[own]);
+            for (int column = 0; column < axes * n_tx; ++column) {
+                const int turn = row / n_tx - column / n_tx;
+                const std::int64_t entry = q[2 * (own * n_tx + column % n_tx) + std::abs(turn)];
+                real_q.push_back(static_cast<std::int32_t>(turn < 0 ? -entry : entry));
+            }
+        }
+    }
+    return make_fields({{"offset", pmt::from_uint64(offset)},
+                        {"q", unless_empty(real_q, pmt::init_s32vector)},
+                        {"post_snr", unless_empty(post_snr, pmt::init_f32vector)}});
 }
 
 pmt::pmt_t heartbeat()

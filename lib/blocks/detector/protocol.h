@@ -27,13 +27,14 @@ struct Request {
     // One entry for each estimate:
     std::vector<std::uint64_t> ids;
     std::vector<std::uint64_t> offsets;
-    std::vector<std::int32_t> orders;
+    std::vector<Orders> orders;
     std::vector<pmt::pmt_t> noise;
     std::vector<std::complex<float>> channels; ///< estimate_size() each
     // These may be absent from a message:
     bool equalized = false; ///< the output is 'equalized'
     std::vector<int> occupied = {};
     std::optional<double> measured_snr_db = std::nullopt;
+    bool wants_q = false;
 };
 
 /// In place of a Kernel, for an estimate that got no weights.
@@ -49,7 +50,7 @@ struct Answer {
     std::string error;      ///< why the last estimate without weights has none
     // One entry for each estimate:
     std::vector<std::uint64_t> ids;
-    std::vector<std::int32_t> orders;
+    std::vector<Orders> orders;
     std::vector<std::uint8_t> kernels;
     std::vector<std::uint8_t> status; ///< `subcarriers` each
     pmt::pmt_t weights;               ///< an f32vector: `subcarriers` layouts each
@@ -57,8 +58,12 @@ struct Answer {
     std::vector<float> noise;
     /// A bare estimate itself, which the detector has not seen; or empty.
     std::vector<std::complex<float>> channel;
-    /// Into `weights`, or null; decode_answer fills it.
-    std::vector<const float*> weights_of;
+    /// As Design has them, for the estimates that have weights; or empty.
+    std::vector<std::int32_t> q;
+    std::vector<float> snr;
+    // decode_answer fills these:
+    std::vector<const float*> weights_of; ///< into `weights`, or null
+    std::vector<std::size_t> first_snr;   ///< into `snr`
 };
 
 bool is_request(const pmt::pmt_t& message);
@@ -71,6 +76,11 @@ pmt::pmt_t encode(const Answer& answer);
 /// Also checks that the weights suit a detector of this shape, labelling and output.
 Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabets& alphabets,
                      Output output);
+
+/// The message of the `q` ports, from `rows` of Design's snr and q: a row for each stream. Without
+/// them it has the offset alone.
+pmt::pmt_t q_message(std::uint64_t offset, int n_tx, int axes, std::size_t rows, const float* snr,
+                     const std::int32_t* q);
 
 /// Sent during long work, so that a slow optimizer is not taken for a lost one.
 pmt::pmt_t heartbeat();

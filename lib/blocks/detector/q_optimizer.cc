@@ -24,9 +24,10 @@ constexpr std::size_t kBytesPerMessage = 512;
 
 LinkShape checked_shape(const OptimizerSettings& settings)
 {
-    const Alphabet alphabet(settings.order, settings.labels);
-    alphabet.items_per_symbol(settings.output);
     check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
+    StreamAlphabets(orders_of(settings), settings.n_tx, settings.labels)
+        .widest()
+        .items_per_symbol(settings.output);
     check_options(settings.options, settings.n_rx, settings.n_tx);
     detected_shape(settings);
     if (settings.output == Output::llr) {
@@ -40,14 +41,15 @@ class q_optimizer_impl final : public q_optimizer
 public:
     explicit q_optimizer_impl(const OptimizerSettings& settings)
         : gr::block("mzf_q_optimizer", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
-          settings_(settings), shape_(checked_shape(settings)), alphabets_(settings.labels),
-          server_(shape_, settings.options),
+          settings_(settings), shape_(checked_shape(settings)),
+          alphabets_(settings.labels, settings.n_tx), server_(shape_, settings.options),
           tally_(d_logger), gain_{std::vector<float>(shape_.n_tx), std::vector<float>(shape_.n_tx)}
     {
         set_noise(settings.noise);
         message_port_register_in(channel_port_);
         message_port_register_out(weights_port_);
         message_port_register_out(report_port_);
+        message_port_register_out(q_port_);
         set_msg_handler(channel_port_, [this](const pmt::pmt_t& message) { handle(message); });
         // "done" can overtake the last messages, which are still owed an answer.
         set_msg_handler(system_port_, [this](const pmt::pmt_t& message) {
@@ -99,7 +101,7 @@ private:
             tally_.warn(DetectorTally::malformed, 1, "cannot read a request: ", error.what());
             Request unreadable;
             unreadable.shape = shape_;
-            publish({refusal_of(unreadable, error.what()), {}});
+            publish({refusal_of(unreadable, error.what()), {}, {}});
         }
     }
 
@@ -121,11 +123,12 @@ private:
                         {},
                         {0},
                         {estimate.offset.value_or(0)},
-                        {estimate.order.value_or(settings_.order)},
+                        {estimate.order.value_or(orders_of(settings_))},
                         {estimate.noise},
                         std::move(estimate.channel),
                         settings_.output == Output::equalized,
                         settings_.occupied};
+        request.wants_q = true; // there is no way to learn whether the detector does
         RequestServer::Result result;
         if (estimate.error.empty()) {
             result = serve(request);
@@ -151,7 +154,8 @@ private:
             }
             return false;
         });
-        RequestServer::Result result = server_.serve(request, noise(), reporting);
+        RequestServer::Result result =
+            server_.serve(request, noise(), reporting, !pmt::is_null(message_subscribers(q_port_)));
         tally_.add(DetectorTally::estimates, request.ids.size());
         tally_.warn(DetectorTally::bad_estimates, result.bad_estimates,
                     result.answer.error.empty() ? "an estimate is zero, singular, NaN or infinite"
@@ -164,6 +168,9 @@ private:
     void publish(const RequestServer::Result& result)
     {
         message_port_pub(weights_port_, encode(result.answer));
+        for (const pmt::pmt_t& message : result.q_messages) {
+            message_port_pub(q_port_, message);
+        }
         if (pmt::is_null(message_subscribers(report_port_))) {
             return;
         }
@@ -200,6 +207,7 @@ private:
     const pmt::pmt_t channel_port_ = pmt::intern("channel");
     const pmt::pmt_t weights_port_ = pmt::intern("weights");
     const pmt::pmt_t report_port_ = pmt::intern("report");
+    const pmt::pmt_t q_port_ = pmt::intern("q");
     const pmt::pmt_t system_port_ = pmt::intern("system");
     const OptimizerSettings settings_;
     const LinkShape shape_;

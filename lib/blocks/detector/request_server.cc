@@ -14,7 +14,7 @@ RequestServer::RequestServer(const LinkShape& shape, const Options& options)
 {
 }
 
-Optimizer& RequestServer::engine_for(const Request& request, int order)
+Optimizer& RequestServer::engine_for(const Request& request, const Orders& order)
 {
     if (!(request.shape == shape_)) {
         refuse("the detector has ", request.shape.text(), ", but the optimizer has ",
@@ -25,8 +25,8 @@ Optimizer& RequestServer::engine_for(const Request& request, int order)
     auto found = engines_.find(key);
     if (found == engines_.end()) {
         found = engines_
-                    .try_emplace(key, shape_.n_rx, shape_.n_tx, Alphabet(order, labels_), options_,
-                                 key.second)
+                    .try_emplace(key, shape_.n_rx, shape_.n_tx,
+                                 StreamAlphabets(order, shape_.n_tx, labels_), options_, key.second)
                     .first;
     }
     return found->second;
@@ -88,20 +88,31 @@ void RequestServer::write_noise(const Run& run, float* noise) const
         traces[row / n_rx] += covariances.empty() ? variances[row % variances.size()]
                                                   : covariances[row * n_rx + row % n_rx].real();
     }
-    const double distortion = evm * evm * symbol_energy(run.engine->problem().alphabet);
+    const StreamAlphabets& alphabets = run.engine->problem().alphabets;
     for (std::size_t channel = 0; channel < channels_.size() / matrix; ++channel) {
         double total = traces[channel % traces.size()];
-        for (std::size_t i = 0; distortion > 0 && i < matrix; ++i) {
-            total += distortion * std::norm(channels_[channel * matrix + i]);
+        for (std::size_t i = 0; evm > 0 && i < matrix; ++i) {
+            total += evm * evm * alphabets[static_cast<int>(i % shape_.n_tx)].symbol_energy() *
+                     std::norm(channels_[channel * matrix + i]);
         }
         noise[channel] = static_cast<float>(total);
     }
 }
 
+void RequestServer::keep_snr(const Run& run, std::vector<float>& kept) const
+{
+    const std::size_t rows = run.engine->problem().layout.q_sets() * shape_.n_tx;
+    for (std::size_t i = 0; i < snr_.size(); ++i) {
+        const bool unbounded = snr_[i] > 0 && run.noise.is_silent(i / rows);
+        kept.push_back(unbounded ? HUGE_VALF : static_cast<float>(snr_[i]));
+    }
+}
+
 RequestServer::Result RequestServer::serve(const Request& request, const Noise& noise,
-                                           bool with_qualities)
+                                           bool with_qualities, bool with_q_messages)
 {
     const std::size_t count = request.ids.size();
+    const bool with_q = request.wants_q || with_q_messages;
     Result result;
     Answer& answer = result.answer;
     answer = refusal_of(request, "");
@@ -122,17 +133,32 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
         const std::size_t channels = run.count * subcarriers;
         load_channels(request, run);
         write_noise(run, &answer.noise[run.first * subcarriers]);
-        snr_.resize(with_qualities ? channels * problem.q_sets() * shape_.n_tx : 0);
+        const std::size_t rows =
+            subcarriers * problem.layout.q_sets() * shape_.n_tx; // each estimate's
+        const std::size_t first_row = answer.snr.size();
+        const std::size_t row_size = 2 * shape_.n_tx;
+        snr_.resize(with_qualities || with_q ? run.count * rows : 0);
+        answer.q.resize(with_q ? (first_row + snr_.size()) * row_size : 0);
         const Design design{weights,
                             reinterpret_cast<Status*>(&answer.status[run.first * subcarriers]),
-                            with_qualities ? snr_.data() : nullptr, nullptr};
+                            snr_.empty() ? nullptr : snr_.data(),
+                            with_q ? &answer.q[first_row * row_size] : nullptr};
         result.cut_off += run.engine->run(channels_.data(), channels, run.noise, design);
+        if (with_q) {
+            keep_snr(run, answer.snr);
+        }
+        for (std::size_t i = 0; with_q_messages && i < run.count; ++i) {
+            const std::size_t row = first_row + i * rows;
+            result.q_messages.push_back(q_message(request.offsets[run.first + i], shape_.n_tx,
+                                                  problem.alphabets.axes(), rows, &answer.snr[row],
+                                                  &answer.q[row * row_size]));
+        }
         weights += channels * problem.layout.size;
         std::fill_n(&answer.kernels[run.first], run.count,
                     static_cast<std::uint8_t>(problem.layout.kernel));
         for (std::size_t i = 0; with_qualities && i < run.count; ++i) {
             if (request.report_each || run.first + i + 1 == count) {
-                const double* snr = &snr_[i * subcarriers * problem.q_sets() * shape_.n_tx];
+                const double* snr = &snr_[i * rows];
                 result.qualities.push_back(
                     {request.offsets[run.first + i],
                      gain_over_zf(*run.engine, &channels_[i * answer.shape.estimate_size()],

@@ -20,6 +20,7 @@ public:
     struct Result {
         Answer answer;
         std::vector<Quality> qualities;
+        std::vector<pmt::pmt_t> q_messages;
         std::uint64_t bad_estimates = 0;
         std::uint64_t cut_off = 0;
     };
@@ -27,7 +28,8 @@ public:
     RequestServer(const LinkShape& shape, const Options& options);
 
     /// An estimate that cannot be served gets no weights, and `answer.error` says why.
-    Result serve(const Request& request, const Noise& noise, bool with_qualities);
+    Result serve(const Request& request, const Noise& noise, bool with_qualities,
+                 bool with_q_messages = false);
 
 private:
     /// Neighbouring estimates of one order and noise, which are optimised in one go.
@@ -39,14 +41,15 @@ private:
     };
 
     std::vector<Run> plan(const Request& request, const Noise& noise, Answer& answer);
-    Optimizer& engine_for(const Request& request, int order);
+    Optimizer& engine_for(const Request& request, const Orders& order);
     void load_channels(const Request& request, const Run& run);
     void write_noise(const Run& run, float* noise) const;
+    void keep_snr(const Run& run, std::vector<float>& kept) const;
 
     LinkShape shape_;
     Options options_;
     Labels labels_;
-    std::map<std::pair<int, Purpose>, Optimizer> engines_;
+    std::map<std::pair<Orders, Purpose>, Optimizer> engines_;
     // Of the run in hand:
     std::vector<std::complex<double>> channels_;
     std::vector<double> snr_;

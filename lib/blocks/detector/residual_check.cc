@@ -3,6 +3,7 @@
 
 #include "support/samples.h"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -98,8 +99,8 @@ ResidualCheck::Decider& ResidualCheck::decider()
 {
     auto found = deciders_.find(interval_.order);
     if (found == deciders_.end()) {
-        const Alphabet& alphabet = alphabets_.of_order(interval_.order);
-        Optimizer optimizer(shape_.n_rx, shape_.n_tx, alphabet, {Algorithm::ml});
+        const StreamAlphabets& alphabet = alphabets_.of_order(interval_.order);
+        Optimizer optimizer(shape_.n_rx, shape_.n_tx, alphabet, {Algorithm::ml}, Purpose::checks);
         Demapper demapper(optimizer.problem().layout, alphabet, Output::symbols);
         demapper.set_max_nodes(kNodesPerStream * shape_.n_tx);
         found =
@@ -124,10 +125,12 @@ void ResidualCheck::conclude()
         noise.push_back(interval_.answer->noise[interval_.index * shape_.subcarriers + index]);
     }
     double signal = 0;
-    for (const auto entry : channels) {
-        signal += std::norm(entry) / static_cast<double>(channels.size());
+    const StreamAlphabets& alphabets = alphabets_.of_order(interval_.order);
+    for (std::size_t i = 0; i < channels.size(); ++i) {
+        signal +=
+            std::norm(channels[i]) * alphabets[static_cast<int>(i % shape_.n_tx)].symbol_energy();
     }
-    signal *= symbol_energy(alphabets_.of_order(interval_.order));
+    signal /= static_cast<double>(channels.size());
     signal_.add(signal);
     // This noise only orders the search.
     const double per_antenna = std::max(1e-4 * signal, noise[0] / shape_.n_rx);
@@ -197,8 +200,12 @@ void ResidualCheck::judge(const Residuals& found, const std::vector<double>& noi
     // Unrelated samples leave at least their power / order. Under 0.3 of that does little harm, so
     // noise that the user left out or understated passes, the more so with spare antennas.
     const double load = static_cast<double>(shape_.n_tx) / shape_.n_rx;
+    double order = 1; // the streams' geometric mean
+    for (int k = 0; k < shape_.n_tx; ++k) {
+        order *= std::pow(interval_.order[k], 1.0 / shape_.n_tx);
+    }
     const double harmless = 0.3 * std::max(received_.value(), received) /
-                            std::pow(interval_.order, std::max(1.0, load)) /
+                            std::pow(order, std::max(1.0, load)) /
                             (noise[0] > 0 ? 1 : std::min(1.0, load));
     // A search that was cut off may have missed what was sent, but only in noise near its residual.
     const double factor = beyond_chance(residuals.size()) * (found.are_least ? 1 : 10);
@@ -210,6 +217,30 @@ void ResidualCheck::judge(const Residuals& found, const std::vector<double>& noi
     failures_in_a_row_ = 2 * beyond >= residuals.size() ? std::min(failures_in_a_row_ + 1, 2) : 0;
     if (failures_in_a_row_ > 0) {
         count_mismatch();
+    } else if (settings_.output == Output::llr) {
+        judge_llrs(residuals, noise, factor);
+    }
+}
+
+/// LLRs take the noise at its word, so even an excess that leaves the decisions right spoils them.
+void ResidualCheck::judge_llrs(const std::vector<double>& residuals,
+                               const std::vector<double>& noise, double factor)
+{
+    const double rounding = 1e-10 * received_.value();
+    std::vector<double> excess;
+    for (std::size_t vector = 0; vector < residuals.size(); ++vector) {
+        if (residuals[vector] > std::max(rounding, factor * noise[vector % width_])) {
+            excess.push_back(residuals[vector] / noise[vector % width_]);
+        }
+    }
+    if (2 * excess.size() >= residuals.size()) {
+        std::sort(excess.begin(), excess.end(), std::greater());
+        tally_.warn_once(
+            DetectorTally::overconfident, "the LLRs from item ", began_,
+            " are too sure: the samples miss H x by ",
+            std::round(10 * std::log10(excess[(residuals.size() - 1) / 2])),
+            " dB more than the noise that was given. If H is an estimate, add its error to "
+            "noise_var: the number of streams times the error power of one entry");
     }
 }
 

@@ -48,6 +48,8 @@ private:
     Residuals residuals_of(const std::vector<std::complex<double>>& channels, double noise);
     void judge(const Residuals& found, const std::vector<double>& noise);
     void count_mismatch();
+    void judge_llrs(const std::vector<double>& residuals, const std::vector<double>& noise,
+                    double factor);
 
     const DetectorSettings& settings_;
     const LinkShape shape_;
@@ -55,7 +57,7 @@ private:
     DetectorTally& tally_;
     std::size_t width_;   ///< subcarriers in a check
     std::int64_t budget_; ///< items for each check, in the long run
-    std::map<int, Decider> deciders_;
+    std::map<Orders, Decider> deciders_;
 
     Interval interval_;
     bool is_counted_ = false;

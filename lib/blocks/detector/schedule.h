@@ -19,7 +19,7 @@ struct Interval {
     std::uint64_t start = 0;
     /// The stream does not wait for this interval's weights: it begins once they are there.
     bool when_ready = false;
-    int order = 0;
+    Orders order;
     std::vector<std::complex<float>> channel;
     pmt::pmt_t noise = pmt::PMT_NIL;
     pmt::pmt_t doubt;            ///< the estimator's, or null

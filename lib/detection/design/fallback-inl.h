@@ -61,24 +61,27 @@ constexpr double linear_neighbours(int period, int levels)
 /// Algorithms 1 and 2: each row by itself, then each stream as a whole.
 inline void fall_back_by_row(const LinearFrontEnd& front, const Problem& problem, ModulusRows rows)
 {
-    const int levels = problem.alphabet.levels();
     const int sets = problem.layout.sets;
     for (int k = 0; k < problem.layout.n_tx; ++k) {
+        const Alphabet& alphabet = problem.alphabets[k];
+        const int levels = alphabet.levels();
         const Real linear_chance = crossing_chance(front.unbiased_variance(k));
         Real gray_errors = all(0);
         for (int set = 0; set < sets; ++set) {
             const int row = set * problem.layout.n_tx + k;
             // A symbol decision is wrong exactly when its weakest bit is.
-            const int period = 2 << set;
+            const int period = std::min(2 << set, levels);
             const Real linear = linear_chance * all(linear_neighbours(period, levels));
             const Real modulus =
                 crossing_chance(rows.variance[row]) * all(modulus_neighbours(period));
             rows.make_linear(row, hn::And(front.has_noise(), linear < modulus));
             // Alone, a wrong natural bit above the weakest flips two Gray bits.
-            gray_errors +=
-                hn::IfThenElse(rows.is_active(row), modulus, linear) * all(set > 0 ? 2 : 1);
+            if (set < alphabet.bit_layers()) {
+                gray_errors +=
+                    hn::IfThenElse(rows.is_active(row), modulus, linear) * all(set > 0 ? 2 : 1);
+            }
         }
-        if (sets > 1 && problem.alphabet.kind() != LabelKind::natural) {
+        if (sets > 1 && alphabet.kind() != LabelKind::natural) {
             const Mask linear_wins =
                 linear_chance * all(linear_neighbours(2, levels)) < gray_errors;
             for (int set = 0; set < sets; ++set) {
@@ -94,23 +97,22 @@ inline Mask fall_back_by_channel(const LinearFrontEnd& front, const Problem& pro
                                  ModulusRows rows)
 {
     constexpr double kBitsPerFeedbackError = 3; // for error propagation; more falls back sooner
-    const Real neighbours = all(linear_neighbours(2, problem.alphabet.levels()));
     Real linear_errors = all(0);
     Real feedback_errors = all(0);
     for (int k = 0; k < problem.layout.n_tx; ++k) {
-        const Real linear = crossing_chance(front.unbiased_variance(k)) * neighbours;
+        const Alphabet& alphabet = problem.alphabets[k];
+        // Every crossing flips one Gray bit, but up to log2(levels) natural ones.
+        const double bits_per_crossing = alphabet.kind() == LabelKind::natural
+                                             ? 2 - alphabet.bit_layers() / (alphabet.levels() - 1.0)
+                                             : 1;
+        const Real linear = crossing_chance(front.unbiased_variance(k)) *
+                            all(linear_neighbours(2, alphabet.levels()));
         const Real modulus = crossing_chance(rows.variance[k]) * all(modulus_neighbours(2));
-        linear_errors += linear;
+        linear_errors += linear * all(bits_per_crossing);
         feedback_errors += hn::IfThenElse(rows.is_active(k), modulus, linear);
     }
-    // Every crossing flips one Gray bit, but up to log2(levels) natural ones.
-    const int levels = problem.alphabet.levels();
-    const double bits_per_crossing = problem.alphabet.kind() == LabelKind::natural
-                                         ? 2 - problem.alphabet.bit_layers() / (levels - 1.0)
-                                         : 1;
     const Mask linear_wins =
-        hn::And(front.has_noise(), linear_errors * all(bits_per_crossing) <
-                                       feedback_errors * all(kBitsPerFeedbackError));
+        hn::And(front.has_noise(), linear_errors < feedback_errors * all(kBitsPerFeedbackError));
     for (int k = 0; k < problem.layout.n_tx; ++k) {
         rows.make_linear(k, linear_wins);
     }
@@ -123,13 +125,13 @@ inline void fall_back_by_information(const LinearFrontEnd& front, const Problem&
 {
     const int sets = problem.layout.sets;
     for (int k = 0; k < problem.layout.n_tx; ++k) {
+        const int layers = problem.alphabets[k].bit_layers();
         scratch.set(0, front.unbiased_variance(k));
         for (int set = 0; set < sets; ++set) {
             const int row = set * problem.layout.n_tx + k;
             for (int lane = 0; lane < kLanes; ++lane) {
                 if (rows.active.lane(row, lane) > 0 &&
-                    !modulus_tells_more(problem.alphabet.bit_layers(),
-                                        sets > 1 ? set : kAllGrayBits,
+                    !modulus_tells_more(layers, sets > 1 ? std::min(set, layers - 1) : kAllGrayBits,
                                         rows.variance.lane(row, lane), scratch.lane(0, lane))) {
                     rows.active.lane(row, lane) = 0;
                 }

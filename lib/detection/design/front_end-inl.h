@@ -23,12 +23,15 @@ public:
     LinearFrontEnd(lattice::Arena& arena, const Problem& problem, const NoiseModel& noise)
         : filter(arena, problem.layout.n_tx, problem.layout.n_rx),
           response(arena, filter.rows(), filter.rows()),
-          covariance(arena, filter.rows(), filter.rows()), alphabet_(problem.alphabet),
-          noise_(noise), n_rx_(filter.cols()), n_tx_(filter.rows()), channel_(arena, n_rx_, n_tx_),
-          orthogonal_(arena, n_tx_, n_rx_), mixing_(arena, n_tx_, n_tx_),
-          whitener_(arena, noise.is_diagonal() ? 0 : n_rx_, n_rx_), gains_(arena, n_rx_),
-          reciprocals_(arena, n_tx_), scalars_(arena, kScalarCount)
+          covariance(arena, filter.rows(), filter.rows()), alphabets_(problem.alphabets),
+          alphabet_(alphabets_.widest()), noise_(noise), n_rx_(filter.cols()), n_tx_(filter.rows()),
+          channel_(arena, n_rx_, n_tx_), orthogonal_(arena, n_tx_, n_rx_),
+          mixing_(arena, n_tx_, n_tx_), whitener_(arena, noise.is_diagonal() ? 0 : n_rx_, n_rx_),
+          gains_(arena, n_rx_), reciprocals_(arena, n_tx_), scalars_(arena, kScalarCount)
     {
+        for (int k = 0; k < n_tx_; ++k) {
+            units_[k] = alphabets_.is_mixed() ? 1 / std::sqrt(alphabets_.narrowness(k)) : 1;
+        }
     }
 
     /// Takes channels first ... first + used - 1, whitens them and finds their status.
@@ -70,6 +73,9 @@ public:
         const Real noise_share = error_power > 0 ? scalars_[kNoisy] : all(1);
         form_outputs(shrink, noise_share * all(shrink * shrink),
                      all(error_power * shrink * alphabet_.axis_energy()));
+        if (alphabets_.is_mixed()) {
+            to_own_levels();
+        }
     }
 
     Status status(int lane) const { return status_[lane]; }
@@ -150,14 +156,13 @@ private:
     void whiten()
     {
         const Matrix channel = channel_;
-        const Real spacing = all(alphabet_.spacing());
         // Bottom row first: the whitener is lower triangular, so this works in place.
         for (int i = channel.rows() - 1; i >= 0; --i) {
             for (int k = 0; k < channel.cols(); ++k) {
                 const Complex white = noise_.is_diagonal()
                                           ? scaled(channel(i, k), gains_[i])
                                           : product_entry(whitener_, channel, i, k);
-                channel.set(i, k, scaled(white, spacing));
+                channel.set(i, k, scaled(white, all(alphabets_[k].spacing() * units_[k])));
             }
         }
         scalars_.set(kPower, channel_power());
@@ -267,7 +272,23 @@ private:
         }
     }
 
-    const Alphabet& alphabet_;
+    void to_own_levels()
+    {
+        for (int i = 0; i < n_tx_; ++i) {
+            for (int j = 0; j < n_rx_; ++j) {
+                filter.set(i, j, scaled(filter(i, j), all(units_[i])));
+            }
+            for (int j = 0; j < n_tx_; ++j) {
+                response.set(i, j, scaled(response(i, j), all(units_[i] / units_[j])));
+                covariance.set(i, j, scaled(covariance(i, j), all(units_[i] * units_[j])));
+            }
+        }
+    }
+
+    const StreamAlphabets& alphabets_;
+    const Alphabet& alphabet_; ///< the widest
+    /// In each stream's levels, the unit that gives it the widest's energy: one loading suits all.
+    std::array<double, kMaxStreams> units_{};
     const NoiseModel& noise_;
     const int n_rx_, n_tx_;
     const Matrix channel_, orthogonal_, mixing_, whitener_;

@@ -98,10 +98,10 @@ public:
     void design(LinearFrontEnd& front, int /*used*/, const LaneDesign& design) const
     {
         const WeightLayout& layout = problem_.layout;
-        const Real energy = all(problem_.alphabet.axis_energy());
         filter_.find(front);
         Real snr = all(0);
         for (int k = 0; k < layout.n_tx; ++k) {
+            const Real energy = all(problem_.alphabets[k].axis_energy());
             snr = hn::Max(snr, filter_.gram(k, k).re * energy);
             design.snr.set(k, energy / front.unbiased_variance(k));
         }

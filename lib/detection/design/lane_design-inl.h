@@ -20,8 +20,9 @@ inline constexpr double kLovaszDelta = 0.99;
 
 struct LaneDesign {
     LaneDesign(lattice::Arena& arena, const Problem& problem)
-        : weights(arena, problem.layout.size), snr(arena, problem.q_sets() * problem.layout.n_tx),
-          half_q(arena, problem.q_sets() * problem.layout.n_tx, problem.layout.n_tx)
+        : weights(arena, problem.layout.size),
+          snr(arena, problem.layout.q_sets() * problem.layout.n_tx),
+          half_q(arena, problem.layout.q_sets() * problem.layout.n_tx, problem.layout.n_tx)
     {
         half_q.set_diagonal(0);
     }
@@ -40,11 +41,35 @@ struct LaneDesign {
         }
     }
 
+    /// Writes all of `matrix`, row after row.
+    void put_matrix(int at, Matrix matrix) const
+    {
+        for (int i = 0; i < matrix.rows(); ++i) {
+            for (int j = 0; j < matrix.cols(); ++j, at += 2) {
+                put(at, matrix(i, j));
+            }
+        }
+    }
+
     Reals weights;
     Reals snr;     ///< by set, then stream
     Matrix half_q; ///< q / 2; rows by set, then stream
     std::uint64_t cut_off = 0;
 };
+
+/// Levels about the centre are half-integers, so a row of Gaussian integers with an odd sum lies
+/// half-way between integers. This is that 0 or 1/2, of the streams that have the bit layer.
+HWY_INLINE Real half_parity(Matrix integers, int row, const StreamAlphabets& alphabets,
+                            int layer = 0)
+{
+    Real sum = all(0);
+    for (int j = 0; j < integers.cols(); ++j) {
+        if (layer < alphabets[j].bit_layers()) {
+            sum += integers(row, j).re + integers(row, j).im;
+        }
+    }
+    return hn::Abs(sum * all(0.5) - hn::Round(sum * all(0.5)));
+}
 
 /// Writes a complex coefficient as the block that acts on (real, imaginary) pairs.
 template <class Number>

@@ -8,8 +8,7 @@
 #define MZF_DETECTION_LATTICE_DESIGNER_INL_H
 #endif
 
-#include "detection/design/front_end-inl.h"
-#include "detection/design/lane_design-inl.h"
+#include "detection/design/layer_designer-inl.h"
 #include "lattice/reduction-inl.h"
 #include "lattice/tree_search.h"
 
@@ -24,12 +23,20 @@ public:
         : problem_(problem), layout_(problem.layout), size_(layout_.n_tx), basis_(arena, size_),
           decorrelator_(arena, size_, size_), response_(arena, size_, size_), scale_(arena, 1)
     {
+        if (layout_.kernel == Kernel::ml_after_lord) {
+            lord_.emplace(arena, problem);
+        }
     }
 
     void design(LinearFrontEnd& front, int used, LaneDesign& design) const
     {
         design_cancellation(front, design);
-        if (layout_.kernel == Kernel::ml) {
+        if (lord_) {
+            LaneDesign rest = design;
+            rest.weights = design.weights.from(layout_.lord_weights);
+            lord_->write(front, rest);
+        }
+        if (is_ml(layout_.kernel)) {
             design_metric(front, design);
             for (int lane = 0; lane < used; ++lane) {
                 design_tree(lane, design);
@@ -46,17 +53,17 @@ private:
         factorise(front.covariance, basis_);
         reduce(basis_, kLovaszDelta);
         write_rows(0, basis_.transform, front, design);
-        write_square(WeightLayout::kCancellation, basis_.mu, design);
-        write_square(WeightLayout::kUnreduce, basis_.inverse, design);
+        design.put_matrix(layout_.square(WeightLayout::kCancellation, 0), basis_.mu);
+        design.put_matrix(layout_.square(WeightLayout::kUnreduce, 0), basis_.inverse);
         Real worst = basis_.length[0];
         for (int k = 1; k < size_; ++k) {
             worst = hn::Max(worst, basis_.length[k]);
         }
         // An LMMSE error variance overstates the SNR by one.
         const Real excess = all(problem_.options.front_end == FrontEnd::lmmse ? 1 : 0);
-        const Real snr = all(problem_.alphabet.axis_energy()) / worst -
-                         hn::IfThenElseZero(front.has_noise(), excess);
         for (int k = 0; k < size_; ++k) {
+            const Real snr = all(problem_.alphabets[k].axis_energy()) / worst -
+                             hn::IfThenElseZero(front.has_noise(), excess);
             design.snr.set(k, hn::Max(snr, all(1e-30)));
         }
     }
@@ -79,13 +86,13 @@ private:
         }
         multiply(decorrelator_, basis_.transform, response_);
         write_rows(1, response_, front, design);
-        write_square(WeightLayout::kResponse, response_, design);
+        design.put_matrix(layout_.square(WeightLayout::kResponse, 0), response_);
 
         // Relative weights stay within single precision at any SNR.
         scale_.set(0, basis_.length[0]);
         for (int level = 0; level < layout_.tree_levels; ++level) {
             design.weights.set(layout_.tree_weights + level,
-                               scale_[0] / basis_.length[level / problem_.alphabet.axes()]);
+                               scale_[0] / basis_.length[level / problem_.alphabets.axes()]);
         }
     }
 
@@ -96,7 +103,7 @@ private:
         std::array<double, lattice::kMaxLevels> weight;
         for (int i = 0; i < size_; ++i) {
             for (int j = 0; j < size_; ++j) {
-                put_real_block(coupling.data(), problem_.alphabet.axes(), levels, i, j,
+                put_real_block(coupling.data(), problem_.alphabets.axes(), levels, i, j,
                                decorrelator_.lane(i, j, lane));
                 if (basis_.transform.lane(i, j, lane).real() != 0) {
                     design.weights.lane(layout_.tree_streams + i, lane) = j;
@@ -110,7 +117,7 @@ private:
             weight[level] = design.weights.lane(layout_.tree_weights + level, lane);
         }
 
-        const double widest = problem_.alphabet.levels() - 1;
+        const double widest = problem_.alphabets.widest().levels() - 1;
         const lattice::Tree<double> differences{levels, coupling.data(), weight.data(), -widest,
                                                 widest};
         const std::array<double, lattice::kMaxLevels> origin{};
@@ -126,7 +133,7 @@ private:
         design.weights.lane(layout_.certain_below, lane) = distance / 4; // (d_min / 2)^2
         for (int k = 0; k < size_; ++k) {
             design.snr.lane(k, lane) =
-                problem_.alphabet.axis_energy() * distance / scale_.lane(0, lane);
+                problem_.alphabets[k].axis_energy() * distance / scale_.lane(0, lane);
         }
     }
 
@@ -134,24 +141,15 @@ private:
     void write_rows(int set, Matrix combinations, const LinearFrontEnd& front,
                     const LaneDesign& design) const
     {
-        const double centre = problem_.alphabet.centre();
-        const Complex origin{all(centre), all(problem_.alphabet.axes() == 2 ? centre : 0)};
         for (int k = 0; k < size_; ++k) {
             design.put_product_row(layout_.filter(set, k), combinations, front.filter, k);
             Complex offset = from_real(all(0));
             for (int j = 0; j < size_; ++j) {
+                const double centre = problem_.alphabets[j].centre();
+                const Complex origin{all(centre), all(problem_.alphabets.axes() == 2 ? centre : 0)};
                 offset = add_product(offset, combinations(k, j), origin);
             }
             design.put(layout_.fields(set, k), offset);
-        }
-    }
-
-    void write_square(int square, Matrix matrix, const LaneDesign& design) const
-    {
-        for (int i = 0; i < size_; ++i) {
-            for (int j = 0; j < size_; ++j) {
-                design.put(layout_.square(square, i) + 2 * j, matrix(i, j));
-            }
         }
     }
 
@@ -162,6 +160,7 @@ private:
     const Matrix decorrelator_; ///< the inverse of basis_.mu
     const Matrix response_;
     const Reals scale_; ///< the variance that the tree's weights are relative to
+    std::optional<LayerDesigner> lord_;
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE

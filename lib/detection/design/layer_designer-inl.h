@@ -23,27 +23,32 @@ class LayerDesigner
 {
 public:
     LayerDesigner(lattice::Arena& arena, const Problem& problem)
-        : problem_(problem), layout_(problem.layout), factors_(arena, layout_.n_tx, layout_.n_tx),
-          streams_(arena, layout_.n_tx)
+        : problem_(problem), layout_(problem.layout.kernel == Kernel::ml_after_lord
+                                         ? WeightLayout(Kernel::lord, problem.layout.n_rx,
+                                                        problem.layout.n_tx, problem.alphabets)
+                                         : problem.layout),
+          factors_(arena, layout_.n_tx, layout_.n_tx), streams_(arena, layout_.n_tx)
     {
     }
 
     void design(LinearFrontEnd& front, int /*used*/, const LaneDesign& design) const
     {
+        front.solve(kind());
+        write(front, design);
+    }
+
+    /// From a front end that is solved.
+    void write(const LinearFrontEnd& front, const LaneDesign& design) const
+    {
         const int size = layout_.n_tx;
-        const bool exact = layout_.kernel == Kernel::soft_ml;
-        const FrontEnd kind = exact ? FrontEnd::lmmse : problem_.options.front_end;
-        front.solve(kind);
         Real least = front.covariance(0, 0).re;
         for (int k = 0; k < size; ++k) {
             least = hn::Min(least, front.covariance(k, k).re);
-            for (int j = 0; j < layout_.n_rx; ++j) {
-                design.put(layout_.filter(0, k) + 2 * j, front.filter(k, j));
-            }
         }
-        const double energy = problem_.alphabet.axis_energy();
+        design.put_matrix(layout_.filter(0, 0), front.filter);
+        const double energy = problem_.alphabets.widest().axis_energy();
         const Real prior =
-            hn::IfThenElseZero(front.has_noise(), all(kind == FrontEnd::lmmse ? 1 / energy : 0));
+            hn::IfThenElseZero(front.has_noise(), all(kind() == FrontEnd::lmmse ? 1 / energy : 0));
         // Costs must fit single precision. Without a noise level only their ratios mean anything.
         const Real scale = hn::IfThenElse(front.has_noise(),
                                           hn::Min(least * all(kHighestWeight), all(0.5)), least);
@@ -53,14 +58,31 @@ public:
             start_from(front.covariance, root);
             variance = hn::Min(variance, write_layers(root, prior, scale, design));
         }
-        const Real snr = hn::Max(all(energy) * (all(1) / variance - prior), all(1e-30));
         for (int k = 0; k < size; ++k) {
-            design.snr.set(k, snr);
+            const Real snr =
+                all(problem_.alphabets[k].axis_energy()) / variance - all(energy) * prior;
+            design.snr.set(k, hn::Max(snr, all(1e-30)));
         }
     }
 
 private:
     static constexpr double kHighestWeight = 1e12;
+
+    FrontEnd kind() const
+    {
+        return layout_.kernel == Kernel::soft_ml ? FrontEnd::lmmse : problem_.options.front_end;
+    }
+
+    /// Of the stream that each lane has in layer k.
+    Real narrowness(int k) const
+    {
+        Real value = all(1);
+        for (int i = 0; problem_.alphabets.is_mixed() && i < layout_.n_tx; ++i) {
+            value =
+                hn::IfThenElse(streams_[k] == all(i), all(problem_.alphabets.narrowness(i)), value);
+        }
+        return value;
+    }
 
     /// Fills the lower triangle, with the root and stream 0 exchanged.
     void start_from(Matrix covariance, int root) const
@@ -126,7 +148,8 @@ private:
             const int at = layout_.layer(root, k);
             design.weights.set(at + kStream, streams_[k]);
             design.weights.set(at + kWeight, scale * reciprocal);
-            const Real bias = hn::Max(hn::NegMulAdd(prior, pivot, all(1)), all(1e-12));
+            const Real bias =
+                hn::Max(hn::NegMulAdd(prior * narrowness(k), pivot, all(1)), all(1e-12));
             design.weights.set(at + kBias, bias);
             design.weights.set(at + kInverseBias, all(1) / bias);
             for (int j = 0; j < k; ++j) {
@@ -137,7 +160,7 @@ private:
     }
 
     const Problem& problem_;
-    const WeightLayout& layout_;
+    const WeightLayout layout_;
     const Matrix factors_;
     const Reals streams_; ///< of each layer
 };

@@ -21,7 +21,7 @@ class QSearch
 {
 public:
     QSearch(lattice::Arena& arena, const Problem& problem)
-        : options_(problem.options), size_(problem.layout.n_tx), axes_(problem.alphabet.axes()),
+        : options_(problem.options), size_(problem.layout.n_tx), axes_(problem.alphabets.axes()),
           basis_(arena, size_), targets_(arena, size_, size_), solutions_(arena, size_, size_),
           radii_(arena, size_)
     {
@@ -36,7 +36,7 @@ public:
     }
 
     /// Writes rows set * n_tx ... of `design.half_q`. A row stays zero unless another is better.
-    void solve(Matrix covariance, int set, int period, int used, LaneDesign& design)
+    void solve(Matrix covariance, int set, const int* periods, int used, LaneDesign& design)
     {
         Real shortest = basis_.length[0];
         for (int k = 1; k < size_; ++k) {
@@ -44,12 +44,12 @@ public:
         }
         for (int k = 0; k < size_; ++k) {
             // Within half the shortest lattice vector, q = 0 is the closest point.
-            const Real cost_of_zero = covariance(k, k).re * all(1.0 / (period * period));
+            const Real cost_of_zero = covariance(k, k).re * all(1.0 / (periods[k] * periods[k]));
             radii_.set(k, hn::IfThenElseZero(cost_of_zero * all(4) > shortest, cost_of_zero));
         }
         solutions_.set_diagonal(0);
         for (int lane = 0; lane < used; ++lane) {
-            design.cut_off += solve_lane(lane, period);
+            design.cut_off += solve_lane(lane, periods);
         }
         for (int k = 0; k < size_; ++k) {
             for (int j = 0; j < size_; ++j) {
@@ -63,7 +63,7 @@ private:
     /// The tree starts from the last basis vector.
     int vector_at(int step) const { return size_ - 1 - step; }
 
-    int solve_lane(int lane, int period)
+    int solve_lane(int lane, const int* periods)
     {
         const int levels = axes_ * size_;
         std::array<double, lattice::kMaxLevels * lattice::kMaxLevels> coupling;
@@ -86,11 +86,12 @@ private:
             std::array<double, lattice::kMaxLevels + 1> target;
             std::array<double, lattice::kMaxLevels> best;
             for (int step = 0; step < size_; ++step) {
-                const auto coordinate = targets_.lane(k, vector_at(step), lane) * (-1.0 / period);
+                const auto coordinate =
+                    targets_.lane(k, vector_at(step), lane) * (-1.0 / periods[k]);
                 target[axes_ * step] = coordinate.real();
                 target[axes_ * step + 1] = coordinate.imag();
             }
-            const auto outcome = closest(tree, target.data(), radius, best.data(), period);
+            const auto outcome = closest(tree, target.data(), radius, best.data(), periods[k]);
             cut_off += outcome.cut_off ? 1 : 0;
             for (int step = 0; outcome.improved && step < size_; ++step) {
                 solutions_.set_lane(k, vector_at(step), lane,

@@ -60,17 +60,22 @@ public:
 
 private:
     /// Levels after which a row repeats: 2 / tau in the paper.
-    int period_of(int set) const
+    int period_of(int set, int k) const
     {
+        const int levels = problem_.alphabets[k].levels();
         const bool by_bit = layout_.sets > 1 || layout_.kernel == Kernel::feedback;
-        return by_bit ? 2 << set : problem_.alphabet.levels();
+        return by_bit ? std::min(2 << set, levels) : levels;
     }
 
     void find_modulus_rows(const LinearFrontEnd& front, int used, LaneDesign& design)
     {
         search_.prepare(front.covariance);
         for (int set = 0; set < layout_.sets; ++set) {
-            search_.solve(front.covariance, set, period_of(set), used, design);
+            std::array<int, kMaxStreams> periods{};
+            for (int k = 0; k < layout_.n_tx; ++k) {
+                periods[k] = period_of(set, k);
+            }
+            search_.solve(front.covariance, set, periods.data(), used, design);
             for (int k = 0; k < layout_.n_tx; ++k) {
                 measure_row(front.covariance, design.half_q, set, k);
             }
@@ -90,9 +95,10 @@ private:
         }
         const Real cross = product_entry(half_q, covariance, row, k).re;
         const Mask active = size > all(0);
-        Real period = all(period_of(set));
+        Real period = all(period_of(set, k));
         // Extension 1: the best p, unless the row must also wrap away its own stronger bits.
-        if (problem_.options.scaled_modulus && period_of(set) == problem_.alphabet.levels()) {
+        if (problem_.options.scaled_modulus && layout_.kernel != Kernel::feedback &&
+            period_of(set, k) == problem_.alphabets[k].levels()) {
             period = hn::Max(period, hn::IfThenElseZero(active, hn::Neg(cross) / quadratic));
         }
         const Real own = covariance(k, k).re;
@@ -107,11 +113,9 @@ private:
         const int row = set * layout_.n_tx + k;
         const Mask active = rows_.is_active(row);
         const Real period = hn::IfThenElse(active, rows_.period[row], all(kLinearPeriod));
-        Real sum = all(0);
         for (int j = 0; j < layout_.n_tx; ++j) {
             const Complex half_q = choose(active, design.half_q(row, j), from_real(all(0)));
             design.half_q.set(row, j, half_q);
-            sum += half_q.re + half_q.im;
             Complex entry = scaled(half_q, period);
             if (j == k) {
                 entry.re += hn::IfThenElse(active, all(1), all(1) / front.bias(k));
@@ -120,19 +124,18 @@ private:
         }
         design.put_product_row(layout_.filter(set, k), combination_, front.filter, 0);
 
-        // Levels about the centre are half-integers, so an odd sum shifts by half a period.
-        const Real half_sum = sum * all(0.5);
         const Real variance =
             hn::IfThenElse(active, rows_.variance[row], front.unbiased_variance(k));
         const int fields = layout_.fields(set, k);
-        design.weights.set(fields + kOffset, hn::Abs(half_sum - hn::Round(half_sum)) * period);
+        design.weights.set(fields + kOffset,
+                           half_parity(design.half_q, row, problem_.alphabets) * period);
         design.weights.set(fields + kPeriod, period);
         design.weights.set(fields + kFrequency, hn::IfThenElseZero(active, all(1) / period));
         if (layout_.kernel == Kernel::soft) {
             // Capped so that precision * kLinearPeriod^2 stays within single precision.
             design.weights.set(fields + kPrecision, hn::Min(all(0.5) / variance, all(1e18)));
         }
-        design.snr.set(row, all(problem_.alphabet.axis_energy()) / variance);
+        design.snr.set(row, all(problem_.alphabets[k].axis_energy()) / variance);
     }
 
     /// Follows write_row. Identity feedback turns Algorithm 3 into the plain slicer.
@@ -143,6 +146,11 @@ private:
             design.put(layout_.square(WeightLayout::kFeedback, k) + 2 * j,
                        choose(without_feedback, from_real(all(j == k ? 1 : 0)),
                               product_entry(combination_, front.response, 0, j)));
+        }
+        const int layers = layout_.later_offsets > 0 ? problem_.alphabets.widest().bit_layers() : 0;
+        for (int layer = 1; layer < layers; ++layer) {
+            design.weights.set(layout_.offset_in_layer(layer, k),
+                               half_parity(design.half_q, k, problem_.alphabets, layer) * all(2));
         }
     }
 

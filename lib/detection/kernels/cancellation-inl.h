@@ -21,19 +21,22 @@ class SoftCancellation
 {
 public:
     explicit SoftCancellation(const Job& job)
-        : job_(job), layout_(job.layout), sizes_(job.alphabet), size_(layout_.n_tx),
-          gram_(take<Value>(job, size_ * size_)), inverse_(take<Value>(job, size_ * size_)),
-          costs_(take<Float>(job, sizes_.table_size())),
+        : job_(job), layout_(job.layout), sizes_(job.alphabets.widest()),
+          own_(sizes_by_stream(job)), size_(layout_.n_tx), gram_(take<Value>(job, size_ * size_)),
+          inverse_(take<Value>(job, size_ * size_)), costs_(take<Float>(job, sizes_.table_size())),
           work_(take<Float>(job, 3 * sizes_.members)),
-          amplitudes_(take<float>(job, sizes_.axes * sizes_.members))
+          amplitudes_(take<float>(job, size_ * sizes_.axes * sizes_.members))
     {
-        const auto& parts = job.alphabet.parts();
-        for (int axis = 0; axis < sizes_.axes; ++axis) {
-            for (int code = 0; code < sizes_.members; ++code) {
-                const int member = (axis == 0 ? parts.front() : parts.back()).members[code];
-                amplitudes_[axis * sizes_.members + code] =
-                    sizes_.by_axis() ? sizes_.amplitude(member)
-                                     : (axis == 0 ? sizes_.re(member) : sizes_.im(member));
+        for (int k = 0; k < (job.alphabets.is_mixed() ? size_ : 1); ++k) {
+            const auto& parts = job.alphabets[k].parts();
+            const AlphabetSizes& own = own_[k];
+            for (int axis = 0; axis < own.axes; ++axis) {
+                for (int code = 0; code < own.members; ++code) {
+                    const int member = (axis == 0 ? parts.front() : parts.back()).members[code];
+                    amplitudes_of(k, axis)[code] =
+                        own.by_axis() ? own.amplitude(member)
+                                      : (axis == 0 ? own.re(member) : own.im(member));
+                }
             }
         }
     }
@@ -45,7 +48,7 @@ public:
         Value means[kMaxStreams];
         Float precisions[kMaxStreams];
         for (int k = 0; k < size; ++k) {
-            const Float variance = moments(group.priors + k * sizes_.bits, means[k]);
+            const Float variance = moments(k, group.priors + k * sizes_.bits, means[k]);
             precisions[k] = splat(1) / hn::Max(variance, splat(kLeastVariance));
         }
         Value residuals[kMaxStreams];
@@ -75,7 +78,7 @@ public:
                 precision = hn::MulAdd(entry.re, gram.re, hn::MulAdd(entry.im, gram.im, precision));
             }
             const Float scale = splat(1) / inverse_[k * size + k].re;
-            weigh_stream(means[k], {pull.re * scale, pull.im * scale},
+            weigh_stream(k, means[k], {pull.re * scale, pull.im * scale},
                          hn::Max(precision * scale, splat(0)) * splat(0.5F),
                          group.priors + k * sizes_.bits, bits + k * sizes_.bits);
         }
@@ -84,10 +87,17 @@ public:
 private:
     static constexpr float kLeastVariance = 1e-12F;
 
-    /// Returns the variance on one axis.
-    HWY_NOINLINE Float moments(const BitCost* priors, Value& mean) const
+    /// By the code of the axis's part.
+    HWY_INLINE float* amplitudes_of(int k, int axis) const
     {
-        const AlphabetSizes sizes = sizes_;
+        return amplitudes_ +
+               ((job_.alphabets.is_mixed() ? k * sizes_.axes : 0) + axis) * sizes_.members;
+    }
+
+    /// Returns the variance on one axis.
+    HWY_NOINLINE Float moments(int k, const BitCost* priors, Value& mean) const
+    {
+        const AlphabetSizes sizes = own_[k];
         Float zeros[kMaxBits];
         Float ones[kMaxBits];
         for (int bit = 0; bit < sizes.bits; ++bit) {
@@ -108,26 +118,26 @@ private:
         }
         Float spread = splat(0);
         mean.im = splat(0);
-        const int* const places[2] = {job_.alphabet.parts().front().bits.data(),
-                                      job_.alphabet.parts().back().bits.data()};
+        const int* const places[2] = {job_.alphabets[k].parts().front().bits.data(),
+                                      job_.alphabets[k].parts().back().bits.data()};
         for (int axis = 0; axis < sizes.axes; ++axis) {
-            const float* amplitudes = amplitudes_ + axis * sizes.members;
+            const float* amplitudes = amplitudes_of(k, axis);
             Float& centre = axis == 0 ? mean.re : mean.im;
             switch (kUnrolls && sizes.by_axis() ? sizes.layers : 0) {
             case 1:
-                spread += axis_moments<1>(places[axis], zeros, ones, amplitudes, centre);
+                spread += axis_moments<1>(sizes, places[axis], zeros, ones, amplitudes, centre);
                 break;
             case 2:
-                spread += axis_moments<2>(places[axis], zeros, ones, amplitudes, centre);
+                spread += axis_moments<2>(sizes, places[axis], zeros, ones, amplitudes, centre);
                 break;
             case 3:
-                spread += axis_moments<3>(places[axis], zeros, ones, amplitudes, centre);
+                spread += axis_moments<3>(sizes, places[axis], zeros, ones, amplitudes, centre);
                 break;
             case 4:
-                spread += axis_moments<4>(places[axis], zeros, ones, amplitudes, centre);
+                spread += axis_moments<4>(sizes, places[axis], zeros, ones, amplitudes, centre);
                 break;
             default:
-                spread += axis_moments<0>(places[axis], zeros, ones, amplitudes, centre);
+                spread += axis_moments<0>(sizes, places[axis], zeros, ones, amplitudes, centre);
             }
         }
         return spread * splat(sizes.axes == 2 ? 0.5F : 1);
@@ -135,10 +145,10 @@ private:
 
     /// Averages over one bit after another. Returns the variance. kBits is the part's, or 0.
     template <int kBits>
-    HWY_INLINE Float axis_moments(const int* places, const Float* zeros, const Float* ones,
-                                  const float* amplitudes, Float& mean) const
+    HWY_INLINE Float axis_moments(const AlphabetSizes& sizes, const int* places, const Float* zeros,
+                                  const Float* ones, const float* amplitudes, Float& mean) const
     {
-        const int count = kBits > 0 ? kBits : sizes_.bits / sizes_.parts;
+        const int count = kBits > 0 ? kBits : sizes.bits / sizes.parts;
         Float registers[2][1 << kBits];
         Float* means = kBits > 0 ? registers[0] : work_;
         Float* variances = kBits > 0 ? registers[1] : work_ + (1 << count);
@@ -194,10 +204,10 @@ private:
     }
 
     /// A step d from the mean costs weight |d|^2 - Re(conj(d) pull).
-    HWY_NOINLINE void weigh_stream(Value mean, Value pull, Float weight, const BitCost* priors,
-                                   BitCost* bits) const
+    HWY_NOINLINE void weigh_stream(int k, Value mean, Value pull, Float weight,
+                                   const BitCost* priors, BitCost* bits) const
     {
-        const AlphabetSizes sizes = sizes_;
+        const AlphabetSizes sizes = own_[k];
         const auto cost = [&](int axis, Float amplitude) HWY_ATTR {
             const Float step = amplitude - (axis == 0 ? mean.re : mean.im);
             return step * hn::MulSub(weight, step, axis == 0 ? pull.re : pull.im);
@@ -215,18 +225,19 @@ private:
                 costs[cell] = cost(0, splat(sizes.re(cell))) + cost(1, splat(sizes.im(cell)));
             }
         }
-        marginalise_tables<false, true>(job_.alphabet, costs_, priors, work_, bits);
+        marginalise_tables<false, true>(job_.alphabets[k], costs_, priors, work_, bits);
     }
 
     static constexpr float kSure = 20; // past this LLR, the other value's 2e-9 counts as 0
 
     const Job& job_;
     const WeightLayout layout_;
-    const AlphabetSizes sizes_;
+    const AlphabetSizes sizes_;      ///< the widest
+    const AlphabetSizes* const own_; ///< by stream
     const int size_;
     Value *const gram_, *const inverse_;
     Float *const costs_, *const work_;
-    float* const amplitudes_; ///< by axis, then its part's code
+    float* const amplitudes_;
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles

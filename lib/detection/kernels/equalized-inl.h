@@ -48,11 +48,10 @@ HWY_NOINLINE void write_equalized(const Job& job, WeightsOf weights_of, const Ti
                                   const Row* received, const Levels* levels)
 {
     const WeightLayout layout = job.layout;
-    const bool complex = job.alphabet.axes() == 2;
-    const Float centre = splat(static_cast<float>(job.alphabet.centre()));
-    const Float spacing = splat(static_cast<float>(job.alphabet.spacing()));
+    const bool complex = job.alphabets.axes() == 2;
     Row decided[kMaxStreams];
     for (int k = 0; k < layout.n_tx; ++k) {
+        const Float centre = splat(static_cast<float>(job.alphabets[k].centre()));
         MZF_EACH_GROUP(g)
         {
             decided[k].re[g] = hn::ConvertTo(Floats(), levels[k].i[g]) - centre;
@@ -61,6 +60,7 @@ HWY_NOINLINE void write_equalized(const Job& job, WeightsOf weights_of, const Ti
         }
     }
     for (int k = 0; k < layout.n_tx; ++k) {
+        const Float spacing = splat(static_cast<float>(job.alphabets[k].spacing()));
         store_groups<float>(tile, job.outputs[k], 2, [&](int g, float* to) HWY_ATTR {
             Float re;
             Float im;

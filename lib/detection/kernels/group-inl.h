@@ -110,7 +110,7 @@ struct Group {
     int index;             ///< within the tile
     std::size_t first;     ///< vector
     int count;             ///< of vectors
-    const BitCost* priors; ///< by stream, then bit; or null
+    const BitCost* priors; ///< the widest symbol's count for each stream; or null
 };
 
 /// An alphabet's sizes, where the compiler can keep them in registers.
@@ -139,6 +139,16 @@ struct AlphabetSizes {
     int axes, layers, levels, bits, cells, parts, members;
     float centre;
 };
+
+/// Each stream's, in scratch memory.
+inline const AlphabetSizes* sizes_by_stream(const Job& job)
+{
+    auto* const sizes = take<AlphabetSizes>(job, job.layout.n_tx);
+    for (int k = 0; k < job.layout.n_tx; ++k) {
+        new (sizes + k) AlphabetSizes(job.alphabets[k]);
+    }
+    return sizes;
+}
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles
 HWY_AFTER_NAMESPACE();

@@ -19,8 +19,8 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 /// needs no arithmetic: the caller keeps only the bits below it. A linear row is clamped instead.
 struct Slicer {
     template <class Weights>
-    HWY_INLINE Slicer(Weights weights, int fields, int top)
-        : shift(weights[fields + kOffset] + splat(0.5F * top)),
+    HWY_INLINE Slicer(Weights weights, int fields, int offset, int top)
+        : shift(weights[offset] + splat(0.5F * top)),
           highest(hn::IfThenElse(weights[fields + kFrequency] > splat(0), splat(kLargestLevel),
                                  splat(top))),
           lowest(splat(top) - highest)
@@ -64,11 +64,14 @@ HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_R
                                Levels* HWY_RESTRICT levels)
 {
     const WeightLayout layout = job.layout;
-    const int top = job.alphabet.levels() - 1;
     for (int set = 0; set < layout.sets; ++set) {
         const Int bit = splat_int(1 << set);
         for (int k = 0; k < layout.n_tx; ++k) {
-            Slicer slice(weights, layout.fields(set, k), top);
+            const int top = job.alphabets[k].levels() - 1;
+            if (1 << set > top) {
+                continue;
+            }
+            Slicer slice(weights, layout.fields(set, k), layout.fields(set, k) + kOffset, top);
             Row row = uniform_row(slice.shift, slice.shift);
             accumulate(row, weights, layout.filter(set, k), received, layout.n_rx);
             wrap_if_scaled(weights, layout.fields(set, k), top, row, slice);
@@ -93,13 +96,19 @@ HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_R
 /// One bit layer of Algorithm 3. Feedback acts on the rows' outputs, which saves filtering y
 /// again. `previous` and `decided` hold a layer's bits as +-1/2.
 template <bool kFirst, bool kLast, class Weights>
-HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int layer, int layers,
-                             const Row* HWY_RESTRICT previous, Row* HWY_RESTRICT rows,
-                             Row* HWY_RESTRICT decided, Levels* HWY_RESTRICT levels)
+HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int layer,
+                             const StreamAlphabets& alphabets, const Row* HWY_RESTRICT previous,
+                             Row* HWY_RESTRICT rows, Row* HWY_RESTRICT decided,
+                             Levels* HWY_RESTRICT levels)
 {
     const Int place = splat_int(1 << layer);
     for (int k = 0; k < layout.n_tx; ++k) {
         Row row = uniform_row(splat(0), splat(0));
+        const int layers = alphabets[k].bit_layers();
+        if (!kFirst && layer >= layers) { // nothing is left of this stream
+            copy_row(row, decided[k]);
+            continue;
+        }
         if (kFirst) {
             accumulate(row, weights, layout.filter(0, k), previous, layout.n_rx);
         } else {
@@ -107,7 +116,8 @@ HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int la
             accumulate<true>(row, weights, layout.square(WeightLayout::kFeedback, k), previous,
                              layout.n_tx);
         }
-        const Slicer slice(weights, layout.fields(0, k), (1 << (layers - layer)) - 1);
+        const Slicer slice(weights, layout.fields(0, k), layout.offset_in_layer(layer, k),
+                           (1 << (layers - layer)) - 1);
         const auto step = [&](Float value, Float& kept, Float& sign, Int& level) HWY_ATTR {
             const Float half = splat(0.5F);
             const Int bit =
@@ -132,19 +142,20 @@ HWY_INLINE void decide_with_feedback(const Job& job, Weights weights,
                                      const Row* HWY_RESTRICT received, Levels* HWY_RESTRICT levels)
 {
     const WeightLayout layout = job.layout;
-    const int layers = job.alphabet.bit_layers();
+    const int layers = job.alphabets.widest().bit_layers();
     Row rows[kMaxStreams];
     Row decided[2][kMaxStreams];
-    decide_layer<true, false>(layout, weights, 0, layers, received, rows, decided[0], levels);
+    decide_layer<true, false>(layout, weights, 0, job.alphabets, received, rows, decided[0],
+                              levels);
     for (int layer = 1; layer < layers; ++layer) {
         const Row* previous = decided[(layer - 1) % 2];
         Row* current = decided[layer % 2];
         if (layer + 1 < layers) {
-            decide_layer<false, false>(layout, weights, layer, layers, previous, rows, current,
-                                       levels);
+            decide_layer<false, false>(layout, weights, layer, job.alphabets, previous, rows,
+                                       current, levels);
         } else {
-            decide_layer<false, true>(layout, weights, layer, layers, previous, rows, current,
-                                      levels);
+            decide_layer<false, true>(layout, weights, layer, job.alphabets, previous, rows,
+                                      current, levels);
         }
     }
 }
@@ -165,7 +176,6 @@ HWY_INLINE void decide_in_reduced_basis(const Job& job, Weights weights,
                                         Levels* HWY_RESTRICT levels)
 {
     const WeightLayout layout = job.layout;
-    const int top = job.alphabet.levels() - 1;
     Row integers[kMaxStreams];
     Row errors[kMaxStreams];
     for (int k = 0; k < layout.n_tx; ++k) {
@@ -182,6 +192,7 @@ HWY_INLINE void decide_in_reduced_basis(const Job& job, Weights weights,
     for (int k = 0; k < layout.n_tx; ++k) {
         Row row = uniform_row(splat(0), splat(0));
         accumulate(row, weights, layout.square(WeightLayout::kUnreduce, k), integers, layout.n_tx);
+        const int top = job.alphabets[k].levels() - 1;
         MZF_EACH_GROUP(g)
         {
             levels[k].i[g] = nearest_level(row.re[g], top);
@@ -193,7 +204,7 @@ HWY_INLINE void decide_in_reduced_basis(const Job& job, Weights weights,
 /// Searches for each vector of group g that is marked in `doubtful`.
 template <class Weights>
 HWY_NOINLINE void search_group(const Job& job, Weights weights, const Row* rows, Float cost,
-                               std::uint32_t doubtful, int g, Levels* levels)
+                               std::uint32_t doubtful, const Tile& tile, int g, Levels* levels)
 {
     const int n_tx = job.layout.n_tx;
     HWY_ALIGN float costs[kWidth];
@@ -214,7 +225,8 @@ HWY_NOINLINE void search_group(const Job& job, Weights weights, const Row* rows,
             target[i] = row_lanes[i][lane];
             decision[i] = level_lanes[i][lane];
         }
-        search_for_ml(job, weights.of_lane(lane), target, costs[lane], decision);
+        search_for_ml(job, tile.first[g] + lane, weights.of_lane(lane), target, costs[lane],
+                      decision);
         for (int i = 0; i < 2 * n_tx; ++i) {
             level_lanes[i][lane] = decision[i];
         }
@@ -241,7 +253,7 @@ HWY_INLINE void verify(const Job& job, Weights weights, const Tile& tile,
                        const Row* HWY_RESTRICT received, Levels* HWY_RESTRICT levels)
 {
     const WeightLayout layout = job.layout;
-    const int axes = job.alphabet.axes();
+    const int axes = job.alphabets.axes();
     Row decided[kMaxStreams];
     for (int k = 0; k < layout.n_tx; ++k) {
         MZF_EACH_GROUP(g)
@@ -281,7 +293,7 @@ HWY_INLINE void verify(const Job& job, Weights weights, const Tile& tile,
                             hn::IsFinite(cost[g])),
                     hn::FirstN(Floats(), tile.count[g]));
         if (!hn::AllFalse(Floats(), doubtful)) {
-            search_group(job, weights, rows, cost[g], lanes_of(doubtful), g, levels);
+            search_group(job, weights, rows, cost[g], lanes_of(doubtful), tile, g, levels);
         }
     }
 }

@@ -47,9 +47,10 @@ private:
 class HardOutput
 {
 public:
-    explicit HardOutput(const Job& job)
-        : output_(job.output), axes_(job.alphabet.axes()), layers_(job.alphabet.bit_layers()),
-          spacing_(static_cast<float>(job.alphabet.spacing())), labeller_(job.alphabet)
+    HWY_INLINE HardOutput(const Job& job, int k)
+        : output_(job.output), axes_(job.alphabets[k].axes()),
+          layers_(job.alphabets[k].bit_layers()), items_(job.items_per_symbol[k]),
+          spacing_(static_cast<float>(job.alphabets[k].spacing())), labeller_(job.alphabets[k])
     {
     }
 
@@ -59,7 +60,7 @@ public:
             write_symbols(tile, levels, stream);
         } else if (output_ == Output::pam) {
             write_pam(tile, levels, stream);
-        } else if (output_ == Output::index || axes_ * layers_ == 1) {
+        } else if (output_ == Output::index || items_ == 1) {
             store_groups<std::uint8_t>(tile, stream, 1, [&](int g, std::uint8_t* to) HWY_ATTR {
                 store_low<std::uint8_t>(label(levels, g), to);
             });
@@ -123,14 +124,15 @@ private:
 
     HWY_INLINE void write_bits(const Tile& tile, const Levels& levels, void* stream) const
     {
-        const int bits = axes_ * layers_;
+        const int bits = items_;
         store_groups<std::uint8_t>(tile, stream, bits, [&](int g, std::uint8_t* to) HWY_ATTR {
+            const Int padded = hn::ShiftLeftSame(label(levels, g), bits - axes_ * layers_);
             if (bits == 4) {
-                store_low<std::uint32_t>(spread(label(levels, g)), to);
+                store_low<std::uint32_t>(spread(padded), to);
             } else if (bits == 2) {
-                store_low<std::uint16_t>(hn::ShiftRight<16>(spread(label(levels, g))), to);
+                store_low<std::uint16_t>(hn::ShiftRight<16>(spread(padded)), to);
             } else {
-                write_any_bits(label(levels, g), bits, to);
+                write_any_bits(padded, bits, to);
             }
         });
     }
@@ -168,7 +170,7 @@ private:
     }
 
     Output output_;
-    int axes_, layers_;
+    int axes_, layers_, items_;
     float spacing_;
     Labeller labeller_;
 };

@@ -30,13 +30,12 @@ HWY_INLINE Group group_of(const Job& job, const Tile& tile, const Row* received,
 HWY_INLINE void allow_interruption(const Job& job)
 {
     interruption_point((kGroups * kWidth * job.layout.n_tx * job.layout.n_tx)
-                       << job.alphabet.bits());
+                       << job.alphabets.widest().bits());
 }
 
 HWY_NOINLINE void decide_jointly(const Job& job,
                                  const std::function<void(const Group&, Levels*)>& decide)
 {
-    const HardOutput output(job);
     const std::size_t vectors = job.items * job.subcarriers;
     Row received[kMaxAntennas];
     Levels levels[kMaxStreams];
@@ -59,15 +58,15 @@ HWY_NOINLINE void decide_jointly(const Job& job,
             continue;
         }
         for (int k = 0; k < job.layout.n_tx; ++k) {
-            output.write(tile, levels[k], job.outputs[k]);
+            HardOutput(job, k).write(tile, levels[k], job.outputs[k]);
         }
     }
 }
 
 void load_priors(const Job& job, std::size_t first, int count, BitCost* priors)
 {
-    const int bits = job.items_per_symbol;
-    for (int k = 0; k < job.layout.n_tx; ++k) {
+    for (int k = 0; k < job.layout.n_tx; ++k, priors += job.alphabets.widest().bits()) {
+        const int bits = job.items_per_symbol[k];
         const float* from = job.priors != nullptr ? job.priors[k] + first * bits : nullptr;
         HWY_ALIGN float padded[kMaxBits * kWidth];
         if (from == nullptr || count < kWidth) {
@@ -78,26 +77,29 @@ void load_priors(const Job& job, std::size_t first, int count, BitCost* priors)
         Float llrs[kMaxBits];
         load_llrs(from, bits, llrs);
         for (int bit = 0; bit < bits; ++bit) {
-            priors[k * bits + bit] = prior_cost(llrs[bit]);
+            priors[bit] = prior_cost(llrs[bit]);
         }
     }
 }
 
-/// Zero weights, and samples that are not finite, give 0. kBits is the symbol's, or 0.
+/// Zero weights, and samples that are not finite, give 0. kBits is every symbol's, or 0.
 template <int kBits>
 HWY_NOINLINE void write_llrs(const Job& job, const Group& group, const BitCost* costs)
 {
     const WeightLayout& layout = job.layout;
-    const int bits = kBits > 0 ? kBits : job.items_per_symbol;
+    const int widest = kBits > 0 ? kBits : job.alphabets.widest().bits();
     Float sum = splat(0);
     for (int i = 0; i < layout.n_rx; ++i) {
         sum += group.received[i].re[group.index] + group.received[i].im[group.index];
     }
     const auto usable = hn::And(hn::IsFinite(sum), group.weights[layout.strength] > splat(0));
     const Float clip = splat(job.llr_clip);
-    for (int k = 0; k < layout.n_tx; ++k, costs += bits) {
+    for (int k = 0; k < layout.n_tx; ++k, costs += widest) {
+        const int bits = kBits > 0 ? kBits : job.items_per_symbol[k];
+        const int own = kBits > 0 ? kBits : job.alphabets[k].bits();
         Float llrs[kMaxBits];
-        for (int bit = 0; bit < bits; ++bit) {
+        std::fill(llrs + own, llrs + bits, splat(0));
+        for (int bit = 0; bit < own; ++bit) {
             const Float llr = costs[bit].zero - costs[bit].one;
             llrs[bit] = hn::IfThenElseZero(hn::AndNot(hn::IsNaN(llr), usable),
                                            hn::Min(hn::Max(llr, hn::Neg(clip)), clip));
@@ -119,7 +121,8 @@ HWY_NOINLINE void write_llrs(const Job& job, const Group& group, const BitCost* 
 HWY_NOINLINE void weigh_groups(const Job& job, bool with_priors,
                                const std::function<void(const Group&, BitCost*)>& weigh)
 {
-    const int bits = job.layout.n_tx * job.items_per_symbol;
+    const int bits = job.layout.n_tx * job.alphabets.widest().bits();
+    const bool has_four = kUnrolls && !job.alphabets.is_mixed() && job.items_per_symbol[0] == 4;
     auto* const costs = take<BitCost>(job, bits);
     auto* const priors = with_priors ? take<BitCost>(job, bits) : nullptr;
     const std::size_t vectors = job.items * job.subcarriers;
@@ -134,8 +137,7 @@ HWY_NOINLINE void weigh_groups(const Job& job, bool with_priors,
             }
             const Group group = group_of(job, tile, received, g, priors);
             weigh(group, costs);
-            (kUnrolls && job.items_per_symbol == 4 ? write_llrs<4> : write_llrs<0>)(job, group,
-                                                                                    costs);
+            (has_four ? write_llrs<4> : write_llrs<0>)(job, group, costs);
         }
     }
 }
@@ -173,10 +175,11 @@ void run_jointly(const Job& job)
 {
     job.scratch.rewind();
     if constexpr (kUnrolls) {
-        if (job.layout.n_tx == 2) {
+        const int streams = job.alphabets.is_mixed() ? 0 : job.layout.n_tx;
+        if (streams == 2) {
             return run_with_streams<2>(job);
         }
-        if (job.layout.n_tx == 4) {
+        if (streams == 4) {
             return run_with_streams<4>(job);
         }
     }

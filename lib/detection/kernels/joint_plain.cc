@@ -23,10 +23,10 @@ class PlainJoint
 {
 public:
     PlainJoint(const Job& job, std::size_t index)
-        : job_(job), layout_(job.layout), alphabet_(job.alphabet), index_(index),
-          size_(layout_.n_tx), bits_(alphabet_.bits()), cells_(1 << bits_),
+        : job_(job), layout_(job.layout), alphabets_(job.alphabets), index_(index),
+          size_(layout_.n_tx), widest_(alphabets_.widest().bits()),
           weights_(job.weights + index % job.subcarriers * layout_.size),
-          costs_(size_ * bits_, {HUGE_VAL, HUGE_VAL})
+          costs_(size_ * widest_, {HUGE_VAL, HUGE_VAL})
     {
         for (int k = 0; k < size_; ++k) {
             const int at = layout_.kernel == Kernel::cancellation ? layout_.matched_row(k)
@@ -34,7 +34,7 @@ public:
             for (int i = 0; i < layout_.n_rx; ++i) {
                 estimates_[k] += weight(at + 2 * i) * Number(job.inputs[i][index]);
             }
-            estimates_[k] = alphabet_.axes() == 2 ? estimates_[k] : estimates_[k].real();
+            estimates_[k] = alphabets_.axes() == 2 ? estimates_[k] : estimates_[k].real();
         }
     }
 
@@ -43,7 +43,7 @@ public:
     {
         std::vector<Candidate> survivors(size_);
         for (int root = 0; root < size_; ++root) {
-            for (int cell = 0; cell < cells_; ++cell) {
+            for (int cell = 0; cell < cells(root); ++cell) {
                 const Candidate candidate = complete(root, cell);
                 offer(candidate, root);
                 if (cell == 0 || total(candidate) < total(survivors[root])) {
@@ -69,19 +69,22 @@ public:
             }
             return;
         }
-        const double floor =
-            -weights_[layout_.energy_weight] * std::norm(point(0)) * (size_ - 1 - k);
+        const int stream = stream_of(0, k);
+        double floor = 0;
+        for (int later = k + 1; later < size_; ++later) {
+            floor -= bonus(stream_of(0, later), 0);
+        }
         const Number centre = centre_of(0, k, errors);
-        for (int cell = 0; cell < cells_; ++cell) {
+        for (int cell = 0; cell < cells(stream); ++cell) {
             Candidate longer = path;
-            longer.cells[stream_of(0, k)] = cell;
+            longer.cells[stream] = cell;
             longer.cost += layer_cost(0, k, centre, cell);
-            errors[k] = centre - point(cell);
+            errors[k] = centre - point(stream, cell);
             double kept = priors;
             double largest = forgiven;
-            for (int bit = 0; bit < bits_; ++bit) {
-                kept += std::min(largest, prior(stream_of(0, k), cell, bit));
-                largest = std::max(largest, prior(stream_of(0, k), cell, bit));
+            for (int bit = 0; bit < bits(stream); ++bit) {
+                kept += std::min(largest, prior(stream, cell, bit));
+                largest = std::max(largest, prior(stream, cell, bit));
             }
             if (longer.cost + kept + floor < radius) {
                 search(radius, k + 1, longer, errors, kept, largest);
@@ -112,11 +115,11 @@ public:
                     }
                 }
             }
-            for (int cell = 0; cell < cells_; ++cell) {
-                const double cost = gram[k][k].real() * std::norm(point(cell)) / 2 -
-                                    (std::conj(pulls[k]) * point(cell)).real();
-                for (int bit = 0; bit < bits_; ++bit) {
-                    double& sum = costs_[k * bits_ + bit][value(cell, bit)];
+            for (int cell = 0; cell < cells(k); ++cell) {
+                const double cost = gram[k][k].real() * std::norm(point(k, cell)) / 2 -
+                                    (std::conj(pulls[k]) * point(k, cell)).real();
+                for (int bit = 0; bit < bits(k); ++bit) {
+                    double& sum = costs_[k * widest_ + bit][value(k, cell, bit)];
                     const double term = cost + symbol_prior(k, cell, bit);
                     sum = std::min(sum, term) - std::log1p(std::exp(-std::abs(sum - term)));
                 }
@@ -126,12 +129,16 @@ public:
 
     void write_llrs() const
     {
-        for (int at = 0; at < size_ * bits_; ++at) {
-            const auto llr = static_cast<float>(costs_[at][0] - costs_[at][1]);
-            static_cast<float*>(job_.outputs[at / bits_])[index_ * bits_ + at % bits_] =
-                std::isfinite(llr) && weights_[layout_.strength] > 0
-                    ? std::clamp(llr, -job_.llr_clip, job_.llr_clip)
-                    : 0;
+        for (int k = 0; k < size_; ++k) {
+            const int items = job_.items_per_symbol[k];
+            for (int bit = 0; bit < items; ++bit) {
+                const auto [zero, one] = costs_[k * widest_ + bit];
+                const auto llr = static_cast<float>(zero - one);
+                static_cast<float*>(job_.outputs[k])[index_ * items + bit] =
+                    std::isfinite(llr) && weights_[layout_.strength] > 0
+                        ? std::clamp(llr, -job_.llr_clip, job_.llr_clip)
+                        : 0;
+            }
         }
     }
 
@@ -145,36 +152,47 @@ public:
         return sum;
     }
 
-    int level(int cell, int axis) const
+    int level(int k, int cell, int axis) const
     {
-        const int shift = axis == 0 ? bits_ - alphabet_.bit_layers() : 0;
-        return axis < alphabet_.axes() ? (cell >> shift) & (alphabet_.levels() - 1) : 0;
+        const int shift = axis == 0 ? bits(k) - alphabets_[k].bit_layers() : 0;
+        return axis < alphabets_.axes() ? (cell >> shift) & (alphabets_[k].levels() - 1) : 0;
     }
 
 private:
     Number weight(int at) const { return {weights_[at], weights_[at + 1]}; }
-    int value(int cell, int bit) const
+    int bits(int k) const { return alphabets_[k].bits(); }
+    int cells(int k) const { return 1 << bits(k); }
+    int value(int k, int cell, int bit) const
     {
-        return (alphabet_.labels()[cell] >> (bits_ - 1 - bit)) & 1;
+        return (alphabets_[k].labels()[cell] >> (bits(k) - 1 - bit)) & 1;
     }
 
-    Number point(int cell) const
+    Number point(int k, int cell) const
     {
-        return {level(cell, 0) - alphabet_.centre(),
-                alphabet_.axes() == 2 ? level(cell, 1) - alphabet_.centre() : 0};
+        const double centre = alphabets_[k].centre();
+        return {level(k, cell, 0) - centre,
+                alphabets_.axes() == 2 ? level(k, cell, 1) - centre : 0};
+    }
+
+    /// Takes the front end's Gaussian prior out again.
+    double bonus(int k, int cell) const
+    {
+        return weights_[layout_.energy_weight] * alphabets_.narrowness(k) *
+               std::norm(point(k, cell));
     }
 
     double prior(int k, int cell, int bit) const
     {
-        const float llr = job_.priors != nullptr ? job_.priors[k][index_ * bits_ + bit] : 0;
-        const float against = value(cell, bit) == 1 ? -llr : llr;
+        const float llr =
+            job_.priors != nullptr ? job_.priors[k][index_ * job_.items_per_symbol[k] + bit] : 0;
+        const float against = value(k, cell, bit) == 1 ? -llr : llr;
         return against > 0 ? std::min(against, kKnownBit) : 0;
     }
 
     double symbol_prior(int k, int cell, int but_bit = -1) const
     {
         double sum = 0;
-        for (int bit = 0; job_.priors != nullptr && bit < bits_; ++bit) {
+        for (int bit = 0; job_.priors != nullptr && bit < bits(k); ++bit) {
             sum += bit == but_bit ? 0 : prior(k, cell, bit);
         }
         return sum;
@@ -186,13 +204,13 @@ private:
         double mass = 0;
         double energy = 0;
         Number sum;
-        for (int cell = 0; cell < cells_; ++cell) {
+        for (int cell = 0; cell < cells(k); ++cell) {
             const double chance = std::exp(-symbol_prior(k, cell));
             mass += chance;
-            sum += chance * point(cell);
-            energy += chance * std::norm(point(cell));
+            sum += chance * point(k, cell);
+            energy += chance * std::norm(point(k, cell));
         }
-        return {sum / mass, (energy / mass - std::norm(sum / mass)) / alphabet_.axes()};
+        return {sum / mass, (energy / mass - std::norm(sum / mass)) / alphabets_.axes()};
     }
 
     int stream_of(int root, int k) const
@@ -211,8 +229,9 @@ private:
 
     double layer_cost(int root, int k, Number centre, int cell) const
     {
-        return weights_[layout_.layer(root, k) + kWeight] * std::norm(centre - point(cell)) -
-               weights_[layout_.energy_weight] * std::norm(point(cell));
+        return weights_[layout_.layer(root, k) + kWeight] *
+                   std::norm(centre - point(stream_of(root, k), cell)) -
+               bonus(stream_of(root, k), cell);
     }
 
     Candidate complete(int root, int root_cell) const
@@ -223,7 +242,7 @@ private:
             const Number centre = centre_of(root, k, errors);
             int best = root_cell;
             double least = HUGE_VAL;
-            for (int cell = 0; k > 0 && cell < cells_; ++cell) {
+            for (int cell = 0; k > 0 && cell < cells(stream_of(root, k)); ++cell) {
                 const double cost =
                     layer_cost(root, k, centre, cell) + symbol_prior(stream_of(root, k), cell);
                 best = cost < least ? cell : best;
@@ -231,24 +250,24 @@ private:
             }
             candidate.cells[stream_of(root, k)] = best;
             candidate.cost += layer_cost(root, k, centre, best);
-            errors[k] = centre - point(best);
+            errors[k] = centre - point(stream_of(root, k), best);
         }
         return candidate;
     }
 
     void offer(const Candidate& candidate, int k)
     {
-        for (int bit = 0; bit < bits_; ++bit) {
-            double& least = costs_[k * bits_ + bit][value(candidate.cells[k], bit)];
+        for (int bit = 0; bit < bits(k); ++bit) {
+            double& least = costs_[k * widest_ + bit][value(k, candidate.cells[k], bit)];
             least = std::min(least, total(candidate, k, bit));
         }
     }
 
     const Job& job_;
     const WeightLayout& layout_;
-    const Alphabet& alphabet_;
+    const StreamAlphabets& alphabets_;
     const std::size_t index_;
-    const int size_, bits_, cells_;
+    const int size_, widest_;
     const float* weights_;
     Numbers estimates_{};
     std::vector<std::array<double, 2>> costs_; ///< by stream, then bit
@@ -261,7 +280,7 @@ void decide_by_lord(const Job& job, std::size_t index, std::int32_t* levels)
     PlainJoint vector(job, index);
     const Candidate best = vector.lord();
     for (int at = 0; at < 2 * job.layout.n_tx; ++at) {
-        levels[at] = vector.level(best.cells[at / 2], at % 2);
+        levels[at] = vector.level(at / 2, best.cells[at / 2], at % 2);
     }
 }
 

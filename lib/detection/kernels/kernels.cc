@@ -12,7 +12,7 @@
 #include "detection/kernels/equalized-inl.h"
 #include "detection/kernels/hard_kernels-inl.h"
 #include "detection/kernels/hard_output-inl.h"
-#include "detection/kernels/soft_kernel-inl.h"
+#include "detection/kernels/successive-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE
@@ -28,22 +28,21 @@ HWY_NOINLINE void run_hard_tile(const Job& job, Weights weights, const Tile& til
     const Kernel kernel = job.layout.kernel;
     if (kernel == Kernel::feedback) {
         decide_with_feedback(job, weights, received, levels);
-    } else if (kernel == Kernel::lattice || kernel == Kernel::ml) {
+    } else if (kernel == Kernel::lattice || is_ml(kernel)) {
         decide_in_reduced_basis(job, weights, received, levels);
     } else {
         decide_by_rows(job, weights, received, levels);
     }
-    if (kernel == Kernel::ml) {
+    if (is_ml(kernel)) {
         verify(job, weights, tile, received, levels);
     }
     if (HWY_UNLIKELY(job.output == Output::equalized)) {
         return write_equalized(
             job, [weights](int) { return weights; }, tile, received, levels);
     }
-    const HardOutput output(job);
     const int n_tx = job.layout.n_tx;
     for (int k = 0; k < n_tx; ++k) {
-        output.write(tile, levels[k], job.outputs[k]);
+        HardOutput(job, k).write(tile, levels[k], job.outputs[k]);
     }
 }
 
@@ -51,7 +50,9 @@ template <class Weights>
 HWY_NOINLINE void run_soft_tile(const Job& job, Weights weights, const Tile& tile,
                                 const Row* HWY_RESTRICT received)
 {
-    SoftKernel(job).run(weights, tile, received);
+    for (int k = 0; k < job.layout.n_tx; ++k) {
+        SoftKernel(job, k).run(weights, tile, received);
+    }
 }
 
 template <class Weights>
@@ -61,6 +62,8 @@ HWY_INLINE void run_tile(const Job& job, Weights weights, const Tile& tile)
     load_tile(job, tile, received);
     if (job.layout.kernel == Kernel::soft) {
         run_soft_tile(job, weights, tile, received);
+    } else if (job.layout.kernel == Kernel::successive) {
+        run_successive_tile(job, weights, tile, received);
     } else {
         run_hard_tile(job, weights, tile, received);
     }

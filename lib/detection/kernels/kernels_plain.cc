@@ -20,7 +20,7 @@ class PlainVector
 {
 public:
     PlainVector(const Job& job, std::size_t index)
-        : job_(job), layout_(job.layout), alphabet_(job.alphabet), index_(index),
+        : job_(job), layout_(job.layout), alphabets_(job.alphabets), index_(index),
           weights_(job.weights + index % job.subcarriers * job.layout.size)
     {
     }
@@ -30,9 +30,14 @@ public:
         if (takes_priors(layout_.kernel)) {
             return write_joint_llrs(job_, index_);
         }
+        if (layout_.kernel == Kernel::successive) {
+            return weigh_successively();
+        }
         if (layout_.kernel == Kernel::soft) {
             for (int k = 0; k < layout_.n_tx; ++k) {
-                write_llrs(k);
+                write_llrs(k, log_sum, [&](int set, int axis, int level) {
+                    return log_likelihood(part(filtered(set, k), axis), level, set, k);
+                });
             }
             return;
         }
@@ -40,12 +45,12 @@ public:
             decide_by_lord(job_, index_, levels_.data());
         } else if (layout_.kernel == Kernel::feedback) {
             decide_with_feedback();
-        } else if (layout_.kernel == Kernel::lattice || layout_.kernel == Kernel::ml) {
+        } else if (layout_.kernel == Kernel::lattice || is_ml(layout_.kernel)) {
             decide_in_reduced_basis();
         } else {
             decide_by_rows();
         }
-        if (layout_.kernel == Kernel::ml) {
+        if (is_ml(layout_.kernel)) {
             verify();
         }
         for (int k = 0; k < layout_.n_tx; ++k) {
@@ -81,16 +86,17 @@ private:
         return static_cast<int>(std::fmin(std::fmax(std::nearbyint(level), 0.0F), levels - 1.0F));
     }
 
-    float wrapped(float value, int set, int k) const
+    float wrapped(float value, int set, int k, int layer = 0) const
     {
         const float* fields = weights_ + layout_.fields(set, k);
-        value += fields[kOffset];
+        value += layer > 0 ? weights_[layout_.offset_in_layer(layer, k)] : fields[kOffset];
         return value - fields[kPeriod] * std::nearbyint(value * fields[kFrequency]);
     }
 
-    int decide(float value, int set, int k, int levels) const
+    int decide(float value, int set, int k, int layer = 0) const
     {
-        return nearest_level(wrapped(value, set, k) + (levels - 1) / 2.0F, levels);
+        const int levels = alphabets_[k].levels() >> layer;
+        return nearest_level(wrapped(value, set, k, layer) + (levels - 1) / 2.0F, levels);
     }
 
     void decide_by_rows()
@@ -99,8 +105,7 @@ private:
             const int mask = layout_.sets > 1 ? 1 << set : -1;
             for (int k = 0; k < layout_.n_tx; ++k) {
                 for (int axis = 0; axis < 2; ++axis) {
-                    levels_[2 * k + axis] |=
-                        decide(part(filtered(set, k), axis), set, k, alphabet_.levels()) & mask;
+                    levels_[2 * k + axis] |= decide(part(filtered(set, k), axis), set, k) & mask;
                 }
             }
         }
@@ -112,11 +117,14 @@ private:
         for (int k = 0; k < layout_.n_tx; ++k) {
             rows[k] = filtered(0, k);
         }
-        for (int layer = 0; layer < alphabet_.bit_layers(); ++layer) {
+        for (int layer = 0; layer < alphabets_.widest().bit_layers(); ++layer) {
             Streams decided;
             for (int k = 0; k < layout_.n_tx; ++k) {
-                const int i = decide(rows[k].real(), 0, k, alphabet_.levels() >> layer) & 1;
-                const int q = decide(rows[k].imag(), 0, k, alphabet_.levels() >> layer) & 1;
+                if (layer >= alphabets_[k].bit_layers()) {
+                    continue;
+                }
+                const int i = decide(rows[k].real(), 0, k, layer) & 1;
+                const int q = decide(rows[k].imag(), 0, k, layer) & 1;
                 levels_[2 * k] |= i << layer;
                 levels_[2 * k + 1] |= q << layer;
                 decided[k] = {i - 0.5F, q - 0.5F};
@@ -140,8 +148,8 @@ private:
         }
         for (int k = 0; k < layout_.n_tx; ++k) {
             const Sample level = mixed(WeightLayout::kUnreduce, k, integers, layout_.n_tx);
-            levels_[2 * k] = nearest_level(level.real(), alphabet_.levels());
-            levels_[2 * k + 1] = nearest_level(level.imag(), alphabet_.levels());
+            levels_[2 * k] = nearest_level(level.real(), alphabets_[k].levels());
+            levels_[2 * k + 1] = nearest_level(level.imag(), alphabets_[k].levels());
         }
     }
 
@@ -156,13 +164,13 @@ private:
         for (int k = 0; k < layout_.n_tx; ++k) {
             rows[k] = filtered(1, k) + weight(layout_.fields(1, k));
             const Sample miss = rows[k] - mixed(WeightLayout::kResponse, k, decided, layout_.n_tx);
-            for (int axis = 0; axis < alphabet_.axes(); ++axis) {
-                cost += weights_[layout_.tree_weights + alphabet_.axes() * k + axis] *
+            for (int axis = 0; axis < alphabets_.axes(); ++axis) {
+                cost += weights_[layout_.tree_weights + alphabets_.axes() * k + axis] *
                         part(miss, axis) * part(miss, axis);
             }
         }
         if (cost > weights_[layout_.certain_below] && std::isfinite(cost)) {
-            search_for_ml(job_, weights_, reinterpret_cast<float*>(rows.data()), cost,
+            search_for_ml(job_, index_, weights_, reinterpret_cast<float*>(rows.data()), cost,
                           levels_.data());
         }
     }
@@ -170,13 +178,13 @@ private:
     template <class Item>
     Item* output(int k) const
     {
-        return static_cast<Item*>(job_.outputs[k]) + index_ * job_.items_per_symbol;
+        return static_cast<Item*>(job_.outputs[k]) + index_ * job_.items_per_symbol[k];
     }
 
     Sample decided(int k) const
     {
-        const auto centre = static_cast<float>(alphabet_.centre());
-        return {levels_[2 * k] - centre, alphabet_.axes() == 2 ? levels_[2 * k + 1] - centre : 0};
+        const auto centre = static_cast<float>(alphabets_[k].centre());
+        return {levels_[2 * k] - centre, alphabets_.axes() == 2 ? levels_[2 * k + 1] - centre : 0};
     }
 
     Sample noise(int k) const
@@ -196,26 +204,27 @@ private:
     void write_decision(int k) const
     {
         if (job_.output == Output::equalized) {
-            const Sample value = (decided(k) + noise(k)) * static_cast<float>(alphabet_.spacing());
-            *output<Sample>(k) = alphabet_.axes() == 2 ? value : value.real();
+            const Sample value =
+                (decided(k) + noise(k)) * static_cast<float>(alphabets_[k].spacing());
+            *output<Sample>(k) = alphabets_.axes() == 2 ? value : value.real();
             return;
         }
         const int* level = &levels_[2 * k];
-        const int label = alphabet_.labels()[alphabet_.cell(level[0], level[1])];
+        const int label = alphabets_[k].labels()[alphabets_[k].cell(level[0], level[1])];
         const auto amplitude = [&](int axis) {
-            return axis < alphabet_.axes()
-                       ? float(level[axis] - alphabet_.centre()) * float(alphabet_.spacing())
-                       : 0.0F;
+            return axis < alphabets_.axes() ? float(level[axis] - alphabets_[k].centre()) *
+                                                  float(alphabets_[k].spacing())
+                                            : 0.0F;
         };
-        for (int item = 0; item < job_.items_per_symbol; ++item) {
+        for (int item = 0; item < job_.items_per_symbol[k]; ++item) {
             if (job_.output == Output::symbols) {
                 *output<Sample>(k) = {amplitude(0), amplitude(1)};
             } else if (job_.output == Output::pam) {
-                output<std::int8_t>(k)[item] = 2 * level[item] + 1 - alphabet_.levels();
+                output<std::int8_t>(k)[item] = 2 * level[item] + 1 - alphabets_[k].levels();
             } else if (job_.output == Output::index) {
                 *output<std::uint8_t>(k) = label;
             } else {
-                output<std::uint8_t>(k)[item] = (label >> (alphabet_.bits() - 1 - item)) & 1;
+                output<std::uint8_t>(k)[item] = (label << item >> (alphabets_[k].bits() - 1)) & 1;
             }
         }
     }
@@ -228,29 +237,31 @@ private:
     double log_likelihood(float row, int level, int set, int k) const
     {
         const float* fields = weights_ + layout_.fields(set, k);
-        const double distance = std::abs(wrapped(row - float(level - alphabet_.centre()), set, k));
+        const double distance =
+            std::abs(wrapped(row - float(level - alphabets_[k].centre()), set, k));
         const double nearest = -fields[kPrecision] * distance * distance;
         const double around = fields[kPeriod] - distance;
         // With a period of two levels, the wrapped Gaussian's second-nearest term counts too.
-        const bool short_period = alphabet_.levels() == 2 || (layout_.sets > 1 && set == 0);
+        const bool short_period = alphabets_[k].levels() == 2 || (layout_.sets > 1 && set == 0);
         return short_period ? log_sum(nearest, -fields[kPrecision] * around * around) : nearest;
     }
 
-    void write_llrs(int k) const
+    /// `likelihood(set, axis, level)` gives a logarithm, and `merge` adds two of them.
+    template <class Likelihood>
+    void write_llrs(int k, double (*merge)(double, double), Likelihood likelihood) const
     {
-        const int layers = alphabet_.bit_layers();
-        for (int bit = 0; bit < alphabet_.bits(); ++bit) {
+        const int layers = alphabets_[k].bit_layers();
+        std::fill_n(output<float>(k), job_.items_per_symbol[k], 0.0F);
+        for (int bit = 0; bit < alphabets_[k].bits(); ++bit) {
             const int set = layout_.sets > 1 ? layers - 1 - bit % layers : 0;
-            const Sample row = filtered(set, k);
-            const auto& classes = alphabet_.bit_classes()[bit];
+            const auto& classes = alphabets_[k].bit_classes()[bit];
             const auto total = [&](const std::vector<int>& members) {
                 double sum = -HUGE_VAL;
                 for (const int member : members) {
-                    sum = log_sum(
-                        sum, classes.axis == Alphabet::kBothAxes
-                                 ? log_likelihood(row.real(), member >> layers, set, k) +
-                                       log_likelihood(row.imag(), member % (1 << layers), set, k)
-                                 : log_likelihood(part(row, classes.axis), member, set, k));
+                    sum = merge(sum, classes.axis == Alphabet::kBothAxes
+                                         ? likelihood(set, 0, member >> layers) +
+                                               likelihood(set, 1, member % (1 << layers))
+                                         : likelihood(set, classes.axis, member));
                 }
                 return sum;
             };
@@ -260,9 +271,65 @@ private:
         }
     }
 
+    /// How far one axis of an integer row moves, and how its variance changes.
+    static std::pair<float, float> toward_integers(float value, const float* fields)
+    {
+        const float miss = std::remainder(value + fields[kRowOffset], 1.0F);
+        const auto rival = [&](float way) {
+            return std::pow(std::max(1 - fields[kRowSharpness] * way, 0.0F), 16.0F);
+        };
+        const float up = rival(0.5F - miss);
+        const float down = rival(0.5F + miss);
+        const float mean = (up - down) / (1 + up + down);
+        const float variance = (up + down) / (1 + up + down) - mean * mean;
+        return {mean - miss,
+                std::max(variance, kLeastDoubt * fields[kRowVariance]) - fields[kRowVariance]};
+    }
+
+    void weigh_successively() const
+    {
+        const int size = layout_.n_tx;
+        Streams estimates;
+        Streams moves;
+        Streams changes;
+        for (int k = 0; k < size; ++k) {
+            estimates[k] = filtered(0, k);
+        }
+        for (int k = 0; k < size; ++k) {
+            const Sample row = mixed(WeightLayout::kIntegerRows, k, estimates, size) +
+                               mixed(WeightLayout::kRowGains, k, moves, k);
+            const auto re = toward_integers(row.real(), weights_ + layout_.fields(0, k));
+            const auto im = toward_integers(row.imag(), weights_ + layout_.fields(0, k));
+            moves[k] = {re.first, im.first};
+            changes[k] = {re.second, im.second};
+        }
+        for (int k = 0; k < size; ++k) {
+            const float* fields = weights_ + layout_.fields(0, k);
+            const Sample estimate =
+                estimates[k] + mixed(WeightLayout::kStreamGains, k, moves, size);
+            std::array<double, 2> variances{fields[kVariance], fields[kVariance]};
+            for (int j = 0; j < 2 * size; ++j) {
+                const double gain = weights_[layout_.square(WeightLayout::kStreamGains, k) + j];
+                variances[0] += gain * gain * part(changes[j / 2], j % 2);
+                variances[1] += gain * gain * part(changes[j / 2], 1 - j % 2);
+            }
+            const auto larger = [](double a, double b) { return std::max(a, b); };
+            write_llrs(k, alphabets_[k].kind() == LabelKind::gray ? +larger : log_sum,
+                       [&](int /*set*/, int axis, int level) {
+                           const double variance =
+                               std::max<double>(variances[axis], fields[kLeastVariance]);
+                           const double bias =
+                               std::max<double>(1 - variance * fields[kPriorPrecision], kLeastBias);
+                           const double miss =
+                               part(estimate, axis) / bias - (level - alphabets_[k].centre());
+                           return -miss * miss * bias / (2 * variance);
+                       });
+        }
+    }
+
     const Job& job_;
     const WeightLayout& layout_;
-    const Alphabet& alphabet_;
+    const StreamAlphabets& alphabets_;
     std::size_t index_;
     const float* weights_;
     std::array<std::int32_t, 2 * kMaxStreams> levels_{};

@@ -20,7 +20,7 @@ class Lord
 {
 public:
     explicit Lord(const Job& job)
-        : tables_(job), search_root_(search_for(tables_.sizes, job.priors != nullptr)),
+        : tables_(job), search_root_(search_for(job, tables_.sizes)),
           work_(take<Float>(job, 3 * tables_.sizes.members))
     {
     }
@@ -28,13 +28,13 @@ public:
     /// The cheapest survivor, into this group of `levels`.
     void decide(const Group& group, Levels* levels)
     {
-        const AlphabetSizes& sizes = tables_.sizes;
         filter(group);
         for (int root = 0; root < streams(); ++root) {
             search_root_(tables_, group, root, true);
         }
         const Float least = least_cost();
         for (int k = 0; k < streams(); ++k) {
+            const AlphabetSizes& sizes = tables_.own[k];
             Int cell = tables_.survivors[k];
             for (int root = 1; root < streams(); ++root) {
                 const auto best = hn::RebindMask(Ints(), tables_.survivor_costs[root] == least);
@@ -48,15 +48,15 @@ public:
     /// Each bit's extrinsic costs, by stream, then bit.
     void weigh(const Group& group, BitCost* bits)
     {
-        const Alphabet& alphabet = tables_.job.alphabet;
+        const StreamAlphabets& alphabets = tables_.job.alphabets;
         const AlphabetSizes& sizes = tables_.sizes;
         const bool has_priors = group.priors != nullptr;
         filter(group);
-        Float* table = tables_.priors;
         for (int k = 0; has_priors && k < streams(); ++k) {
-            for (const Alphabet::Part& part : alphabet.parts()) {
+            Float* table = tables_.priors + k * sizes.table_size();
+            for (const Alphabet::Part& part : alphabets[k].parts()) {
                 member_priors(part, group.priors + k * sizes.bits, table);
-                table += sizes.members;
+                table += part.members.size();
             }
         }
         const bool shares = streams() > 2; // with two, each root's minima are already exact
@@ -65,7 +65,7 @@ public:
             const int first = root * sizes.bits;
             (has_priors
                  ? marginalise_tables<true, true>
-                 : marginalise_tables<true, false>)(alphabet, tables_.marginals,
+                 : marginalise_tables<true, false>)(alphabets[root], tables_.marginals,
                                                     has_priors ? group.priors + first : nullptr,
                                                     work_, bits + first);
         }
@@ -89,10 +89,11 @@ public:
 private:
     using Search = void (*)(const LordTables&, const Group&, int, bool);
 
-    static Search search_for(const AlphabetSizes& sizes, bool has_priors)
+    static Search search_for(const Job& job, const AlphabetSizes& sizes)
     {
+        const bool has_priors = job.priors != nullptr;
         if constexpr (kWidth >= 8) { // compiling 16-QAM apart does not pay on narrower vectors
-            if (sizes.levels == 4 && sizes.parts == 2) {
+            if (sizes.levels == 4 && sizes.parts == 2 && !job.alphabets.is_mixed()) {
                 return has_priors ? RootSearch<kStreams, ThresholdSlicer<true>>::run
                                   : RootSearch<kStreams, Qam16Slicer>::run;
             }
@@ -119,9 +120,9 @@ private:
     HWY_NOINLINE void share_survivors(const BitCost* priors, BitCost* HWY_RESTRICT bits) const
     {
         constexpr int kRoom = kStreams > 0 ? kStreams : kMaxStreams;
-        const Labeller labeller(tables_.job.alphabet);
-        const int width = tables_.sizes.bits;
         for (int k = 0; k < streams(); ++k) {
+            const Labeller labeller(tables_.job.alphabets[k]);
+            const int width = tables_.own[k].bits;
             Int labels[kRoom];
             Float costs[kRoom];
             for (int other = 0; other < streams() - 1; ++other) {
@@ -138,7 +139,7 @@ private:
                     zero = hn::IfThenElse(set, zero, hn::Min(zero, costs[other]));
                     one = hn::IfThenElse(set, hn::Min(one, costs[other]), one);
                 }
-                const int at = k * width + bit;
+                const int at = k * tables_.sizes.bits + bit;
                 bits[at].zero =
                     hn::Min(bits[at].zero, priors != nullptr ? zero - priors[at].zero : zero);
                 bits[at].one =

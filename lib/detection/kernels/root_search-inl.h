@@ -21,8 +21,8 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 /// What the searches of one group's roots read and write.
 struct LordTables {
     explicit LordTables(const Job& job)
-        : job(job), sizes(job.alphabet), streams(job.layout.n_tx),
-          estimates(take<Value>(job, streams)),
+        : job(job), sizes(job.alphabets.widest()), own(sizes_by_stream(job)),
+          streams(job.layout.n_tx), estimates(take<Value>(job, streams)),
           priors(take<Float>(job, streams * sizes.table_size())),
           for_slicer(take<Float>(job, 2 * streams * sizes.table_size())),
           marginals(take<Float>(job, sizes.table_size())),
@@ -31,7 +31,8 @@ struct LordTables {
     }
 
     const Job& job;
-    const AlphabetSizes sizes;
+    const AlphabetSizes sizes;      ///< the widest
+    const AlphabetSizes* const own; ///< by stream
     const int streams;
     Value* const estimates; ///< m, by stream
     Float* const priors;    ///< a table of members for each stream
@@ -41,7 +42,8 @@ struct LordTables {
     Float* const survivor_costs;
 };
 
-/// kStreams lets the compiler unroll the commonest sizes. It is 0 for any other.
+/// kStreams lets the compiler unroll the commonest sizes. It is 0 for any other, and for a mix of
+/// alphabets: the later layers are then sliced on the widest grid, less its outer points.
 template <int kStreams, class Slicer>
 class RootSearch
 {
@@ -60,6 +62,8 @@ public:
 
 private:
     static constexpr int kRoom = kStreams > 0 ? kStreams : kMaxStreams;
+    static constexpr bool kMayMix = kStreams == 0 && !std::is_same_v<Slicer, Qam16Slicer> &&
+                                    !std::is_same_v<Slicer, ThresholdSlicer<true>>;
 
     HWY_INLINE RootSearch(const LordTables& tables, int root)
         : tables_(tables), slicer_(tables.sizes, tables.for_slicer), root_(root)
@@ -67,7 +71,18 @@ private:
     }
 
     HWY_INLINE int streams() const { return kStreams > 0 ? kStreams : tables_.streams; }
-    HWY_INLINE const AlphabetSizes& sizes() const { return slicer_.sizes(); }
+    HWY_INLINE bool is_mixed() const { return kMayMix && tables_.job.alphabets.is_mixed(); }
+    HWY_INLINE const AlphabetSizes& widest() const { return slicer_.sizes(); }
+    /// The root's.
+    HWY_INLINE const AlphabetSizes& sizes() const
+    {
+        return kMayMix ? tables_.own[root_] : widest();
+    }
+    /// Levels of the widest grid on either side of a stream's own.
+    HWY_INLINE int margin(int stream) const
+    {
+        return kMayMix ? (widest().levels - tables_.own[stream].levels) / 2 : 0;
+    }
 
     template <class Step>
     HWY_INLINE void for_each_later_layer(Step step) const
@@ -93,8 +108,36 @@ private:
     /// The root's prior for a member, plus `cost`.
     HWY_INLINE Float with_prior(Float cost, int member) const
     {
-        return Slicer::kHasPriors ? cost + tables_.priors[root_ * sizes().table_size() + member]
+        return Slicer::kHasPriors ? cost + tables_.priors[root_ * widest().table_size() + member]
                                   : cost;
+    }
+
+    /// A stream's prior for entry `at` of a table of the widest grid's members.
+    HWY_INLINE Float prior_on_widest(int stream, int at) const
+    {
+        const Float* priors = tables_.priors + stream * widest().table_size();
+        if (!is_mixed()) {
+            return priors[at];
+        }
+        const unsigned levels = tables_.own[stream].levels;
+        const unsigned row = (at >> widest().layers) - (widest().by_axis() ? 0 : margin(stream));
+        const unsigned column = (at & (widest().levels - 1)) - margin(stream);
+        return row < levels && column < levels ? priors[row * levels + column]
+                                               : splat(100 * kKnownBit);
+    }
+
+    HWY_NOINLINE void narrow_layers()
+    {
+        const StreamAlphabets& alphabets = tables_.job.alphabets;
+        const auto narrowness = [&](int i) MZF_INLINE_LAMBDA {
+            return splat(static_cast<float>(alphabets.narrowness(i)));
+        };
+        const auto top = [&](int i) MZF_INLINE_LAMBDA { return splat(tables_.own[i].centre); };
+        energy_weight_ *= narrowness(root_);
+        for (int k = 1; k < streams(); ++k) {
+            layers_[k].energy_weight *= by_stream(layers_[k].stream, narrowness);
+            layers_[k].top = by_stream(layers_[k].stream, top);
+        }
     }
 
     HWY_INLINE void load_layers(const Group& group)
@@ -117,17 +160,23 @@ private:
                           weights[at + kWeight],
                           weights[at + kBias],
                           inverse_bias,
-                          energy_weight_};
+                          energy_weight_,
+                          splat(widest().centre)};
             for (int j = 0; j < k; ++j) {
                 const Value coupling = weights.complex(at + kCouplings + 2 * j);
                 couplings_[k][j] = {coupling.re * inverse_bias, coupling.im * inverse_bias};
             }
         });
+        if constexpr (kMayMix) {
+            if (is_mixed()) {
+                narrow_layers();
+            }
+        }
         if constexpr (Slicer::kHasPriors) {
             for (int k = 1; k < streams(); ++k) {
                 slicer_.prepare(k, layers_[k], [this, k](int at) MZF_INLINE_LAMBDA {
                     return by_stream(layers_[k].stream, [this, at](int i) MZF_INLINE_LAMBDA {
-                        return tables_.priors[i * sizes().table_size() + at];
+                        return prior_on_widest(i, at);
                     });
                 });
             }
@@ -163,10 +212,17 @@ private:
                 slicer_.template slice<kCount>(k, layer, z, x, costs);
             } else {
                 const bool has_q = kCount > 1 || sizes().axes == 2;
+                const auto nearest = [&](Float value) MZF_INLINE_LAMBDA {
+                    return kMayMix ? nearest_amplitude(value, layer.top) : slicer_.nearest(value);
+                };
                 MZF_EACH_CANDIDATE(c)
                 {
-                    x[c] = {slicer_.nearest(z[c].re), has_q ? slicer_.nearest(z[c].im) : splat(0)};
-                    energies[c] = k == 1 ? squared(x[c]) : plus_squared(energies[c], x[c]);
+                    x[c] = {nearest(z[c].re), has_q ? nearest(z[c].im) : splat(0)};
+                    if (kMayMix) {
+                        costs[c] = hn::NegMulAdd(layer.energy_weight, squared(x[c]), costs[c]);
+                    } else {
+                        energies[c] = k == 1 ? squared(x[c]) : plus_squared(energies[c], x[c]);
+                    }
                 }
             }
             MZF_EACH_CANDIDATE(c)
@@ -178,7 +234,7 @@ private:
                 decided[k] = x[0];
             }
         });
-        for (int c = 0; !Slicer::kHasPriors && c < kCount; ++c) {
+        for (int c = 0; !Slicer::kHasPriors && !kMayMix && c < kCount; ++c) {
             costs[c] = hn::NegMulAdd(energy_weight_, energies[c], costs[c]);
         }
     }
@@ -255,9 +311,8 @@ private:
             }
             tables_.survivor_costs[root_] = least;
         }
-        const Int top = splat_int(sizes().levels - 1);
         if (!sizes().by_axis()) {
-            best[1] = hn::And(best[0], top);
+            best[1] = hn::And(best[0], splat_int(sizes().levels - 1));
             best[0] = hn::ShiftRightSame(best[0], sizes().layers);
         }
         const Float centre = splat(sizes().centre);
@@ -270,12 +325,16 @@ private:
         Value decided[kRoom];
         complete<1>(error, &unused, decided);
 
-        const Labeller labeller(tables_.job.alphabet);
+        const Labeller labeller(tables_.job.alphabets.widest());
+        const auto level = [&](Float x) MZF_INLINE_LAMBDA {
+            return hn::And(rounded_bits(x + splat(widest().centre)),
+                           splat_int(widest().levels - 1));
+        };
+        const Int shift = splat_int(margin(root_));
         Int cells[kRoom];
-        cells[0] = labeller.cell(best[0], best[1]);
+        cells[0] = labeller.cell(best[0] + shift, best[1] + shift);
         for_each_later_layer([&](int k) MZF_INLINE_LAMBDA {
-            cells[k] = labeller.cell(hn::And(rounded_bits(decided[k].re + centre), top),
-                                     hn::And(rounded_bits(decided[k].im + centre), top));
+            cells[k] = labeller.cell(level(decided[k].re), level(decided[k].im));
         });
         Int* HWY_RESTRICT survivor = tables_.survivors + root_ * streams();
         for (int stream = 0; stream < streams(); ++stream) {
@@ -284,8 +343,17 @@ private:
                 cell = hn::IfThenElse(hn::RebindMask(Ints(), layers_[k].stream == splat(stream)),
                                       cells[k], cell);
             });
-            survivor[stream] = cell;
+            survivor[stream] = is_mixed() ? on_own_grid(stream, cell) : cell;
         }
+    }
+
+    HWY_INLINE Int on_own_grid(int stream, Int cell) const
+    {
+        const Int shift = splat_int(margin(stream));
+        const Int top = splat_int(tables_.own[stream].levels - 1);
+        return Labeller(tables_.job.alphabets[stream])
+            .cell(hn::And(hn::ShiftRightSame(cell, widest().layers) - shift, top),
+                  hn::And(cell - shift, top));
     }
 
     Float root_weight_, energy_weight_;

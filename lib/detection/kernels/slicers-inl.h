@@ -27,6 +27,7 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 struct Layer {
     Value estimate; ///< unbiased
     Float stream, weight, bias, inverse_bias, energy_weight;
+    Float top; ///< the stream's largest amplitude
 };
 
 /// bias z - x
@@ -38,6 +39,11 @@ HWY_INLINE Value error_of(const Layer& layer, Value z, Value x)
 /// 16-QAM labelled by axis. Slicers that know these at compile time are much the faster.
 inline constexpr AlphabetSizes kQam16Sizes(2, 2, 2);
 
+HWY_INLINE Float nearest_amplitude(Float z, Float top)
+{
+    return hn::Min(hn::Max(hn::Floor(z) + splat(0.5F), hn::Neg(top)), top);
+}
+
 class RoundingSlicer
 {
 public:
@@ -47,11 +53,7 @@ public:
     HWY_INLINE RoundingSlicer(const AlphabetSizes& sizes, Float* /*tables*/) : sizes_(sizes) {}
     HWY_INLINE const AlphabetSizes& sizes() const { return sizes_; }
 
-    HWY_INLINE Float nearest(Float z) const
-    {
-        const Float top = splat(sizes_.centre);
-        return hn::Min(hn::Max(hn::Floor(z) + splat(0.5F), hn::Neg(top)), top);
-    }
+    HWY_INLINE Float nearest(Float z) const { return nearest_amplitude(z, splat(sizes_.centre)); }
 
 private:
     const AlphabetSizes sizes_;

@@ -69,67 +69,110 @@ private:
     Float period_, frequency_, slope_, around_, sane_below_, clip_;
 };
 
+/// For stream k.
 class SoftKernel
 {
 public:
-    explicit SoftKernel(const Job& job)
-        : job_(job), layout_(job.layout), layers_(job.alphabet.bit_layers()),
-          axes_(job.alphabet.axes()), clip_(job.llr_clip),
-          gray_16_qam_(layers_ == 2 && axes_ == 2 && job.alphabet.kind() == LabelKind::gray),
-          one_bit_an_axis_(layers_ == 1 && job.alphabet.kind() != LabelKind::custom)
+    HWY_INLINE SoftKernel(const Job& job, int k)
+        : job_(job), layout_(job.layout), alphabet_(job.alphabets[k]), k_(k),
+          layers_(alphabet_.bit_layers()), axes_(alphabet_.axes()), clip_(job.llr_clip)
     {
     }
 
     template <class Weights>
     HWY_INLINE void run(Weights weights, const Tile& tile, const Row* HWY_RESTRICT received) const
     {
-        for (int k = 0; k < layout_.n_tx; ++k) {
-            if (gray_16_qam_) {
-                const Row row = filtered(weights, 0, k, received);
-                const GrayFourPam axis(likelihood_of(weights, 0, k), clip_);
-                store_groups<float>(tile, job_.outputs[k], 4, [&](int g, float* to) HWY_ATTR {
-                    Float llrs[4];
-                    axis(row.re[g], llrs[0], llrs[1]);
-                    axis(row.im[g], llrs[2], llrs[3]);
-                    hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
-                });
-                continue;
-            }
-            Float llrs[kGroups][kMaxBits];
-            for (int set = 0; set < layout_.sets; ++set) {
-                const Row row = filtered(weights, set, k, received);
-                const Likelihood likelihood = likelihood_of(weights, set, k);
-                for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
-                    if (one_bit_an_axis_) {
-                        two_levels(likelihood, row.re[g], row.im[g], llrs[g]);
-                    } else {
-                        any_labels(likelihood, row.re[g], row.im[g], set, llrs[g]);
-                    }
+        if (layers_ == 2 && job_.items_per_symbol[k_] == 4 && axes_ == 2 &&
+            alphabet_.kind() == LabelKind::gray) {
+            const Row row = filtered(weights, 0, received);
+            const GrayFourPam axis(likelihood_of(weights, 0), clip_);
+            store_groups<float>(tile, job_.outputs[k_], 4, [&](int g, float* to) HWY_ATTR {
+                Float llrs[4];
+                axis(row.re[g], llrs[0], llrs[1]);
+                axis(row.im[g], llrs[2], llrs[3]);
+                hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
+            });
+            return;
+        }
+        const bool one_bit_an_axis = layers_ == 1 && alphabet_.kind() != LabelKind::custom;
+        Float llrs[kGroups][kMaxBits];
+        for (int set = 0; set < std::min(layout_.sets, layers_); ++set) {
+            const Row row = filtered(weights, set, received);
+            const Likelihood likelihood = likelihood_of(weights, set);
+            for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+                if (one_bit_an_axis) {
+                    two_levels(likelihood, row.re[g], row.im[g], llrs[g]);
+                } else {
+                    any_labels(likelihood, likelihood, row.re[g], row.im[g], set, llrs[g]);
                 }
             }
-            store_groups<float>(tile, job_.outputs[k], axes_ * layers_,
-                                [&](int g, float* to) HWY_ATTR {
-                                    if (tile.count[g] > 0) {
-                                        store_llrs(llrs[g], axes_ * layers_, to);
-                                    }
-                                });
+        }
+        store(tile, llrs);
+    }
+
+    HWY_INLINE void store(const Tile& tile, Float (*llrs)[kMaxBits]) const
+    {
+        const int items = job_.items_per_symbol[k_];
+        store_groups<float>(tile, job_.outputs[k_], items, [&](int g, float* to) HWY_ATTR {
+            if (tile.count[g] > 0) {
+                std::fill(llrs[g] + axes_ * layers_, llrs[g] + items, splat(0));
+                store_llrs(llrs[g], items, to);
+            }
+        });
+    }
+
+    HWY_NOINLINE void any_labels(const Likelihood& of_re, const Likelihood& of_im, Float re,
+                                 Float im, int set, Float* HWY_RESTRICT llrs) const
+    {
+        const int layers = layers_;
+        const int levels = 1 << layers;
+        const int bits = axes_ * layers;
+        const bool by_set = layout_.sets > 1;
+        const bool short_period = levels == 2 || (by_set && set == 0);
+        Float by_level[2 * kMaxAxisLevels];
+        for (int axis = 0; axis < axes_; ++axis) {
+            const Float row = axis == 0 ? re : im;
+            const Likelihood likelihood = axis == 0 ? of_re : of_im;
+            Float at = splat(-0.5F * static_cast<float>(levels - 1));
+            for (int level = 0; level < levels; ++level, at += splat(1)) {
+                by_level[axis * levels + level] = short_period
+                                                      ? likelihood.cost_of_two_images(row, at)
+                                                      : likelihood.cost(row, at);
+            }
+        }
+        const Float* costs = by_level;
+        Float small_room[3 * kMaxAxisLevels];
+        Float* room = small_room;
+        if (static_cast<int>(alphabet_.parts().size()) < axes_) {
+            job_.scratch.rewind();
+            Float* by_cell = take<Float>(job_, 4 << bits);
+            for (int cell = 0; cell < 1 << bits; ++cell) {
+                by_cell[cell] = by_level[cell >> layers] + by_level[levels + (cell & (levels - 1))];
+            }
+            costs = by_cell;
+            room = by_cell + (1 << bits);
+        }
+        BitCost found[kMaxBits];
+        marginalise_tables<false, false>(alphabet_, costs, nullptr, room, found);
+        for (int bit = by_set ? layers - 1 - set : 0; bit < bits; bit += by_set ? layers : 1) {
+            llrs[bit] = clipped(found[bit].zero - found[bit].one, re + im);
         }
     }
 
 private:
     template <class Weights>
-    HWY_INLINE Row filtered(Weights weights, int set, int k, const Row* HWY_RESTRICT received) const
+    HWY_INLINE Row filtered(Weights weights, int set, const Row* HWY_RESTRICT received) const
     {
-        const Float offset = weights[layout_.fields(set, k) + kOffset];
+        const Float offset = weights[layout_.fields(set, k_) + kOffset];
         Row row = uniform_row(offset, offset);
-        accumulate(row, weights, layout_.filter(set, k), received, layout_.n_rx);
+        accumulate(row, weights, layout_.filter(set, k_), received, layout_.n_rx);
         return row;
     }
 
     template <class Weights>
-    HWY_INLINE Likelihood likelihood_of(Weights weights, int set, int k) const
+    HWY_INLINE Likelihood likelihood_of(Weights weights, int set) const
     {
-        const int fields = layout_.fields(set, k);
+        const int fields = layout_.fields(set, k_);
         return {weights[fields + kPeriod], weights[fields + kFrequency],
                 weights[fields + kPrecision]};
     }
@@ -151,48 +194,11 @@ private:
                                   hn::Min(hn::Max(llr, splat(-clip_)), splat(clip_)));
     }
 
-    HWY_NOINLINE void any_labels(const Likelihood& likelihood, Float re, Float im, int set,
-                                 Float* HWY_RESTRICT llrs) const
-    {
-        const int layers = layers_;
-        const int levels = 1 << layers;
-        const int bits = axes_ * layers;
-        const bool by_set = layout_.sets > 1;
-        const bool short_period = levels == 2 || (by_set && set == 0);
-        Float by_level[2 * kMaxAxisLevels];
-        for (int axis = 0; axis < axes_; ++axis) {
-            const Float row = axis == 0 ? re : im;
-            Float at = splat(-0.5F * static_cast<float>(levels - 1));
-            for (int level = 0; level < levels; ++level, at += splat(1)) {
-                by_level[axis * levels + level] = short_period
-                                                      ? likelihood.cost_of_two_images(row, at)
-                                                      : likelihood.cost(row, at);
-            }
-        }
-        const Float* costs = by_level;
-        Float small_room[3 * kMaxAxisLevels];
-        Float* room = small_room;
-        if (static_cast<int>(job_.alphabet.parts().size()) < axes_) {
-            job_.scratch.rewind();
-            Float* by_cell = take<Float>(job_, 4 << bits);
-            for (int cell = 0; cell < 1 << bits; ++cell) {
-                by_cell[cell] = by_level[cell >> layers] + by_level[levels + (cell & (levels - 1))];
-            }
-            costs = by_cell;
-            room = by_cell + (1 << bits);
-        }
-        BitCost found[kMaxBits];
-        marginalise_tables<false, false>(job_.alphabet, costs, nullptr, room, found);
-        for (int bit = by_set ? layers - 1 - set : 0; bit < bits; bit += by_set ? layers : 1) {
-            llrs[bit] = clipped(found[bit].zero - found[bit].one, re + im);
-        }
-    }
-
     const Job& job_;
-    const WeightLayout layout_;
-    const int layers_, axes_;
+    const WeightLayout& layout_;
+    const Alphabet& alphabet_;
+    const int k_, layers_, axes_;
     const float clip_;
-    const bool gray_16_qam_, one_bit_an_axis_;
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles

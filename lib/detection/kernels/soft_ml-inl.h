@@ -23,23 +23,29 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 class SoftSearch
 {
 public:
-    explicit SoftSearch(const Job& job)
-        : job_(job), layout_(job.layout), sizes_(job.alphabet), size_(layout_.n_tx),
-          padded_(std::max(sizes_.cells, kWidth)), re_(take<float>(job, padded_)),
-          im_(take<float>(job, padded_)), energy_(take<float>(job, padded_)),
-          padding_(take<float>(job, padded_)), labels_(take<std::int32_t>(job, padded_)),
+    SoftSearch(const Job& job, const AlphabetSizes* own)
+        : job_(job), layout_(job.layout), sizes_(job.alphabets.widest()), own_(own),
+          size_(layout_.n_tx), padded_(std::max(sizes_.cells, kWidth)),
+          grids_(job.alphabets.is_mixed() ? size_ : 1),
+          points_(take<float>(job, grids_ * kPointFields * padded_)),
+          labels_(take<std::int32_t>(job, grids_ * padded_)),
           largest_(take<float>(job, size_ * padded_)), others_(take<float>(job, size_ * padded_)),
           children_(take<float>(job, size_ * padded_)), least_(take<float>(job, size_ * padded_)),
           last_priors_(take<float>(job, sizes_.table_size())),
           last_least_(take<Float>(job, sizes_.table_size()))
     {
-        for (int cell = 0; cell < padded_; ++cell) {
-            const bool real = cell < sizes_.cells;
-            re_[cell] = sizes_.re(cell);
-            im_[cell] = sizes_.im(cell);
-            energy_[cell] = re_[cell] * re_[cell] + im_[cell] * im_[cell];
-            padding_[cell] = real ? 0 : HUGE_VALF;
-            labels_[cell] = real ? job.alphabet.labels()[cell] : 0;
+        for (int grid = 0; grid < grids_; ++grid) {
+            float* points = points_ + grid * kPointFields * padded_;
+            const auto narrowness = static_cast<float>(job.alphabets.narrowness(grid));
+            for (int cell = 0; cell < padded_; ++cell) {
+                const bool real = cell < own[grid].cells;
+                const Sample point(own[grid].re(cell), own[grid].im(cell));
+                points[kRe * padded_ + cell] = point.real();
+                points[kIm * padded_ + cell] = point.imag();
+                points[kEnergy * padded_ + cell] = std::norm(point) * narrowness;
+                points[kPadding * padded_ + cell] = real ? 0 : HUGE_VALF;
+                labels_[grid * padded_ + cell] = real ? job.alphabets[grid].labels()[cell] : 0;
+            }
         }
     }
 
@@ -67,12 +73,22 @@ public:
     }
 
 private:
+    enum PointField { kRe, kIm, kEnergy, kPadding, kPointFields };
     struct Layer {
-        int stream;
+        int stream, grid;
+        int padded; ///< its cells, to fill a SIMD vector
         float weight, floor;
         const float* couplings;
+        const float* points;
     };
     using Centres = std::array<std::complex<float>, kMaxStreams>;
+
+    /// By cell.
+    HWY_INLINE const float* points(int k, PointField field) const
+    {
+        return layers_[k].points + field * padded_;
+    }
+    HWY_INLINE const AlphabetSizes& sizes_of(int k) const { return own_[layers_[k].stream]; }
 
     static HWY_INLINE float least_lane(Float values)
     {
@@ -91,17 +107,24 @@ private:
             }
         }
         energy_weight_ = weights[layout_.energy_weight];
-        for (int k = 0; k < size_; ++k) {
+        float floor = 0; // the least that the layers after this one can add
+        for (int k = size_ - 1; k >= 0; --k) {
             const float* fields = weights + layout_.layer(root, k);
             // Weights can come from a message, so the stream number is not taken on trust.
             const bool valid = fields[kStream] >= 0 && fields[kStream] < static_cast<float>(size_);
             const int stream = valid ? static_cast<int>(fields[kStream]) : 0;
-            // The least that the layers after this one can add.
-            const float floor = -energy_weight_ * energy_[0] * static_cast<float>(size_ - 1 - k);
-            layers_[k] = {stream, fields[kWeight], floor, fields + kCouplings};
+            const int grid = grids_ > 1 ? stream : 0;
+            layers_[k] = {stream,
+                          grid,
+                          std::max(own_[stream].cells, kWidth),
+                          fields[kWeight],
+                          floor,
+                          fields + kCouplings,
+                          points_ + grid * kPointFields * padded_};
+            floor -= energy_weight_ * points(k, kEnergy)[0];
             centres_[0][k] = {vector.estimates[2 * stream * kWidth],
                               vector.estimates[(2 * stream + 1) * kWidth]};
-            for (int at = 0; k + 1 < size_ && at < padded_; at += kWidth) {
+            for (int at = 0; k + 1 < size_ && at < layers_[k].padded; at += kWidth) {
                 hn::Store(splat(HUGE_VALF), Floats(), least_ + k * padded_ + at);
                 if (kPriors) {
                     load_priors(vector.bit_priors + 2 * stream * sizes_.bits * kWidth, k, at);
@@ -109,7 +132,13 @@ private:
             }
         }
         const int members = sizes_.table_size();
-        for (int member = 0; member < members; ++member) {
+        last_ = sizes_of(size_ - 1);
+        last_energy_weight_ = energy_weight_;
+        if (grids_ > 1) {
+            last_energy_weight_ *=
+                static_cast<float>(job_.alphabets.narrowness(layers_[size_ - 1].stream));
+        }
+        for (int member = 0; member < last_.table_size(); ++member) {
             last_least_[member] = splat(HUGE_VALF);
             if (kPriors) {
                 last_priors_[member] =
@@ -121,11 +150,12 @@ private:
     /// Each cell's largest contradicted prior, and the sum of its others.
     HWY_INLINE void load_priors(const float* bits, int k, int at) const
     {
-        const Int labels = hn::Load(Ints(), labels_ + at);
+        const Int labels = hn::Load(Ints(), labels_ + layers_[k].grid * padded_ + at);
+        const int count = sizes_of(k).bits;
         Float largest = splat(0);
         Float others = splat(0);
-        for (int bit = 0; bit < sizes_.bits; ++bit) {
-            const auto set = hn::TestBit(labels, splat_int(1 << (sizes_.bits - 1 - bit)));
+        for (int bit = 0; bit < count; ++bit) {
+            const auto set = hn::TestBit(labels, splat_int(1 << (count - 1 - bit)));
             const Float cost =
                 hn::IfThenElse(hn::RebindMask(Floats(), set), splat(bits[(2 * bit + 1) * kWidth]),
                                splat(bits[2 * bit * kWidth]));
@@ -139,14 +169,14 @@ private:
     template <bool kPriors>
     HWY_INLINE void store(const Vector& vector) const
     {
-        const AlphabetSizes sizes = sizes_;
-        const int members = sizes.table_size();
+        const int members = sizes_.table_size();
         for (int k = 0; k < size_; ++k) {
+            const AlphabetSizes sizes = sizes_of(k);
             float* marginals = vector.marginals + layers_[k].stream * members * kWidth;
             const float* priors = vector.member_priors + layers_[k].stream * members * kWidth;
             const float* least = least_ + k * padded_;
             if (k + 1 == size_ || sizes.parts == 1) {
-                for (int member = 0; member < members; ++member) {
+                for (int member = 0; member < sizes.table_size(); ++member) {
                     marginals[member * kWidth] =
                         k + 1 == size_ ? least_lane(last_least_[member]) : least[member];
                 }
@@ -178,12 +208,12 @@ private:
     HWY_INLINE Children children(int k, int at, float relaxed, float forgiven) const
     {
         const std::complex<float> centre = centres_[k][k];
-        const Value error{splat(centre.real()) - hn::Load(Floats(), re_ + at),
-                          splat(centre.imag()) - hn::Load(Floats(), im_ + at)};
-        const Float cost =
-            hn::MulAdd(splat(layers_[k].weight), squared(error),
-                       hn::NegMulAdd(splat(energy_weight_), hn::Load(Floats(), energy_ + at),
-                                     hn::Load(Floats(), padding_ + at)));
+        const Value error{splat(centre.real()) - hn::Load(Floats(), points(k, kRe) + at),
+                          splat(centre.imag()) - hn::Load(Floats(), points(k, kIm) + at)};
+        const Float cost = hn::MulAdd(splat(layers_[k].weight), squared(error),
+                                      hn::NegMulAdd(splat(energy_weight_),
+                                                    hn::Load(Floats(), points(k, kEnergy) + at),
+                                                    hn::Load(Floats(), points(k, kPadding) + at)));
         Float bound = cost;
         if (kPriors) {
             bound += hn::Load(Floats(), others_ + k * padded_ + at) +
@@ -201,7 +231,7 @@ private:
             return best;
         }
         const int size = size_;
-        for (int at = 0; at < padded_; at += kWidth) {
+        for (int at = 0; at < layers_[k].padded; at += kWidth) {
             const Children found = children<kPriors>(k, at, relaxed, forgiven);
             float* costs = children_ + k * padded_;
             hn::Store(found.cost, Floats(), costs + at);
@@ -211,7 +241,8 @@ private:
                 const float others = kPriors ? others_[k * padded_ + cell] : 0;
                 const float cost = costs[cell];
                 const float next = relaxed + cost + others + std::min(largest, forgiven);
-                const Sample error = centres_[k][k] - Sample(re_[cell], im_[cell]);
+                const Sample error =
+                    centres_[k][k] - Sample(points(k, kRe)[cell], points(k, kIm)[cell]);
                 for (int j = k + 1; j < size; ++j) {
                     const float* coupling = layers_[j].couplings + 2 * k;
                     centres_[k + 1][j] = centres_[k][j] - times({coupling[0], coupling[1]}, error);
@@ -241,7 +272,7 @@ private:
         const Value coupling{splat(last.couplings[2 * k]), splat(last.couplings[2 * k + 1])};
         const Float above = splat(relaxed + forgiven);
         Float best = splat(HUGE_VALF);
-        for (int at = 0; at < padded_; at += kWidth) {
+        for (int at = 0; at < layers_[k].padded; at += kWidth) {
             const Children found = children<kPriors>(k, at, relaxed, forgiven);
             // For 16 children, a mispredicted branch would cost more than the work it saves.
             if (padded_ > 16 && hn::AllFalse(Floats(), found.inside)) {
@@ -270,8 +301,8 @@ private:
         if (sizes_.parts == 1) {
             return last_layer_by_cell<kPriors>(centre, above);
         }
-        return sizes_.levels == 4 ? last_layer_by_axis<kPriors, 4>(centre, above)
-                                  : last_layer_by_axis<kPriors, 0>(centre, above);
+        return last_.levels == 4 ? last_layer_by_axis<kPriors, 4>(centre, above)
+                                 : last_layer_by_axis<kPriors, 0>(centre, above);
     }
 
     template <bool kPriors>
@@ -279,10 +310,12 @@ private:
     {
         const Float weight = splat(layers_[size_ - 1].weight);
         Float best = splat(HUGE_VALF);
-        for (int cell = 0; cell < sizes_.cells; ++cell) {
-            const Float cost = hn::MulSub(
-                weight, squared({centre.re - splat(re_[cell]), centre.im - splat(im_[cell])}),
-                splat(energy_weight_ * energy_[cell]));
+        for (int cell = 0; cell < last_.cells; ++cell) {
+            const Float cost =
+                hn::MulSub(weight,
+                           squared({centre.re - splat(points(size_ - 1, kRe)[cell]),
+                                    centre.im - splat(points(size_ - 1, kIm)[cell])}),
+                           splat(energy_weight_ * points(size_ - 1, kEnergy)[cell]));
             last_least_[cell] = hn::Min(last_least_[cell], above + cost);
             best = hn::Min(best, kPriors ? cost + splat(last_priors_[cell]) : cost);
         }
@@ -293,14 +326,14 @@ private:
     template <bool kPriors, int kLevels>
     HWY_INLINE Float last_layer_by_axis(Value centre, Float above) const
     {
-        const int levels = kLevels > 0 ? kLevels : sizes_.levels;
+        const int levels = kLevels > 0 ? kLevels : last_.levels;
         const Float weight = splat(layers_[size_ - 1].weight);
         Float* HWY_RESTRICT least = last_least_;
         Float costs[2][kLevels > 0 ? kLevels : kMaxAxisLevels];
         Float best[2] = {splat(HUGE_VALF), splat(HUGE_VALF)};
         for (int level = 0; level < levels; ++level) {
             const float x = static_cast<float>(level) - 0.5F * static_cast<float>(levels - 1);
-            const Float bonus = splat(energy_weight_) * splat(x * x);
+            const Float bonus = splat(last_energy_weight_) * splat(x * x);
             for (int axis = 0; axis < 2; ++axis) {
                 const Float miss = (axis == 0 ? centre.re : centre.im) - splat(x);
                 const Float cost = hn::MulSub(weight * miss, miss, bonus);
@@ -321,12 +354,13 @@ private:
 
     const Job& job_;
     const WeightLayout layout_;
-    const AlphabetSizes sizes_;
+    const AlphabetSizes sizes_;      ///< the widest
+    const AlphabetSizes* const own_; ///< by stream
     const int size_;
-    const int padded_; ///< cells, to fill a SIMD vector
-    // By cell:
-    float *const re_, *const im_, *const energy_, *const padding_;
-    std::int32_t* const labels_;
+    const int padded_;    ///< the widest's cells, to fill a SIMD vector
+    const int grids_;     ///< one, or one for each stream
+    float* const points_; ///< by grid, then field, then cell; energies are times the narrowness
+    std::int32_t* const labels_; ///< by grid, then cell
     // By layer, then cell:
     float *const largest_, *const others_, *const children_, *const least_;
     // By member of the last layer:
@@ -335,7 +369,9 @@ private:
 
     std::array<Layer, kMaxStreams> layers_;
     std::array<Centres, kMaxStreams> centres_; ///< of the later layers, at each depth
+    AlphabetSizes last_ = sizes_;              ///< of the last layer
     float energy_weight_ = 0;
+    float last_energy_weight_ = 0;
     float radius_ = 0;
     std::int64_t nodes_left_ = 0;
 };
@@ -346,7 +382,8 @@ class SoftMl
 {
 public:
     explicit SoftMl(const Job& job)
-        : lord_(job), job_(job), sizes_(job.alphabet), size_(job.layout.n_tx), search_(job),
+        : lord_(job), job_(job), sizes_(job.alphabets.widest()), size_(job.layout.n_tx),
+          search_(job, lord_.tables().own),
           marginals_(take<Float>(job, size_ * sizes_.table_size())),
           work_(take<Float>(job, 3 * sizes_.members))
     {
@@ -367,8 +404,11 @@ private:
     void improve(const Group& group, BitCost* bits)
     {
         Float radius = splat(-HUGE_VALF);
-        for (int bit = 0; bit < size_ * sizes_.bits; ++bit) {
-            radius = hn::Max(radius, hn::Max(bits[bit].zero, bits[bit].one));
+        for (int k = 0; k < size_; ++k) {
+            const BitCost* own = bits + k * sizes_.bits;
+            for (int bit = 0; bit < job_.alphabets[k].bits(); ++bit) {
+                radius = hn::Max(radius, hn::Max(own[bit].zero, own[bit].one));
+            }
         }
         radius = hn::Min(radius, lord_.least_cost() + splat(job_.llr_clip));
         std::fill_n(marginals_, size_ * sizes_.table_size(), splat(HUGE_VALF));
@@ -394,10 +434,10 @@ private:
 
         for (int k = 0; k < size_; ++k, bits += sizes_.bits) {
             BitCost found[kMaxBits];
-            marginalise_tables<true, kPriors>(job_.alphabet, marginals_ + k * sizes_.table_size(),
-                                              kPriors ? group.priors + k * sizes_.bits : nullptr,
-                                              work_, found);
-            for (int bit = 0; bit < sizes_.bits; ++bit) {
+            marginalise_tables<true, kPriors>(
+                job_.alphabets[k], marginals_ + k * sizes_.table_size(),
+                kPriors ? group.priors + k * sizes_.bits : nullptr, work_, found);
+            for (int bit = 0; bit < job_.alphabets[k].bits(); ++bit) {
                 bits[bit].zero = hn::Min(bits[bit].zero, found[bit].zero);
                 bits[bit].one = hn::Min(bits[bit].one, found[bit].one);
             }

@@ -107,6 +107,29 @@ def _compare_lord(seconds: float) -> Iterator[Comparison]:
     yield Comparison("lord, LLRs, 14 a channel", "4096 a channel", short, full, 1 / 3)
 
 
+def _compare_successive(seconds: float) -> Iterator[Comparison]:
+    for order, uses, target in ((16, 1024, 2.5), (256, 128, 8)):
+        sent = signals(4, 4, 16, uses, 10 * np.log10(order) + 2 - PAPER_SCALE_DB, order=order)
+        fitted = (
+            optimize(sent.H, order, detector=name, noise_var=sent.noise_var)
+            for name in ("mzf_successive", "lord")
+        )
+        times = best_times(*(partial(w.apply, sent.y, "llr") for w in fitted), seconds=seconds)
+        ours, theirs = (sent.vectors / least / 1e6 for least in times)
+        yield Comparison(f"mzf_successive, LLRs, {order}-QAM", "lord", ours, theirs, target)
+
+
+def _compare_mixed_orders(seconds: float) -> Iterator[Comparison]:
+    jobs = []
+    for orders in ([4, 4, 16, 16], [16] * 4):
+        sent = signals(4, 4, 16, 4096, order=orders)
+        jobs.append(
+            partial(optimize(sent.H, orders, noise_var=sent.noise_var).apply, sent.y, "index")
+        )
+    mixed, equal = (sent.vectors / least / 1e6 for least in best_times(*jobs, seconds=seconds))
+    yield Comparison("mzf_feedback, orders 4 4 16 16", "all at 16", mixed, equal, 0.7)
+
+
 def _compare_soft_ml(seconds: float) -> Iterator[Comparison]:
     sent = signals(4, 4, 256, 64, snr_db=14 - PAPER_SCALE_DB)
     # IT++ tries every vector, so one channel gives its rate.
@@ -125,6 +148,7 @@ def with_fastest_numpy(rows: list[Comparison]) -> list[Comparison]:
 
 def compare_engine(seconds: float) -> list[Comparison]:
     groups = [compare_apply, compare_optimize, _compare_lord]
+    groups += [_compare_successive, _compare_mixed_orders]
     groups += [compare_ml, _compare_soft_ml] * itpp.LIBRARY.exists() + [compare_decoders]
     return with_fastest_numpy([row for compare in groups for row in compare(seconds)])
 

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._modulation import stream_orders
 from ..channels.fading import complex_normal
 from ..mzf_python import set_simd_target, simd_target
 from ..options import constellation_points
@@ -47,11 +48,13 @@ def signals(
     uses: int,
     snr_db: float = 19,
     seed: int = 1,
-    order: int = ORDER,
+    order: int | list[int] = ORDER,
 ) -> Signals:
     rng = np.random.default_rng(seed)
     H = gaussian(rng, channels, n_rx, n_tx)
-    x = constellation_points(order)[rng.integers(order, size=(channels, n_tx, uses))]
+    orders = stream_orders(order, n_tx)
+    index = rng.integers(max(orders), size=(channels, n_tx, uses))
+    x = np.stack([constellation_points(m)[index[:, k] % m] for k, m in enumerate(orders)], axis=1)
     noise_var = 10 ** (-snr_db / 10)
     noise = np.float32(np.sqrt(noise_var / 2)) * gaussian(rng, channels, n_rx, uses)
     return Signals(H, H @ x + noise, noise_var)

@@ -38,7 +38,7 @@ struct ArrayWeights {
     std::uint64_t cut_off = 0;
 };
 
-ArrayWeights optimize(const Array<std::complex<double>>& channels, const Alphabet& alphabet,
+ArrayWeights optimize(const Array<std::complex<double>>& channels, const StreamAlphabets& alphabet,
                       const Options& options, const Noise& noise, Purpose purpose)
 {
     if (channels.ndim() != 3) {
@@ -49,7 +49,7 @@ ArrayWeights optimize(const Array<std::complex<double>>& channels, const Alphabe
     const auto n_tx = static_cast<int>(std::min<py::ssize_t>(channels.shape(2), INT32_MAX));
     Optimizer optimizer(n_rx, n_tx, alphabet, options, purpose);
     const Problem& problem = optimizer.problem();
-    const py::ssize_t sets = problem.q_sets();
+    const py::ssize_t sets = problem.layout.q_sets();
     ArrayWeights result{problem, Array<float>({count, py::ssize_t{problem.layout.size}}),
                         Array<std::uint8_t>(count), Array<double>({count, sets, py::ssize_t{n_tx}}),
                         Array<std::int32_t>(std::vector<py::ssize_t>{count, sets, n_tx, n_tx, 2})};
@@ -77,9 +77,10 @@ SearchCounts apply_weights(const ArrayWeights& design, const Array<std::int64_t>
                            const std::optional<Array<float>>& prior)
 {
     const WeightLayout& layout = design.problem.layout;
-    const Alphabet& alphabet = design.problem.alphabet;
-    Demapper demapper(layout, alphabet, output, llr_clip, design.problem.options.max_nodes,
-                      llr_scale);
+    const Alphabet& alphabet = design.problem.alphabets.widest();
+    Demapper demapper(layout, design.problem.alphabets, output, llr_clip,
+                      design.problem.options.max_nodes, llr_scale);
+    demapper.pad_symbols();
     const py::ssize_t blocks = channel_of.size();
     const py::ssize_t uses = received.ndim() == 3 ? received.shape(2) : 0;
     const py::ssize_t symbol_size = alphabet.items_per_symbol(output) * item_size(output);
@@ -193,6 +194,14 @@ void bind_settings(py::module_& m)
         .def_property_readonly("real_model", &Alphabet::real_model)
         .def("items_per_symbol", &Alphabet::items_per_symbol)
         .def("points", &Alphabet::points);
+    py::class_<StreamAlphabets>(m, "StreamAlphabets")
+        .def(py::init<const Alphabet&>())
+        .def(
+            py::init([](const std::vector<int>& orders, int n_tx, const Labels& labels, bool real) {
+                return StreamAlphabets({orders, n_tx}, n_tx, labels, real);
+            }))
+        .def_property_readonly("widest", &StreamAlphabets::widest);
+    py::implicitly_convertible<Alphabet, StreamAlphabets>();
 }
 
 } // namespace

@@ -13,6 +13,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import mzf_python as native
+from .._modulation import Order, stream_labels, stream_orders
 from ..options import (
     DEFAULT_LLR_CLIP,
     Settings,
@@ -20,7 +21,6 @@ from ..options import (
     integer,
     number,
     numeric_array,
-    parse_labels,
 )
 from .hier_cleanup import MessageEdge, free_when_unused
 
@@ -53,14 +53,14 @@ class detector(native.detector):
     """Decides received vectors with weights from a `q_optimizer`.
 
     Connect its `channel` output to the optimizer and the optimizer's `weights` back.
-    The arguments and streams are those of `mimo_detector`.
+    The arguments, the streams and the `q` port are those of `mimo_detector`.
     """
 
     def __init__(
         self,
         n_rx: int,
         n_tx: int,
-        order: int,
+        order: Order,
         interval: int,
         subcarriers: int = 1,
         csi: str = "stream",
@@ -76,15 +76,16 @@ class detector(native.detector):
         if not isinstance(tag_key, str) or not tag_key:
             raise ValueError(f"tag_key must be a name, not {tag_key!r}")
         source = _source(csi)
+        orders = stream_orders(order, integer("n_tx", n_tx))
         settings = native.DetectorSettings(
             n_rx=integer("n_rx", n_rx),
             n_tx=integer("n_tx", n_tx),
-            order=integer("order", order),
+            orders=orders,
             interval=integer("interval", interval),
             subcarriers=integer("subcarriers", subcarriers),
             csi=choice("csi", "stream" if source == _AUTO else source, native.Csi),
             output=choice("output", output, native.Output),
-            labels=parse_labels(labels),
+            labels=stream_labels(orders, labels),
             tag_key=tag_key,
             llr_clip=number("llr_clip", llr_clip),
             timeout=number("timeout", timeout),
@@ -98,16 +99,16 @@ class detector(native.detector):
 class q_optimizer(native.q_optimizer):
     """Finds the weights for each estimate on `channel`, and sends them on `weights`.
 
-    `report` carries the post-processing SNR, the gain over ZF and the counts. The options are
-    those of `optimize`. `order`, `output`, `labels` and `occupied` apply to estimates that other
-    blocks send here directly; a `detector` names its own.
+    `report` carries the post-processing SNR, the gain over ZF and the counts, and `q` each
+    estimate's q. The options are those of `optimize`. `order`, `output`, `labels` and `occupied`
+    apply to estimates that other blocks send here directly; a `detector` names its own.
     """
 
     def __init__(
         self,
         n_rx: int,
         n_tx: int,
-        order: int,
+        order: Order,
         subcarriers: int = 1,
         *,
         output: str = "bits",
@@ -119,13 +120,14 @@ class q_optimizer(native.q_optimizer):
         native.check_size(*shape)
         settings = Settings.from_keywords(options)
         kind = choice("output", output, native.Output)
+        orders = stream_orders(order, shape[1])
         link = native.OptimizerSettings(
             n_rx=shape[0],
             n_tx=shape[1],
-            order=integer("order", order),
+            orders=orders,
             subcarriers=shape[2],
             output=kind,
-            labels=parse_labels(labels),
+            labels=stream_labels(orders, labels),
             options=settings.options(),
             noise=settings.noise(shape[0], shape[2:]),
             occupied=_indices(occupied),
@@ -172,9 +174,12 @@ class mimo_detector(gr.hier_block2):
     Inputs 0 ... n_rx - 1 are complex, with vlen `subcarriers`. Outputs 0 ... n_tx - 1 are plain
     streams, subcarrier fastest. Every input item gives its output; an interval whose estimate is
     bad or missing starts with an `unreliable` tag. `report` carries SNR, gain over ZF and counts.
+    `q` carries a dict for each interval: its first item as `offset`, and `Weights`' `q` and
+    `post_snr`, flat.
 
     Args:
-        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096.
+        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096; or a list with one for each stream, without
+            BPSK. Bits and LLRs then leave each port at its own rate.
         interval: the items that each estimate governs, for csi="stream".
         csi: where estimates come from. "stream": input n_rx, vlen n_rx * n_tx, one item per
             subcarrier per interval. "tag": tags on input 0. "message": the `channel` port.
@@ -182,7 +187,8 @@ class mimo_detector(gr.hier_block2):
             A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var,
             noise_cov, tx_evm, order and offset.
         output: "bits", "symbols", "pam", "index", "llr", or "equalized": what the slicer sees.
-        labels: "gray", "natural", or a digital.constellation whose points form a square grid.
+        labels: "gray", "natural", a digital.constellation whose points form a square grid, or a
+            list with a constellation for each stream.
         tag_key: the key of the estimates, for csi="tag".
         llr_clip: the largest magnitude of an LLR.
         llr_scale: multiplies the LLRs after clipping. The FEC Extended Decoder needs about 1/8.
@@ -196,7 +202,7 @@ class mimo_detector(gr.hier_block2):
         self,
         n_rx: int,
         n_tx: int,
-        order: int,
+        order: Order,
         interval: int,
         subcarriers: int = 1,
         csi: str = "stream",
@@ -233,7 +239,11 @@ class mimo_detector(gr.hier_block2):
         self.msg_connect(stream, "channel", optimizer, "channel")
         self.msg_connect(optimizer, "weights", stream, "weights")
         self.message_port_register_hier_out("report")
-        own_edges: list[MessageEdge] = [(optimizer, "report", self, "report")]
+        self.message_port_register_hier_out("q")
+        own_edges: list[MessageEdge] = [
+            (optimizer, "report", self, "report"),
+            (stream, "q", self, "q"),
+        ]
         if source == "message":
             self.message_port_register_hier_in("channel")
             own_edges.append((self, "channel", stream, "channel"))

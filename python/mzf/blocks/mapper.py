@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..options import constellation_points
+from .._modulation import Order, stream_orders, stream_points
 from ..value_checks import MAX_STREAMS, whole_number
 from .guarded_block import GuardedBlock
 
@@ -17,45 +17,50 @@ class mapper(GuardedBlock):
     symbol for every log2(order) bits. A tag moves to the symbol that carries its bit.
 
     Args:
-        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096.
-        labels: "gray", "natural" or a ``digital.constellation`` on a square grid.
+        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096; or a list with one for each stream.
+        labels: "gray", "natural", a ``digital.constellation`` on a square grid, or a list with a
+            constellation for each stream.
         streams: the number of inputs and of outputs.
     """
 
-    def __init__(self, order: int, labels: Any = "gray", streams: int = 1) -> None:
-        self._points = constellation_points(order, labels)
+    def __init__(self, order: Order, labels: Any = "gray", streams: int = 1) -> None:
         self._streams = whole_number("streams", streams, most=MAX_STREAMS)
-        self._symbol_bits = len(self._points).bit_length() - 1
-        self._place_values = 1 << np.arange(self._symbol_bits, dtype=np.uint16)[::-1]
+        self._points = stream_points(stream_orders(order, self._streams), labels)
+        self._widths = [len(points).bit_length() - 1 for points in self._points]
         self._warned_of_bytes = False
         super().__init__("mapper", [np.uint8] * self._streams, [np.complex64] * self._streams)
-        self.set_relative_rate(1, self._symbol_bits)
+        self.set_relative_rate(1, max(self._widths))
         self.reset_stream()
 
     def reset_stream(self) -> None:
-        self._spare_bits = np.empty((self._streams, 0), np.uint8)
+        self._spare_bits = [np.empty(0, np.uint8)] * self._streams
 
     def stop(self) -> bool:
-        spare = self._spare_bits.shape[1]
+        spare = max(map(len, self._spare_bits))
         if spare and self.detail().done():
             self.logger.warn(f"the last {spare} bits did not fill a symbol and were not sent")
         return True
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        spare = self._spare_bits.shape[1]
-        taken = min(*map(len, inputs), len(outputs[0]) * self._symbol_bits - spare)
-        bits = np.hstack([self._spare_bits, [stream[:taken] for stream in inputs]])
-        if bits.max() > 1:
-            self._warn_of_bytes(bits.max())
-            bits &= 1
-        symbols = bits.shape[1] // self._symbol_bits
-        whole, self._spare_bits = np.hsplit(bits, [symbols * self._symbol_bits])
-        labels = whole.reshape(self._streams, symbols, self._symbol_bits) @ self._place_values
-        for port, output in enumerate(outputs):
-            output[:symbols] = self._points[labels[port]]
+        held = [len(spare) + len(new) for spare, new in zip(self._spare_bits, inputs, strict=True)]
+        ready = [count // width for count, width in zip(held, self._widths, strict=True)]
+        symbols = min(len(outputs[0]), *ready)
+        for port, width in enumerate(self._widths):
+            spare = len(self._spare_bits[port])
+            # The stream that holds the others up also takes what it has of its next symbol.
+            is_last = ready[port] == symbols < len(outputs[0])
+            taken = max(0, (held[port] if is_last else symbols * width) - spare)
+            bits = np.concatenate([self._spare_bits[port], inputs[port][:taken]])
+            if bits.max(initial=0) > 1:
+                self._warn_of_bytes(bits.max())
+                bits &= 1
+            self._spare_bits[port] = bits[symbols * width :]
+            place_values = 1 << np.arange(width, dtype=np.uint16)[::-1]
+            labels = bits[: symbols * width].reshape(symbols, width) @ place_values
+            outputs[port][:symbols] = self._points[port][labels]
             for index, tag in self.new_tags(port, taken):
-                self.copy_tag(tag, port, (spare + index) // self._symbol_bits)
-        self.consume_each(taken)
+                self.copy_tag(tag, port, (spare + index) // width)
+            self.consume(port, taken)
         return symbols
 
     def _warn_of_bytes(self, value: int) -> None:

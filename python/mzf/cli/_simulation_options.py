@@ -10,12 +10,30 @@ from ..channels.measured import load_channels
 _DEFAULT_ANTENNAS = 4
 
 
+def _order(text: str) -> int | tuple[int, ...]:
+    try:
+        return tuple(map(int, text.split(","))) if "," in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a number, or one for each stream as in 4,16,64, not {text!r}"
+        ) from None
+
+
 def add_link_options(parser: argparse.ArgumentParser) -> None:
     """The size of the link, or the file that gives it."""
     add = parser.add_argument_group("link").add_argument
     add("--n-rx", type=int, help="receive antennas (default: 4, or n-tx if that is more)")
-    add("--n-tx", type=int, help="streams (default: 4, or n-rx if that is fewer)")
-    add("--order", type=int, default=16, help="QAM order, or 2 for BPSK (default: %(default)s)")
+    add(
+        "--n-tx",
+        type=int,
+        help="streams (default: one for each order listed; else 4, or n-rx if that is fewer)",
+    )
+    add(
+        "--order",
+        type=_order,
+        default=16,
+        help="QAM order, 2 for BPSK, or one for each stream as in 4,16,64 (default: %(default)s)",
+    )
     add("--tx-evm", type=float, default=0.0, help="transmitter error, as a fraction of RMS")
     add("--channels", metavar="FILE", help="measured channels (.npy, .npz or .mat), not fading")
     add("--axes", help="the file's axis order, such as rx,tx,packet")
@@ -60,8 +78,9 @@ def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, i
         if args.n_rx not in (None, n_rx) or args.n_tx not in (None, n_tx):
             raise ValueError(f"{args.channels} is {n_rx}x{n_tx}: leave out --n-rx and --n-tx")
         return n_rx, n_tx
-    n_rx = max(_DEFAULT_ANTENNAS, args.n_tx or 0) if args.n_rx is None else args.n_rx
-    return n_rx, min(_DEFAULT_ANTENNAS, n_rx) if args.n_tx is None else args.n_tx
+    n_tx = len(args.order) if args.n_tx is None and isinstance(args.order, tuple) else args.n_tx
+    n_rx = max(_DEFAULT_ANTENNAS, n_tx or 0) if args.n_rx is None else args.n_rx
+    return n_rx, min(_DEFAULT_ANTENNAS, n_rx) if n_tx is None else n_tx
 
 
 def usual_detectors(n_rx: int, n_tx: int) -> list[str]:

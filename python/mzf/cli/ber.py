@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="NAME",
         help="each with any options, as in mzf:front_end=zf:fallback=false (default: zf "
-        "lmmse mzf mzf_feedback lar lord ml)",
+        "lmmse mzf mzf_feedback lar lord ml, and mzf_successive where LLRs count)",
     )
     add_snr_option(parser, "1 / noise_var", _SNRS)
     add("--labels", type=str.lower, choices=("gray", "natural"), default="gray")
@@ -57,6 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     link = _link(args)
     usual = usual_detectors(link.channel.n_rx, link.channel.n_tx)
+    if args.code or args.information:  # its hard decisions are lar's
+        usual.insert(usual.index("lar"), "mzf_successive")
     if (args.passes or 1) > 1:
         usual = [name for name in usual if name in PRIOR_DETECTORS]
     detectors = words(args.detectors or usual)

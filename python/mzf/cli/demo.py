@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import constellation_points, mimo_detector
+from .. import mimo_detector
+from .._modulation import Order, stream_orders
 from ..blocks import error_rate, mapper, mimo_channel
 from ..value_checks import whole_number
 from ._simulation_options import add_link_options, antennas, measured_channels, usual_detectors
@@ -67,9 +68,9 @@ def run(args: argparse.Namespace) -> int:
         )
         _record(recording, channel, args.order, vectors, args.seed)
         for name, detector in detectors.items():
-            errors, seconds = _detect(recording, detector)
+            errors, bits, seconds = _detect(recording, detector)
             print(
-                f"{name:<14}{errors.rate():>10.2e}{sum(errors.errors()):>13,}"
+                f"{name:<14}{errors / bits:>10.2e}{errors:>13,}"
                 f"{round(vectors / seconds, -3):>14,.0f}",
                 flush=True,
             )
@@ -77,13 +78,14 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _record(
-    recording: _Recording, channel: mimo_channel, order: int, vectors: int, seed: int
+    recording: _Recording, channel: mimo_channel, order: Order, vectors: int, seed: int
 ) -> None:
     rng = np.random.default_rng(seed)
-    bits = vectors * (len(constellation_points(order)).bit_length() - 1)
+    orders = stream_orders(order, len(recording.bits))
     flowgraph = gr.top_block()
     to_symbols = mapper(order, streams=len(recording.bits))
     for stream, path in enumerate(recording.bits):
+        bits = vectors * (orders[stream].bit_length() - 1)
         rng.integers(2, size=bits, dtype=np.uint8).tofile(path)
         flowgraph.connect(blocks.file_source(1, path), (to_symbols, stream), (channel, stream))
     sinks = list(map(blocks.file_sink, recording.item_sizes, recording.ports))
@@ -94,22 +96,23 @@ def _record(
         sink.close()
 
 
-def _detect(recording: _Recording, detector: gr.hier_block2) -> tuple[error_rate, float]:
-    streams = len(recording.bits)
+def _detect(recording: _Recording, detector: gr.hier_block2) -> tuple[int, int, float]:
+    """Errors, bits and seconds. Each stream has its own counter, as it may have its own rate."""
     flowgraph = gr.top_block()
-    errors = error_rate(streams)
+    counters = [error_rate() for _ in recording.bits]
     for port, source in enumerate(map(blocks.file_source, recording.item_sizes, recording.ports)):
         flowgraph.connect(source, (detector, port))
     for stream, path in enumerate(recording.bits):
-        flowgraph.connect(blocks.file_source(1, path), (errors, stream))
-        flowgraph.connect((detector, stream), (errors, streams + stream))
+        flowgraph.connect(blocks.file_source(1, path), (counters[stream], 0))
+        flowgraph.connect((detector, stream), (counters[stream], 1))
     started = time.perf_counter()
     _run(flowgraph)
     seconds = time.perf_counter() - started
-    sent = Path(recording.bits[0]).stat().st_size
-    if errors.items() != sent:
-        raise OSError(f"only {errors.items()} of {sent} bits per stream came back")
-    return errors, seconds
+    sent = sum(Path(path).stat().st_size for path in recording.bits)
+    compared = sum(counter.items() for counter in counters)
+    if compared != sent:
+        raise OSError(f"only {compared} of {sent} bits came back")
+    return sum(counter.errors()[0] for counter in counters), sent, seconds
 
 
 def _run(flowgraph: gr.top_block) -> None:

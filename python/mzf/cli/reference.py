@@ -30,13 +30,13 @@ def run(args: argparse.Namespace) -> int:
     references = [*(coded_references() if args.coded else rayleigh_references())]
     if args.measured:
         references += measured_references(args.measured)
-    rows = {f"{r.setting:<39}{r.receiver.label:<25}{r.metric:<7}": r for r in references}
+    rows = {f"{r.setting:<39}{r.receiver.label:<29}{r.metric:<7}": r for r in references}
     for text in args.only:
         rows = {name: r for name, r in rows.items() if text.lower() in name.lower()}
     if not rows:
         raise ValueError(f"no row contains all of {args.only}")
 
-    print(f"{'setting':<39}{'detector':<25}{'':<7}expected  measured  allowed")
+    print(f"{'setting':<39}{'detector':<29}{'':<7}expected  measured  allowed")
     misses = 0
     for name, reference in rows.items():
         measured = reference.measure(vectors, **worker_options(args))

@@ -14,6 +14,7 @@ class FrameCode:
     """A punctured convolutional code and a fixed random interleaver over one frame.
 
     Frames are padded with random bits to ``sent_bits``, a multiple of ``use_bits``.
+    `spread` makes room for streams that fill only some places of the widest symbol.
     """
 
     def __init__(self, rate: str, frame_bits: int, use_bits: int) -> None:
@@ -22,7 +23,15 @@ class FrameCode:
         self._kept = coding.puncture_mask(rate, self.frame_bits)
         coded_bits = int(self._kept.sum())
         self.sent_bits = math.ceil(coded_bits / use_bits) * use_bits
-        self._places = np.random.default_rng(0).permutation(self.sent_bits)[:coded_bits]
+        self._place(np.random.default_rng(0).permutation(self.sent_bits)[:coded_bits])
+
+    def spread(self, usable: NDArray[np.bool_]) -> None:
+        """Lengthens frames to ``usable``, whose ``sent_bits`` true places take the bits."""
+        self.sent_bits = usable.size
+        self._place(np.flatnonzero(usable)[self._places])
+
+    def _place(self, places: NDArray[np.intp]) -> None:
+        self._places = places
         self._sent_place_of = np.full(len(self._kept), -1)
         self._sent_place_of[self._kept] = self._places
         self._code_place_of = np.full(self.sent_bits, -1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import constellation_points
+from .._modulation import Order, stream_alphabets, stream_orders, stream_points
 from ..channels._units import checked_evm
 from ..channels.fading import Complex, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
@@ -25,7 +25,9 @@ _DEFAULT_VECTORS = 1_600_000
 _BATCH_VALUES = 2**17
 
 
-def modulation_name(order: int) -> str:
+def modulation_name(order: Order) -> str:
+    if not isinstance(order, int | np.integer):
+        return " + ".join(map(modulation_name, order))
     return {2: "BPSK", 4: "QPSK"}.get(order, f"{order}-QAM")
 
 
@@ -64,7 +66,8 @@ class Link:
 
     Args:
         channel: a `Fading` or a `Measured`.
-        order, labels: the constellation; labels are "gray" or "natural".
+        order, labels: the constellation; labels are "gray" or "natural". With a list of orders,
+            one for each stream, bits are padded to the widest symbol as `detect` pads them.
         uses: vectors sent on each subcarrier of each channel drawn.
         tx_evm: RMS of the Gaussian error on each transmitted symbol.
         estimation_error: RMS of the Gaussian error on each entry of the receiver's H.
@@ -76,7 +79,7 @@ class Link:
     def __init__(
         self,
         channel: Fading | Measured,
-        order: int = 16,
+        order: Order = 16,
         labels: str = "gray",
         *,
         uses: int | None = None,
@@ -92,12 +95,22 @@ class Link:
             raise ValueError(f'labels must be "gray" or "natural", not {labels!r}')
         self.channel = channel
         self.labels = labels.lower()
-        self.points = constellation_points(order, self.labels)
-        self.order = len(self.points)
-        self.symbol_bits = self.order.bit_length() - 1
+        orders = stream_orders(order, channel.n_tx)
+        stream_alphabets(orders, self.labels, channel.n_tx)  # refuses what no detector takes
+        self.order: Order = orders[0] if len(set(orders)) == 1 else tuple(orders)
+        each = stream_points(orders, self.labels)
+        self.points = max(each, key=len)
+        self.stream_bits = np.array([len(points).bit_length() - 1 for points in each])
+        self.symbol_bits = int(self.stream_bits.max())
         self.bit_layers = max(1, self.symbol_bits // 2)
         self._place_values = 1 << np.arange(self.symbol_bits, dtype=np.uint16)[::-1]
-        self.label_bits = (np.arange(self.order)[:, None] & self._place_values > 0).astype(np.uint8)
+        self.label_bits = (np.arange(len(self.points))[:, None] & self._place_values > 0).astype(
+            np.uint8
+        )
+        # Every stream draws labels of the widest order, and a narrower one ignores the last bits.
+        own = np.arange(self.symbol_bits) < self.stream_bits[:, None]
+        self._stream_points = np.array([p.repeat(len(self.points) // len(p)) for p in each])
+        self._stream_label_bits = (self.label_bits * own[:, None]).reshape(-1, self.symbol_bits)
         self.tx_evm = checked_evm(tx_evm)
         self.estimation_error = non_negative("estimation_error", estimation_error)
         self.information = information
@@ -106,12 +119,15 @@ class Link:
         if code_rate is not None:
             if uses is not None:
                 raise ValueError(f"frame_bits sets the length of a coded frame; drop uses={uses}")
-            use_bits = channel.subcarriers * channel.n_tx * self.symbol_bits
+            use_bits = channel.subcarriers * int(self.stream_bits.sum())
             self.code = FrameCode(code_rate, frame_bits, use_bits)
             uses = self.code.sent_bits // use_bits
         elif uses is None and information:
             uses = math.ceil(_VECTORS_FOR_INFORMATION / channel.subcarriers)
         self.uses = whole_number("uses", _USES_FOR_ERROR_RATES if uses is None else uses)
+        self.own_bits = np.tile(own, (channel.subcarriers, 1, self.uses))
+        if self.code:
+            self.code.spread(self.own_bits)
         values = channel.subcarriers * channel.n_rx * (self.uses + channel.n_tx)
         self.batch_channels = max(1, _BATCH_VALUES // values)
         self.default_channels = max(200, _DEFAULT_VECTORS // (channel.subcarriers * self.uses))
@@ -142,9 +158,10 @@ class Link:
             payload = rng.integers(2, size=(channels, self.code.frame_bits), dtype=np.uint8)
             labels = self.code.encode(payload, rng).reshape(*shape, -1) @ self._place_values
         else:
-            labels = rng.integers(self.order, size=shape, dtype=np.uint16)
+            labels = rng.integers(len(self.points), size=shape, dtype=np.uint16)
 
-        sent = self.points.take(labels)
+        labels += (len(self.points) * np.arange(self.channel.n_tx, dtype=np.uint16))[:, None]
+        sent = self._stream_points.take(labels)
         if self.tx_evm:
             sent += self.tx_evm * complex_normal(rng, shape)
         noise_var = 10 ** (-snr_db / 10)
@@ -152,5 +169,5 @@ class Link:
         received += math.sqrt(noise_var) * complex_normal(rng, received.shape)
         if self.estimation_error:
             matrices = matrices + self.estimation_error * complex_normal(rng, matrices.shape)
-        bits = self.label_bits.take(labels, axis=0).reshape(*shape[:3], -1)
+        bits = self._stream_label_bits.take(labels, axis=0).reshape(*shape[:3], -1)
         return Samples(bits, received, matrices, noise_var, payload)

@@ -26,6 +26,7 @@ _COLOURS = {
     "mzf": "C1",
     "mzf_bitwise": "C5",
     "mzf_feedback": "C3",
+    "mzf_successive": "C6",
     "lar": "C2",
     "ml": "C4",
     "lord": "C9",
@@ -46,14 +47,23 @@ def new_figure(
 
 
 def draw_error_rates(axes: Any, results: Curves, metric: str, shift_db: float = 0.0) -> None:
-    """One curve for each receiver, with its 95 % band. Points with no errors are left out."""
+    """One curve for each receiver, with its 95 % band. Points with no errors are left out.
+
+    A ring marks a point at which `max_nodes` cut searches off, and the legend says so.
+    """
     for label in results.labels:
         snrs, scores = results.scores(label)
         counts = [each.counts[metric] for each in scores]
         rates = np.array([count.value or np.nan for count in counts])
         low, high = np.reshape([count.interval for count in counts], (-1, 2)).T
         style = _style(results, label)
-        axes.plot(snrs + shift_db, rates, label=label, **style)
+        cut_off = np.array([each.tally["cut_off"] > 0 for each in scores], bool)
+        note = " (ringed: searches cut off)" if cut_off.any() else ""
+        axes.plot(snrs + shift_db, rates, label=label + note, **style)
+        if note:
+            axes.scatter(
+                snrs[cut_off] + shift_db, rates[cut_off], 110, "none", edgecolors=style["color"]
+            )
         axes.fill_between(
             snrs + shift_db, low, high, where=rates > 0, color=style["color"], alpha=0.15, lw=0
         )

@@ -62,7 +62,22 @@ _CODED = {
     (4, 16, "3/4", 8): (15.1, 10.7, 10.5, 10.8, 9.3, 8.0),
     (4, 16, "3/4", 1): (19.5, 12.0, 11.7, 15.1, 10.8, 9.5),
 }
+_SUCCESSIVE_COLUMNS = ("lmmse", "mzf", "mzf_successive", "lord")
+_SUCCESSIVE = {
+    (4, 16, "3/4", 8): (15.0, 15.0, 13.0, 10.8),
+    (4, 16, "3/4", 1): (19.1, 18.3, 14.3, 11.8),
+    (4, 16, "1/2", 8): (9.2, 9.2, 8.9, 7.7),
+    (4, 256, "5/6", 8): (29.2, 29.2, 26.7, 24.9),
+    (2, 64, "5/6", 8): (24.5, 24.4, 23.6, 22.1),
+}
 _SUBCARRIERS = 48
+# The SNR, as 1 / noise_var, for 1 % symbol errors with no fallback. Rows are each stream's order.
+_MIXED_COLUMNS = ("lmmse", "mzf:fallback=false", "mzf_feedback:fallback=false", "ml")
+_MIXED = {
+    (4, 64): (31.9, 28.5, 24.0, 23.5),
+    (4, 16, 64): (30.4, 26.5, 20.9, 19.3),
+    (4, 4, 16, 16): (24.0, 18.3, 15.2, 11.8),
+}
 
 _BRACKET_DB = 0.7
 _MOST_STEPS = 3
@@ -85,14 +100,19 @@ class Reference:
     @property
     def tolerance_db(self) -> float:
         """The model's own sampling error, which the shallow linear curves magnify."""
-        if self.link.code:
+        if self.link.code or self.metric == "ser":
             return 0.4
         return 0.6 if self.receiver.label in ("zf", "lmmse") else 0.3
 
     def is_met_by(self, measured_db: float) -> bool:
-        """Soft cancellation may do better: the model's lacks the detector's own last LLRs."""
+        """Two may do better, since the model's are simpler.
+
+        Its soft cancellation lacks the detector's own last LLRs, and its successive MZF skips the
+        rows that hold one stream alone.
+        """
         label = self.receiver.label
-        if "passes" in label and "lmmse" in label and measured_db < self.expected_db:
+        is_improved = ("passes" in label and "lmmse" in label) or label == "mzf_successive"
+        if is_improved and measured_db < self.expected_db:
             return True
         return abs(measured_db - self.expected_db) <= self.tolerance_db
 
@@ -131,15 +151,24 @@ def rayleigh_references() -> Iterator[Reference]:
         for label, layers in _NATURAL.items():
             for layer, expected in enumerate(layers[column], start=1):
                 yield Reference(str(link), link, RECEIVERS[label], f"layer{layer}", expected)
+    for orders, figures in _MIXED.items():
+        link = Link(Fading(len(orders), len(orders)), orders, uses=_USES[len(orders)])
+        setting = f"orders {', '.join(map(str, orders))}, Rayleigh"
+        for text, expected in zip(_MIXED_COLUMNS, figures, strict=True):
+            yield Reference(setting, link, DetectorSpec.parse(text), "ser", expected, 0.0, 0.01)
 
 
 def coded_references() -> Iterator[Reference]:
     """The figures for 1024-bit frames, in one pass and in four."""
-    for (size, order, rate, taps), row in _CODED.items():
+    rows: dict[tuple[int, int, str, int], dict[str, float]] = {}
+    for columns, table in ((_CODED_COLUMNS, _CODED), (_SUCCESSIVE_COLUMNS, _SUCCESSIVE)):
+        for key, figures in table.items():
+            rows.setdefault(key, {}).update(zip(columns, figures, strict=True))
+    for (size, order, rate, taps), row in rows.items():
         fading = Fading(size, size, _SUBCARRIERS if taps > 1 else 1, taps=taps)
         link = Link(fading, order, code_rate=rate)
         setting = f"{size}x{size} {order}-QAM, rate {rate}, {'selective' if taps > 1 else 'flat'}"
-        for text, expected in zip(_CODED_COLUMNS, row, strict=True):
+        for text, expected in row.items():
             yield Reference(
                 setting, link, DetectorSpec.parse(text), "fer", expected, 0.0, target=0.1
             )

@@ -150,6 +150,8 @@ def score(
     if not link.information or llr is None:
         return Score(counts, None, samples.tally)
     against = np.where(samples.bits, -llr, llr).reshape(channels, -1)
+    if not link.own_bits.all():
+        against = against[:, link.own_bits.ravel()]
     loss = np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))
     information = Information(1 - loss.mean(axis=1, dtype=np.float64) / np.log(2))
     return Score(counts, information, samples.tally)
@@ -162,13 +164,16 @@ def _decision_errors(
         return ErrorCount.of(np.bincount(positions // channel_bits, minlength=channels), trials)
 
     first_of_symbol = np.diff(wrong_bits // link.symbol_bits, prepend=-1) > 0
+    symbols = link.channel.subcarriers * link.uses  # of one stream
     counts = {
-        "ber": count(wrong_bits, channel_bits),
+        "ber": count(wrong_bits, symbols * int(link.stream_bits.sum())),
         "ser": count(wrong_bits[first_of_symbol], channel_bits // link.symbol_bits),
     }
-    layers = link.bit_layers - wrong_bits % link.bit_layers
+    axes = link.symbol_bits // link.bit_layers
+    stream_layers = link.stream_bits // axes
+    own = stream_layers[wrong_bits // (link.uses * link.symbol_bits) % link.channel.n_tx]
+    layers = own - wrong_bits % link.symbol_bits % own
     for layer in range(1, link.bit_layers + 1):
-        counts[f"layer{layer}"] = count(
-            wrong_bits[layers == layer], channel_bits // link.bit_layers
-        )
+        streams = int(np.count_nonzero(stream_layers >= layer))
+        counts[f"layer{layer}"] = count(wrong_bits[layers == layer], symbols * axes * streams)
     return counts

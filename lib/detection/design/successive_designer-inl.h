@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Weights for the LLRs of `mzf_successive`. Each row a of the unimodular matrix that LLL-reduces
+// the error covariance C is one step of a Kalman filter, which measures that a x is an integer:
+//
+//     v = a C a^H,   g = C a^H / v,   C -= (1 - mean doubt(v)) v g g^H.
+
+#if defined(MZF_DETECTION_SUCCESSIVE_DESIGNER_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef MZF_DETECTION_SUCCESSIVE_DESIGNER_INL_H
+#undef MZF_DETECTION_SUCCESSIVE_DESIGNER_INL_H
+#else
+#define MZF_DETECTION_SUCCESSIVE_DESIGNER_INL_H
+#endif
+
+#include "detection/design/front_end-inl.h"
+#include "detection/design/lane_design-inl.h"
+#include "lattice/reduction-inl.h"
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mzf::HWY_NAMESPACE
+{
+
+class SuccessiveDesigner
+{
+public:
+    SuccessiveDesigner(lattice::Arena& arena, const Problem& problem)
+        : problem_(problem), layout_(problem.layout), size_(layout_.n_tx), basis_(arena, size_),
+          gains_(arena, size_, size_), left_(arena, size_)
+    {
+    }
+
+    /// Uses up the front end's covariance.
+    void design(LinearFrontEnd& front, int /*used*/, const LaneDesign& design) const
+    {
+        front.solve(problem_.options.front_end);
+        factorise(front.covariance, basis_);
+        reduce(basis_, kLovaszDelta);
+        design.put_matrix(layout_.square(WeightLayout::kIntegerRows, 0), basis_.transform);
+        for (int k = 0; k < size_; ++k) {
+            for (int j = 0; j < layout_.n_rx; ++j) {
+                design.put(layout_.filter(0, k) + 2 * j, front.filter(k, j));
+            }
+            left_.set(k, hn::Max(front.covariance(k, k).re, all(kTiniestVariance)));
+            design.weights.set(layout_.fields(0, k) + kVariance, left_[k]);
+        }
+        for (int row = 0; row < size_; ++row) {
+            step(front.covariance, row, design);
+        }
+        const Real has_prior = hn::IfThenElseZero(
+            front.has_noise(), all(problem_.options.front_end == FrontEnd::lmmse ? 1 : 0));
+        for (int k = 0; k < size_; ++k) {
+            const Real energy = all(problem_.alphabets[k].axis_energy());
+            const Real left = hn::Max(left_[k], all(kTiniestVariance));
+            design.put_product_row(layout_.square(WeightLayout::kRowGains, k), basis_.transform,
+                                   gains_, k);
+            design.weights.set(layout_.fields(0, k) + kLeastVariance, left * all(0.5));
+            design.weights.set(layout_.fields(0, k) + kPriorPrecision, has_prior / energy);
+            design.snr.set(k, hn::Max(energy / left - has_prior, all(1e-30)));
+        }
+    }
+
+private:
+    static constexpr double kTiniestVariance = 1e-17; // for single precision
+    // Found by trial on coded links: a row's error has heavier tails than a Gaussian.
+    static constexpr double kCaution = 1.3;
+
+    /// The share of its variance that a row keeps once it is known to be an integer: one less the
+    /// variance times the wrapped Gaussian's Fisher information, by that series' first term.
+    static Real mean_doubt(Real variance)
+    {
+        const Real x = hn::Min(variance * all(4 * M_PI * M_PI), all(50));
+        const Real ripple = hn::Exp(Doubles(), hn::Neg(x));
+        const Real settled = (x + x) * ripple / hn::NegMulAdd(ripple, all(0.8), all(1));
+        return hn::IfThenElse(x > all(1), hn::Max(all(1) - settled, all(kLeastDoubt)),
+                              all(kLeastDoubt));
+    }
+
+    void step(Matrix covariance, int row, const LaneDesign& design) const
+    {
+        const Matrix rows = basis_.transform;
+        Real variance = all(0);
+        Real size = all(0);
+        for (int k = 0; k < size_; ++k) {
+            gains_.set(k, row, conj(product_entry(rows, covariance, row, k)));
+            variance = add_product(from_real(variance), rows(row, k), gains_(k, row)).re;
+            size += norm(rows(row, k));
+        }
+        variance = hn::Max(variance, all(kTiniestVariance));
+        // From half a level of deviation on, being an integer says nothing.
+        const Real reciprocal = hn::IfThenElseZero(variance < all(0.25), all(1) / variance);
+        const Real settled = (all(1) - mean_doubt(variance)) * variance;
+        for (int k = 0; k < size_; ++k) {
+            const Complex gain = scaled(gains_(k, row), reciprocal);
+            gains_.set(k, row, gain);
+            for (int j = 0; j <= k; ++j) {
+                const Complex entry =
+                    subtract_product(covariance(k, j), scaled(gain, settled), conj(gains_(j, row)));
+                covariance.set(j, k, conj(entry));
+                covariance.set(k, j, entry);
+            }
+            // A row that is stream k alone helps the others. Its own demapper would count it twice.
+            const Complex told = choose(norm(rows(row, k)) == size, from_real(all(0)), gain);
+            design.put(layout_.square(WeightLayout::kStreamGains, k) + 2 * row, told);
+            left_.set(k, hn::NegMulAdd(norm(told), settled, left_[k]));
+        }
+        const int fields = layout_.fields(0, row);
+        design.weights.set(fields + kRowOffset, half_parity(rows, row, problem_.alphabets));
+        design.weights.set(fields + kRowVariance, variance);
+        design.weights.set(fields + kRowSharpness, all(1 / (16 * kCaution)) / variance);
+    }
+
+    const Problem& problem_;
+    const WeightLayout& layout_;
+    const int size_;
+    const Basis basis_;
+    const Matrix gains_; ///< a column for each row
+    const Reals left_;   ///< each stream's mean variance after the steps so far
+};
+
+} // namespace gr::mzf::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
