@@ -2,6 +2,7 @@
 """The paper's algorithms, read plainly in NumPy. Shares no code with the engine.
 
 Everything is in the real model: y = Hx + n with x on the odd integers of an L-PAM alphabet.
+`order` may have an entry for each stream, and `levels` is then a column with one for each layer.
 """
 
 import itertools
@@ -16,7 +17,7 @@ def real_model(H, order, covariance):
     def stacked(matrix):
         return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
 
-    return stacked(H) / np.sqrt(2 * (order - 1) / 3), stacked(covariance) / 2
+    return stacked(H / np.sqrt(2 * (np.array(order) - 1) / 3)), stacked(covariance) / 2
 
 
 def wrap(value, alpha=1):
@@ -52,7 +53,7 @@ def closest_even(G, start):
 class Oracle:
     def __init__(self, H, levels, covariance, front_end="lmmse"):
         self.H, self.levels, self.size = H, levels, H.shape[1]
-        self.layers = int(np.log2(levels))
+        self.layers = np.log2(levels).astype(int)
         self.energy = (levels**2 - 1) / 3
         matched = H.T @ np.linalg.inv(covariance)
         loading = 1 / self.energy if front_end == "lmmse" else 0
@@ -61,7 +62,7 @@ class Oracle:
         self.bias = np.diag(self.W @ H)
 
     def q(self, tau):
-        return np.array([closest_even(self.G, tau * unit) for unit in np.eye(self.size)])
+        return np.array([closest_even(self.G, start) for start in tau * np.eye(self.size)])
 
     def costs(self, Q, tau):
         P = tau * np.eye(self.size) + Q
@@ -74,9 +75,9 @@ class Oracle:
     def linear(self, y):
         return self.W @ y / self.bias[:, None]
 
-    def modulus(self, y, Q, tau, higher_layers, alpha=1):
+    def modulus(self, y, Q, tau, higher_layers, alpha=1, present=True):
         alpha = np.reshape(alpha, (-1, 1))
-        parity = (Q.sum(axis=1, keepdims=True) / 2 + higher_layers) % 2
+        parity = ((Q * np.transpose(present)).sum(axis=1, keepdims=True) / 2 + higher_layers) % 2
         r = (tau * np.eye(self.size) + alpha * Q) @ self.W @ y
         return wrap(r - 2 * alpha * parity, alpha)
 
@@ -92,18 +93,19 @@ class Oracle:
 
     def algorithm_2(self, y):
         x = 0
-        for n in range(self.layers):
+        for n in range(self.layers.max()):
             Q = self.q(2.0**-n)
             u = np.sign(self.modulus(y, Q, 2.0**-n, n + 1 < self.layers))
             plain = self.plain_bit(y, self.levels, n)
-            x = x + 2**n * np.where(Q.any(axis=1, keepdims=True), u, plain)
+            x = x + 2**n * (n < self.layers) * np.where(Q.any(axis=1, keepdims=True), u, plain)
         return x
 
     def algorithm_3(self, y):
         Q, x = self.q(1), 0
-        for n in range(self.layers):
-            u = np.sign(self.modulus(y, Q, 1, n + 1 < self.layers))
+        for n in range(self.layers.max()):
+            u = np.sign(self.modulus(y, Q, 1, n + 1 < self.layers, present=n < self.layers))
             u = np.where(Q.any(axis=1, keepdims=True), u, self.plain_bit(y, self.levels >> n, 0))
+            u = u * (n < self.layers)
             x, y = x + 2**n * u, (y - self.H @ u) / 2
         return x
 
@@ -119,9 +121,10 @@ class Oracle:
 
 
 def brute_force_ml(y, H, points, covariance):
-    """The labels (n_tx, uses) of the most likely vectors."""
-    labels = np.array(list(itertools.product(range(len(points)), repeat=H.shape[1]))).T
+    """The labels (n_tx, uses) of the most likely vectors, given each stream's `points`."""
+    labels = np.array(list(itertools.product(*(range(len(own)) for own in points)))).T
+    sent = [own[label] for own, label in zip(points, labels, strict=True)]
     whitener = np.linalg.inv(np.linalg.cholesky(covariance))
-    clean, seen = whitener @ H @ points[labels], whitener @ y
+    clean, seen = whitener @ H @ sent, whitener @ y
     metric = np.sum(abs(clean) ** 2, axis=0)[:, None] - 2 * (clean.conj().T @ seen).real
     return labels[:, metric.argmin(axis=0)]

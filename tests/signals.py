@@ -16,9 +16,24 @@ def gaussian(rng, *shape):
 
 
 def to_bits(index, order):
-    width = order.bit_length() - 1
-    bits = (index[..., None] >> np.arange(width)[::-1]) & 1
+    """With an order for each stream, on the last axis but one, narrow symbols end in zeros."""
+    widest = int(np.max(order))
+    padded = index if np.isscalar(order) else index * (widest // np.array(order))[:, None]
+    bits = (padded[..., None] >> np.arange(widest.bit_length() - 1)[::-1]) & 1
     return bits.reshape(*index.shape[:-1], -1).astype(np.uint8)
+
+
+def own_bits(order, n_tx):
+    """(n_tx, the widest symbol's bits): False where `to_bits` pads."""
+    return to_bits(np.broadcast_to(order, n_tx)[:, None] - 1, order).astype(bool)
+
+
+def to_symbols(index, order, labels="gray"):
+    """With a list of orders, `labels` is a name or a list too."""
+    if np.isscalar(order):
+        return mzf.constellation_points(order, labels)[index]
+    each = zip(order, [labels] * len(order) if isinstance(labels, str) else labels, strict=True)
+    return np.stack([to_symbols(index[..., k, :], *own) for k, own in enumerate(each)], axis=-2)
 
 
 @dataclass
@@ -32,8 +47,8 @@ class Link:
 
 def link(rng, n_rx, n_tx, order, channels, uses, noise_var=0.0, tx_evm=0.0, labels="gray", H=None):
     H = gaussian(rng, channels, n_rx, n_tx).astype(np.complex64) if H is None else H
-    index = rng.integers(order, size=(channels, n_tx, uses))
-    symbols = mzf.constellation_points(order, labels)[index]
+    index = rng.integers(np.max(order), size=(channels, n_tx, uses)) % np.reshape(order, (-1, 1))
+    symbols = to_symbols(index, order, labels)
     sent = symbols + tx_evm * gaussian(rng, *index.shape)
     noise = np.sqrt(np.reshape(noise_var, (-1, 1))) * gaussian(rng, channels, n_rx, uses)
     return Link(H, (H @ sent + noise).astype(np.complex64), index, symbols, to_bits(index, order))

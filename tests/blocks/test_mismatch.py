@@ -55,9 +55,9 @@ def test_a_link_that_was_told_its_noise_never_counts(seed):
     y = H @ (sent.symbols + evm * gaussian(rng, *sent.symbols.shape))
     y += level**0.5 * colour @ gaussian(rng, *y.shape)
     noise = {"noise_cov": level * colour @ colour.conj().T, "tx_evm": evm}
-    counts = counts_of(y, H, order, None, subcarriers, detector="lmmse", **noise)
+    counts = counts_of(y, H, order, None, subcarriers, "llr", detector="lmmse", **noise)
     assert counts["checks"] > 0
-    assert counts["mismatched"] == 0
+    assert counts["mismatched"] == counts["overconfident"] == 0
 
 
 @pytest.mark.parametrize(("n_rx", "noise_var"), [(2, 0.003), (32, 0.1)])
@@ -100,3 +100,19 @@ def test_the_report_gives_the_snr_that_the_samples_have(rng, snr_db, scale):
     messages = bench.listen(block, "report")
     bench.run()
     assert pmt.to_python(messages()[-1])["measured_snr_db"] == pytest.approx(snr_db, abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "told", "output", "warnings"),
+    [(25, False, "llr", 0), (60, False, "llr", 1), (60, True, "llr", 0), (60, False, "bits", 0)],
+)
+def test_llrs_that_leave_out_the_error_in_h_are_warned_of(
+    rng, capfd, snr_db, told, output, warnings
+):
+    noise_var, error = 10 ** (-snr_db / 10), 1e-3
+    sent = link(rng, 4, 4, 16, 60, 40, noise_var)
+    H = sent.H + error**0.5 * gaussian(rng, *sent.H.shape)
+    counts = counts_of(sent.y, H, output=output, noise_var=noise_var + told * 4 * error)
+    assert counts["overconfident"] == warnings * counts["checks"]
+    assert counts["mismatched"] == 0
+    assert "".join(capfd.readouterr()).count("add its error to noise_var") == warnings

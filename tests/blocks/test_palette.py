@@ -12,7 +12,7 @@ from gnuradio.mzf.blocks.detectors import CSI_SOURCES
 from gnuradio.mzf.ofdm.frame_format import FEC_NAMES
 
 from commands import ROOT
-from companion import DEFINITIONS, Canvas, named, streams
+from companion import DEFINITIONS, Canvas, named, platform, streams
 from flowgraphs import post, wait_until
 
 BITS = 200_000
@@ -48,6 +48,22 @@ def test_a_link_of_default_blocks_works(rng, tmp_path, capfd, chain):
     assert top.counter.items() == BITS
     assert top.counter.rate() < 0.005
     assert ":warning:" not in "".join(capfd.readouterr())
+
+
+def test_a_list_of_orders_reaches_the_blocks(tmp_path):
+    canvas = Canvas()
+    kinds = {"mapper": {"order": [4, 64]}, "mimo_channel": {}, "mimo_detector": {"order": [4, 64]}}
+    mapper, channel, detector = (canvas.drop(f"mzf_{k}", f"the_{k}", **p) for k, p in kinds.items())
+    canvas.wire(mapper.sources, channel.sinks)
+    canvas.wire(streams(channel.sources), streams(detector.sinks))
+    for port, count in enumerate((200, 600)):
+        bits = {"type": "byte", "repeat": False, "vector": [1] * count}
+        source = canvas.drop("blocks_vector_source_x", f"bits_{port}", **bits)
+        sink = canvas.drop("blocks_vector_sink_x", f"sink_{port}", type="byte")
+        canvas.wire([*source.sources, detector.sources[port]], [mapper.sinks[port], *sink.sinks])
+    top = canvas.program(tmp_path)
+    top.run()
+    assert (top.sink_0.data(), top.sink_1.data()) == ([1] * 200, [1] * 600)
 
 
 def test_a_packet_link_of_default_blocks_delivers_the_last_packet_too(rng, tmp_path):
@@ -112,6 +128,14 @@ def test_every_block_is_in_the_palette():
     assert set(DEFINITIONS) == {f"mzf_{name}" for name in mzf.blocks.__all__}
 
 
+def test_blocks_lie_in_folders_and_the_retired_meter_in_none():
+    folders = {name: platform().blocks[name].category for name in DEFINITIONS}
+    assert not folders.pop("mzf_ofdm_meter")
+    assert all(folder[0] == "MZF" and len(folder) > 1 for folder in folders.values()), folders
+    detection = [name for name, folder in folders.items() if folder == ["MZF", "Detection"]]
+    assert detection == ["mzf_mimo_detector"]
+
+
 @pytest.mark.parametrize("block", DEFINITIONS)
 def test_a_block_is_documented_and_its_defaults_are_valid(block):
     assert len(DEFINITIONS[block]["documentation"].split()) >= 25
@@ -142,6 +166,9 @@ def test_asserts_hold_a_sentence(block):
         ("q_optimizer", {"noise_var": -20}, "20 dB of SNR is 0.01"),
         ("mimo_detector", {"output": "llr"}, "need a noise level"),
         ("mimo_detector", {"subcarriers": 64, "occupied": [-1, 1]}, "indices from 0"),
+        ("mimo_detector", {"order": [4, 16, 64]}, "one for each of the Streams"),
+        ("mimo_detector", {"order": [2, 16]}, "BPSK cannot be mixed"),
+        ("mapper", {"order": [4, 8]}, "number of points"),
         ("pilot_inserter", {"sps": 4}, "with Synchronize"),
     ],
 )

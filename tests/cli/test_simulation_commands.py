@@ -26,6 +26,14 @@ def test_demo_ranks_the_detectors(gr_mzf):
     assert errors["zf"] / 1_600_000 == pytest.approx(6.1e-3, rel=0.15)
 
 
+def test_a_list_of_orders_sets_the_streams(gr_mzf):
+    errors = demo_errors(gr_mzf("demo --order 4,16,64 --snr 21 --vectors 20000 --interval 10"))
+    assert errors["lmmse"] > 3 * errors["mzf_feedback"] > 3 * errors["ml"] > 0
+    printed = gr_mzf("ber --order 4,16,64 --snr 20 --code 1/2 --max-channels 9")
+    assert "3 QPSK + 16-QAM + 64-QAM" in printed
+    assert "mzf_successive" in printed
+
+
 def test_demo_shows_the_gain_on_measured_channels(gr_mzf, shared_data):
     path = shlex.quote(str(shared_data / "channels" / "intel5300_3x2.npy"))
     errors = demo_errors(gr_mzf(f"demo --vectors 200000 --interval 10 --channels {path}"))
@@ -163,6 +171,7 @@ def test_reference_fails_on_a_wrong_figure(gr_mzf, monkeypatch):
         ("demo --channels absent.npy", "absent.npy"),
         ("ber --snr 30:10:2", "30:10:2"),
         ("ber --snr ten", "ten"),
+        ("ber --n-tx 4 --order 4,16", "order lists 2, but there are 4 streams"),
         ("ber --n-tx 17", "limit of 16"),
         ("ber --csv nowhere/a.csv", "nowhere/a.csv"),
         ("ber --plot a.doc", "a.doc"),

@@ -20,7 +20,8 @@ def layers(pam):
 
 def oracle_for(H, order, covariance, front_end="lmmse"):
     real_H, real_covariance = oracle.real_model(H.astype(complex), order, covariance + 0j)
-    return oracle.Oracle(real_H, int(np.sqrt(order)), real_covariance, front_end)
+    levels = np.sqrt(order if np.isscalar(order) else np.c_[order * 2]).astype(int)
+    return oracle.Oracle(real_H, levels, real_covariance, front_end)
 
 
 def stacked(y):
@@ -39,9 +40,11 @@ def oracle_decisions(reference, detector, y):
     [("zf", "zf"), ("lmmse", "lmmse")]
     + list(itertools.product(["mzf", "mzf_bitwise", "mzf_feedback"], ["zf", "lmmse"])),
 )
-@pytest.mark.parametrize(("n_rx", "n_tx", "order"), [(3, 3, 4), (3, 3, 16), (3, 2, 64)])
+@pytest.mark.parametrize(
+    ("n_rx", "n_tx", "order"), [(3, 3, 4), (3, 3, 16), (3, 2, 64), (3, 3, [16, 4, 64])]
+)
 def test_decisions(rng, detector, front_end, n_rx, n_tx, order):
-    noise_var = 2 / order
+    noise_var = 2 / np.max(order)
     sent = link(rng, n_rx, n_tx, order, 11, 70, noise_var)
     options = {"detector": detector, "front_end": front_end, "fallback": False}
     decided = mzf.detect(sent.y, sent.H, order, output="pam", noise_var=noise_var, **options)
@@ -160,7 +163,11 @@ def test_appendix_b():
 
 
 @pytest.mark.parametrize(
-    ("n_rx", "n_tx", "order"), [(2, 2, 64), (3, 3, 16), (5, 3, 4), (4, 4, 2), (2, 3, 4), (1, 1, 16)]
+    ("n_rx", "n_tx", "order"),
+    [
+        *[(2, 2, 64), (3, 3, 16), (5, 3, 4), (4, 4, 2), (2, 3, 4), (1, 1, 16)],
+        *[(2, 2, [256, 4]), (3, 3, [4, 64, 16]), (4, 4, [4, 4, 16, 16]), (2, 3, [16, 4, 4])],
+    ],
 )
 @pytest.mark.parametrize(("noise_var", "evm"), [(1, 0), (0.05, 0), (0.05, 0.15)])
 def test_ml_equals_brute_force(rng, n_rx, n_tx, order, noise_var, evm):
@@ -168,7 +175,7 @@ def test_ml_equals_brute_force(rng, n_rx, n_tx, order, noise_var, evm):
     covariance = random_covariance(rng, n_rx, noise_var)
     options = {"detector": "ml", "noise_cov": covariance, "tx_evm": evm}
     decided = mzf.detect(sent.y, sent.H, order, output="index", **options)
-    points = mzf.constellation_points(order)
+    points = [mzf.constellation_points(own) for own in np.broadcast_to(order, n_tx)]
     for H, y, index in zip(sent.H.astype(complex), sent.y, decided, strict=True):
         total = covariance + evm**2 * H @ H.conj().T
         assert np.array_equal(index, oracle.brute_force_ml(y, H, points, total))

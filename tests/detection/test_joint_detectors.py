@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from gnuradio import digital, mzf
 
-from signals import ORDERS, gaussian, link, random_covariance, to_bits
+from signals import ORDERS, gaussian, link, own_bits, random_covariance, to_bits, to_symbols
 
 MIXED = np.array(digital.qam_constellation(16).points())  # its bits depend on both I and Q
 SWAPPED = mzf.constellation_points(16).conj() * 1j  # Q's bits first
+LOUD_QPSK = digital.constellation_qpsk()  # of energy 4
 
 
 def llrs(sent, order, **options):
@@ -34,20 +35,20 @@ def extrinsic(costs, bits, prior, merge=np.minimum):
 def enumerated(sent, order, prior, labels="gray", noise_var=0, noise_cov=None, tx_evm=0):
     """Unclipped max-log LLRs, from every vector that could have been sent."""
     channels, n_rx, n_tx = sent.H.shape
-    points = mzf.constellation_points(order, labels).astype(complex)
-    index = np.array(list(itertools.product(range(order), repeat=n_tx)))
-    bits = to_bits(index, order).astype(bool)
+    index = np.array(list(itertools.product(*map(range, np.broadcast_to(order, n_tx)))))[..., None]
+    vectors, own = to_symbols(index, order, labels)[..., 0].astype(complex), own_bits(order, n_tx)
+    bits = to_bits(index, order)[:, own].astype(bool)
     prior = np.zeros(sent.bits.shape) if prior is None else prior
     prior = prior.reshape(channels, n_tx, sent.y.shape[2], -1)
-    result = np.empty(prior.shape)
+    result = np.zeros(prior.shape)
     for c, H in enumerate(sent.H.astype(complex)):
         noise = noise_var * np.eye(n_rx) if noise_cov is None else noise_cov
-        distortion = tx_evm**2 * np.mean(abs(points) ** 2) * H @ H.conj().T
+        distortion = tx_evm**2 * np.mean(abs(vectors) ** 2, axis=0) * H @ H.conj().T
         whitener = np.linalg.inv(np.linalg.cholesky(noise + distortion))
-        images = points[index] @ (whitener @ H).T
+        images = vectors @ (whitener @ H).T
         for use, y in enumerate((whitener @ sent.y[c]).T):
             costs = (abs(images - y) ** 2).sum(axis=1)
-            result[c, :, use] = extrinsic(costs, bits, prior[c, :, use].ravel()).reshape(n_tx, -1)
+            result[c, :, use][own] = extrinsic(costs, bits, prior[c, :, use][own])
     return result.reshape(sent.bits.shape)
 
 
@@ -75,6 +76,12 @@ def wild_priors(rng, bits):
         ("lord", 1, 2, 16, {"noise_var": 0.001}),
         ("lord", 2, 2, 16, {"tx_evm": 0.2}),
         ("lord", 3, 2, 64, {"noise_var": 0.02, "labels": "natural", "front_end": "zf"}),
+        ("lord", 2, 2, [4, 64], {"noise_var": 0.05, "tx_evm": 0.1}),
+        ("lord", 1, 2, [16, 4], {"noise_var": 0.01, "labels": "natural"}),
+        ("lord", 2, 2, [4, 16], {"noise_var": 0.1, "labels": [LOUD_QPSK, MIXED], "tx_evm": 0.1}),
+        ("ml", 3, 3, [16, 4, 64], {"noise_var": 0.05, "tx_evm": 0.05}),
+        ("ml", 2, 4, [4, 16, 4, 4], {"noise_var": 0.05}),
+        ("ml", 3, 3, [16, 4, 16], {"noise_var": 0.1, "labels": [MIXED, LOUD_QPSK, SWAPPED]}),
         ("ml", 2, 2, 64, {"noise_var": 0.02, "tx_evm": 0.05}),
         ("ml", 3, 3, 16, {"noise_var": 0.1, "tx_evm": 0.1}),
         ("ml", 3, 3, 16, {"noise_var": 0.05, "labels": MIXED}),
@@ -137,6 +144,20 @@ def test_a_search_that_is_cut_off_is_counted_and_no_worse_than_lord(rng):
     assert 0 < abs(cut - exact).mean() <= abs(lord - exact).mean()
 
 
+@pytest.mark.parametrize(
+    ("order", "size", "noise_var", "max_nodes"),
+    [(16, 16, 10**-0.9, 100_000), (16, 6, 0.1, 3), (2, 12, 2, 20), ([4, 64, 16] * 2, 6, 0.05, 30)],
+)
+def test_decisions_that_are_cut_off_fit_no_worse_than_lord(rng, order, size, noise_var, max_nodes):
+    sent = link(rng, size, size, order, 100, 1, noise_var)
+    options = {"noise_var": noise_var, "max_nodes": max_nodes}
+    with pytest.warns(RuntimeWarning, match="max_nodes cut off"):
+        ml = mzf.detect(sent.y, sent.H, order, detector="ml", **options)
+    lord = mzf.detect(sent.y, sent.H, order, detector="lord", **options)
+    ours, theirs = ((abs(sent.y - sent.H @ x) ** 2).sum(1) for x in (ml, lord))
+    assert (ours <= theirs * 1.001).all()
+
+
 class LogSum:
     @staticmethod
     def reduce(costs):
@@ -146,24 +167,30 @@ class LogSum:
 @pytest.mark.usefixtures("each_simd_target")
 @pytest.mark.parametrize(
     ("n_rx", "n_tx", "order", "labels"),
-    [(1, 1, 4, "gray"), (4, 4, 16, "gray"), (2, 3, 16, MIXED), (3, 2, 256, "natural")],
+    [
+        *[(1, 1, 4, "gray"), (4, 4, 16, "gray"), (2, 3, 16, MIXED), (3, 2, 256, "natural")],
+        *[(3, 3, [16, 4, 64], "gray"), (2, 2, [4, 16], [LOUD_QPSK, MIXED])],
+    ],
 )
 def test_lmmse_with_a_prior_is_soft_cancellation(rng, n_rx, n_tx, order, labels):
-    noise_var, points = 1 / order, mzf.constellation_points(order, labels).astype(complex)
+    noise_var, widest = 1 / np.max(order), np.max(order)
+    # A narrow stream's points repeat, so that its padding carries nothing.
+    index = np.arange(widest) * np.broadcast_to(order, n_tx)[:, None] // widest
+    points = to_symbols(index, order, labels).astype(complex)
     sent = link(rng, n_rx, n_tx, order, 1, 19, noise_var, labels=labels)
     prior = wild_priors(rng, sent.bits)
     found = llrs(sent, order, detector="lmmse", labels=labels, noise_var=noise_var, prior=prior)
-    H, bits = sent.H[0], label_bits(order)
+    H, bits = sent.H[0], label_bits(widest)
     for use, y in enumerate(sent.y[0].T):
         own = prior.reshape(n_tx, 19, -1)[:, use]
         chances = np.exp(-np.logaddexp(0, np.where(bits, -own[:, None], own[:, None])).sum(-1))
-        means = chances @ points
+        means = (chances * points).sum(-1)
         variances = (chances * abs(points - means[:, None]) ** 2).sum(-1)
         for k, others in enumerate(~np.eye(n_tx, dtype=bool)):
             covariance = noise_var * np.eye(n_rx) + (H * variances * others) @ H.conj().T
             row = np.linalg.solve(covariance, H[:, k]).conj()
             gain = (row @ H[:, k]).real
-            costs = gain * abs(row @ (y - H @ (means * others)) / gain - points) ** 2
+            costs = gain * abs(row @ (y - H @ (means * others)) / gain - points[k]) ** 2
             expected = extrinsic(costs, bits, own[k], LogSum).clip(-30, 30)
             np.testing.assert_allclose(found.reshape(n_tx, 19, -1)[k, use], expected, atol=0.03)
 
@@ -226,7 +253,7 @@ def test_llr_scale_applies_after_the_clip(rng, detector):
 
 @pytest.mark.usefixtures("each_simd_target")
 @pytest.mark.parametrize("detector", mzf.DETECTORS)
-@pytest.mark.parametrize("order", [2, 4, 64])
+@pytest.mark.parametrize("order", [2, 4, 64, [16, 256, 4]])
 def test_equalized_is_the_symbols_without_noise(rng, detector, order):
     sent = link(rng, 4, 3, order, 5, 70)
     found = mzf.detect(sent.y, sent.H, order, detector=detector, output="equalized")

@@ -82,3 +82,35 @@ def test_labels_that_mix_i_and_q_give_exact_llrs(rng):
     expected = np.log((likelihood @ ones) / (likelihood @ (1 - ones))).ravel()
     found = soft(sent, 16, labels=constellation, noise_var=0.3, llr_clip=1000)
     np.testing.assert_allclose(found.ravel(), expected, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("order", "labels", "snr_db"),
+    [(16, "gray", 16), (16, "natural", 16), (4, "gray", 8), (2, "gray", 2), (256, "gray", 30)]
+    + [([4, 64, 16, 16], "gray", 18)],
+)
+def test_successive_mzf_closes_a_third_of_the_gap_from_mzf_to_lord(rng, order, labels, snr_db):
+    options = {"noise_var": 10 ** (-snr_db / 10), "labels": labels}
+    sent = link(rng, 4, 4, order, 1000, 16, **options)
+    plain, successive, lord = (
+        information(soft(sent, order, detector=name, **options), sent.bits).mean()
+        for name in ("mzf", "mzf_successive", "lord")
+    )
+    assert successive - plain > (lord - plain) / 3
+
+
+def test_the_signs_of_successive_llrs_reach_ber_1e_3_by_20_5_db(rng):
+    sent = link(rng, 4, 4, 16, 20_000, 4, 10**-2.05)
+    llrs = soft(sent, 16, detector="mzf_successive", noise_var=10**-2.05)
+    assert np.mean((llrs > 0) != sent.bits) < 1e-3
+
+
+@pytest.mark.usefixtures("each_simd_target")
+@pytest.mark.parametrize("order", ORDERS)
+def test_successive_mzf_is_max_log_where_streams_do_not_mix(rng, order):
+    H = np.array([[[1, 0.5j], [1, -0.5j]]])
+    sent = link(rng, 2, 2, order, 1, 100, 1 / order, H=H)
+    found, exact = (
+        soft(sent, order, detector=name, noise_var=1 / order) for name in ("mzf_successive", "ml")
+    )
+    np.testing.assert_allclose(found, exact, rtol=1e-3, atol=5e-3)

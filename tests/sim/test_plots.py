@@ -14,3 +14,12 @@ def test_each_panel_draws_its_metric_and_leaves_out_points_with_no_errors():
             rates = results.curve(line.get_label(), metric)[1]
             np.testing.assert_array_equal(line.get_data(), [[10, 20, 100], [*rates[:2], np.nan]])
     assert len({(line.get_color(), line.get_linestyle()) for line in panels[0].lines}) == 3
+
+
+def test_points_whose_searches_were_cut_off_are_ringed():
+    link = sim.Link(sim.Fading(4, 4))
+    results = sim.sweep(link, ["ml", "ml:max_nodes=30"], [5, 10], max_channels=100)
+    axes = plots.sweep_figure(results, layers=False).axes[0]
+    assert ["cut off" in line.get_label() for line in axes.lines] == [False, True]
+    rings = [each.get_offsets() for each in axes.collections if len(each.get_offsets()) > 1]
+    np.testing.assert_array_equal(rings, [np.transpose(results.curve("ml:max_nodes=30"))])

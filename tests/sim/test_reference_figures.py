@@ -21,10 +21,16 @@ def test_4x4_16qam(label):
     assert row.measure(200_000) == pytest.approx(row.expected_db, abs=row.tolerance_db)
 
 
+@pytest.mark.parametrize("label", ["mzf_feedback:fallback=false", "ml"])
+def test_an_order_for_each_stream(label):
+    row = ROWS["orders 4, 4, 16, 16, Rayleigh", label]
+    assert row.is_met_by(row.measure(100_000))
+
+
 CODED = {(row.setting, row.receiver.label): row for row in reference.coded_references()}
 
 
-@pytest.mark.parametrize("label", ["lord", "ml", "ml:passes=4", "lord:passes=4:then=lmmse"])
+@pytest.mark.parametrize("label", ["mzf_successive", "lord", "ml", "ml:passes=4", "lord:passes=4:then=lmmse"])
 def test_coded_4x4_16qam(label):
     row = CODED["4x4 16-QAM, rate 3/4, selective", label]
     assert row.is_met_by(row.measure(50_000))

@@ -63,6 +63,31 @@ def test_errors_are_booked_to_their_symbol_and_layer(rng):
     }
 
 
+def test_in_a_mix_of_orders_only_a_symbols_own_bits_count(rng):
+    link = sim.Link(sim.Fading(2, 2), [4, 64], uses=2)
+    samples = link.transmit(rng, 1, 10)
+    bits = samples.bits.copy()
+    bits[0, 0, 0, 7] ^= 1
+    bits[0, 0, 1, [0, 3]] ^= 1
+    found = {k: (c.errors, c.trials) for k, c in score(link, samples, bits, None).counts.items()}
+    assert found == {
+        "ber": (3, 16),
+        "ser": (2, 4),
+        "layer1": (1, 8),
+        "layer2": (0, 4),
+        "layer3": (2, 4),
+    }
+
+
+def test_a_coded_mix_of_orders_decodes_and_iterates():
+    link = sim.Link(sim.Fading(2, 2, 4), [64, 4], code_rate="3/4", information=True)
+    clean = only_score(link, "mzf_successive", 70, max_channels=20)
+    assert clean.counts["fer"].errors == 0
+    assert clean.information.value > 0.999
+    once, again = (only_score(link, name, 18, max_channels=100) for name in ("lord", "lord:passes=4"))
+    assert again.counts["fer"].errors < 0.8 * once.counts["fer"].errors
+
+
 def test_counts_depend_on_the_seed_but_not_on_the_workers():
     def run(**options):
         link = sim.Link(sim.Fading(4, 4), 16)

@@ -17,12 +17,14 @@ struct ReceiverOptions {
 
     /// Its detector makes the first pass.
     Options engine;
-    // kReceiverOptions describes the rest.
+    // kReceiverOptions describes these.
     int max_passes = kDefaultPasses;
     int threads = 0;
     bool keep_decisions = false;
     bool keep_channel = false;
     bool constellation = false;
+    /// Unless it is, `mzf_feedback` gives way to `mzf_successive` where that saves time.
+    bool is_detector_named = false;
 };
 
 /// A count from `least` to `most`, or else a flag.

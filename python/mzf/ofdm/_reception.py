@@ -39,7 +39,7 @@ def receiver_options(**options: Any) -> Any:
     engine = engine_options(options)
     result = native.ReceiverOptions(engine=Settings.from_keywords(engine).options())
     if "detector" in engine:
-        result.max_passes = 1
+        result.max_passes, result.is_detector_named = 1, True
     given = {name.lower(): value for name, value in options.items()}
     for name, (_, most) in native.RECEIVER_OPTIONS.items():
         if isinstance(getattr(result, name), bool):
