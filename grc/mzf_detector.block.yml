@@ -7,7 +7,7 @@ parameters:
 ## copy link parameters
 - {id: n_rx, label: Antennas, dtype: int, default: '2'}
 - {id: n_tx, label: Streams, dtype: int, default: '2'}
-- {id: order, label: Order, dtype: int, default: '16', options: ['2', '4', '16', '64', '256', '1024', '4096'], option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]}
+- {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '16', '64', '256', '1024', '4096'], option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]}
 ## end
 ## copy stream parameters
 - {id: csi, label: Estimates from, dtype: enum, default: auto, options: [auto, stream, tag, message], option_labels: [H or tags, H input, Tags, Messages]}
@@ -59,8 +59,10 @@ asserts:
 - ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ occupied is None or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, or list different indices from 0 to Subcarriers - 1" }
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
-- ${ output != 'index' or order <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
+- ${ set(order if hasattr(order, '__len__') else [order]) <= set((2, 4, 16, 64, 256, 1024, 4096)) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }
+- ${ not hasattr(order, '__len__') or 2 not in order or len(set(order)) == 1 or not "BPSK cannot be mixed with other orders" }
+- ${ output != 'index' or max(order if hasattr(order, '__len__') else [order]) <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
 - ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
 ## end
 ## copy stream asserts

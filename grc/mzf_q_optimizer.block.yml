@@ -7,17 +7,17 @@ parameters:
 ## copy link parameters
 - {id: n_rx, label: Antennas, dtype: int, default: '2'}
 - {id: n_tx, label: Streams, dtype: int, default: '2'}
-- {id: order, label: Order, dtype: int, default: '16', options: ['2', '4', '16', '64', '256', '1024', '4096'], option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]}
+- {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '16', '64', '256', '1024', '4096'], option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]}
 ## end
 ## copy optimizer parameters
-- {id: detector, label: Detector, dtype: enum, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
+- {id: detector, label: Detector, dtype: enum, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
 - {id: noise_var, label: Noise variance, dtype: raw, default: '0'}
 - {id: tx_evm, label: Transmitter EVM, dtype: real, default: '0', hide: "${ 'part' if tx_evm == 0 else 'none' }"}
 - {id: noise_cov, label: Noise covariance, category: Advanced, dtype: raw, default: None, hide: part}
 - {id: front_end, label: Front end, category: Advanced, dtype: enum, default: lmmse, options: [lmmse, zf], option_labels: [LMMSE, ZF], hide: "${ 'all' if detector in ('zf', 'lmmse') else 'part' }"}
-- {id: solver, label: q solver, category: Advanced, dtype: enum, default: sphere, options: [sphere, lll], option_labels: [Sphere (exact), LLL], hide: "${ 'part' if str(detector).startswith('mzf') else 'all' }"}
-- {id: scaled_modulus, label: Scaled modulus, category: Advanced, dtype: bool, default: 'False', hide: "${ 'part' if str(detector).startswith('mzf') else 'all' }"}
-- {id: fallback, label: Fall back to linear, category: Advanced, dtype: bool, default: 'True', hide: "${ 'part' if str(detector).startswith('mzf') else 'all' }"}
+- {id: solver, label: q solver, category: Advanced, dtype: enum, default: sphere, options: [sphere, lll], option_labels: [Sphere (exact), LLL], hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
+- {id: scaled_modulus, label: Scaled modulus, category: Advanced, dtype: bool, default: 'False', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
+- {id: fallback, label: Fall back to linear, category: Advanced, dtype: bool, default: 'True', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: max_nodes, label: Max nodes, category: Advanced, dtype: int, default: '100000', hide: part}
 ## end
 - id: subcarriers
@@ -76,8 +76,10 @@ asserts:
 - ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ occupied is None or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, or list different indices from 0 to Subcarriers - 1" }
-- ${ order in (2, 4, 16, 64, 256, 1024, 4096) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
-- ${ output != 'index' or order <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
+- ${ set(order if hasattr(order, '__len__') else [order]) <= set((2, 4, 16, 64, 256, 1024, 4096)) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }
+- ${ not hasattr(order, '__len__') or 2 not in order or len(set(order)) == 1 or not "BPSK cannot be mixed with other orders" }
+- ${ output != 'index' or max(order if hasattr(order, '__len__') else [order]) <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
 - ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
 ## end
 ## copy optimizer asserts

@@ -88,7 +88,7 @@ enum SuccessiveField {
 /// The least share of its variance that an integer row keeps, since it can be surely wrong.
 inline constexpr float kLeastDoubt = 0.5F;
 /// Removing the prior never scales an estimate up by more than one over this.
-inline constexpr float kLeastBias = 0.05F;
+inline constexpr float kLeastBias = 1e-3F;
 
 /// One step of successive cancellation. Its centre is the stream's estimate, less the complex
 /// couplings times the earlier layers' errors; its error costs weight |centre - x|^2.

@@ -73,7 +73,7 @@ def test_packed_bytes_are_reported(capfd):
 def test_it_lives_as_long_as_its_flowgraph_and_no_longer():
     top, sink = gr.top_block(), blocks.vector_sink_c()
     block = mzf.mapper(4)
-    table = weakref.ref(block._points)
+    table = weakref.ref(block._points[0])
     top.connect(blocks.vector_source_b([1] * 100), block, sink)
     del block
     mzf.mapper(4)

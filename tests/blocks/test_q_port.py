@@ -56,7 +56,7 @@ def test_both_halves_show_it_by_any_route(rng, route, listen_to):
 
 
 def test_an_interval_with_no_weights_of_its_own_shows_those_that_stood_in(rng):
-    H = np.array([[1, 0.9], [0.9, 1]]) + 0j
+    H = np.array([[1, 0.5], [1, 0.52]]) + 0j
     tags = [tag(10, c32(H)), tag(20, c32([1]))]
     block = mzf.mimo_detector(2, 2, 16, 0, csi="tag")
     bench = Bench(block, np.ones((2, 30)), tags=tags)

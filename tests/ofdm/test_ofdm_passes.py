@@ -57,7 +57,7 @@ def test_later_passes_rescue_coded_frames(rng, n, fec, snr_db):
     iq = faded(rng, bursts(rng, 60, n_tx=n, fec=fec), n, snr_db)
     first, second, iterated = (good(iq, n_tx=n, max_passes=passes) for passes in (1, 2, None))
     assert first < second < iterated >= 53
-    assert first == good(iq, n_tx=n, detector="mzf")
+    assert first == good(iq, n_tx=n, detector="mzf_successive") > good(iq, n_tx=n, detector="mzf")
 
 
 def test_a_frame_says_which_pass_decided_it(rng):
@@ -65,7 +65,9 @@ def test_a_frame_says_which_pass_decided_it(rng):
         frames = mzf.ofdm.receive(faded(rng, bursts(rng, 40, fec=fec), 2, snr_db), **options)
         return {(frame["detector"], frame["passes"] > 1) for frame in frames}
 
-    assert last_passes("3/4", 17) == {("mzf_feedback", False), ("lord", True)}
+    assert last_passes("3/4", 17) == {("mzf_successive", False), ("lord", True)}
+    assert last_passes("3/4", 40) == {("mzf_feedback", False)}
+    assert ("mzf_feedback", False) in last_passes("3/4", 17, detector="mzf_feedback", max_passes=8)
     assert last_passes("none", 27) == {("mzf_feedback", False), ("ml", True)}
     assert last_passes("3/4", 17, detector="ml") == {("ml", False)}
     named = last_passes("3/4", 17, detector="lmmse", max_passes=3)

@@ -31,6 +31,7 @@ public:
     {
         for (int k = 0; k < n_tx_; ++k) {
             units_[k] = alphabets_.is_mixed() ? 1 / std::sqrt(alphabets_.narrowness(k)) : 1;
+            spacings_[k] = alphabets_[k].spacing() * units_[k];
         }
     }
 
@@ -162,7 +163,7 @@ private:
                 const Complex white = noise_.is_diagonal()
                                           ? scaled(channel(i, k), gains_[i])
                                           : product_entry(whitener_, channel, i, k);
-                channel.set(i, k, scaled(white, all(alphabets_[k].spacing() * units_[k])));
+                channel.set(i, k, scaled(white, all(spacings_[k])));
             }
         }
         scalars_.set(kPower, channel_power());
@@ -289,6 +290,7 @@ private:
     const Alphabet& alphabet_; ///< the widest
     /// In each stream's levels, the unit that gives it the widest's energy: one loading suits all.
     std::array<double, kMaxStreams> units_{};
+    std::array<double, kMaxStreams> spacings_{}; ///< in those units
     const NoiseModel& noise_;
     const int n_rx_, n_tx_;
     const Matrix channel_, orthogonal_, mixing_, whitener_;

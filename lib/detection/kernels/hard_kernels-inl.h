@@ -67,7 +67,7 @@ HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_R
     for (int set = 0; set < layout.sets; ++set) {
         const Int bit = splat_int(1 << set);
         for (int k = 0; k < layout.n_tx; ++k) {
-            const int top = job.alphabets[k].levels() - 1;
+            const int top = (1 << job.alphabets.bit_layers(k)) - 1;
             if (1 << set > top) {
                 continue;
             }
@@ -104,7 +104,7 @@ HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int la
     const Int place = splat_int(1 << layer);
     for (int k = 0; k < layout.n_tx; ++k) {
         Row row = uniform_row(splat(0), splat(0));
-        const int layers = alphabets[k].bit_layers();
+        const int layers = alphabets.bit_layers(k);
         if (!kFirst && layer >= layers) { // nothing is left of this stream
             copy_row(row, decided[k]);
             continue;
@@ -192,7 +192,7 @@ HWY_INLINE void decide_in_reduced_basis(const Job& job, Weights weights,
     for (int k = 0; k < layout.n_tx; ++k) {
         Row row = uniform_row(splat(0), splat(0));
         accumulate(row, weights, layout.square(WeightLayout::kUnreduce, k), integers, layout.n_tx);
-        const int top = job.alphabets[k].levels() - 1;
+        const int top = (1 << job.alphabets.bit_layers(k)) - 1;
         MZF_EACH_GROUP(g)
         {
             levels[k].i[g] = nearest_level(row.re[g], top);

@@ -125,8 +125,15 @@ private:
     HWY_INLINE void write_bits(const Tile& tile, const Levels& levels, void* stream) const
     {
         const int bits = items_;
+        const int padding = bits - axes_ * layers_;
+        if (bits == 4 && padding == 0) {
+            return store_groups<std::uint8_t>(
+                tile, stream, 4, [&](int g, std::uint8_t* to) HWY_ATTR {
+                    store_low<std::uint32_t>(spread(label(levels, g)), to);
+                });
+        }
         store_groups<std::uint8_t>(tile, stream, bits, [&](int g, std::uint8_t* to) HWY_ATTR {
-            const Int padded = hn::ShiftLeftSame(label(levels, g), bits - axes_ * layers_);
+            const Int padded = hn::ShiftLeftSame(label(levels, g), padding);
             if (bits == 4) {
                 store_low<std::uint32_t>(spread(padded), to);
             } else if (bits == 2) {

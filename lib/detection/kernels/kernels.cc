@@ -41,8 +41,13 @@ HWY_NOINLINE void run_hard_tile(const Job& job, Weights weights, const Tile& til
             job, [weights](int) { return weights; }, tile, received, levels);
     }
     const int n_tx = job.layout.n_tx;
-    for (int k = 0; k < n_tx; ++k) {
-        HardOutput(job, k).write(tile, levels[k], job.outputs[k]);
+    // Streams that share an alphabet share its set-up too.
+    const int alike = job.alphabets.is_mixed() ? 1 : n_tx;
+    for (int first = 0; first < n_tx; first += alike) {
+        const HardOutput output(job, first);
+        for (int k = first; k < first + alike; ++k) {
+            output.write(tile, levels[k], job.outputs[k]);
+        }
     }
 }
 

@@ -82,8 +82,8 @@ public:
     template <class Weights>
     HWY_INLINE void run(Weights weights, const Tile& tile, const Row* HWY_RESTRICT received) const
     {
-        if (layers_ == 2 && job_.items_per_symbol[k_] == 4 && axes_ == 2 &&
-            alphabet_.kind() == LabelKind::gray) {
+        const bool gray_16_qam = layers_ == 2 && axes_ == 2 && alphabet_.kind() == LabelKind::gray;
+        if (gray_16_qam && job_.items_per_symbol[k_] == 4) {
             const Row row = filtered(weights, 0, received);
             const GrayFourPam axis(likelihood_of(weights, 0), clip_);
             store_groups<float>(tile, job_.outputs[k_], 4, [&](int g, float* to) HWY_ATTR {
@@ -102,6 +102,10 @@ public:
             for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
                 if (one_bit_an_axis) {
                     two_levels(likelihood, row.re[g], row.im[g], llrs[g]);
+                } else if (gray_16_qam) {
+                    const GrayFourPam axis(likelihood, clip_);
+                    axis(row.re[g], llrs[g][0], llrs[g][1]);
+                    axis(row.im[g], llrs[g][2], llrs[g][3]);
                 } else {
                     any_labels(likelihood, likelihood, row.re[g], row.im[g], set, llrs[g]);
                 }

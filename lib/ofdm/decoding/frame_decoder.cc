@@ -47,6 +47,15 @@ bool is_beyond_repair(const Observation& observation, float rate)
            has_broken_off(observation);
 }
 
+/// Within 10 dB of capacity, successive MZF saves later passes. Farther off it saves no time.
+bool wants_successive(const Observation& observation, float rate)
+{
+    const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
+    return rate < 1 && observation.streams > 1 &&
+           capacity(observation.segments[0].channel, observation.noise_var, observation.tx_evm,
+                    10) < rate * bits;
+}
+
 } // namespace
 
 FrameDecoder::FrameDecoder(int fft_size, const ReceiverOptions& options, EngineCounters* counters)
@@ -191,7 +200,11 @@ void FrameDecoder::decode(Frame& frame)
     estimate(frame);
     const float rate = frame.payload->rate();
     const bool coded = rate < 1;
-    const Algorithm first = first_detector(frame.observation);
+    const bool is_auto =
+        !options_.is_detector_named && options_.engine.detector == Options().detector;
+    const Algorithm first = is_auto && wants_successive(frame.observation, rate)
+                                ? Algorithm::mzf_successive
+                                : first_detector(frame.observation);
     const bool iterates = coded && options_.max_passes > 1 && detector_info(first).takes_prior;
     detect(frame.observation, first, coded && detector_info(first).soft, false);
     extrinsic_.resize(llrs_.shape());
