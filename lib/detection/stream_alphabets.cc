@@ -54,7 +54,6 @@ StreamAlphabets::StreamAlphabets(const Orders& orders, int n_tx, const Labels& l
     const bool custom = labels.kind == LabelKind::custom;
     if (!orders.is_mixed() && !(custom && n_tx > 1 && labels.points.size() == points)) {
         each_.emplace_back(orders[0], labels, real_model);
-        bit_layers_.fill(each_[0].bit_layers());
         return;
     }
     if (custom && labels.points.size() != points) {
@@ -67,7 +66,6 @@ StreamAlphabets::StreamAlphabets(const Orders& orders, int n_tx, const Labels& l
         const auto end = first + (custom ? orders[k] : 0);
         each_.emplace_back(orders[k], Labels{labels.kind, {first, end}}, real_model);
         first = end;
-        bit_layers_[k] = each_[k].bit_layers();
         widest_ = orders[k] > orders[widest_] ? k : widest_;
     }
     if (std::any_of(each_.begin(), each_.end(), [](auto& a) { return a.parts().size() == 1; })) {

@@ -34,14 +34,12 @@ private:
 class StreamAlphabets
 {
 public:
-    StreamAlphabets(const Alphabet& all) : each_{all} { bit_layers_.fill(all.bit_layers()); }
+    StreamAlphabets(const Alphabet& all) : each_{all} {}
     /// Throws if custom labels hold neither one constellation for all streams nor one for each.
     StreamAlphabets(const Orders& orders, int n_tx, const Labels& labels, bool real_model = false);
 
     bool is_mixed() const { return step_ != 0; }
     const Alphabet& operator[](int stream) const { return each_[stream * step_]; }
-    /// A shorter way to it, for the kernels' inner loops.
-    int bit_layers(int stream) const { return bit_layers_[stream]; }
     /// One with the most points.
     const Alphabet& widest() const { return each_[widest_]; }
     int axes() const { return each_[0].axes(); }
@@ -55,7 +53,6 @@ public:
 
 private:
     std::vector<Alphabet> each_;
-    std::array<int, kMaxStreams> bit_layers_{};
     int step_ = 0;
     int widest_ = 0;
 };

@@ -114,3 +114,12 @@ def test_successive_mzf_is_max_log_where_streams_do_not_mix(rng, order):
         soft(sent, order, detector=name, noise_var=1 / order) for name in ("mzf_successive", "ml")
     )
     np.testing.assert_allclose(found, exact, rtol=1e-3, atol=5e-3)
+
+
+@pytest.mark.usefixtures("each_simd_target")
+@pytest.mark.parametrize("scaled_modulus", [False, True])
+def test_the_shortcut_for_gray_16_qam_wraps_like_the_general_sum(rng, scaled_modulus):
+    options = {"noise_var": 0.1, "fallback": False, "scaled_modulus": scaled_modulus}
+    sent = link(rng, 4, 4, 16, 300, 16, 0.1)
+    general = soft(sent, 16, labels=mzf.constellation_points(16), **options)
+    np.testing.assert_allclose(soft(sent, 16, **options), general, atol=0.02)

@@ -65,9 +65,9 @@ def test_a_frame_says_which_pass_decided_it(rng):
         frames = mzf.ofdm.receive(faded(rng, bursts(rng, 40, fec=fec), 2, snr_db), **options)
         return {(frame["detector"], frame["passes"] > 1) for frame in frames}
 
-    assert last_passes("3/4", 17) == {("mzf_successive", False), ("lord", True)}
+    assert last_passes("3/4", 14) == {("mzf_successive", False), ("lord", True)}
     assert last_passes("3/4", 40) == {("mzf_feedback", False)}
-    assert ("mzf_feedback", False) in last_passes("3/4", 17, detector="mzf_feedback", max_passes=8)
+    assert last_passes("3/4", 14, detector="mzf_feedback") == {("mzf_feedback", False)}
     assert last_passes("none", 27) == {("mzf_feedback", False), ("ml", True)}
     assert last_passes("3/4", 17, detector="ml") == {("ml", False)}
     named = last_passes("3/4", 17, detector="lmmse", max_passes=3)

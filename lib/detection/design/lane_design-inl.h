@@ -64,7 +64,7 @@ HWY_INLINE Real half_parity(Matrix integers, int row, const StreamAlphabets& alp
 {
     Real sum = all(0);
     for (int j = 0; j < integers.cols(); ++j) {
-        if (layer < alphabets.bit_layers(j)) {
+        if (layer < alphabets[j].bit_layers()) {
             sum += integers(row, j).re + integers(row, j).im;
         }
     }

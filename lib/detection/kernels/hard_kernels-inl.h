@@ -15,6 +15,15 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
 {
 
+/// Each stream's bit layers. Where all have the same, the compiler can lift them out of the loops.
+template <bool kMixed>
+struct BitLayers {
+    HWY_INLINE int operator[](int k) const { return kMixed ? alphabets[k].bit_layers() : most; }
+
+    const StreamAlphabets& alphabets;
+    const int most = alphabets.widest().bit_layers();
+};
+
 /// The modulus and the slicer, for a row with `top` + 1 levels. A period that is a power of two
 /// needs no arithmetic: the caller keeps only the bits below it. A linear row is clamped instead.
 struct Slicer {
@@ -59,16 +68,17 @@ HWY_INLINE void wrap_if_scaled(Weights weights, int fields, int top, Row& row, S
 }
 
 /// zf, lmmse and Algorithm 1 take all bits from one set of rows; Algorithm 2 one from each.
-template <class Weights>
+template <bool kMixed, class Weights>
 HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_RESTRICT received,
                                Levels* HWY_RESTRICT levels)
 {
     const WeightLayout layout = job.layout;
+    const BitLayers<kMixed> layers{job.alphabets};
     for (int set = 0; set < layout.sets; ++set) {
         const Int bit = splat_int(1 << set);
         for (int k = 0; k < layout.n_tx; ++k) {
-            const int top = (1 << job.alphabets.bit_layers(k)) - 1;
-            if (1 << set > top) {
+            const int top = (1 << layers[k]) - 1;
+            if (kMixed && set >= layers[k]) {
                 continue;
             }
             Slicer slice(weights, layout.fields(set, k), layout.fields(set, k) + kOffset, top);
@@ -95,17 +105,16 @@ HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_R
 
 /// One bit layer of Algorithm 3. Feedback acts on the rows' outputs, which saves filtering y
 /// again. `previous` and `decided` hold a layer's bits as +-1/2.
-template <bool kFirst, bool kLast, class Weights>
+template <bool kFirst, bool kLast, bool kMixed, class Weights>
 HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int layer,
-                             const StreamAlphabets& alphabets, const Row* HWY_RESTRICT previous,
+                             BitLayers<kMixed> layers, const Row* HWY_RESTRICT previous,
                              Row* HWY_RESTRICT rows, Row* HWY_RESTRICT decided,
                              Levels* HWY_RESTRICT levels)
 {
     const Int place = splat_int(1 << layer);
     for (int k = 0; k < layout.n_tx; ++k) {
         Row row = uniform_row(splat(0), splat(0));
-        const int layers = alphabets.bit_layers(k);
-        if (!kFirst && layer >= layers) { // nothing is left of this stream
+        if (kMixed && !kFirst && layer >= layers[k]) { // nothing is left of this stream
             copy_row(row, decided[k]);
             continue;
         }
@@ -116,8 +125,9 @@ HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int la
             accumulate<true>(row, weights, layout.square(WeightLayout::kFeedback, k), previous,
                              layout.n_tx);
         }
-        const Slicer slice(weights, layout.fields(0, k), layout.offset_in_layer(layer, k),
-                           (1 << (layers - layer)) - 1);
+        const Slicer slice(weights, layout.fields(0, k),
+                           layout.offset_in_layer(kMixed ? layer : 0, k),
+                           (1 << (layers[k] - layer)) - 1);
         const auto step = [&](Float value, Float& kept, Float& sign, Int& level) HWY_ATTR {
             const Float half = splat(0.5F);
             const Int bit =
@@ -137,25 +147,24 @@ HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int la
     }
 }
 
-template <class Weights>
+template <bool kMixed, class Weights>
 HWY_INLINE void decide_with_feedback(const Job& job, Weights weights,
                                      const Row* HWY_RESTRICT received, Levels* HWY_RESTRICT levels)
 {
     const WeightLayout layout = job.layout;
-    const int layers = job.alphabets.widest().bit_layers();
+    const BitLayers<kMixed> layers{job.alphabets};
     Row rows[kMaxStreams];
     Row decided[2][kMaxStreams];
-    decide_layer<true, false>(layout, weights, 0, job.alphabets, received, rows, decided[0],
-                              levels);
-    for (int layer = 1; layer < layers; ++layer) {
+    decide_layer<true, false>(layout, weights, 0, layers, received, rows, decided[0], levels);
+    for (int layer = 1; layer < layers.most; ++layer) {
         const Row* previous = decided[(layer - 1) % 2];
         Row* current = decided[layer % 2];
-        if (layer + 1 < layers) {
-            decide_layer<false, false>(layout, weights, layer, job.alphabets, previous, rows,
-                                       current, levels);
+        if (layer + 1 < layers.most) {
+            decide_layer<false, false>(layout, weights, layer, layers, previous, rows, current,
+                                       levels);
         } else {
-            decide_layer<false, true>(layout, weights, layer, job.alphabets, previous, rows,
-                                      current, levels);
+            decide_layer<false, true>(layout, weights, layer, layers, previous, rows, current,
+                                      levels);
         }
     }
 }
@@ -170,12 +179,13 @@ HWY_INLINE Row lattice_row(const WeightLayout& layout, Weights weights, int set,
 }
 
 /// lar: successive cancellation in the reduced basis, then back to the alphabet.
-template <class Weights>
+template <bool kMixed, class Weights>
 HWY_INLINE void decide_in_reduced_basis(const Job& job, Weights weights,
                                         const Row* HWY_RESTRICT received,
                                         Levels* HWY_RESTRICT levels)
 {
     const WeightLayout layout = job.layout;
+    const BitLayers<kMixed> layers{job.alphabets};
     Row integers[kMaxStreams];
     Row errors[kMaxStreams];
     for (int k = 0; k < layout.n_tx; ++k) {
@@ -192,7 +202,7 @@ HWY_INLINE void decide_in_reduced_basis(const Job& job, Weights weights,
     for (int k = 0; k < layout.n_tx; ++k) {
         Row row = uniform_row(splat(0), splat(0));
         accumulate(row, weights, layout.square(WeightLayout::kUnreduce, k), integers, layout.n_tx);
-        const int top = (1 << job.alphabets.bit_layers(k)) - 1;
+        const int top = (1 << layers[k]) - 1;
         MZF_EACH_GROUP(g)
         {
             levels[k].i[g] = nearest_level(row.re[g], top);

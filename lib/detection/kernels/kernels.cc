@@ -20,18 +20,18 @@ namespace gr::mzf::HWY_NAMESPACE
 namespace tiles
 {
 
-template <class Weights>
+template <bool kMixed, class Weights>
 HWY_NOINLINE void run_hard_tile(const Job& job, Weights weights, const Tile& tile,
                                 const Row* HWY_RESTRICT received)
 {
     Levels levels[kMaxStreams];
     const Kernel kernel = job.layout.kernel;
     if (kernel == Kernel::feedback) {
-        decide_with_feedback(job, weights, received, levels);
+        decide_with_feedback<kMixed>(job, weights, received, levels);
     } else if (kernel == Kernel::lattice || is_ml(kernel)) {
-        decide_in_reduced_basis(job, weights, received, levels);
+        decide_in_reduced_basis<kMixed>(job, weights, received, levels);
     } else {
-        decide_by_rows(job, weights, received, levels);
+        decide_by_rows<kMixed>(job, weights, received, levels);
     }
     if (is_ml(kernel)) {
         verify(job, weights, tile, received, levels);
@@ -41,12 +41,12 @@ HWY_NOINLINE void run_hard_tile(const Job& job, Weights weights, const Tile& til
             job, [weights](int) { return weights; }, tile, received, levels);
     }
     const int n_tx = job.layout.n_tx;
-    // Streams that share an alphabet share its set-up too.
-    const int alike = job.alphabets.is_mixed() ? 1 : n_tx;
-    for (int first = 0; first < n_tx; first += alike) {
-        const HardOutput output(job, first);
-        for (int k = first; k < first + alike; ++k) {
-            output.write(tile, levels[k], job.outputs[k]);
+    const HardOutput shared(job, 0);
+    for (int k = 0; k < n_tx; ++k) {
+        if constexpr (kMixed) {
+            HardOutput(job, k).write(tile, levels[k], job.outputs[k]);
+        } else {
+            shared.write(tile, levels[k], job.outputs[k]);
         }
     }
 }
@@ -69,8 +69,10 @@ HWY_INLINE void run_tile(const Job& job, Weights weights, const Tile& tile)
         run_soft_tile(job, weights, tile, received);
     } else if (job.layout.kernel == Kernel::successive) {
         run_successive_tile(job, weights, tile, received);
+    } else if (job.alphabets.is_mixed()) {
+        run_hard_tile<true>(job, weights, tile, received);
     } else {
-        run_hard_tile(job, weights, tile, received);
+        run_hard_tile<false>(job, weights, tile, received);
     }
 }
 

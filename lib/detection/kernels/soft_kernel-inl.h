@@ -32,15 +32,15 @@ struct Likelihood {
     Float period, frequency, precision;
 };
 
-/// Gray 4-PAM, the commonest case, folded about zero. With a = |row|, the levels 1/2, 3/2 and -1/2
-/// lie at their plain distances, and only -3/2 can be nearer by way of the wrap, at 5/2.
+/// Gray 4-PAM, the commonest case, folded about zero. From |row|, the levels 1/2 and 3/2 lie at
+/// their plain distances, and -1/2 and -3/2 can be nearer by way of the wrap.
 class GrayFourPam
 {
 public:
     HWY_INLINE GrayFourPam(const Likelihood& likelihood, float clip)
         : period_(likelihood.period), frequency_(likelihood.frequency),
           slope_(likelihood.precision + likelihood.precision),
-          around_(hn::IfThenElse(frequency_ > splat(0), slope_ * splat(3), splat(3e38F))),
+          inner_slope_(slope_ * (period_ - splat(1))), far_slope_(inner_slope_ - slope_),
           sane_below_(hn::IfThenElseZero(slope_ > splat(0), splat(1e9F))), clip_(splat(clip))
     {
     }
@@ -50,10 +50,12 @@ public:
         const Float wrapped = wrap(row, period_, frequency_);
         const Float size = hn::Abs(wrapped);
         // Costs relative to that of the level 1/2.
-        const Float inner = slope_ * size;
+        const Float rise = slope_ * size;
+        const Float to_wrap = period_ * splat(0.5F) - size;
+        const Float inner = hn::Min(rise, inner_slope_ * to_wrap);
         const Float near = hn::NegMulAdd(slope_, size, slope_);
         const Float far =
-            hn::Min(hn::MulAdd(inner, splat(2), slope_), hn::NegMulAdd(inner, splat(2), around_));
+            hn::Min(hn::MulAdd(rise, splat(2), slope_), far_slope_ * (to_wrap - splat(0.5F)));
         const Float own_side = correction_root(hn::Abs(near));
         const Float both_inner = correction_root(inner);
         const Float by_sign =
@@ -66,7 +68,7 @@ public:
     }
 
 private:
-    Float period_, frequency_, slope_, around_, sane_below_, clip_;
+    Float period_, frequency_, slope_, inner_slope_, far_slope_, sane_below_, clip_;
 };
 
 /// For stream k.
