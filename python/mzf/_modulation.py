@@ -37,7 +37,7 @@ def stream_orders(order: Any, streams: int) -> list[int]:
 
 def _lists_constellations(labels: Any) -> bool:
     return isinstance(labels, list | tuple) and any(
-        hasattr(each, "points") or _is_list(each) for each in labels[:1] + labels[-1:]
+        hasattr(each, "points") or _is_list(each) for each in labels[:1]
     )
 
 

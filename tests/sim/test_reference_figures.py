@@ -30,7 +30,9 @@ def test_an_order_for_each_stream(label):
 CODED = {(row.setting, row.receiver.label): row for row in reference.coded_references()}
 
 
-@pytest.mark.parametrize("label", ["mzf_successive", "lord", "ml", "ml:passes=4", "lord:passes=4:then=lmmse"])
+@pytest.mark.parametrize(
+    "label", ["mzf_successive", "lord", "ml", "ml:passes=4", "lord:passes=4:then=lmmse"]
+)
 def test_coded_4x4_16qam(label):
     row = CODED["4x4 16-QAM, rate 3/4, selective", label]
     assert row.is_met_by(row.measure(50_000))

@@ -84,7 +84,9 @@ def test_a_coded_mix_of_orders_decodes_and_iterates():
     clean = only_score(link, "mzf_successive", 70, max_channels=20)
     assert clean.counts["fer"].errors == 0
     assert clean.information.value > 0.999
-    once, again = (only_score(link, name, 18, max_channels=100) for name in ("lord", "lord:passes=4"))
+    once, again = (
+        only_score(link, name, 18, max_channels=100) for name in ("lord", "lord:passes=4")
+    )
     assert again.counts["fer"].errors < 0.8 * once.counts["fer"].errors
 
 
