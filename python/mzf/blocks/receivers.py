@@ -69,7 +69,7 @@ class ofdm_rx(native.packet_receiver):
             each frame's own.
         constellation: Adds an output per stream with linearly equalised symbols, for plots.
         keep_decisions: Adds ``index`` and ``payload`` to the ``frames`` messages.
-        detector: "auto" is MZF, then stronger passes for a frame whose CRC fails.
+        detector: "auto" is MZF or its extension, then stronger passes for a frame whose CRC fails.
         max_passes: The most for a frame; 8 for "auto", and 1 for a named detector.
         keep_channel: Adds ``H`` and ``noise_var`` to the figures.
         threads: Those that decode; one for each core, up to 4.
