@@ -149,7 +149,7 @@ def test_a_search_that_is_cut_off_is_counted_and_no_worse_than_lord(rng):
     [(16, 16, 10**-0.9, 100_000), (16, 6, 0.1, 3), (2, 12, 2, 20), ([4, 64, 16] * 2, 6, 0.05, 30)],
 )
 def test_decisions_that_are_cut_off_fit_no_worse_than_lord(rng, order, size, noise_var, max_nodes):
-    sent = link(rng, size, size, order, 100, 1, noise_var)
+    sent = link(rng, size, size, order, 600, 1, noise_var)
     options = {"noise_var": noise_var, "max_nodes": max_nodes}
     with pytest.warns(RuntimeWarning, match="max_nodes cut off"):
         ml = mzf.detect(sent.y, sent.H, order, detector="ml", **options)

@@ -297,4 +297,4 @@ def test_the_two_ends_around_the_message_driven_pair_equal_one_pass(rng, fec, ou
     top.msg_connect(back, "pdus", store, "store")
     top.run()
     assert 5 < len(payloads_in(store)) < 20
-    assert payloads_in(store) == receive(rows, max_passes=1).payloads
+    assert payloads_in(store) == receive(rows, detector="mzf_feedback").payloads
