@@ -6,10 +6,12 @@ import sys
 import pytest
 import yaml
 
-from commands import BUILD, ROOT, clean_environment, run
+from commands import ROOT, run
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 RELEASED = sorted((ROOT / "tests" / "released").glob("*/examples/*.grc"))
+RADIOS = ("usrp_", "soapy_")  # tests/radios compiles the present ones, and runs them
+COMPILED = RELEASED + [path for path in EXAMPLES if not path.name.startswith(RADIOS)]
 # Runs a generated flowgraph until each of its detectors and receivers has delivered something.
 DRIVER = """
 import sys
@@ -29,31 +31,27 @@ assert goals, "the example has no detector or receiver"
 counters = [block for block in vars(top).values() if isinstance(block, mzf.error_rate)]
 done = lambda: all(block.counts()[name] >= 10 for block, name in goals)
 compared = lambda: all(counter.items() > 5000 for counter in counters)
-run_until(top, lambda: done() and compared())
+panels = [block.qwidget() for block in vars(top).values() if isinstance(block, mzf.monitor)]
+shown = lambda: all("Receiving" in line.text() for panel in panels for line in panel.banners)
+run_until(top, lambda: done() and compared() and shown())
 assert all(counter.rate() < 0.2 for counter in counters), [c.rate() for c in counters]
 print("ran to the end")
 """
 
 
-@pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    paths = {"PYTHONPATH": f"{BUILD}/python:{ROOT}/tests", "GRC_BLOCKS_PATH": str(ROOT / "grc")}
-    return clean_environment(tmp_path_factory.mktemp("home"), **paths)
-
-
 @pytest.mark.parametrize(
     "example",
-    {path.read_text(): path for path in RELEASED + EXAMPLES}.values(),  # each distinct one once
+    {path.read_text(): path for path in COMPILED}.values(),  # each distinct one once
     ids=lambda path: f"{path.parts[-3]}-" * (path in RELEASED) + path.stem,
 )
-def test_example(example, environment, tmp_path):
+def test_example(example, grc_environment, tmp_path):
     graph = yaml.safe_load(example.read_text())
     name = graph["options"]["parameters"]["id"]
-    run("grcc", "-o", tmp_path, example, env=environment)
+    run("grcc", "-o", tmp_path, example, env=grc_environment)
     compile((tmp_path / f"{name}.py").read_text(), name, "exec")
-    # Making a USRP block would search the network for radios; tests/ofdm runs those without.
-    if not any(block["id"].startswith("uhd_") for block in graph["blocks"]):
-        output = run(sys.executable, "-c", DRIVER, name, cwd=tmp_path, env=environment)
+    # Making a radio's block would search the network.
+    if not any(block["id"].startswith(("uhd_", "soapy_")) for block in graph["blocks"]):
+        output = run(sys.executable, "-c", DRIVER, name, cwd=tmp_path, env=grc_environment)
         assert "ran to the end" in output
         assert "Traceback" not in output
         assert ":error:" not in output

@@ -91,7 +91,10 @@ class ArrayReceiver:
             self._break_off()
 
     def flush(self) -> list[Frame]:
-        """Waits for the frames whose samples are all in, and returns them. The input goes on."""
+        """Waits for the frames whose samples are all in, and returns them. The input goes on.
+
+        A frame that failed in a collision waits for more samples.
+        """
         with self._lock:
             self._collect(wait=True)
             return self._hand_over()
@@ -118,6 +121,7 @@ class ArrayReceiver:
     def _break_off(self) -> None:
         self._collect(wait=True)
         self._native.break_off()
+        self._collect(wait=True)  # failed frames wait to see whether another overlaps them
 
     def _hand_over(self) -> list[Frame]:
         frames, self._finished = [self._describe(*parts) for parts in self._finished], []
