@@ -1,6 +1,6 @@
 id: mzf_monitor
 label: MIMO Monitor
-category: '[MZF]'
+category: '[MZF]/Meters'
 flags: [python, need_qt_gui]
 
 parameters:
