@@ -136,11 +136,14 @@ def test_motion_and_a_spur(rng):
 
 @pytest.mark.parametrize("start", [30, 200, 350, 500, 700, 3000])
 def test_a_stronger_frame_inside_a_weak_one_is_received(rng, start):
-    strong = mpdus(rng, 1)
-    iq = 0.1 * transmit(mpdus(rng, 1, 1000), "ht", 0)
+    strong, weak = mpdus(rng, 1), mpdus(rng, 1, 1000)
+    iq = 0.1 * transmit(weak, "ht", 0)
     burst = transmit(strong, "ht", 1)
     iq[:, start : start + burst.shape[1]] += burst
-    assert delivered(receive(air(rng, iq, 2, snr_db=40))) == strong
+    iq = air(rng, iq, 2, snr_db=40)
+    assert delivered(receive(iq, max_passes=1)) == strong
+    # Later passes subtract it. The weak one's legacy training must not lie under its own.
+    assert delivered(receive(iq)) == strong + weak * (start > 320)
 
 
 def test_a_length_that_outlasts_the_input_holds_no_later_frame_back(rng):
