@@ -34,6 +34,10 @@ target_link_libraries(gnuradio-mzf
 target_include_directories(gnuradio-mzf PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_options(gnuradio-mzf PRIVATE -fno-semantic-interposition)
+if(CMAKE_SYSTEM_NAME STREQUAL Linux)
+    # Its many short calls go straight to their functions.
+    target_link_options(gnuradio-mzf PRIVATE LINKER:-Bsymbolic-functions)
+endif()
 set_target_properties(gnuradio-mzf PROPERTIES DEFINE_SYMBOL gnuradio_mzf_EXPORTS)
 if(NOT SKBUILD)
     # A wheel cannot hold the symbolic links that a versioned library needs.

@@ -4,6 +4,8 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
+#include <utility>
+
 namespace gr::mzf
 {
 namespace
@@ -13,6 +15,9 @@ namespace
 using PreciseMatrix = Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynamic, 0,
                                     kSmallMatrixSize, kSmallMatrixSize>;
 using StoredMatrix = Eigen::Matrix<Sample, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+// Of a Gram matrix's trace. It covers the rounding of floats, which could make it indefinite.
+constexpr double kRounding = 3e-7;
 
 PreciseMatrix load(const Sample* values, int size)
 {
@@ -40,23 +45,49 @@ void eigen_of_two(const Sample* matrix, float* values, Sample* vectors)
     }
 }
 
-template <class Matrix>
-void invert_as(Sample* gram, int size, float ridge)
+/// Gauss-Jordan elimination of factor · gram + ridge I, which needs no pivoting. At these sizes,
+/// Eigen's Cholesky takes ten times as long. Writes the inverse, unless that is null, and returns
+/// the determinant.
+double eliminate(const Sample* gram, int size, double factor, double ridge, Sample* inverse)
 {
-    Matrix matrix = Eigen::Map<const StoredMatrix>(gram, size, size).cast<std::complex<double>>();
-    // The second term covers the rounding of `gram`, which could make it indefinite.
-    matrix.diagonal().array() += ridge + 3e-7 * matrix.trace().real();
-    const Eigen::LLT<Matrix> factors(matrix);
-    for (int column = 0; column < size; ++column) {
-        Eigen::Matrix<std::complex<double>, Eigen::Dynamic, 1, 0, Matrix::MaxRowsAtCompileTime>
-            unit;
-        unit.setZero(size);
-        unit(column) = 1;
-        factors.solveInPlace(unit);
-        for (int row = 0; row < size; ++row) {
-            gram[row * size + column] = Sample(unit(row));
+    std::array<double, std::tuple_size_v<SmallMatrix>> re;
+    std::array<double, std::tuple_size_v<SmallMatrix>> im;
+    for (int i = 0; i < size * size; ++i) {
+        re[i] = factor * gram[i].real();
+        im[i] = factor * gram[i].imag();
+    }
+    for (int k = 0; k < size; ++k) {
+        ridge += kRounding * re[k * size + k];
+    }
+    double determinant = 1;
+    for (int k = 0; k < size; ++k) {
+        const int own = k * size;
+        const double pivot = re[own + k] + ridge;
+        const double reciprocal = 1 / pivot;
+        const int first = inverse != nullptr ? 0 : k + 1;
+        determinant *= pivot;
+        re[own + k] = 1;
+        im[own + k] = 0;
+        for (int j = first; j < size; ++j) {
+            re[own + j] *= reciprocal;
+            im[own + j] *= reciprocal;
+        }
+        for (int row = first * size; row < size * size; row += size) {
+            if (row == own) {
+                continue;
+            }
+            const double a = std::exchange(re[row + k], 0);
+            const double b = std::exchange(im[row + k], 0);
+            for (int j = first; j < size; ++j) {
+                re[row + j] -= a * re[own + j] - b * im[own + j];
+                im[row + j] -= a * im[own + j] + b * re[own + j];
+            }
         }
     }
+    for (int i = 0; inverse != nullptr && i < size * size; ++i) {
+        inverse[i] = {static_cast<float>(re[i]), static_cast<float>(im[i])};
+    }
+    return determinant;
 }
 
 } // namespace
@@ -84,27 +115,26 @@ void multiply_matrices(const Sample* a, const Sample* b, std::array<int, 3> size
 void invert_regularized(Sample* gram, int size, float ridge)
 {
     if (size <= kSmallMatrixSize) {
-        invert_as<PreciseMatrix>(gram, size, ridge);
-    } else {
-        invert_as<Eigen::MatrixXcd>(gram, size, ridge);
+        eliminate(gram, size, 1, ridge, gram);
+        return;
     }
+    StoredMatrix columns = StoredMatrix::Identity(size, size);
+    solve_regularized(gram, size, ridge, columns.data(), size);
+    Eigen::Map<StoredMatrix>(gram, size, size) = columns.transpose();
 }
 
 void solve_regularized(const Sample* gram, int size, float ridge, Sample* vectors, int count)
 {
     Eigen::MatrixXcd matrix =
         Eigen::Map<const StoredMatrix>(gram, size, size).cast<std::complex<double>>();
-    matrix.diagonal().array() += ridge + 3e-7 * matrix.trace().real();
+    matrix.diagonal().array() += ridge + kRounding * matrix.trace().real();
     Eigen::Map<Eigen::MatrixXcf> columns(vectors, size, count);
     columns = matrix.llt().solve(columns.cast<std::complex<double>>()).cast<Sample>();
 }
 
 double determinant_of_identity_plus(const Sample* gram, int size, float factor)
 {
-    PreciseMatrix matrix = load(gram, size) * double{factor};
-    matrix.diagonal().array() += 1 + 3e-7 * matrix.trace().real();
-    const double root = Eigen::LLT<PreciseMatrix>(matrix).matrixLLT().diagonal().real().prod();
-    return root * root;
+    return eliminate(gram, size, factor, 1, nullptr);
 }
 
 void hermitian_eigen(const Sample* matrix, int size, float* values, Sample* vectors)

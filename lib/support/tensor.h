@@ -26,8 +26,8 @@ public:
     void resize(const Shape& shape)
     {
         shape_ = shape;
-        values_.resize(
-            std::accumulate(shape.begin(), shape.end(), std::size_t{1}, std::multiplies<>()));
+        values_.resize(sizeof(T) * std::accumulate(shape.begin(), shape.end(), std::size_t{1},
+                                                   std::multiplies<>()));
     }
 
     const Shape& shape() const { return shape_; }
@@ -37,19 +37,19 @@ public:
     int subcarriers() const { return extent<Axis::subcarrier>(); }
     int bits() const { return extent<Axis::bit>(); }
     int samples() const { return extent<Axis::sample>(); }
-    int size() const { return static_cast<int>(values_.size()); }
+    int size() const { return static_cast<int>(values_.size() / sizeof(T)); }
     bool empty() const { return values_.empty(); }
 
     /// The first of the values under some leading indices; with none, of all.
     template <class... Indices>
     T* at(Indices... indices)
     {
-        return values_.data() + offset({indices...});
+        return reinterpret_cast<T*>(values_.data()) + offset({indices...});
     }
     template <class... Indices>
     const T* at(Indices... indices) const
     {
-        return values_.data() + offset({indices...});
+        return reinterpret_cast<const T*>(values_.data()) + offset({indices...});
     }
 
 private:
@@ -71,7 +71,7 @@ private:
     }
 
     Shape shape_{};
-    std::vector<T> values_;
+    std::vector<unsigned char> values_; // bytes are zeroed and copied in bulk, Samples one by one
 };
 
 } // namespace gr::mzf

@@ -17,28 +17,41 @@ namespace
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-/// As many samples as D has lanes, with real and imaginary parts apart.
+/// As many samples as D has lanes, with real and imaginary parts apart. Their order is whichever
+/// takes the fewest shuffles.
 template <class D>
 struct Split {
     hn::Vec<D> re, im;
 };
 
+/// Exchanges the odd lanes of the first with the even lanes of the second. It undoes itself.
+template <class D>
+HWY_INLINE Split<D> regrouped(hn::Vec<D> first, hn::Vec<D> second)
+{
+#if HWY_TARGET != HWY_SCALAR
+    if constexpr (hn::MaxLanes(D()) > 1) {
+        return {hn::OddEven(hn::DupEven(second), first), hn::OddEven(second, hn::DupOdd(first))};
+    }
+#endif
+    return {first, second};
+}
+
 template <class D>
 HWY_INLINE Split<D> load(D d, const Sample* from)
 {
-    Split<D> value;
-    hn::LoadInterleaved2(d, parts(from), value.re, value.im);
-    return value;
+    return regrouped<D>(hn::LoadU(d, parts(from)), hn::LoadU(d, parts(from) + hn::Lanes(d)));
 }
 
 template <class D>
 HWY_INLINE void store(D d, const Split<D>& value, Sample* to)
 {
-    hn::StoreInterleaved2(value.re, value.im, d, parts(to));
+    const auto [first, second] = regrouped<D>(value.re, value.im);
+    hn::StoreU(first, d, parts(to));
+    hn::StoreU(second, d, parts(to) + hn::Lanes(d));
 }
 
 template <class D>
-HWY_INLINE Split<D> all(D d, Sample value)
+HWY_INLINE Split<D> all(D d, const Sample& value)
 {
     return {hn::Set(d, value.real()), hn::Set(d, value.imag())};
 }
@@ -82,13 +95,14 @@ HWY_INLINE void in_spans(int count, const Span& span)
 {
     int first = 0;
     const auto take = [&](auto d) HWY_ATTR {
-        const int end = count - (count - first) % static_cast<int>(hn::Lanes(d));
+        const int end = count & -static_cast<int>(hn::Lanes(d));
         if (end > first) {
             span(d, first, end);
         }
         first = end;
     };
     take(hn::ScalableTag<float>());
+    take(hn::CappedTag<float, 8>());
     take(hn::CappedTag<float, 4>());
     take(hn::CappedTag<float, 1>());
 }
@@ -118,7 +132,7 @@ HWY_INLINE Sample add_up(int count, const Term& term)
     return result;
 }
 
-void multiply(const Sample* a, const Sample* b, Sample* out, int count, Sample offset)
+void multiply(const Sample* a, const Sample* b, Sample* out, int count, const Sample& offset)
 {
     write(out, count, [=](auto d, int i) HWY_ATTR {
         return product(minus(load(d, a + i), all(d, offset)), load(d, b + i));
@@ -131,13 +145,13 @@ void conj_multiply(const Sample* a, const Sample* b, Sample* out, int count)
           [=](auto d, int i) HWY_ATTR { return conj_product(load(d, a + i), load(d, b + i)); });
 }
 
-void scale(const Sample* a, Sample factor, Sample* out, int count)
+void scale(const Sample* a, const Sample& factor, Sample* out, int count)
 {
     write(out, count,
           [=](auto d, int i) HWY_ATTR { return product(load(d, a + i), all(d, factor)); });
 }
 
-void add_scaled(const Sample* a, Sample factor, Sample* out, int count)
+void add_scaled(const Sample* a, const Sample& factor, Sample* out, int count)
 {
     write(out, count, [=](auto d, int i) HWY_ATTR {
         return plus(load(d, out + i), product(load(d, a + i), all(d, factor)));
@@ -267,28 +281,54 @@ void combine_signals(const Sample* const* rows, const Sample* weights, int terms
 
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out)
 {
-    write(out, columns, [=](auto d, int column) HWY_ATTR {
-        const auto add_row = [=](auto sums, int row) HWY_ATTR {
-            const auto values = hn::LoadU(d, matrix + row * columns + column);
-            const auto weight = all(d, weights[row]);
-            sums.re = hn::MulAdd(values, weight.re, sums.re);
-            sums.im = hn::MulAdd(values, weight.im, sums.im);
-            return sums;
-        };
-        // Two chains, so that each addition need not wait for the last.
-        auto even = all(d, 0);
-        auto odd = rows % 2 == 0 ? even : add_row(even, rows - 1);
-        for (int row = 0; row + 1 < rows; row += 2) {
-            even = add_row(even, row);
-            odd = add_row(odd, row + 1);
+    in_spans(columns, [=](auto d, int first, int end) HWY_ATTR {
+        for (int column = first; column < end; column += hn::Lanes(d)) {
+            const auto add_row = [=](auto sums, int row) HWY_ATTR {
+                const auto values = hn::LoadU(d, matrix + row * columns + column);
+                const auto weight = all(d, weights[row]);
+                sums.re = hn::MulAdd(values, weight.re, sums.re);
+                sums.im = hn::MulAdd(values, weight.im, sums.im);
+                return sums;
+            };
+            // Two chains, so that each addition need not wait for the last.
+            auto even = all(d, 0);
+            auto odd = rows % 2 == 0 ? even : add_row(even, rows - 1);
+            for (int row = 0; row + 1 < rows; row += 2) {
+                even = add_row(even, row);
+                odd = add_row(odd, row + 1);
+            }
+            const auto sums = plus(even, odd);
+            hn::StoreInterleaved2(sums.re, sums.im, d, parts(out + column));
         }
-        return plus(even, odd);
     });
 }
 
-LagSums lag_sums(const Sample* now, const Sample* earlier, int count)
+/// The compiler vectorises this, for each target.
+void write_phasors(double slope, const float* places, Sample* out, int count)
 {
-    LagSums result{};
+    for (int i = 0; i < count; ++i) {
+        const Sample value = phasor(slope * places[i]);
+        parts(out)[2 * i] = value.real();
+        parts(out)[2 * i + 1] = value.imag();
+    }
+}
+
+void write_mean_signs(const float* llrs, float factor, float* out, int count)
+{
+    in_spans(count, [=](auto d, int first, int end) HWY_ATTR {
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            const auto llr = hn::Clamp(hn::Mul(hn::LoadU(d, llrs + i), hn::Set(d, factor)),
+                                       hn::Set(d, -6), hn::Set(d, 6));
+            const auto square = hn::Mul(llr, llr);
+            hn::StoreU(hn::Div(hn::Mul(llr, hn::Add(square, hn::Set(d, 108))),
+                               hn::MulAdd(square, hn::Set(d, 18), hn::Set(d, 216))),
+                       d, out + i);
+        }
+    });
+}
+
+void add_lag_sums(const Sample* now, const Sample* earlier, int count, LagSums& result)
+{
     in_spans(count, [&](auto d, int first, int end) HWY_ATTR {
         auto values = all(d, 0);
         auto lagged = values;
@@ -303,7 +343,6 @@ LagSums lag_sums(const Sample* now, const Sample* earlier, int count)
         result.lagged += total(d, lagged);
         result.power += hn::GetLane(hn::SumOfLanes(d, power));
     });
-    return result;
 }
 
 } // namespace
@@ -328,9 +367,11 @@ HWY_EXPORT(largest_part);
 HWY_EXPORT(parts_reaching);
 HWY_EXPORT(combine_signals);
 HWY_EXPORT(combine_rows);
-HWY_EXPORT(lag_sums);
+HWY_EXPORT(write_phasors);
+HWY_EXPORT(write_mean_signs);
+HWY_EXPORT(add_lag_sums);
 
-void multiply(const Sample* a, const Sample* b, Sample* out, int count, Sample offset)
+void multiply(const Sample* a, const Sample* b, Sample* out, int count, const Sample& offset)
 {
     HWY_DYNAMIC_DISPATCH(multiply)(a, b, out, count, offset);
 }
@@ -340,12 +381,12 @@ void conj_multiply(const Sample* a, const Sample* b, Sample* out, int count)
     HWY_DYNAMIC_DISPATCH(conj_multiply)(a, b, out, count);
 }
 
-void scale(const Sample* a, Sample factor, Sample* out, int count)
+void scale(const Sample* a, const Sample& factor, Sample* out, int count)
 {
     HWY_DYNAMIC_DISPATCH(scale)(a, factor, out, count);
 }
 
-void add_scaled(const Sample* a, Sample factor, Sample* out, int count)
+void add_scaled(const Sample* a, const Sample& factor, Sample* out, int count)
 {
     HWY_DYNAMIC_DISPATCH(add_scaled)(a, factor, out, count);
 }
@@ -401,9 +442,19 @@ void combine_rows(const float* matrix, const Sample* weights, int rows, int colu
     HWY_DYNAMIC_DISPATCH(combine_rows)(matrix, weights, rows, columns, out);
 }
 
-LagSums lag_sums(const Sample* now, const Sample* earlier, int count)
+void write_phasors(double slope, const float* places, Sample* out, int count)
 {
-    return HWY_DYNAMIC_DISPATCH(lag_sums)(now, earlier, count);
+    HWY_DYNAMIC_DISPATCH(write_phasors)(slope, places, out, count);
+}
+
+void write_mean_signs(const float* llrs, float factor, float* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(write_mean_signs)(llrs, factor, out, count);
+}
+
+void add_lag_sums(const Sample* now, const Sample* earlier, int count, LagSums& sums)
+{
+    HWY_DYNAMIC_DISPATCH(add_lag_sums)(now, earlier, count, sums);
 }
 
 } // namespace gr::mzf

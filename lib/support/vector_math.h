@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // SIMD loops over short runs of samples. `out` may be an input. Not VOLK, which picks its kernel
-// by alignment, so that its rounding would depend on the buffers.
+// by alignment, so that its rounding would depend on the buffers. Samples go by reference, as
+// passing one in a register stalls the processor.
 #pragma once
 
 #include "support/samples.h"
@@ -19,13 +20,13 @@ inline float* parts(Sample* values)
 }
 
 /// out = (a - offset) * b
-void multiply(const Sample* a, const Sample* b, Sample* out, int count, Sample offset = {});
+void multiply(const Sample* a, const Sample* b, Sample* out, int count, const Sample& offset = {});
 /// out = conj(a) * b
 void conj_multiply(const Sample* a, const Sample* b, Sample* out, int count);
 /// out = a * factor
-void scale(const Sample* a, Sample factor, Sample* out, int count);
+void scale(const Sample* a, const Sample& factor, Sample* out, int count);
 /// out += a * factor
-void add_scaled(const Sample* a, Sample factor, Sample* out, int count);
+void add_scaled(const Sample* a, const Sample& factor, Sample* out, int count);
 /// out += factor * a / |a|, or nothing where a is 0
 void add_directions(const Sample* a, float factor, Sample* out, int count);
 /// out -= a * b
@@ -48,13 +49,17 @@ void combine_signals(const Sample* const* rows, const Sample* weights, int terms
 /// out[j] = sum of weights[i] * matrix[i][j], for a real, row-major matrix. `out` is no input here.
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out);
 
+/// out[i] = exp(j slope places[i])
+void write_phasors(double slope, const float* places, Sample* out, int count);
+/// The mean of each bit as ±1, were its LLR `factor` times as large: tanh(llr / 2) to within 0.03.
+void write_mean_signs(const float* llrs, float factor, float* out, int count);
+
 /// out[i] = exp(j step i)
 inline void write_ramp(double step, Sample* out, int count)
 {
     constexpr int kRun = 16;
-    for (int i = 0; i < std::min(count, kRun); ++i) {
-        out[i] = phasor(step * i);
-    }
+    static constexpr float kPlaces[kRun] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    write_phasors(step, kPlaces, out, std::min(count, kRun));
     for (int first = kRun; first < count; first += kRun) {
         scale(out, phasor(step * first), out + first, std::min(kRun, count - first));
     }
@@ -63,9 +68,9 @@ inline void write_ramp(double step, Sample* out, int count)
 struct LagSums {
     Sample total;
     Sample lagged; ///< of conj(earlier) * now
-    float power;
+    float power = 0;
 };
 
-LagSums lag_sums(const Sample* now, const Sample* earlier, int count);
+void add_lag_sums(const Sample* now, const Sample* earlier, int count, LagSums& sums);
 
 } // namespace gr::mzf

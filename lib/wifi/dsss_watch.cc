@@ -35,14 +35,16 @@ void DsssWatch::look(std::int64_t first)
     for (int antenna = 1; antenna < buffer_.antennas(); ++antenna) {
         antenna_ = level(antenna) > level(antenna_) ? antenna : antenna_;
     }
-    std::fill(matched_.begin(), matched_.end(), 0);
-    for (int i = 0; i < kBitSamples; ++i) {
-        add_scaled(buffer_.at(antenna_, first + i), code_[i], matched_.data(), kLookSamples);
-    }
+    std::array<const Sample*, kBitSamples> delayed{};
+    std::iota(delayed.begin(), delayed.end(), buffer_.at(antenna_, first));
+    combine_signals(delayed.data(), code_.data(), kBitSamples, matched_.data(), kLookSamples);
     // The weaker of each two bits, so that a single pulse or an edge counts for nothing.
     std::array<float, kBitSamples> powers{};
-    for (int i = 0; i + kBitSamples < kLookSamples; ++i) {
-        powers[i % kBitSamples] += std::min(energy(matched_[i]), energy(matched_[i + kBitSamples]));
+    for (const Sample* bit = matched_.data(); bit != &matched_[kLookSamples - kBitSamples];
+         bit += kBitSamples) {
+        for (int i = 0; i < kBitSamples; ++i) {
+            powers[i] += std::min(energy(bit[i]), energy(bit[i + kBitSamples]));
+        }
     }
     const auto* peak = std::max_element(powers.begin(), powers.end());
     const bool stands_out = *peak > 0.25F * std::accumulate(powers.begin(), powers.end(), 0.0F);

@@ -47,6 +47,18 @@ bool is_beyond_repair(const Observation& observation, float rate)
            has_broken_off(observation);
 }
 
+/// Whether the pilots show more than the training's noise. One antenna cannot tell.
+bool shows_fault(const Frame& frame)
+{
+    const Observation& observation = frame.observation;
+    const ChannelMatrices& channel = observation.start.channel;
+    const float distortion = observation.tx_evm * observation.tx_evm *
+                             energy(channel.at(), channel.size()) /
+                             static_cast<float>(channel.subcarriers() * channel.antennas());
+    return frame.training.live_antennas == 1 ||
+           observation.noise_var + distortion > 1.4F * (1 + frame.training.estimation_noise);
+}
+
 /// Within 10 dB of capacity, successive MZF saves later passes. Farther off it saves no time.
 bool wants_successive(const Observation& observation, float rate)
 {
@@ -151,6 +163,7 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
     const bool coded = rate < 1;
     // The repair takes the channel to be still, so one that moves must get stuck first.
     const bool is_still = !DecisionTracker::is_needed(observation);
+    const int passes_before_repair = shows_fault(frame) ? 2 : 4;
     bool is_too_poor = is_hopeless(observation, rate);
     bool is_stuck = is_too_poor;
     for (float before = 0; frame.passes < options_.max_passes; has_feedback = true) {
@@ -164,7 +177,7 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
             llrs_.at()[i] += extrinsic_.at()[i] *= kDamping;
         }
         using Faults = FrameRepair::Faults;
-        const bool is_due = is_stuck || is_repaired_ || (is_still && frame.passes > 1);
+        const bool is_due = is_stuck || is_repaired_ || (is_still && frame.passes >= passes_before_repair);
         // A step passes for motion.
         if (is_due ? repair(frame, is_too_poor ? Faults::large : Faults::any)
                    : !is_still && frame.passes == 1 && repair(frame, Faults::steps)) {

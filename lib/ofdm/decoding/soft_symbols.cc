@@ -9,36 +9,44 @@ namespace gr::mzf::ofdm
 namespace
 {
 
-/// The mean of each bit as ±1: tanh(llr / 2) to within 0.03, in a form that vectorises.
 std::vector<float> mean_signs(const BitLlrs& llrs, float sureness = 1)
 {
     std::vector<float> signs(llrs.size());
-    std::transform(llrs.at(), llrs.at() + llrs.size(), signs.begin(),
-                   [=](float llr) { return std::min(std::max(llr * sureness, -6.0F), 6.0F); });
-    for (float& sign : signs) {
-        sign *= (108 + sign * sign) / (216 + 18 * sign * sign);
-    }
+    write_mean_signs(llrs.at(), sureness, signs.data(), llrs.size());
     return signs;
+}
+
+/// Of each axis. Each bit after the sign says whether the point is in the inner half of what is
+/// left. The loop vectorises where the compiler knows the number of bits.
+template <int kLayers>
+void write_amplitudes(const std::vector<float>& signs, int layers, float unit, float* amplitudes)
+{
+    if constexpr (kLayers > 1) {
+        if (layers < kLayers) {
+            return write_amplitudes<kLayers - 1>(signs, layers, unit, amplitudes);
+        }
+    }
+    for (std::size_t axis = 0; axis < signs.size() / kLayers; ++axis) {
+        float magnitude = 1;
+        for (int layer = kLayers - 1, reach = 2; layer > 0; --layer, reach *= 2) {
+            magnitude = static_cast<float>(reach) - signs[axis * kLayers + layer] * magnitude;
+        }
+        amplitudes[axis] = signs[axis * kLayers] * magnitude * unit;
+    }
 }
 
 } // namespace
 
 StreamSymbols mean_symbols(const BitLlrs& llrs, int order, float sureness)
 {
-    const int width = llrs.bits();
+    constexpr int kMostLayers = 6;
     const std::vector<float> signs = mean_signs(llrs, sureness);
-    const int layers = std::max(width / 2, 1);
-    const int stride = width == 1 ? 2 : 1; // BPSK has no imaginary part
-    const float unit = half_spacing(order);
     StreamSymbols symbols({llrs.streams(), llrs.symbols(), llrs.subcarriers()});
-    float* amplitude = parts(symbols.at());
-    for (std::size_t first = 0; first < signs.size(); first += layers, amplitude += stride) {
-        // Each bit after the sign says whether the point is in the inner half of what is left.
-        float magnitude = 1;
-        for (int layer = layers - 1, reach = 2; layer > 0; --layer, reach *= 2) {
-            magnitude = static_cast<float>(reach) - signs[first + layer] * magnitude;
-        }
-        *amplitude = signs[first] * magnitude * unit;
+    if (order == 2) {
+        std::copy(signs.begin(), signs.end(), symbols.at());
+    } else {
+        write_amplitudes<kMostLayers>(signs, llrs.bits() / 2, half_spacing(order),
+                                      parts(symbols.at()));
     }
     return symbols;
 }
@@ -72,18 +80,21 @@ float confidence(const BitLlrs& llrs)
 /// With G = HᴴH / noise: log₂ det(I + (signal + EVM²) G) − log₂ det(I + EVM² G).
 float capacity(const ChannelMatrices& channel, float noise_var, float tx_evm, float margin_db)
 {
+    constexpr int kEnough = 16; // subcarriers, for a channel whose delays fit the prefix
     const float distortion = tx_evm * tx_evm;
     const float signal = std::pow(10.0F, -margin_db / 10);
+    const int count = std::min(channel.subcarriers(), std::max(kEnough, channel.subcarriers() / 3));
     SmallMatrix gram;
     double total = 0;
-    for (int k = 0; k < channel.subcarriers(); ++k) {
+    for (int i = 0; i < count; ++i) {
+        const int k = (2 * i + 1) * channel.subcarriers() / (2 * count);
         gram_matrix(channel.at(k), channel.antennas(), channel.streams(), gram.data());
         total += std::log2(
             determinant_of_identity_plus(gram.data(), channel.streams(),
                                          (signal + distortion) / noise_var) /
             determinant_of_identity_plus(gram.data(), channel.streams(), distortion / noise_var));
     }
-    return static_cast<float>(total / channel.subcarriers());
+    return static_cast<float>(total / count);
 }
 
 } // namespace gr::mzf::ofdm

@@ -84,9 +84,7 @@ void DelayModels::mean_ramp(const Sample* response, Sample* ramp) const
     // Counted from the middle of the prefix, so that a wide spacing does not wrap it.
     const double slope =
         prefix_slope_ + std::arg(conj_times(phasor(prefix_slope_ * spacing_), step)) / spacing_;
-    for (int k = 0; k < count(); ++k) {
-        ramp[k] = phasor(slope * frequencies_[k]);
-    }
+    write_phasors(slope, frequencies_.data(), ramp, count());
 }
 
 } // namespace gr::mzf::ofdm

@@ -38,10 +38,8 @@ ResourceGrid read_grid(const SampleBuffer& samples, const Tuning& tuning, const 
     }
     // A slip must not show as a jump in the phase slope.
     for (int s = 0; s < static_cast<int>(plan.slips.size()); ++s) {
-        for (int k = 0; (s == 0 || plan.slips[s] != plan.slips[s - 1]) && k < count; ++k) {
-            tone[k] =
-                phasor(-kTwoPi * plan.slips[s] * plan.numerology->frequencies[k] / layout.fft_size);
-        }
+        write_phasors(-kTwoPi * plan.slips[s] / layout.fft_size,
+                      plan.numerology->frequencies.data(), tone.data(), count);
         for (int row = 0; row < grid.antennas(); ++row) {
             multiply(grid.at(row, s), tone.data(), grid.at(row, s), count);
         }
@@ -95,17 +93,14 @@ ResourceGrid remove_common_motion(const PayloadPlan& plan, const ResourceGrid& g
     Samples slope(subcarriers);
     Samples step(subcarriers);
     Samples turns(subcarriers);
-    const auto write_slope = [&](double time, Samples& out) {
-        for (int k = 0; k < subcarriers; ++k) {
-            out[k] = small_phasor(-track.drift * time * plan.numerology->frequencies[k]);
-        }
-    };
-    write_slope(1, step);
+    const float* frequencies = plan.numerology->frequencies.data();
+    write_phasors(-track.drift, frequencies, step.data(), subcarriers);
     ResourceGrid received({grid.antennas(), plan.symbols, subcarriers});
     for (int s = 0; s < plan.symbols; ++s) {
         const int symbol = layout.header_symbols + s;
         if (s % 64 == 0) { // afresh, before rounding errors add up
-            write_slope(plan.symbol_time(symbol), slope);
+            write_phasors(-track.drift * plan.symbol_time(symbol), frequencies, slope.data(),
+                          subcarriers);
         }
         scale(slope.data(), small_phasor(-track.common[symbol]), turns.data(), subcarriers);
         multiply(slope.data(), step.data(), slope.data(), subcarriers);

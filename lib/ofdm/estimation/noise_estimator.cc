@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimation/noise_estimator.h"
 
+#include "support/vector_math.h"
+
 #include <algorithm>
-#include <type_traits>
 
 namespace gr::mzf::ofdm
 {
@@ -18,70 +19,56 @@ float updated(float value, float observed, float expected, float least)
     return std::max(expected > 0 ? value * observed / expected : 0.0F, least);
 }
 
-/// `Count` is int, or a constant type that lets the compiler unroll the loops over antennas.
-template <typename Count>
-TrainingNoise fit_training_noise(const Samples& responses, const Samples& errors, Count antennas)
+} // namespace
+
+TrainingNoise split_training_noise(const ChannelResponses& responses, const ChannelResponses& errors)
 {
-    const std::size_t vectors = errors.size() / antennas;
-    TrainingNoise noise{std::vector<float>(antennas), 0};
-    for (std::size_t i = 0; i < errors.size(); i += antennas) {
-        for (int a = 0; a < antennas; ++a) {
-            noise.variances[a] += energy(errors[i + a]) / static_cast<float>(vectors);
-        }
-    }
-    for (float& variance : noise.variances) {
-        variance = std::max(variance, kLeastVariance);
+    const int antennas = errors.antennas();
+    const int count = errors.streams() * errors.subcarriers();
+    TrainingNoise noise;
+    for (int a = 0; a < antennas; ++a) {
+        noise.variances.push_back(
+            std::max(energy(errors.at(a), count) / static_cast<float>(count), kLeastVariance));
     }
     if (antennas == 1) {
         return noise; // one antenna cannot tell the two apart
     }
     noise.tx_error = 0.1F * *std::min_element(noise.variances.begin(), noise.variances.end());
 
-    std::vector<float> precision(antennas);
-    std::vector<float> observed(antennas + 1);
-    std::vector<float> expected(antennas + 1);
+    ChannelResponses powers(errors.shape());
+    ChannelResponses matches(errors.shape());
+    conj_multiply(responses.at(), responses.at(), powers.at(), powers.size());
+    conj_multiply(responses.at(), errors.at(), matches.at(), matches.size());
+    Samples shares(count);
+    Samples along(count);
+    Samples rest(count);
     for (int round = 0; round < 4; ++round) {
-        std::transform(noise.variances.begin(), noise.variances.end(), precision.begin(),
-                       [](float variance) { return 1 / variance; });
-        std::fill(observed.begin(), observed.end(), 0.0F);
-        std::fill(expected.begin(), expected.end(), 0.0F);
-        for (std::size_t i = 0; i < errors.size(); i += antennas) {
-            const Sample* h = &responses[i];
-            const Sample* error = &errors[i];
-            float gain = 0;
-            Sample along;
-            for (int a = 0; a < antennas; ++a) {
-                gain += precision[a] * energy(h[a]);
-                along += precision[a] * conj_times(h[a], error[a]);
-            }
-            const float shrink = 1 / (1 + noise.tx_error * gain); // Sherman-Morrison
-            const float share = noise.tx_error * shrink;
-            for (int a = 0; a < antennas; ++a) {
-                observed[a] += energy((error[a] - times(h[a], along) * share) * precision[a]);
-                expected[a] += precision[a] * (1 - share * precision[a] * energy(h[a]));
-            }
-            observed[antennas] += energy(along * shrink);
-            expected[antennas] += gain * shrink;
-        }
+        std::fill(shares.begin(), shares.end(), 0);
+        std::fill(along.begin(), along.end(), 0);
         for (int a = 0; a < antennas; ++a) {
-            noise.variances[a] =
-                updated(noise.variances[a], observed[a], expected[a], kLeastVariance);
+            add_scaled(powers.at(a), 1 / noise.variances[a], shares.data(), count);
+            add_scaled(matches.at(a), 1 / noise.variances[a], along.data(), count);
         }
-        noise.tx_error =
-            updated(noise.tx_error, observed[antennas], expected[antennas], kLeastTxError);
+        // Sherman-Morrison, with `shares` first holding the channel's gain over the noise.
+        const float tx_error = noise.tx_error;
+        for (int i = 0; i < count; ++i) {
+            rest[i] = 1 / (1 + tx_error * shares[i].real());
+        }
+        multiply(along.data(), rest.data(), along.data(), count);
+        noise.tx_error = updated(tx_error, energy(along.data(), count),
+                                 correlate(shares.data(), rest.data(), count).real(), kLeastTxError);
+        scale(rest.data(), tx_error, shares.data(), count);
+        scale(along.data(), tx_error, along.data(), count);
+        for (int a = 0; a < antennas; ++a) {
+            float& variance = noise.variances[a];
+            std::copy_n(errors.at(a), count, rest.data());
+            subtract_product(responses.at(a), along.data(), rest.data(), count);
+            const float expected = static_cast<float>(count) * variance -
+                                   correlate(shares.data(), powers.at(a), count).real();
+            variance = updated(variance, energy(rest.data(), count), expected, kLeastVariance);
+        }
     }
     return noise;
-}
-
-} // namespace
-
-TrainingNoise split_training_noise(const Samples& responses, const Samples& errors, int antennas)
-{
-    if (antennas == 4) {
-        return fit_training_noise(responses, errors, std::integral_constant<int, 4>());
-    }
-    return antennas == 2 ? fit_training_noise(responses, errors, std::integral_constant<int, 2>())
-                         : fit_training_noise(responses, errors, antennas);
 }
 
 PayloadNoise split_payload_noise(const std::vector<ErrorMode>& modes, PayloadNoise start)

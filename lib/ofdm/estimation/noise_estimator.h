@@ -4,7 +4,7 @@
 // θ positive: θ *= observed / expected = Σ eᴴ C⁻¹ D C⁻¹ e / Σ tr(C⁻¹ D), with D = ∂C/∂θ.
 #pragma once
 
-#include "support/samples.h"
+#include "ofdm/tensors.h"
 
 namespace gr::mzf::ofdm
 {
@@ -14,8 +14,8 @@ struct TrainingNoise {
     float tx_error = 0;           ///< EVM²
 };
 
-/// From vectors of `antennas` values, each seen while one stream sent through its `responses`.
-TrainingNoise split_training_noise(const Samples& responses, const Samples& errors, int antennas);
+/// From errors that were each seen while one stream alone sent through its `responses`.
+TrainingNoise split_training_noise(const ChannelResponses& responses, const ChannelResponses& errors);
 
 /// The error along one eigenvector of H Hᴴ.
 struct ErrorMode {

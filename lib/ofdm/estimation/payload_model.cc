@@ -19,9 +19,7 @@ ResourceGrid PayloadModel::expect(const StreamSymbols& symbols, const FrameTrack
         const int symbol = layout.header_symbols + s;
         const double turn =
             track.drift * plan_.symbol_time(symbol) + kTwoPi * plan_.slip(symbol) / layout.fft_size;
-        for (int k = 0; k < count; ++k) {
-            slope[k] = small_phasor(turn * plan_.numerology->frequencies[k]);
-        }
+        write_phasors(turn, plan_.numerology->frequencies.data(), slope.data(), count);
         const float sign = plan_.pilot_signs.empty() ? 1 : plan_.pilot_signs[symbol];
         for (int t = 0; t < layout.streams; ++t) {
             Sample* sent = sent_.at(t, s);

@@ -149,20 +149,15 @@ bool PreambleEstimator::find_images(const SampleBuffer& buffer, Tuning& tuning)
 /// The difference of a stream's two repeats holds nothing but noise.
 TrainingNoise PreambleEstimator::measure_noise() const
 {
-    Samples responses(count_ * layout_.streams * antennas_);
-    Samples differences(responses.size());
+    ChannelResponses differences(training_.responses().shape());
     for (int antenna = 0; antenna < antennas_; ++antenna) {
         for (int stream = 0; stream < layout_.streams; ++stream) {
-            const Sample* response = training_.responses().at(antenna, stream);
             const Sample* repeats = training_.spectra().at(antenna, 2 * stream);
-            for (int k = 0; k < count_; ++k) {
-                const int index = (k * layout_.streams + stream) * antennas_ + antenna;
-                responses[index] = response[k];
-                differences[index] = (repeats[k] - repeats[count_ + k]) * std::sqrt(0.5F);
-            }
+            scale(repeats, std::sqrt(0.5F), differences.at(antenna, stream), count_);
+            add_scaled(repeats + count_, -std::sqrt(0.5F), differences.at(antenna, stream), count_);
         }
     }
-    return split_training_noise(responses, differences, antennas_);
+    return split_training_noise(training_.responses(), differences);
 }
 
 ChannelState PreambleEstimator::estimate(const SampleBuffer& buffer, const FrameTiming& timing,

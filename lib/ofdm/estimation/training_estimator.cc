@@ -16,10 +16,10 @@ TrainingEstimator::TrainingEstimator(const Numerology& numerology, Training trai
     raw_variance_ = 1 / std::inner_product(row, row + spectra_.symbols(), row, 0.0F);
     for (int k = 0; k < shifts_.subcarriers(); ++k) {
         sent_.push_back(numerology.layout.training[numerology.bins[k]]);
-        const double turn = -kTwoPi * numerology.frequencies[k] / numerology.layout.fft_size;
-        for (int stream = 0; stream < shifts_.streams(); ++stream) {
-            *shifts_.at(stream, k) = phasor(turn * training_.cyclic_shifts[stream]);
-        }
+    }
+    for (int stream = 0; stream < shifts_.streams(); ++stream) {
+        write_phasors(-kTwoPi * training_.cyclic_shifts[stream] / numerology.layout.fft_size,
+                      numerology.frequencies.data(), shifts_.at(stream), shifts_.subcarriers());
     }
 }
 

@@ -12,7 +12,8 @@ constexpr int kHopsPerFft = 4;
 
 PreambleDetector::PreambleDetector(const OfdmLayout& layout, int antennas, int shortest_frame)
     : antennas_(antennas), streams_(layout.streams), hop_(layout.fft_size / kHopsPerFft),
-      slot_hops_(layout.slot_length() / hop_)
+      slot_hops_(layout.slot_length() / hop_),
+      share_(1.0F / static_cast<float>((slot_hops_ - kHopsPerFft) * hop_))
 {
     // A peak must beat the partial overlaps before it, but may not wait for samples past the
     // end of its frame: the stream may stop there.
@@ -31,7 +32,9 @@ void PreambleDetector::restart(std::int64_t position)
 {
     origin_ = position;
     next_ = 0;
+    hops_ = 0;
     sums_.clear();
+    windows_.clear();
     slot_scores_.clear();
 }
 
@@ -50,12 +53,14 @@ void PreambleDetector::expect_spurs(const std::vector<Spur>& spurs)
 
 void PreambleDetector::add_hop(const SampleBuffer& buffer)
 {
-    const int hop = static_cast<int>(sums_.size()) / antennas_;
+    const int hop = hops_++;
+    const int window_hops = slot_hops_ - kHopsPerFft;
     const std::int64_t first = origin_ + static_cast<std::int64_t>(hop) * hop_;
     for (int antenna = 0; antenna < antennas_; ++antenna) {
         const Sample* now = buffer.at(antenna, first);
         const Sample* earlier = hop < kHopsPerFft ? now : now - kHopsPerFft * hop_;
-        LagSums& sums = sums_.emplace_back(lag_sums(now, earlier, hop_));
+        LagSums& sums = sums_.emplace_back();
+        add_lag_sums(now, earlier, hop_, sums);
         if (first < spurs_until_) {
             // Spurs far stronger than the whole input have gone, as a transmitter's own do. They
             // must not come back with the next frame, which may be as weak as they were.
@@ -64,6 +69,18 @@ void PreambleDetector::add_hop(const SampleBuffer& buffer)
             }
             sums.lagged -= spur_lags_[antenna];
         }
+    }
+    for (int antenna = 0; hop + 1 >= window_hops && antenna < antennas_; ++antenna) {
+        Sample total;
+        Sample lagged;
+        float power = 0;
+        for (int i = hop + 1 - window_hops; i <= hop; ++i) {
+            const LagSums& sums = sums_[i * antennas_ + antenna];
+            total += sums.total;
+            lagged += sums.lagged;
+            power += sums.power;
+        }
+        windows_.emplace_back() = {total, lagged, power};
     }
     if (hop + 1 >= slot_hops_) {
         Score total;
@@ -77,25 +94,16 @@ void PreambleDetector::add_hop(const SampleBuffer& buffer)
 }
 
 /// ρ = 2 cov(a, b) / (var a + var b), for a slot that starts at this hop, and b one FFT after a.
-Sample PreambleDetector::correlation(int hop, int antenna) const
+inline Sample PreambleDetector::correlation(int hop, int antenna) const
 {
-    const int window_hops = slot_hops_ - kHopsPerFft;
-    Sample early;
-    Sample late;
-    Sample lagged;
-    float power = 0;
-    for (int i = hop; i < hop + window_hops; ++i) {
-        const LagSums& first = sums_[i * antennas_ + antenna];
-        const LagSums& second = sums_[(i + kHopsPerFft) * antennas_ + antenna];
-        early += first.total;
-        late += second.total;
-        lagged += second.lagged;
-        power += first.power + second.power;
-    }
-    const float share = 1.0F / static_cast<float>(window_hops * hop_);
-    const float varying = power - (energy(early) + energy(late)) * share;
+    const LagSums& early = windows_[hop * antennas_ + antenna];
+    const LagSums& late = windows_[(hop + kHopsPerFft) * antennas_ + antenna];
+    const float power = early.power + late.power;
+    const float varying = power - (energy(early.total) + energy(late.total)) * share_;
     const bool only_rounding_is_left = !(varying > 1e-5F * power && varying > 1e-35F);
-    return only_rounding_is_left ? 0 : (lagged - conj_times(early, late) * share) * (2 / varying);
+    return only_rounding_is_left
+               ? 0
+               : (late.lagged - conj_times(early.total, late.total) * share_) * (2 / varying);
 }
 
 PreambleDetector::Score PreambleDetector::score(int hop) const
@@ -111,8 +119,7 @@ PreambleDetector::Score PreambleDetector::score(int hop) const
 bool PreambleDetector::extend(const SampleBuffer& buffer, int scores_needed)
 {
     while (static_cast<int>(slot_scores_.size()) < scores_needed + (streams_ - 1) * slot_hops_) {
-        const auto hops = static_cast<std::int64_t>(sums_.size()) / antennas_;
-        if (origin_ + (hops + 1) * hop_ > buffer.end()) {
+        if (origin_ + std::int64_t{hops_ + 1} * hop_ > buffer.end()) {
             return false;
         }
         add_hop(buffer);
@@ -136,6 +143,8 @@ Candidate PreambleDetector::describe(int hop) const
 void PreambleDetector::forget_the_past()
 {
     sums_.erase(sums_.begin(), sums_.begin() + next_ * antennas_);
+    windows_.erase(windows_.begin(), windows_.begin() + next_ * antennas_);
+    hops_ -= next_;
     slot_scores_.erase(slot_scores_.begin(), slot_scores_.begin() + next_);
     origin_ = position();
     next_ = 0;

@@ -56,6 +56,7 @@ private:
     int streams_;
     int hop_;
     int slot_hops_;
+    float share_; ///< of one sample in a window
     int lookahead_;
     float threshold_;
     float occupied_threshold_;
@@ -64,7 +65,9 @@ private:
     std::int64_t spurs_until_ = 0;
     std::int64_t origin_ = 0;
     int next_ = 0;
+    int hops_ = 0; ///< in `sums_`
     std::vector<LagSums> sums_;      ///< (hop, antenna), against the hop one FFT earlier
+    std::vector<LagSums> windows_; ///< likewise, over a slot less one FFT
     std::vector<Score> slot_scores_; ///< per hop, summed over antennas
 };
 
