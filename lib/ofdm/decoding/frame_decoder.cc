@@ -177,7 +177,8 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
             llrs_.at()[i] += extrinsic_.at()[i] *= kDamping;
         }
         using Faults = FrameRepair::Faults;
-        const bool is_due = is_stuck || is_repaired_ || (is_still && frame.passes >= passes_before_repair);
+        const bool is_due =
+            is_stuck || is_repaired_ || (is_still && frame.passes >= passes_before_repair);
         // A step passes for motion.
         if (is_due ? repair(frame, is_too_poor ? Faults::large : Faults::any)
                    : !is_still && frame.passes == 1 && repair(frame, Faults::steps)) {

@@ -21,7 +21,8 @@ float updated(float value, float observed, float expected, float least)
 
 } // namespace
 
-TrainingNoise split_training_noise(const ChannelResponses& responses, const ChannelResponses& errors)
+TrainingNoise split_training_noise(const ChannelResponses& responses,
+                                   const ChannelResponses& errors)
 {
     const int antennas = errors.antennas();
     const int count = errors.streams() * errors.subcarriers();
@@ -55,8 +56,9 @@ TrainingNoise split_training_noise(const ChannelResponses& responses, const Chan
             rest[i] = 1 / (1 + tx_error * shares[i].real());
         }
         multiply(along.data(), rest.data(), along.data(), count);
-        noise.tx_error = updated(tx_error, energy(along.data(), count),
-                                 correlate(shares.data(), rest.data(), count).real(), kLeastTxError);
+        noise.tx_error =
+            updated(tx_error, energy(along.data(), count),
+                    correlate(shares.data(), rest.data(), count).real(), kLeastTxError);
         scale(rest.data(), tx_error, shares.data(), count);
         scale(along.data(), tx_error, along.data(), count);
         for (int a = 0; a < antennas; ++a) {

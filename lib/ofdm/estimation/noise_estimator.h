@@ -15,7 +15,8 @@ struct TrainingNoise {
 };
 
 /// From errors that were each seen while one stream alone sent through its `responses`.
-TrainingNoise split_training_noise(const ChannelResponses& responses, const ChannelResponses& errors);
+TrainingNoise split_training_noise(const ChannelResponses& responses,
+                                   const ChannelResponses& errors);
 
 /// The error along one eigenvector of H Hᴴ.
 struct ErrorMode {

@@ -65,9 +65,9 @@ private:
     std::int64_t spurs_until_ = 0;
     std::int64_t origin_ = 0;
     int next_ = 0;
-    int hops_ = 0; ///< in `sums_`
+    int hops_ = 0;                   ///< in `sums_`
     std::vector<LagSums> sums_;      ///< (hop, antenna), against the hop one FFT earlier
-    std::vector<LagSums> windows_; ///< likewise, over a slot less one FFT
+    std::vector<LagSums> windows_;   ///< likewise, over a slot less one FFT
     std::vector<Score> slot_scores_; ///< per hop, summed over antennas
 };
 
