@@ -24,6 +24,11 @@ target_link_libraries(mzf-engine PUBLIC mzf-internal)
 target_compile_options(mzf-engine PRIVATE -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
 # These are SIMD already, and the compiler's own attempts would only take time.
 set_source_files_properties(detection/kernels/joint_kernels.cc PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
+if(MZF_SANITIZE)
+    # Unoptimised, the plain twins take minutes over the tests.
+    file(GLOB_RECURSE plain_sources *_plain.cc)
+    set_source_files_properties(${plain_sources} PROPERTIES COMPILE_OPTIONS -O2)
+endif()
 
 file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc ofdm/*.cc packet/*.cc wifi/*.cc)
 add_library(gnuradio-mzf SHARED ${block_sources})

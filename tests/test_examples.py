@@ -27,12 +27,16 @@ goals = [
     for block in counted
 ]
 goals = [(block, name) for block, name in goals if name and not isinstance(block, mzf.q_optimizer)]
+# There to show frames being lost.
+loser = top.lmmse if sys.argv[1] == "wifi_collisions" else None
+goals = [(block, "frames" if block is loser else name) for block, name in goals]
 assert goals, "the example has no detector or receiver"
 counters = [block for block in vars(top).values() if isinstance(block, mzf.error_rate)]
 done = lambda: all(block.counts()[name] >= 10 for block, name in goals)
 compared = lambda: all(counter.items() > 5000 for counter in counters)
 panels = [block.qwidget() for block in vars(top).values() if isinstance(block, mzf.monitor)]
-shown = lambda: all("Receiving" in line.text() for panel in panels for line in panel.banners)
+lines = [line for panel in panels for line in panel.banners[loser is not None :]]
+shown = lambda: all("Receiving" in line.text() for line in lines)
 run_until(top, lambda: done() and compared() and shown())
 assert all(counter.rate() < 0.2 for counter in counters), [c.rate() for c in counters]
 print("ran to the end")
