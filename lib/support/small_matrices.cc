@@ -46,7 +46,7 @@ void eigen_of_two(const Sample* matrix, float* values, Sample* vectors)
 }
 
 /// Gauss-Jordan elimination of factor · gram + ridge I, which needs no pivoting. At these sizes,
-/// Eigen's Cholesky takes ten times as long. Writes the inverse, unless that is null, and returns
+/// Eigen's Cholesky is slower. Writes the inverse, unless that is null, and returns
 /// the determinant.
 double eliminate(const Sample* gram, int size, double factor, double ridge, Sample* inverse)
 {

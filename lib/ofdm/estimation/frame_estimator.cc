@@ -38,8 +38,10 @@ ResourceGrid read_grid(const SampleBuffer& samples, const Tuning& tuning, const 
     }
     // A slip must not show as a jump in the phase slope.
     for (int s = 0; s < static_cast<int>(plan.slips.size()); ++s) {
-        write_phasors(-kTwoPi * plan.slips[s] / layout.fft_size,
-                      plan.numerology->frequencies.data(), tone.data(), count);
+        if (s == 0 || plan.slips[s] != plan.slips[s - 1]) {
+            write_phasors(-kTwoPi * plan.slips[s] / layout.fft_size,
+                          plan.numerology->frequencies.data(), tone.data(), count);
+        }
         for (int row = 0; row < grid.antennas(); ++row) {
             multiply(grid.at(row, s), tone.data(), grid.at(row, s), count);
         }

@@ -40,26 +40,27 @@ TrainingNoise split_training_noise(const ChannelResponses& responses,
     ChannelResponses matches(errors.shape());
     conj_multiply(responses.at(), responses.at(), powers.at(), powers.size());
     conj_multiply(responses.at(), errors.at(), matches.at(), matches.size());
+    Samples gains(count); // the channel's, over the noise
+    Samples shrinks(count);
     Samples shares(count);
     Samples along(count);
     Samples rest(count);
     for (int round = 0; round < 4; ++round) {
-        std::fill(shares.begin(), shares.end(), 0);
+        std::fill(gains.begin(), gains.end(), 0);
         std::fill(along.begin(), along.end(), 0);
         for (int a = 0; a < antennas; ++a) {
-            add_scaled(powers.at(a), 1 / noise.variances[a], shares.data(), count);
+            add_scaled(powers.at(a), 1 / noise.variances[a], gains.data(), count);
             add_scaled(matches.at(a), 1 / noise.variances[a], along.data(), count);
         }
-        // Sherman-Morrison, with `shares` first holding the channel's gain over the noise.
         const float tx_error = noise.tx_error;
         for (int i = 0; i < count; ++i) {
-            rest[i] = 1 / (1 + tx_error * shares[i].real());
+            shrinks[i] = 1 / (1 + tx_error * gains[i].real()); // Sherman-Morrison
         }
-        multiply(along.data(), rest.data(), along.data(), count);
+        multiply(along.data(), shrinks.data(), along.data(), count);
         noise.tx_error =
             updated(tx_error, energy(along.data(), count),
-                    correlate(shares.data(), rest.data(), count).real(), kLeastTxError);
-        scale(rest.data(), tx_error, shares.data(), count);
+                    correlate(gains.data(), shrinks.data(), count).real(), kLeastTxError);
+        scale(shrinks.data(), tx_error, shares.data(), count);
         scale(along.data(), tx_error, along.data(), count);
         for (int a = 0; a < antennas; ++a) {
             float& variance = noise.variances[a];
