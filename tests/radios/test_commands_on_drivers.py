@@ -92,7 +92,9 @@ def test_what_goes_wrong_is_named_and_leaves_the_transmitter_off(driver, tmp_pat
     *refused, ctrl_c, unplugged = run_commands(driver, tmp_path, commands).values()
     for outcome, message in zip(refused, refusals.values(), strict=True):
         assert outcome.status == 1
-        assert message in outcome.output.splitlines()[-1]
+        # Not always the last line: UHD prints its warnings from a thread of its own.
+        assert message in outcome.output
+        assert "Traceback" not in outcome.output
         assert not any(map(float, outcome.noted("tx off")))
     assert (ctrl_c.status, unplugged.status) == (130, 1)
     assert "gives no samples" in unplugged.output
