@@ -19,6 +19,7 @@ parameters:
 - {id: scaled_modulus, label: Scaled modulus, category: Advanced, dtype: bool, default: 'False', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: fallback, label: Fall back to linear, category: Advanced, dtype: bool, default: 'True', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: max_nodes, label: Max nodes, category: Advanced, dtype: int, default: '100000', hide: part}
+- {id: threads, label: Optimizer threads, category: Advanced, dtype: int, default: '1', hide: part}
 ## end
 ## define stream parameters
 - {id: csi, label: Estimates from, dtype: enum, default: auto, options: [auto, stream, tag, message], option_labels: [H or tags, H input, Tags, Messages]}
@@ -86,6 +87,7 @@ asserts:
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
 - ${ 0 <= tx_evm < 1 or not "Transmitter EVM is a fraction under 1, so 5 % is 0.05" }
 - ${ max_nodes >= 1 or not "Max nodes must be at least 1" }
+- ${ threads >= 1 or not "Optimizer threads must be at least 1" }
 ## end
 - ${ csi not in ('stream', 'auto') or (output != 'llr' and n_tx <= n_rx) or not isinstance(noise_var, (int, float)) or noise_var > 0 or noise_cov is not None or tx_evm > 0 or not "LLRs, and more streams than antennas, need a noise level. Set Noise variance, or set Estimates from to Tags if those bring it" }
 
@@ -100,7 +102,7 @@ templates:
         ## define optimizer arguments
         detector="${detector}", front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
-        noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm},
+        noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm}, threads=${threads},
         ## end
     )
   callbacks:

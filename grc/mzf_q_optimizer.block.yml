@@ -19,6 +19,7 @@ parameters:
 - {id: scaled_modulus, label: Scaled modulus, category: Advanced, dtype: bool, default: 'False', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: fallback, label: Fall back to linear, category: Advanced, dtype: bool, default: 'True', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: max_nodes, label: Max nodes, category: Advanced, dtype: int, default: '100000', hide: part}
+- {id: threads, label: Optimizer threads, category: Advanced, dtype: int, default: '1', hide: part}
 ## end
 - id: subcarriers
   label: Subcarriers
@@ -88,6 +89,7 @@ asserts:
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
 - ${ 0 <= tx_evm < 1 or not "Transmitter EVM is a fraction under 1, so 5 % is 0.05" }
 - ${ max_nodes >= 1 or not "Max nodes must be at least 1" }
+- ${ threads >= 1 or not "Optimizer threads must be at least 1" }
 ## end
 
 templates:
@@ -99,7 +101,7 @@ templates:
         ## copy optimizer arguments
         detector="${detector}", front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
-        noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm},
+        noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm}, threads=${threads},
         ## end
     )
   callbacks:

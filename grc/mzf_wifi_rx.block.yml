@@ -21,6 +21,7 @@ parameters:
 - {id: keep_decisions, label: Keep Decisions, category: Options, dtype: bool, default: 'False', hide: part, options: ['False', 'True'], option_labels: ['No', 'Yes']}
 - {id: keep_channel, label: Keep Channel, category: Options, dtype: bool, default: 'False', hide: part, options: ['False', 'True'], option_labels: ['No', 'Yes']}
 - {id: constellation, label: Constellation, dtype: bool, default: 'False', hide: part, options: ['False', 'True'], option_labels: ['No', 'Yes']}
+- {id: realtime, label: Realtime, category: Options, dtype: bool, default: 'False', hide: part, options: ['False', 'True'], option_labels: ['No', 'Yes']}
 ## end
 
 inputs:
@@ -60,6 +61,7 @@ templates:
             keep_decisions=${keep_decisions},
             keep_channel=${keep_channel},
             constellation=${constellation},
+            realtime=${realtime},
             ## end
             ## copy engine arguments
             detector=${detector}, front_end=${front_end}, solver=${solver},
@@ -80,6 +82,7 @@ documentation: |-
     - Keep Decisions: adds index and payload to each frame's figures.
     - Keep Channel: adds H and noise_var to each frame's figures.
     - Constellation: gives linearly equalised symbols, for plots.
+    - Realtime: for a live radio: skips later passes while samples pile up, so that none are lost.
 ## end
 
 file_format: 1

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.bench.flowgraph import memory_mb
+from gnuradio.mzf.bench.workload import memory_mb
 from test_block_faults import WRONG_PMTS
 
 from flowgraphs import as_streams, post

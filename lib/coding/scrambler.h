@@ -3,6 +3,8 @@
 
 #include "support/samples.h"
 
+#include <algorithm>
+
 namespace gr::mzf
 {
 
@@ -31,8 +33,12 @@ inline Bytes wifi_scrambling(unsigned seed, std::size_t size)
     }
     // Over GF(2), p(x)^8 = p(x^8), so bytes follow the same recurrence as bits.
     std::uint8_t* bytes = sequence.data();
-    for (std::size_t i = 7; i < size; ++i) {
+    constexpr std::size_t kPeriod = 127;
+    for (std::size_t i = 7; i < size && i < kPeriod; ++i) {
         bytes[i] = bytes[i - 7] ^ bytes[i - 4];
+    }
+    for (std::size_t i = kPeriod; i < size; i += kPeriod) {
+        std::copy_n(bytes, std::min(kPeriod, size - i), bytes + i);
     }
     return sequence;
 }

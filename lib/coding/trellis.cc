@@ -339,51 +339,67 @@ void survivors_kernel(const Batch& shared, Row* kept)
     }
 }
 
-/// Keeps the forward metrics once a group and computes the rest again, to stay in the cache.
+/// Takes `metrics` back through a group, and writes its results. `kept` are those at its start.
 template <Recursion kKind>
+HWY_INLINE void cross_back(Metrics& metrics, const Batch& batch, Columns columns, int group,
+                           const Row* kept, Row& extrinsic, Row& inputs)
+{
+    const Branches<kKind> branches(batch, columns, group);
+    Metrics before[kGroupSteps];
+    before[0] = columns.load_metrics(kept);
+    MZF_UNROLLED
+    for (int step = 1; step < kGroupSteps; ++step) {
+        before[step] = step_forward(before[step - 1], branches, step - 1);
+    }
+    Vector by_label[kGroupSteps];
+    Vector by_input[kGroupSteps];
+    MZF_UNROLLED
+    for (int step = kGroupSteps - 1; step >= 0; --step) {
+        const BestPaths best = step_back(metrics, branches, step, before[step]);
+        by_label[step] = best.by_label;
+        by_input[step] = best.by_input;
+    }
+    const Vector levels = columns.load(batch.levels[group]);
+    columns.store(hn::SaturatedSub(margins(by_label), hn::Add(levels, levels)), extrinsic);
+    columns.store(margins(by_input), inputs);
+}
+
+/// Keeps the forward metrics once a group and computes the rest again, to stay in the cache.
 HWY_NOINLINE void forward_and_back(const Batch batch, Columns columns, Row* kept, Row* extrinsic,
                                    Row* inputs)
 {
+    // Mostly only the tail is known.
+    const auto has_priors = [&](int group) HWY_ATTR {
+        return batch.penalties != nullptr &&
+               !hn::AllTrue(kTag, columns.load(batch.penalties[group]) == hn::Zero(kTag));
+    };
     Metrics metrics = columns.edge(batch.starts_at_zero);
     for (int group = 0; group < batch.groups; ++group) {
         columns.store_metrics(metrics, kept + 8 * group);
-        cross_group(metrics, Branches<kKind>(batch, columns, group));
+        if (has_priors(group)) {
+            cross_group(metrics, Branches<Recursion::bcjr_with_priors>(batch, columns, group));
+        } else {
+            cross_group(metrics, Branches<Recursion::bcjr>(batch, columns, group));
+        }
         normalise(metrics);
     }
     metrics = columns.edge(batch.ends_at_zero);
     for (int group = batch.groups - 1; group >= 0; --group) {
-        const Branches<kKind> branches(batch, columns, group);
-        Metrics before[kGroupSteps];
-        before[0] = columns.load_metrics(kept + 8 * group);
-        MZF_UNROLLED
-        for (int step = 1; step < kGroupSteps; ++step) {
-            before[step] = step_forward(before[step - 1], branches, step - 1);
-        }
-        Vector by_label[kGroupSteps];
-        Vector by_input[kGroupSteps];
-        MZF_UNROLLED
-        for (int step = kGroupSteps - 1; step >= 0; --step) {
-            const BestPaths best = step_back(metrics, branches, step, before[step]);
-            by_label[step] = best.by_label;
-            by_input[step] = best.by_input;
+        if (has_priors(group)) {
+            cross_back<Recursion::bcjr_with_priors>(
+                metrics, batch, columns, group, kept + 8 * group, extrinsic[group], inputs[group]);
+        } else {
+            cross_back<Recursion::bcjr>(metrics, batch, columns, group, kept + 8 * group,
+                                        extrinsic[group], inputs[group]);
         }
         normalise(metrics);
-        const Vector levels = columns.load(batch.levels[group]);
-        columns.store(hn::SaturatedSub(margins(by_label), hn::Add(levels, levels)),
-                      extrinsic[group]);
-        columns.store(margins(by_input), inputs[group]);
     }
 }
 
 void extrinsics_kernel(const Batch& batch, Row* scratch, Row* extrinsic, Row* inputs)
 {
     for (Columns columns{0}; columns.first < batch.windows; columns.first += kWindowsAtOnce) {
-        if (batch.penalties != nullptr) {
-            forward_and_back<Recursion::bcjr_with_priors>(batch, columns, scratch, extrinsic,
-                                                          inputs);
-        } else {
-            forward_and_back<Recursion::bcjr>(batch, columns, scratch, extrinsic, inputs);
-        }
+        forward_and_back(batch, columns, scratch, extrinsic, inputs);
     }
 }
 

@@ -3,6 +3,7 @@
 
 #include "detection/kernels.h"
 #include "detection/validation.h"
+#include "support/transpose.h"
 
 #include <algorithm>
 
@@ -29,20 +30,15 @@ Demapper::Demapper(const WeightLayout& layout, const StreamAlphabets& alphabets,
     }
 }
 
-void Demapper::use_weights(const float* weights, std::size_t subcarriers)
+std::size_t Demapper::prepare(std::size_t subcarriers)
 {
     const bool joint = is_joint(layout_.kernel);
     const SimdKernel simd = joint ? joint_simd_kernel() : simd_kernel();
     kernel_ = simd.run;
-    weights_ = weights;
     subcarriers_ = subcarriers;
-    if (subcarriers == 1) {
-        return;
-    }
-    const std::size_t chunks = (subcarriers + simd.lanes - 1) / simd.lanes;
-    const std::size_t stride = wrapped_stride(subcarriers, simd.lanes);
-    const std::size_t size = (joint ? stride : chunks * simd.lanes) * layout_.lane_size;
-    if (size > interleaved_size_) {
+    const std::size_t lanes = joint ? wrapped_stride(subcarriers, simd.lanes) : simd.lanes;
+    const std::size_t size = (subcarriers + lanes - 1) / lanes * lanes * layout_.lane_size;
+    if (subcarriers > 1 && size > interleaved_size_) {
         interleaved_ = hwy::AllocateAligned<float>(size);
         if (!interleaved_) {
             throw std::bad_alloc();
@@ -50,23 +46,54 @@ void Demapper::use_weights(const float* weights, std::size_t subcarriers)
         interleaved_size_ = size;
         std::fill_n(interleaved_.get(), size, 0.0F);
     }
-    if (joint) {
-        for (std::size_t column = 0; column < stride; ++column) {
-            const float* source = weights + column % subcarriers * layout_.size;
-            for (int i = 0; i < layout_.lane_size; ++i) {
-                interleaved_[i * stride + column] = source[i];
-            }
+    return lanes;
+}
+
+void Demapper::wrap_rows(std::size_t lanes)
+{
+    for (int i = 0; is_joint(layout_.kernel) && i < layout_.lane_size; ++i) {
+        float* const row = interleaved_.get() + i * lanes;
+        for (std::size_t column = subcarriers_; column < lanes; ++column) {
+            row[column] = row[column - subcarriers_];
         }
+    }
+}
+
+void Demapper::use_weights(const float* weights, std::size_t subcarriers)
+{
+    const std::size_t lanes = prepare(subcarriers);
+    weights_ = weights;
+    if (subcarriers == 1) {
         return;
     }
-    for (std::size_t subcarrier = 0; subcarrier < subcarriers; ++subcarrier) {
-        const std::size_t lane = subcarrier % simd.lanes;
-        const float* source = weights + subcarrier * layout_.size;
-        float* target = interleaved_.get() + (subcarrier - lane) * layout_.lane_size + lane;
+    for (std::size_t first = 0; first < subcarriers; first += lanes) {
         for (int i = 0; i < layout_.lane_size; ++i) {
-            target[i * simd.lanes] = source[i];
+            copy_spaced<sizeof(float)>(weights + first * layout_.size + i, layout_.size,
+                                       &interleaved_[first * layout_.lane_size + i * lanes], 1,
+                                       std::min(lanes, subcarriers - first));
         }
     }
+    wrap_rows(lanes);
+}
+
+std::uint64_t Demapper::fit(Optimizer& optimizer, Channels channels, Range range,
+                            const NoiseModel& noise, Status* status)
+{
+    const std::size_t count = range.end - range.begin;
+    const bool searches = is_ml(layout_.kernel) || layout_.kernel == Kernel::soft_ml;
+    if (count == 1 || searches) { // a search reads one channel's weights
+        fitted_.resize(count * layout_.size);
+        const std::uint64_t cut_off = optimizer.run(
+            channels, range, noise, {fitted_.data(), status, nullptr, nullptr, range.begin});
+        use_weights(fitted_.data(), count);
+        return cut_off;
+    }
+    const std::size_t lanes = prepare(count);
+    weights_ = interleaved_.get();
+    const std::uint64_t cut_off = optimizer.run(
+        channels, range, noise, {interleaved_.get(), status, nullptr, nullptr, range.begin, lanes});
+    wrap_rows(lanes);
+    return cut_off;
 }
 
 void Demapper::run(void (*kernel)(const Job&), const std::complex<float>* const* inputs,

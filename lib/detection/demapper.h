@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "detection/weight_layout.h"
-#include "lattice/arena.h"
+#include "detection/optimizer.h"
 
 #include <hwy/aligned_allocator.h>
 
@@ -65,6 +64,10 @@ public:
 
     /// The weights must outlive their use. Allocates only when `subcarriers` grows.
     void use_weights(const float* weights, std::size_t subcarriers = 1);
+    /// The same with a channel for each subcarrier, whose weights the optimizer writes straight
+    /// into the kernel's order. Returns its cut-off searches. `apply_plain` cannot follow.
+    std::uint64_t fit(Optimizer& optimizer, Channels channels, Range range, const NoiseModel& noise,
+                      Status* status);
 
     /// Reads items * subcarriers samples from each of n_rx inputs and writes their decisions to
     /// each of n_tx outputs. Allocates on the first call at most.
@@ -80,6 +83,9 @@ public:
                      const float* const* priors = nullptr) const;
 
 private:
+    /// Chooses the kernel and makes room. Returns how many subcarriers' weights alternate there.
+    std::size_t prepare(std::size_t subcarriers);
+    void wrap_rows(std::size_t lanes);
     void run(void (*kernel)(const Job&), const std::complex<float>* const* inputs,
              void* const* outputs, std::size_t items, SearchCounts& counts,
              const float* const* priors) const;
@@ -96,6 +102,7 @@ private:
     void (*kernel_)(const Job&) = nullptr;
     hwy::AlignedFreeUniquePtr<float[]> interleaved_;
     std::size_t interleaved_size_ = 0;
+    std::vector<float> fitted_;
     mutable lattice::Arena scratch_;
 };
 

@@ -14,15 +14,14 @@ struct SnrRows {
     std::vector<Status> status;
 };
 
-SnrRows snr_rows(Optimizer& optimizer, const std::complex<double>* channels, std::size_t count,
+SnrRows snr_rows(Optimizer& optimizer, Channels channels, std::size_t count,
                  const NoiseModel& noise)
 {
     const Problem& problem = optimizer.problem();
-    std::vector<float> weights(count * problem.layout.size);
     SnrRows rows{std::vector<double>(count * problem.layout.q_sets() * problem.layout.n_tx),
                  std::vector<Status>(count)};
-    optimizer.run(channels, count, noise,
-                  {weights.data(), rows.status.data(), rows.snr.data(), nullptr});
+    optimizer.run(channels, {0, count}, noise,
+                  {nullptr, rows.status.data(), rows.snr.data(), nullptr});
     return rows;
 }
 
@@ -33,8 +32,8 @@ double snr_in_db(double snr)
 
 } // namespace
 
-GainOverZf gain_over_zf(Optimizer& detector, const std::complex<double>* channels,
-                        std::size_t count, const NoiseModel& noise, const double* snr)
+GainOverZf gain_over_zf(Optimizer& detector, Channels channels, std::size_t count,
+                        const NoiseModel& noise, const double* snr)
 {
     const Problem& problem = detector.problem();
     const int n_rx = problem.layout.n_rx;

@@ -19,7 +19,7 @@ struct GainOverZf {
 
 /// Compares `detector` with ZF on `count` row-major channels; with LMMSE where there are more
 /// streams than antennas. A caller that has run `detector` on them passes its `Design::snr`.
-GainOverZf gain_over_zf(Optimizer& detector, const std::complex<double>* channels,
-                        std::size_t count, const NoiseModel& noise, const double* snr = nullptr);
+GainOverZf gain_over_zf(Optimizer& detector, Channels channels, std::size_t count,
+                        const NoiseModel& noise, const double* snr = nullptr);
 
 } // namespace gr::mzf

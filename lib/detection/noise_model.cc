@@ -67,6 +67,7 @@ void NoiseModel::add_variances(const double* variances)
 {
     const double largest = *std::max_element(variances, variances + n_rx_);
     has_receiver_noise_.push_back(largest > 0);
+    lacks_receiver_noise_ |= largest == 0;
     const double floor = std::max(largest * kVarianceFloor, 1 / kLargest);
     for (std::size_t i = 0; i < n_rx_; ++i) {
         gains_.push_back(largest > 0 ? 1 / std::sqrt(std::max(variances[i], floor)) : 1);
@@ -101,15 +102,20 @@ void NoiseModel::add_covariance(const std::complex<double>* covariance)
         cholesky.matrixL().solve(Dense::Identity(size, size));
 }
 
-NoiseModel NoiseModel::absorbing_evm(const std::complex<double>* channels, Range range, int n_tx,
+NoiseModel NoiseModel::absorbing_evm(Channels channels, Range range, int n_tx,
                                      double symbol_energy) const
 {
     const auto size = static_cast<Eigen::Index>(n_rx_);
     const std::size_t count = range.end - range.begin;
     Noise total;
     total.cov.resize(count * n_rx_ * n_rx_);
+    Dense channel(size, n_tx);
     for (std::size_t c = range.begin; c < range.end; ++c) {
-        const Eigen::Map<const Dense> channel(channels + c * n_rx_ * n_tx, size, n_tx);
+        std::visit(
+            [&](auto* all) {
+                std::copy_n(all + c * channel.size(), channel.size(), channel.data());
+            },
+            channels);
         Eigen::Map<Dense> sum(&total.cov[c % count * n_rx_ * n_rx_], size, size);
         sum = tx_evm() * tx_evm() * symbol_energy * channel.lazyProduct(channel.adjoint());
         if (!(sum.trace().real() < kLargest)) {
@@ -128,15 +134,13 @@ NoiseModel NoiseModel::absorbing_evm(const std::complex<double>* channels, Range
 
 void NoiseModel::check_sufficient(int n_tx, bool soft) const
 {
-    for (std::size_t entry = 0; entry < entries(); ++entry) {
-        if (soft && is_silent(entry)) {
-            refuse("output 'llr' needs a noise level, but noise_var is 0: "
-                   "give noise_var, noise_cov or tx_evm");
-        }
-        if (static_cast<std::size_t>(n_tx) > n_rx_ && !has_receiver_noise(entry)) {
-            refuse(n_tx, " streams on ", n_rx_,
-                   " antennas need the lmmse front end with noise, but noise_var is 0");
-        }
+    if (lacks_receiver_noise_ && soft && tx_evm() == 0) {
+        refuse("output 'llr' needs a noise level, but noise_var is 0: "
+               "give noise_var, noise_cov or tx_evm");
+    }
+    if (lacks_receiver_noise_ && static_cast<std::size_t>(n_tx) > n_rx_) {
+        refuse(n_tx, " streams on ", n_rx_,
+               " antennas need the lmmse front end with noise, but noise_var is 0");
     }
 }
 

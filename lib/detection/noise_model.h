@@ -4,9 +4,13 @@
 #include <gnuradio/mzf/options.h>
 
 #include <cstddef>
+#include <variant>
 
 namespace gr::mzf
 {
+
+/// Row-major matrices, in either precision.
+using Channels = std::variant<const std::complex<float>*, const std::complex<double>*>;
 
 /// The channels begin ... end - 1.
 struct Range {
@@ -23,8 +27,7 @@ public:
     NoiseModel(const Noise& noise, int n_rx, std::size_t channels = 1);
 
     /// The same noise for these channels, with the transmitter error moved into full covariances.
-    NoiseModel absorbing_evm(const std::complex<double>* channels, Range range, int n_tx,
-                             double symbol_energy) const;
+    NoiseModel absorbing_evm(Channels channels, Range range, int n_tx, double symbol_energy) const;
 
     double tx_evm() const { return noise_.tx_evm; }
     bool is_diagonal() const { return whiteners_.empty(); }
@@ -58,6 +61,7 @@ private:
     Noise noise_;
     std::size_t n_rx_;
     std::vector<bool> has_receiver_noise_;
+    bool lacks_receiver_noise_ = false; ///< in any entry
     std::vector<double> gains_;
     std::vector<std::complex<double>> whiteners_;
 };

@@ -74,6 +74,8 @@ const char* status_name(Status status);
 /// A linear row has kLinearPeriod and frequency 0, so its wrap does nothing.
 enum RowField { kOffset, kPeriod, kFrequency, kPrecision };
 inline constexpr double kLinearPeriod = 1e9;
+/// So that precision * kLinearPeriod^2 stays within single precision.
+inline constexpr double kHighestPrecision = 1e18;
 
 /// Successive MZF. The first three describe stream k's estimate, and the others integer row k.
 enum SuccessiveField {

@@ -27,9 +27,7 @@ struct Tree {
 
 enum class Goal {
     closest,
-    /// The target is half a lattice vector, so by symmetry half the tree will do.
-    closest_mirrored,
-    /// The target is zero and z = 0 is excluded.
+    /// The target is zero and z = 0 is excluded. By symmetry, half the tree will do.
     shortest,
 };
 
@@ -66,25 +64,6 @@ inline Real centre(const Tree<Real>& tree, const Real* target, const Real* z, in
 
 } // namespace detail
 
-/// Babai's nearest plane, ignoring the bounds. Writes `best` only if its cost is below `radius`.
-template <class Real>
-SearchOutcome nearest_plane(const Tree<Real>& tree, const Real* target, Real& radius, Real* best)
-{
-    std::array<Real, kMaxLevels> z;
-    Real cost = 0;
-    for (int k = 0; k < tree.levels; ++k) {
-        const Real centre = detail::centre(tree, target, z.data(), k);
-        z[k] = detail::nearest_integer(centre);
-        cost += tree.weight[k] * (centre - z[k]) * (centre - z[k]);
-    }
-    if (!(cost < radius * (1 - detail::kTieBreak<Real>))) {
-        return {};
-    }
-    radius = cost;
-    std::copy_n(z.begin(), tree.levels, best);
-    return {true, false};
-}
-
 template <class Real>
 Real cost_of(const Tree<Real>& tree, const Real* target, const Real* z)
 {
@@ -119,7 +98,7 @@ SearchOutcome search(const Tree<Real>& tree, const Real* target, Real& radius, R
         const Real centre = detail::centre(tree, target, z.data(), k);
         const Real highest = tree.highest_by_level ? tree.highest_by_level[k] : tree.highest;
         z[k] = std::min(std::max(detail::nearest_integer(centre), tree.lowest), highest);
-        const bool mirrored = kGoal != Goal::closest && cost_above <= negligible;
+        const bool mirrored = kGoal == Goal::shortest && cost_above <= negligible;
         const Real none = -std::numeric_limits<Real>::infinity();
         path[k] = {centre, cost_above, z[k] + 1, mirrored ? none : z[k] - 1, highest};
     };

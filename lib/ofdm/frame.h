@@ -41,6 +41,8 @@ public:
 
     /// The code's rate, or 1 without a code.
     virtual float rate() const = 0;
+    /// Whether a code that it has is of the kind whose `extrinsic` takes much more time.
+    virtual bool is_convolutional() const { return true; }
     /// Whether every check holds. Unless null, `extrinsic` gets what the code says of each bit.
     virtual bool decode(const BitLlrs& llrs, BitLlrs* extrinsic) = 0;
     /// Hands the last decisions to the frame: its `bytes` and `packets`.
@@ -67,6 +69,7 @@ struct Frame {
 
     // FrameDecoder
     int passes = 0;
+    int skipped_passes = 0; ///< that it would have been allowed, had there been time
     bool intact = false;
     Bytes bytes;                ///< as decided, good or not
     std::vector<Bytes> packets; ///< the parts of it whose check holds

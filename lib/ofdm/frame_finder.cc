@@ -169,7 +169,7 @@ std::unique_ptr<Frame> FrameFinder::next()
         }
         std::unique_ptr<Frame>& last = open_.back();
         last->samples = buffer_.excerpt(start_of(*last), last->end());
-        const auto back = resolver_ ? resolver_->take(last, buffer_) : std::nullopt;
+        const auto back = resolver_ ? resolver_->take(last, buffer_, resolves_) : std::nullopt;
         auto frame = std::move(last);
         open_.pop_back();
         if (frame) {

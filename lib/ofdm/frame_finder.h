@@ -26,6 +26,8 @@ public:
     bool is_holding() const { return resolver_ && resolver_->is_holding(); }
     /// Such frames come out as they are.
     void let_go();
+    /// While this is off, frames that overlap go on as any other does.
+    void resolve_collisions(bool on) { resolves_ = on; }
     int antennas() const { return buffer_.antennas(); }
     std::int64_t position() const { return buffer_.appended_end(); }
 
@@ -56,6 +58,7 @@ private:
     ImpulseBlanker blanker_;
     PreambleSearch search_;
     std::optional<CollisionResolver> resolver_;
+    bool resolves_ = true;
     Counters counters_{
         {"frames", "bad_headers", "cut_frames", "buried_frames", "bad_samples", "impulses"}};
 

@@ -9,7 +9,7 @@ namespace gr::mzf::ofdm
 
 Receiver::Receiver(std::unique_ptr<FrameFormat> format, int antennas,
                    const ReceiverOptions& options)
-    : format_(std::move(format)),
+    : format_(std::move(format)), options_(options),
       finder_(*format_, in_range("n_rx", antennas, 1, OfdmLayout::kMaxAntennas),
               options.max_passes > 1 ? [this](Frame& frame) { pool_->decode_now(frame); }
                                      : CollisionResolver::Decode())
@@ -42,6 +42,17 @@ DecoderPool& Receiver::pool()
     return *pool_;
 }
 
+void Receiver::note_backlog(std::int64_t samples)
+{
+    if (options_.realtime) {
+        const std::int64_t backlog = std::min<std::int64_t>(samples, kMostBacklog);
+        const int later = options_.max_passes - 1;
+        const int skipped = static_cast<int>(later * backlog / kMostBacklog);
+        pool().limit_passes(options_.max_passes - skipped);
+        finder_.resolve_collisions(skipped < later);
+    }
+}
+
 std::unique_ptr<Frame> Receiver::next(bool wait)
 {
     DecoderPool& decoders = pool();
@@ -58,6 +69,7 @@ std::unique_ptr<Frame> Receiver::next(bool wait)
     }
     if (frame) {
         counters_.add(retried, frame->passes > 1 ? 1 : 0);
+        counters_.add(skipped_passes, frame->skipped_passes);
         const bool is_recovered = frame->overlaps && !frame->packets.empty();
         frame->figures.set("collided", is_recovered);
         counters_.add(collided, is_recovered ? 1 : 0);

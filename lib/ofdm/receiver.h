@@ -18,6 +18,9 @@ public:
 
     /// Memory stays bounded if `next` is called after each push until it gives null.
     virtual void push(const Sample* const* inputs, int count) { finder_.push(inputs, count); }
+    /// With `realtime`, frames get fewer passes the more samples wait to be pushed, down to one.
+    void note_backlog(std::int64_t samples);
+    static constexpr int kMostBacklog = 1 << 19;
     FrameFinder& finder() { return finder_; }
 
     /// The next frame if it is ready, or if too many are under way. With `wait`, null only once
@@ -32,14 +35,15 @@ public:
     virtual Counts counts() const;
 
 private:
-    enum Count { retried, abandoned, collided };
+    enum Count { retried, abandoned, collided, skipped_passes };
 
     DecoderPool& pool();
 
     std::unique_ptr<FrameFormat> format_;
+    ReceiverOptions options_;
     FrameFinder finder_;
     EngineCounters engine_counters_;
-    Counters counters_{{"retried", "abandoned", "collided"}};
+    Counters counters_{{"retried", "abandoned", "collided", "skipped_passes"}};
     std::unique_ptr<DecoderPool> pool_;
 };
 

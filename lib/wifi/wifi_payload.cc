@@ -40,6 +40,8 @@ public:
                static_cast<float>(mode_.coded_bits_per_symbol());
     }
 
+    bool is_convolutional() const override { return !mode_.ldpc; }
+
     bool decode(const ofdm::BitLlrs& llrs, ofdm::BitLlrs* extrinsic) override
     {
         if (mode_.stbc == 0) {

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from .options import (
     number,
     numeric_array,
 )
+from .value_checks import thread_count
 
 _DECISIONS, _LLRS = native.Purpose.decisions, native.Purpose.llrs
 
@@ -47,8 +48,10 @@ class Weights:
         soft: bool,
         *,
         llr_scale: float = 1.0,
-        _purpose: Any = None,
+        threads: int | None = 1,
+        _once: bool = False,
     ) -> None:
+        """With `_once`, one `apply` follows at once: H is not copied, nor need weights be kept."""
         channels = numeric_array("H", H)
         if channels.ndim < 2:
             raise ValueError(f"H must be shaped (..., n_rx, n_tx), not {channels.shape}")
@@ -64,32 +67,35 @@ class Weights:
         self._llr_clip = number("llr_clip", llr_clip)
         self._llr_scale = number("llr_scale", llr_scale)
         native.check_llr_scale(self._llr_scale)
-        # A copy, since soft weights are made later and the caller may reuse the array.
-        self._channels = np.array(channels, dtype=np.complex128, order="C").reshape(
-            -1, self._n_rx, self._n_tx
-        )
+        self._threads, self._once = thread_count(threads), _once
+        dtype = np.complex64 if np.can_cast(channels.dtype, np.complex64) else np.complex128
+        # Otherwise a copy, since soft weights are made later and the caller may reuse the array.
+        channels = (np.asarray if _once else np.array)(channels, dtype, order="C")
+        self._channels = channels.reshape(-1, self._n_rx, self._n_tx)
         self._designs: dict[Any, Any] = {}
         self.vectors = self.searched = self.cut_off = 0
-        self._status = self._design(_purpose or (_LLRS if soft else _DECISIONS)).status
-        self._warn_if_unreliable()
+        if not _once:
+            self._status = self._design(_LLRS if soft else _DECISIONS).status
+            self._warn_if_unreliable(stacklevel=4)
+
+    def _problem(self, purpose: Any) -> tuple[Any, ...]:
+        return self._channels, self._alphabets, self._options, self._noise, purpose
 
     def _design(self, purpose: Any) -> Any:
         if purpose not in self._designs:
-            self._designs[purpose] = native.optimize(
-                self._channels, self._alphabets, self._options, self._noise, purpose
-            )
+            self._designs[purpose] = native.optimize(*self._problem(purpose), self._threads)
             self.cut_off += self._designs[purpose].cut_off
         return self._designs[purpose]
 
-    def _warn_if_unreliable(self) -> None:
-        bad = np.flatnonzero(self._status)
-        if bad.size:
+    def _warn_if_unreliable(self, stacklevel: int) -> None:
+        if np.count_nonzero(self._status):
+            bad = np.flatnonzero(self._status)
             reason = native.status_name(self._status[bad[0]]).replace("_", " ")
             where = [int(i) for i in np.unravel_index(bad[0], self._batch)] if self._batch else ""
             warnings.warn(
                 f"{bad.size} of {self._status.size} channels are unreliable: H{where} is {reason}",
                 RuntimeWarning,
-                stacklevel=4,
+                stacklevel=stacklevel,
             )
 
     def _by_channel(self, array: NDArray[Any]) -> NDArray[Any]:
@@ -120,6 +126,7 @@ class Weights:
         *,
         out: NDArray[Any] | None = None,
         prior: ArrayLike | None = None,
+        threads: int | None = 1,
     ) -> NDArray[Any]:
         """Decides y (..., n_rx, uses) into (..., n_tx, uses * items a symbol).
 
@@ -127,8 +134,9 @@ class Weights:
         array: C-contiguous, with the result's shape and dtype.
 
         `prior` holds LLRs from a decoder, shaped like the result; an infinite one is a known bit.
-        The result is then extrinsic: posterior minus prior, clipped.
+        The result is then extrinsic: posterior minus prior, clipped. `threads` is as in `detect`.
         """
+        workers = thread_count(threads)
         kind = choice("output", output, native.Output)
         purpose = _purpose_of(output, prior)
         received = numeric_array("y", y)
@@ -145,14 +153,14 @@ class Weights:
 
         real_symbols = self._alphabet.real_model and name in ("symbols", "equalized")
         result = _result_array(out, shape, np.float32 if real_symbols else OUTPUT_DTYPES[name])
-        design = self._design(purpose)
+        run = partial(self._run, purpose, columns, batch, kind, workers)
         if not real_symbols:
-            self._run(design, columns, batch, result, kind, _checked_prior(prior, shape))
+            run(result, _checked_prior(prior, shape))
         elif name == "symbols":
-            result[...] = self.apply(received, "pam").reshape(shape)
+            result[...] = self.apply(received, "pam", threads=workers).reshape(shape)
         else:
             values = np.empty(shape, np.complex64)
-            self._run(design, columns, batch, values, kind, None)
+            run(values, None)
             result[...] = values.real
         return result
 
@@ -169,28 +177,28 @@ class Weights:
 
     def _run(
         self,
-        design: Any,
+        purpose: Any,
         received: NDArray[Any],
         batch: tuple[int, ...],
-        result: NDArray[Any],
         kind: Any,
+        threads: int,
+        result: NDArray[Any],
         prior: NDArray[np.float32] | None,
     ) -> None:
         core = received.shape[-2:]
-        channel_of = np.arange(len(self._channels))
-        if not batch == self._batch == received.shape[:-2]:
+        if batch != received.shape[:-2]:
             received = np.broadcast_to(received, batch + core)
-            channel_of = np.broadcast_to(channel_of.reshape(self._batch), batch)
-        blocks = np.ascontiguousarray(received, np.complex64)
-        counts = design.apply(
-            channel_of,
-            blocks.reshape(math.prod(batch), *core),
-            result,
-            kind,
-            self._llr_clip,
-            self._llr_scale,
-            prior,
-        )
+        blocks = np.ascontiguousarray(received, np.complex64).reshape(math.prod(batch), *core)
+        work = native.Batch(blocks, result, prior, kind, self._llr_clip, self._llr_scale, threads)
+        channel_of = None
+        if len(blocks) != len(self._channels):
+            channel_of = np.broadcast_to(np.arange(len(self._channels)).reshape(self._batch), batch)
+        if self._once and channel_of is None and core[1] < native.LONG_BLOCK:
+            counts, self._status = native.detect(*self._problem(purpose), work)
+        else:
+            design = self._design(purpose)
+            counts = design.apply(channel_of, work)
+            self._status = design.status
         self.vectors += counts.vectors
         self.searched += counts.searched
         self.cut_off += counts.cut_off
@@ -238,6 +246,7 @@ def optimize(
     labels: Any = "gray",
     llr_clip: float = DEFAULT_LLR_CLIP,
     llr_scale: float = 1.0,
+    threads: int | None = 1,
     **options: Any,
 ) -> Weights:
     """Fits a detector to the channels H (..., n_rx, n_tx), once per coherence interval.
@@ -252,6 +261,7 @@ def optimize(
             list with a constellation for each stream.
         llr_clip: the largest magnitude of an LLR.
         llr_scale: multiplies LLRs after clipping.
+        threads: how many share the work; None is one for each core. No result depends on it.
         detector: one of `DETECTORS`; "mzf_feedback" unless given.
         front_end: "lmmse" or "zf".
         solver: "sphere" (exact) or "lll".
@@ -263,8 +273,9 @@ def optimize(
         tx_evm: transmitter error as a fraction of RMS amplitude.
         max_nodes: the bound on each tree search.
     """
+    settings = Settings.from_keywords(options)
     return Weights(
-        H, order, labels, llr_clip, Settings.from_keywords(options), False, llr_scale=llr_scale
+        H, order, labels, llr_clip, settings, False, llr_scale=llr_scale, threads=threads
     )
 
 
@@ -278,6 +289,7 @@ def detect(
     llr_clip: float = DEFAULT_LLR_CLIP,
     llr_scale: float = 1.0,
     prior: ArrayLike | None = None,
+    threads: int | None = 1,
     **options: Any,
 ) -> NDArray[Any]:
     """Estimates x (..., n_tx, uses) from y (..., n_rx, uses) and H (..., n_rx, n_tx).
@@ -288,12 +300,12 @@ def detect(
     """
     received, channels = numeric_array("y", y), numeric_array("H", H)
     if np.iscomplexobj(received) and not np.iscomplexobj(channels):
-        channels = channels.astype(np.complex128)
-    settings, purpose = Settings.from_keywords(options), _purpose_of(output, prior)
-    weights = Weights(
-        channels, order, labels, llr_clip, settings, False, llr_scale=llr_scale, _purpose=purpose
-    )
-    decisions = weights.apply(received, output, prior=prior)
+        channels = channels.astype(np.result_type(channels, np.complex64))
+    settings = Settings.from_keywords(options)
+    extras: dict[str, Any] = {"llr_scale": llr_scale, "threads": threads, "_once": True}
+    weights = Weights(channels, order, labels, llr_clip, settings, False, **extras)
+    decisions = weights.apply(received, output, prior=prior, threads=threads)
+    weights._warn_if_unreliable(stacklevel=3)
     if weights.cut_off:
         message = f"max_nodes cut off {weights.cut_off} searches; the best found so far was used"
         warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -2,6 +2,7 @@
 """Range checks of parameters, with errors that name the parameter and its value."""
 
 import math
+import os
 
 from . import mzf_python as native
 from .options import integer, number
@@ -19,6 +20,17 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
     if most is not None and whole > most:
         raise ValueError(f"{name} is {value}, past the limit of {most}")
     return whole
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count(threads: object) -> int:
+    """None is one for each core."""
+    if threads is None:
+        return min(usable_cores(), int(native.MAX_WORKERS))
+    return whole_number("threads", threads, most=native.MAX_WORKERS)
 
 
 def non_negative(name: str, value: object) -> float:

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from gnuradio import mzf
-from gnuradio.mzf.bench import engine, itpp, workload
+from gnuradio.mzf.bench import channels, engine, flowgraph, itpp, workload
 
 from commands import GR_MZF, run
 
@@ -21,10 +21,24 @@ def test_the_numpy_peer_really_detects():
 @pytest.mark.timeout(600)  # it takes most of a minute on an idle machine
 def test_every_row_is_printed():
     target = mzf.simd_targets()[0]
-    report = run(GR_MZF, "bench", "--seconds", "0.002", "--full", "--simd", target.lower())
+    report = run(
+        GR_MZF, "bench", "--seconds", "0.002", "--full", "--floors", "--simd", target.lower()
+    )
     assert f"SIMD target: {target}" in report
-    assert len(re.findall(r"\dx +[\d.]+x", report)) == 19 + 2 * itpp.LIBRARY.exists()
+    rows = 24 + 2 * itpp.LIBRARY.exists()
+    assert len(re.findall(r"\dx( +[\d.]+x(  missed)?)?\n", report)) == rows
+    assert len(re.findall(r"\dx +[\d.]+x", report)) == rows * target.startswith("AVX")
+    assert "memory of detect beyond its input and result" in report
     assert report.count("peak memory above an empty flowgraph") == 2
+
+
+def test_floors_show_only_when_asked_for(gr_mzf, monkeypatch):
+    slow = workload.Comparison("work", "peer", 1, 2, 3)
+    monkeypatch.setattr(workload, "in_fresh_process", lambda *_: [slow])
+    monkeypatch.setattr(flowgraph, "compare_flowgraphs", lambda _: [])
+    monkeypatch.setattr(channels, "compare_channels", lambda _: [])
+    assert "0.50x\n" in gr_mzf("bench")
+    assert "0.50x   3.00x  missed\n" in gr_mzf("bench --floors")
 
 
 def test_rows_that_share_the_numpy_peer_face_its_fastest_timing():

@@ -117,6 +117,16 @@ def test_speed_counts_good_frames_under_a_faint_interferer(gr_mzf):
     assert re.findall(r"auto, (\w+) .* \d+  20/20", printed) == ["clean", "interferer"]
 
 
+def test_a_pace_that_no_receiver_holds_loses_samples_and_says_so(gr_mzf):
+    def shares(rate, samples):
+        printed = gr_mzf(f"link speed --wifi --paced {rate} --samples {samples} --runs 1")
+        return re.findall(r"auto\S* +([\d.]+)% +([\d.]+)%", printed)
+
+    assert shares(1e6, 1e5) == [("100.0", "0.0")] * 3  # all fits in the driver's buffer
+    assert [float(lost) > 50 for _, lost in shares(1e10, 1e8)] == [True] * 3
+    assert "samples a second, from 1e5" in gr_mzf("link speed --paced 20", status=1)
+
+
 def test_speed_on_wifi(gr_mzf):
     printed = gr_mzf("link speed --wifi --samples 1e5 --runs 1")
     assert "2x2 HT MCS 12, 1500 bytes" in printed

@@ -58,7 +58,7 @@ public:
     std::uint64_t optimise()
     {
         weights.resize(size_.subcarriers * optimizer_.problem().layout.size);
-        return optimizer_.run(channels.data(), size_.subcarriers,
+        return optimizer_.run(channels.data(), {0, static_cast<std::size_t>(size_.subcarriers)},
                               NoiseModel({{noise_var()}, {}, 0}, size_.n_rx),
                               {weights.data(), status.data(), nullptr, nullptr});
     }

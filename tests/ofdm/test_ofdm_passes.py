@@ -60,12 +60,29 @@ def test_later_passes_rescue_coded_frames(rng, n, fec, snr_db):
     assert first == good(iq, n_tx=n, detector="mzf_successive") > good(iq, n_tx=n, detector="mzf")
 
 
+def test_realtime_gives_up_passes_only_while_samples_pile_up(rng):
+    iq = faded(rng, bursts(rng, 60, fec="3/4"), 2, 15)
+
+    def counts(backlog, **options):
+        receiver = mzf.ofdm.Receiver(2, threads=1, **options)
+        receiver.push(np.pad(iq, ((0, 0), (0, backlog))))
+        receiver.finish()
+        return receiver.counts()
+
+    patient, idle = counts(2**20), counts(0, realtime=True)
+    behind, single = counts(2**20, realtime=True), counts(0, max_passes=1)
+    assert idle["packets"] == patient["packets"] > behind["packets"] == single["packets"]
+    assert behind["frames"] == 60
+    assert patient["skipped_passes"] == single["skipped_passes"] == behind["retried"] == 0
+    assert 0 < behind["skipped_passes"] <= 7 * behind["crc_errors"]
+
+
 def test_a_frame_says_which_pass_decided_it(rng):
     def last_passes(fec, snr_db, **options):
         frames = mzf.ofdm.receive(faded(rng, bursts(rng, 40, fec=fec), 2, snr_db), **options)
         return {(frame["detector"], frame["passes"] > 1) for frame in frames}
 
-    assert last_passes("3/4", 14) == {("mzf_successive", False), ("lord", True)}
+    assert last_passes("3/4", 15) == {("mzf_successive", False), ("lord", False), ("lord", True)}
     assert last_passes("3/4", 40) == {("mzf_feedback", False)}
     assert last_passes("3/4", 14, detector="mzf_feedback") == {("mzf_feedback", False)}
     assert last_passes("none", 27) == {("mzf_feedback", False), ("ml", True)}

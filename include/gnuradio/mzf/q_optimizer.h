@@ -25,6 +25,8 @@ struct OptimizerSettings {
     std::vector<int> occupied = {};
     /// As DetectorSettings::orders.
     std::vector<int> orders = {};
+    /// That share the channels of one message.
+    int threads = 1;
 };
 
 /// Answers each message on `channel` with one on `weights`, and describes it on `report` and `q`.

@@ -25,6 +25,7 @@ struct ReceiverOptions {
     bool constellation = false;
     /// Unless it is, `mzf_feedback` gives way to `mzf_successive` where that saves time.
     bool is_detector_named = false;
+    bool realtime = false;
 };
 
 /// A count from `least` to `most`, or else a flag.
@@ -44,6 +45,7 @@ inline constexpr std::array kReceiverOptions{
     ReceiverOption{"keep_decisions", &ReceiverOptions::keep_decisions, "adds index and payload to each frame's figures"},
     ReceiverOption{"keep_channel", &ReceiverOptions::keep_channel, "adds H and noise_var to each frame's figures"},
     ReceiverOption{"constellation", &ReceiverOptions::constellation, "gives linearly equalised symbols, for plots"},
+    ReceiverOption{"realtime", &ReceiverOptions::realtime, "for a live radio: skips later passes while samples pile up, so that none are lost"},
 };
 // clang-format on
 

@@ -7,6 +7,7 @@
 #include "blocks/detector/request_server.h"
 #include "detection/validation.h"
 #include "support/interruption.h"
+#include "support/shared_work.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -42,7 +43,8 @@ public:
     explicit q_optimizer_impl(const OptimizerSettings& settings)
         : gr::block("mzf_q_optimizer", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
           settings_(settings), shape_(checked_shape(settings)),
-          alphabets_(settings.labels, settings.n_tx), server_(shape_, settings.options),
+          alphabets_(settings.labels, settings.n_tx),
+          server_(shape_, settings.options, in_range("threads", settings.threads, 1, kMaxWorkers)),
           tally_(d_logger), gain_{std::vector<float>(shape_.n_tx), std::vector<float>(shape_.n_tx)}
     {
         set_noise(settings.noise);

@@ -9,8 +9,8 @@
 namespace gr::mzf
 {
 
-RequestServer::RequestServer(const LinkShape& shape, const Options& options)
-    : shape_(shape), options_(options)
+RequestServer::RequestServer(const LinkShape& shape, const Options& options, int threads)
+    : shape_(shape), options_(options), threads_(threads)
 {
 }
 
@@ -93,7 +93,7 @@ void RequestServer::write_noise(const Run& run, float* noise) const
         double total = traces[channel % traces.size()];
         for (std::size_t i = 0; evm > 0 && i < matrix; ++i) {
             total += evm * evm * alphabets[static_cast<int>(i % shape_.n_tx)].symbol_energy() *
-                     std::norm(channels_[channel * matrix + i]);
+                     std::norm(std::complex<double>(channels_[channel * matrix + i]));
         }
         noise[channel] = static_cast<float>(total);
     }
@@ -143,7 +143,8 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
                             reinterpret_cast<Status*>(&answer.status[run.first * subcarriers]),
                             snr_.empty() ? nullptr : snr_.data(),
                             with_q ? &answer.q[first_row * row_size] : nullptr};
-        result.cut_off += run.engine->run(channels_.data(), channels, run.noise, design);
+        result.cut_off +=
+            run.engine->run(channels_.data(), {0, channels}, run.noise, design, threads_);
         if (with_q) {
             keep_snr(run, answer.snr);
         }

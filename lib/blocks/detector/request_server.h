@@ -25,7 +25,7 @@ public:
         std::uint64_t cut_off = 0;
     };
 
-    RequestServer(const LinkShape& shape, const Options& options);
+    RequestServer(const LinkShape& shape, const Options& options, int threads = 1);
 
     /// An estimate that cannot be served gets no weights, and `answer.error` says why.
     Result serve(const Request& request, const Noise& noise, bool with_qualities,
@@ -48,10 +48,11 @@ private:
 
     LinkShape shape_;
     Options options_;
+    int threads_;
     Labels labels_;
     std::map<std::pair<Orders, Purpose>, Optimizer> engines_;
     // Of the run in hand:
-    std::vector<std::complex<double>> channels_;
+    std::vector<std::complex<float>> channels_;
     std::vector<double> snr_;
 };
 

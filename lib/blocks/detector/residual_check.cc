@@ -153,7 +153,7 @@ ResidualCheck::residuals_of(const std::vector<std::complex<double>>& channels, d
     auto& [optimizer, demapper] = decider();
     std::vector<float> weights(width_ * optimizer.problem().layout.size);
     std::array<Status, kVectorsInACheck> status{};
-    optimizer.run(channels.data(), width_, NoiseModel({{noise}, {}, 0}, shape_.n_rx),
+    optimizer.run(channels.data(), {0, width_}, NoiseModel({{noise}, {}, 0}, shape_.n_rx),
                   {weights.data(), status.data(), nullptr, nullptr});
 
     const std::size_t vectors = samples_[0].size();

@@ -28,9 +28,9 @@ public:
         : gr::block(name, ports(n_rx, sizeof(Sample)), ports(plots, sizeof(Sample))),
           SampleIntake(n_rx, std::move(right_rates)), receiver_(std::move(receiver)),
           frame_ports_(*this, options.keep_decisions), prepare_(prepare), antennas_(n_rx),
-          plots_(plots)
+          plots_(plots), long_input_(options.realtime ? ofdm::Receiver::kMostBacklog : kLongInput)
     {
-        ask_for_long_input(*this, kLongInput);
+        ask_for_long_input(*this, long_input_);
     }
 
     Counts counts() const override { return merged(receiver_->counts(), intake_counts()); }
@@ -52,7 +52,7 @@ public:
         });
         points_ = {};
         receiver_->rest();
-        ask_for_long_input(*this, kLongInput);
+        ask_for_long_input(*this, long_input_);
         return SampleIntake::stop();
     }
 
@@ -64,11 +64,14 @@ public:
     int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
-        const int end = offered(available);
+        const int waiting = offered(available);
+        // Samples give their room back only when this returns.
+        const int end = std::min(waiting, 2 * kLongInput);
         int fed = held_;
         bool is_drained = false;
         needs_samples_ = false;
         attempt([&] {
+            receiver_->note_backlog(waiting);
             while (points_.empty()) {
                 // With nothing new to search, this thread decodes too.
                 if (deliver(end == held_)) {
@@ -158,6 +161,7 @@ private:
     Prepare prepare_;
     int antennas_;
     int plots_;
+    int long_input_;             ///< half of the input buffer
     int held_ = 0;               ///< items that have been pushed but not consumed
     bool needs_samples_ = false; ///< to go on with a frame
     ofdm::StreamSymbols points_;

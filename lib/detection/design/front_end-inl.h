@@ -35,21 +35,12 @@ public:
         }
     }
 
-    /// Takes channels first ... first + used - 1, whitens them and finds their status.
-    void load(const std::complex<double>* channels, std::size_t first, int used)
+    /// Takes the `used` chosen channels, whitens them and finds their status.
+    void load(Channels channels, const std::size_t* chosen, int used)
     {
-        const Matrix channel = channel_;
-        for (int lane = 0; lane < kLanes; ++lane) {
-            const std::size_t index = first + std::min(lane, used - 1);
-            const auto* entry = channels + index * n_rx_ * n_tx_;
-            for (int i = 0; i < channel.rows(); ++i) {
-                for (int k = 0; k < channel.cols(); ++k) {
-                    channel.set_lane(i, k, lane, *entry++);
-                }
-            }
-            if (!noise_loaded_ || noise_.entries() > 1) {
-                load_noise(index, lane);
-            }
+        std::visit([&](auto* entries) HWY_ATTR { gather(entries, chosen, used); }, channels);
+        for (int lane = 0; (!noise_loaded_ || noise_.entries() > 1) && lane < kLanes; ++lane) {
+            load_noise(chosen[std::min(lane, used - 1)], lane);
         }
         noise_loaded_ = true;
         replace_unusable();
@@ -105,6 +96,22 @@ private:
     HWY_INLINE Complex on_axes(Complex value) const
     {
         return alphabet_.axes() == 2 ? value : from_real(value.re);
+    }
+
+    template <class Entry>
+    HWY_INLINE void gather(const Entry* entries, const std::size_t* chosen, int used) const
+    {
+        const Matrix channel = channel_;
+        const int count = n_rx_ * n_tx_;
+        const Entry* matrices[kLanes];
+        for (int lane = 0; lane < kLanes; ++lane) {
+            matrices[lane] = entries + chosen[std::min(lane, used - 1)] * count;
+        }
+        for (int i = 0; i < count; ++i) {
+            for (int lane = 0; lane < kLanes; ++lane) {
+                channel.set_lane(0, i, lane, matrices[lane][i]);
+            }
+        }
     }
 
     void load_noise(std::size_t index, int lane)

@@ -132,8 +132,8 @@ private:
         design.weights.set(fields + kPeriod, period);
         design.weights.set(fields + kFrequency, hn::IfThenElseZero(active, all(1) / period));
         if (layout_.kernel == Kernel::soft) {
-            // Capped so that precision * kLinearPeriod^2 stays within single precision.
-            design.weights.set(fields + kPrecision, hn::Min(all(0.5) / variance, all(1e18)));
+            design.weights.set(fields + kPrecision,
+                               hn::Min(all(0.5) / variance, all(kHighestPrecision)));
         }
         design.snr.set(row, all(problem_.alphabets[k].axis_energy()) / variance);
     }

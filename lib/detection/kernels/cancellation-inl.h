@@ -64,7 +64,7 @@ public:
             }
             residuals[k] = {sum.re, sizes_.axes == 2 ? sum.im : splat(0)};
         }
-        invert(precisions);
+        invert_loaded<kStreams>(gram_, precisions, size, inverse_);
         for (int k = 0; k < size; ++k) {
             // With A = inverse_, pull = (A residuals)_k / A_kk and precision = (A gram)_kk / A_kk.
             // Dividing by A_kk takes the stream's own prior out, which makes them extrinsic.
@@ -169,38 +169,6 @@ private:
         });
         mean = means[0];
         return variances[0];
-    }
-
-    /// The lower triangle of (gram + diag(precisions))^-1, by bordering with Schur complements.
-    HWY_INLINE void invert(const Float* precisions) const
-    {
-        const int size = kStreams > 0 ? kStreams : size_;
-        Value* HWY_RESTRICT inverse = inverse_;
-        unrolled<kStreams>(size, [&](int k) MZF_INLINE_LAMBDA {
-            const Value* row = gram_ + k * size;
-            Value shares[kMaxStreams];
-            Float pivot = row[k].re;
-            for (int j = 0; j < k; ++j) {
-                Value sum{splat(0), splat(0)};
-                for (int i = 0; i < k; ++i) {
-                    sum = plus_product(sum, row[i],
-                                       i >= j ? inverse[i * size + j]
-                                              : conjugate(inverse[j * size + i]));
-                }
-                shares[j] = sum;
-                pivot = hn::NegMulAdd(sum.re, row[j].re, hn::NegMulAdd(sum.im, row[j].im, pivot));
-            }
-            const Float reciprocal = splat(1) / (hn::Max(pivot, splat(0)) + precisions[k]);
-            inverse[k * size + k] = {reciprocal, splat(0)};
-            for (int i = 0; i < k; ++i) {
-                const Value scaled{shares[i].re * reciprocal, shares[i].im * reciprocal};
-                inverse[k * size + i] = {hn::Neg(scaled.re), hn::Neg(scaled.im)};
-                for (int j = 0; j <= i; ++j) {
-                    inverse[i * size + j] =
-                        plus_product(inverse[i * size + j], conjugate(scaled), shares[j]);
-                }
-            }
-        });
     }
 
     /// A step d from the mean costs weight |d|^2 - Re(conj(d) pull).

@@ -35,6 +35,18 @@ HWY_INLINE Value minus_product(Value sum, Value a, Value b)
             hn::NegMulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im))};
 }
 
+/// sum + a conj(b)
+HWY_INLINE Value plus_conjugate_product(Value sum, Value a, Value b)
+{
+    return {hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::MulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im))};
+}
+
+HWY_INLINE Value scaled_by(Value a, Float factor)
+{
+    return {a.re * factor, a.im * factor};
+}
+
 HWY_INLINE Value conjugate(Value a)
 {
     return {a.re, hn::Neg(a.im)};
@@ -53,6 +65,38 @@ HWY_INLINE Float squared(Value a)
 HWY_INLINE Float plus_squared(Float sum, Value a)
 {
     return hn::MulAdd(a.re, a.re, hn::MulAdd(a.im, a.im, sum));
+}
+
+/// The lower triangle of (gram + diag(loadings))^-1, grown by a row and column at a time. A pivot
+/// is never less than its loading, whatever rounding does. kSize is `size`, or 0.
+template <int kSize>
+HWY_INLINE void invert_loaded(const Value* gram, const Float* loadings, int size,
+                              Value* HWY_RESTRICT inverse)
+{
+    unrolled<kSize>(size, [&](int k) MZF_INLINE_LAMBDA {
+        const Value* row = gram + k * size;
+        Value shares[kSize > 0 ? kSize : kMaxStreams];
+        Float pivot = row[k].re;
+        unrolled<kSize>(k, [&](int j) MZF_INLINE_LAMBDA {
+            Value sum{splat(0), splat(0)};
+            unrolled<kSize>(k, [&](int i) MZF_INLINE_LAMBDA {
+                sum = i >= j ? plus_product(sum, row[i], inverse[i * size + j])
+                             : plus_conjugate_product(sum, row[i], inverse[j * size + i]);
+            });
+            shares[j] = sum;
+            pivot = hn::NegMulAdd(sum.re, row[j].re, hn::NegMulAdd(sum.im, row[j].im, pivot));
+        });
+        const Float reciprocal = splat(1) / (hn::Max(pivot, splat(0)) + loadings[k]);
+        inverse[k * size + k] = {reciprocal, splat(0)};
+        unrolled<kSize>(k, [&](int i) MZF_INLINE_LAMBDA {
+            const Value scaled = scaled_by(shares[i], reciprocal);
+            inverse[k * size + i] = {hn::Neg(scaled.re), hn::Neg(scaled.im)};
+            unrolled<kSize>(i + 1, [&](int j) MZF_INLINE_LAMBDA {
+                inverse[i * size + j] =
+                    plus_product(inverse[i * size + j], conjugate(scaled), shares[j]);
+            });
+        });
+    });
 }
 
 /// The weights of consecutive vectors, which may run from one item's subcarriers into the next's.

@@ -120,10 +120,8 @@ public:
     {
         const int items = job_.items_per_symbol[k_];
         store_groups<float>(tile, job_.outputs[k_], items, [&](int g, float* to) HWY_ATTR {
-            if (tile.count[g] > 0) {
-                std::fill(llrs[g] + axes_ * layers_, llrs[g] + items, splat(0));
-                store_llrs(llrs[g], items, to);
-            }
+            std::fill(llrs[g] + axes_ * layers_, llrs[g] + items, splat(0));
+            store_llrs(llrs[g], items, to);
         });
     }
 

@@ -89,12 +89,17 @@ HWY_INLINE Tile consecutive_tile(std::size_t first, std::size_t end)
     return tile;
 }
 
-/// Uninitialised room from the job's scratch memory.
+/// Uninitialised room in scratch memory.
 template <class Item>
-HWY_NOINLINE Item* take(const Job& job, std::size_t count)
+HWY_NOINLINE Item* take(lattice::Arena& arena, std::size_t count)
 {
     return reinterpret_cast<Item*>(
-        job.scratch.take((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));
+        arena.take((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));
+}
+template <class Item>
+Item* take(const Job& job, std::size_t count)
+{
+    return take<Item>(job.scratch, count);
 }
 
 /// step(0) ... step(count - 1). Where kKnown is not 0, the compiler knows `count`, 16 at most.
@@ -213,14 +218,17 @@ HWY_INLINE void load_tile(const Job& job, const Tile& tile, Row* HWY_RESTRICT re
             }
             continue;
         }
-        HWY_ALIGN float padded[kGroups][2 * kWidth] = {};
-        for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
-            std::memcpy(padded[g], antenna + tile.first[g],
-                        2 * sizeof(float) * std::min(tile.count[g], kWidth));
-        }
-        MZF_EACH_GROUP(g)
-        {
-            hn::LoadInterleaved2(Floats(), padded[g], row.re[g], row.im[g]);
+        for (int g = 0; g < kGroups; ++g) {
+            const auto* source = reinterpret_cast<const float*>(antenna + tile.first[g]);
+            if (tile.count[g] == kWidth) {
+                hn::LoadInterleaved2(Floats(), source, row.re[g], row.im[g]);
+            } else if (tile.count[g] > 0) {
+                HWY_ALIGN float padded[2 * kWidth] = {};
+                std::memcpy(padded, source, 2 * sizeof(float) * std::min(tile.count[g], kWidth));
+                hn::LoadInterleaved2(Floats(), padded, row.re[g], row.im[g]);
+            } else {
+                row.re[g] = row.im[g] = splat(0);
+            }
         }
     }
 }
@@ -234,11 +242,15 @@ HWY_INLINE void store_groups(const Tile& tile, void* stream, int per_symbol, Wri
     HWY_ALIGN Item padded[kGroups][kMaxBits * kWidth];
     MZF_EACH_GROUP(g)
     {
-        write(g, HWY_LIKELY(full) ? items + tile.first[g] * per_symbol : padded[g]);
+        if (HWY_LIKELY(tile.count[g] > 0)) {
+            write(g, tile.count[g] == kWidth ? items + tile.first[g] * per_symbol : padded[g]);
+        }
     }
     for (int g = 0; !full && g < kGroups && tile.count[g] > 0; ++g) {
-        std::memcpy(items + tile.first[g] * per_symbol, padded[g],
-                    sizeof(Item) * per_symbol * tile.count[g]);
+        if (tile.count[g] < kWidth) {
+            std::memcpy(items + tile.first[g] * per_symbol, padded[g],
+                        sizeof(Item) * per_symbol * tile.count[g]);
+        }
     }
 }
 

@@ -85,10 +85,10 @@ bool CollisionResolver::may_rewind(std::int64_t position, std::int64_t end)
 }
 
 std::optional<CollisionResolver::Rewind> CollisionResolver::take(std::unique_ptr<Frame>& frame,
-                                                                 SampleBuffer& input)
+                                                                 SampleBuffer& input, bool has_time)
 {
-    if (!frame->overlaps && !frame->follows_training &&
-        !shows_second_signal(input, *frame, format_)) {
+    if (!has_time || (!frame->overlaps && !frame->follows_training &&
+                      !shows_second_signal(input, *frame, format_))) {
         hold(std::move(frame), kAtOnce);
         return std::nullopt;
     }

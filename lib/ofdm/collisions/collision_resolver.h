@@ -47,7 +47,7 @@ public:
     bool admit(Frame& frame, const Frames& open);
     /// Takes a frame whose samples have all come, and says where to search again, if anywhere.
     /// If it throws, the caller still has the frame.
-    std::optional<Rewind> take(std::unique_ptr<Frame>& frame, SampleBuffer& input);
+    std::optional<Rewind> take(std::unique_ptr<Frame>& frame, SampleBuffer& input, bool has_time);
     /// A frame that can go on, now that the search has reached `position`; or null.
     std::unique_ptr<Frame> release(std::int64_t position, const Frames& open);
     /// Subtracts the echoes that had not come with their frames.

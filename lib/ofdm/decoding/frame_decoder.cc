@@ -29,14 +29,20 @@ bool has_broken_off(const Observation& observation)
     return 2 * silent > observation.symbols();
 }
 
+/// Whether the capacity holds the frame's bits, at so many decibels less SNR.
+bool carries(const Observation& observation, const ChannelMatrices& channel, float rate,
+             float margin_db)
+{
+    const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
+    return capacity(channel, observation.noise_var, observation.tx_evm, margin_db) >= rate * bits;
+}
+
 /// A channel plainly cannot carry a frame if its capacity falls short even with a margin that no
 /// decoder comes within: a small one with a code, and a larger one without.
 bool is_hopeless(const Observation& observation, float rate)
 {
-    const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
-    const ChannelMatrices& channel = observation.segments[observation.segments.size() / 2].channel;
-    return !(capacity(channel, observation.noise_var, observation.tx_evm, rate < 1 ? 1 : 4) >=
-             rate * bits);
+    return !carries(observation, observation.segments[observation.segments.size() / 2].channel,
+                    rate, rate < 1 ? 1 : 4);
 }
 
 /// Likewise by the training alone, whose noise a fault may have raised by some decibels.
@@ -59,15 +65,6 @@ bool shows_fault(const Frame& frame)
            observation.noise_var + distortion > 1.4F * (1 + frame.training.estimation_noise);
 }
 
-/// Within 10 dB of capacity, successive MZF saves later passes. Farther off it saves no time.
-bool wants_successive(const Observation& observation, float rate)
-{
-    const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
-    return rate < 1 && observation.streams > 1 &&
-           capacity(observation.segments[0].channel, observation.noise_var, observation.tx_evm,
-                    10) < rate * bits;
-}
-
 } // namespace
 
 FrameDecoder::FrameDecoder(int fft_size, const ReceiverOptions& options, EngineCounters* counters)
@@ -83,6 +80,19 @@ Algorithm FrameDecoder::first_detector(const Observation& observation) const
     return chosen == Algorithm::zf && observation.streams > observation.antennas()
                ? Algorithm::lmmse
                : chosen;
+}
+
+/// Within 10 dB of capacity, successive MZF saves later passes; farther off it saves no time.
+/// Within 7 dB it mostly fails, so a frame that has a chance starts with what would come next.
+Algorithm FrameDecoder::auto_detector(const Observation& observation, float rate) const
+{
+    const ChannelMatrices& channel = observation.segments[0].channel;
+    if (rate == 1 || observation.streams == 1 || carries(observation, channel, rate, 10)) {
+        return first_detector(observation);
+    }
+    const bool is_doomed = most_passes_ > 1 && !carries(observation, channel, rate, 7);
+    return is_doomed && !is_hopeless(observation, rate) ? Algorithm::lord
+                                                        : Algorithm::mzf_successive;
 }
 
 void FrameDecoder::estimate(Frame& frame)
@@ -116,6 +126,18 @@ void FrameDecoder::detect(const Observation& observation, Algorithm algorithm, b
     bits_.resize(llrs_.size());
     detector_.detect(observation, {algorithm, Output::bits}, bits_.data());
     llrs_of_bits(bits_.data(), bits_.size(), llrs_.at());
+}
+
+bool FrameDecoder::decode_payload(Frame& frame, const BitLlrs& llrs, bool feeds_back)
+{
+    Payload& payload = *frame.payload;
+    const bool is_cut_short = frame.passes == most_passes_ && most_passes_ < options_.max_passes;
+    if (!feeds_back || is_cut_short) {
+        return payload.decode(llrs, nullptr);
+    }
+    // Viterbi takes a quarter of BCJR's time, and the early passes hold more often than that.
+    return (frame.passes <= 3 && payload.is_convolutional() && payload.decode(llrs, nullptr)) ||
+           payload.decode(llrs, &extrinsic_);
 }
 
 void FrameDecoder::refit(Observation& observation)
@@ -166,7 +188,7 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
     const int passes_before_repair = shows_fault(frame) ? 2 : 4;
     bool is_too_poor = is_hopeless(observation, rate);
     bool is_stuck = is_too_poor;
-    for (float before = 0; frame.passes < options_.max_passes; has_feedback = true) {
+    for (float before = 0; frame.passes < most_passes_; has_feedback = true) {
         if (has_feedback) {
             // Without a code, nothing says whether a refit has helped, so there is only one.
             const float now = coded ? confidence(extrinsic_) : 1;
@@ -195,19 +217,19 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
         }
         ++frame.passes;
         detect(observation, algorithm, coded, coded && has_feedback);
-        BitLlrs* extrinsic = coded ? &extrinsic_ : nullptr;
         // Only the decoder's are discounted: a symbol whose mean shrank would seem hit the harder.
         if (observation.reliabilities.empty()
-                ? frame.payload->decode(llrs_, extrinsic)
-                : frame.payload->decode(discounted(llrs_, observation.reliabilities), extrinsic)) {
+                ? decode_payload(frame, llrs_, coded)
+                : decode_payload(frame, discounted(llrs_, observation.reliabilities), coded)) {
             return true;
         }
     }
     return false;
 }
 
-void FrameDecoder::decode(Frame& frame)
+void FrameDecoder::decode(Frame& frame, int most_passes)
 {
+    most_passes_ = most_passes;
     repair_.reset();
     may_repair_ = true;
     is_repaired_ = false;
@@ -216,18 +238,21 @@ void FrameDecoder::decode(Frame& frame)
     const bool coded = rate < 1;
     const bool is_auto =
         !options_.is_detector_named && options_.engine.detector == Options().detector;
-    const Algorithm first = is_auto && wants_successive(frame.observation, rate)
-                                ? Algorithm::mzf_successive
-                                : first_detector(frame.observation);
-    const bool iterates = coded && options_.max_passes > 1 && detector_info(first).takes_prior;
+    const Algorithm first =
+        is_auto ? auto_detector(frame.observation, rate) : first_detector(frame.observation);
+    const bool iterates = coded && most_passes > 1 && detector_info(first).takes_prior;
     detect(frame.observation, first, coded && detector_info(first).soft, false);
     extrinsic_.resize(llrs_.shape());
-    frame.intact = frame.payload->decode(llrs_, iterates ? &extrinsic_ : nullptr);
-
     frame.passes = 1;
+    frame.intact = decode_payload(frame, llrs_, iterates);
+
     const Algorithm later = !coded ? Algorithm::ml : iterates ? first : Algorithm::lord;
     if (!frame.intact && options_.max_passes > 1 && !is_beyond_repair(frame.observation, rate)) {
-        frame.intact = retry(frame, later, coded ? iterates : first == Algorithm::ml);
+        frame.intact =
+            most_passes > 1 && retry(frame, later, coded ? iterates : first == Algorithm::ml);
+        if (!frame.intact && frame.passes == most_passes) {
+            frame.skipped_passes = options_.max_passes - most_passes;
+        }
     }
     finish(frame, frame.passes > 1 ? later : first);
 }

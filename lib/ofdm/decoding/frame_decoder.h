@@ -25,12 +25,14 @@ public:
     {
         frame.equalized = equalize_linearly(frame.observation, auxiliary_detector_);
     }
-    /// Estimates, and then detection and decoding.
-    void decode(Frame& frame);
+    /// Estimates, and then detection and decoding. `most_passes` may be fewer than max_passes.
+    void decode(Frame& frame, int most_passes);
 
 private:
     Algorithm first_detector(const Observation& observation) const;
+    Algorithm auto_detector(const Observation& observation, float rate) const;
     void detect(const Observation& observation, Algorithm algorithm, bool soft, bool with_prior);
+    bool decode_payload(Frame& frame, const BitLlrs& llrs, bool feeds_back);
     bool retry(Frame& frame, Algorithm algorithm, bool has_feedback);
     void refit(Observation& observation);
     void finish(Frame& frame, Algorithm last);
@@ -43,6 +45,7 @@ private:
     FrameDetector auxiliary_detector_; ///< for tracking and figures, whose work is not counted
     std::optional<DecisionTracker> tracker_;
     std::optional<FrameRepair> repair_;
+    int most_passes_ = 1; ///< of this frame
     bool may_repair_ = false;
     bool is_repaired_ = false;
     Bytes bits_;

@@ -18,8 +18,7 @@ NoiseModel noise_of(const Observation& observation)
 
 } // namespace
 
-void FrameDetector::select(const Observation& observation, const Task& task,
-                           const ChannelMatrices& channel)
+void FrameDetector::select(const Observation& observation, const Task& task)
 {
     const std::tuple key{observation.antennas(), observation.streams, observation.order,
                          task.algorithm,         task.output,         task.with_prior};
@@ -40,19 +39,16 @@ void FrameDetector::select(const Observation& observation, const Task& task,
             engines_.emplace(key, Engine{std::move(optimizer), std::move(demapper), bytes}).first;
     }
     engine_ = &found->second;
-    channel_.assign(channel.at(), channel.at() + channel.size());
 }
 
 void FrameDetector::fit(const Observation& observation, const Task& task,
                         const ChannelMatrices& channel)
 {
-    select(observation, task, channel);
-    weights_.resize(observation.subcarriers() * engine_->optimizer.problem().layout.size);
+    select(observation, task);
     status_.resize(observation.subcarriers());
     const std::uint64_t cut_off =
-        engine_->optimizer.run(channel_.data(), observation.subcarriers(), noise_of(observation),
-                               {weights_.data(), status_.data(), nullptr, nullptr});
-    engine_->demapper.use_weights(weights_.data(), observation.subcarriers());
+        engine_->demapper.fit(engine_->optimizer, channel.at(), {0, status_.size()},
+                              noise_of(observation), status_.data());
     if (counters_ != nullptr) {
         const auto is_ok = [](Status status) { return status == Status::ok; };
         counters_->add(EngineCounters::intervals);
@@ -106,9 +102,9 @@ float FrameDetector::gain_db(const Observation& observation, Algorithm algorithm
     if (observation.antennas() < observation.streams) {
         return kNoGain;
     }
-    select(observation, {algorithm, Output::bits}, observation.segments[0].channel);
-    const auto gain = gain_over_zf(engine_->optimizer, channel_.data(), observation.subcarriers(),
-                                   noise_of(observation));
+    select(observation, {algorithm, Output::bits});
+    const auto gain = gain_over_zf(engine_->optimizer, observation.segments[0].channel.at(),
+                                   observation.subcarriers(), noise_of(observation));
     return gain.zf_snr_db < kLeastZfSnrDb ? kNoGain : gain.weakest_gain_db;
 }
 

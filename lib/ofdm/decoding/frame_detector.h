@@ -55,14 +55,12 @@ private:
         std::size_t symbol_bytes;
     };
 
-    void select(const Observation& observation, const Task& task, const ChannelMatrices& channel);
+    void select(const Observation& observation, const Task& task);
 
     Options options_;
     EngineCounters* counters_;
     std::map<std::tuple<int, int, int, Algorithm, Output, bool>, Engine> engines_;
     Engine* engine_ = nullptr;
-    std::vector<std::complex<double>> channel_;
-    std::vector<float> weights_;
     std::vector<Status> status_;
 };
 

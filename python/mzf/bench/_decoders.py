@@ -12,7 +12,7 @@ from gnuradio import blocks, fec, gr
 from numpy.typing import NDArray
 
 from .. import coding
-from .workload import Comparison, best_times, widen_buffers
+from .workload import Comparison, best_times, floor, widen_buffers
 
 FRAME_BITS = 12000
 
@@ -41,5 +41,5 @@ def compare_decoders(seconds: float) -> Iterator[Comparison]:
         ("Viterbi, bits", "BCJR, bits"), best_times(*jobs, seconds=seconds), (3, 0.7), strict=True
     ):
         yield Comparison(
-            name, "gr-fec's Viterbi", len(llrs) * millions / ours, millions / theirs, target
+            name, "gr-fec's Viterbi", len(llrs) * millions / ours, millions / theirs, floor(target)
         )

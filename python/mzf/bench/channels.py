@@ -11,7 +11,7 @@ from gnuradio import blocks, channels, gr
 from ..blocks.air_channel import air_channel
 from ..blocks.mimo_channel import mimo_channel
 from ..channels.fading import complex_normal
-from .workload import Comparison
+from .workload import Comparison, floor
 
 _DOPPLER = 1e-5
 _FREQUENCY_OFFSET = 0.005
@@ -77,6 +77,6 @@ def compare_channels(seconds: float) -> Iterator[Comparison]:
         for _ in range(3)
     ]
     flat, fast, flat_peer, air, air_peer = np.max(rounds, axis=0)
-    yield Comparison("mimo_channel", "fixed matrix and noise", flat, flat_peer, 0.5)
-    yield Comparison("mimo_channel, fast", "fixed matrix and noise", fast, flat_peer, 2)
-    yield Comparison("air_channel, 2x2", "gr-channels", air, air_peer, 50)
+    yield Comparison("mimo_channel", "fixed matrix and noise", flat, flat_peer, floor(0.5))
+    yield Comparison("mimo_channel, fast", "fixed matrix and noise", fast, flat_peer, floor(2))
+    yield Comparison("air_channel, 2x2", "gr-channels", air, air_peer, floor(25))

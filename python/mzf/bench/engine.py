@@ -17,7 +17,17 @@ from ..array_api import detect, optimize
 from ..options import PRIOR_DETECTORS, Settings, parse_alphabet
 from . import itpp
 from ._decoders import compare_decoders
-from .workload import ORDER, PAPER_SCALE_DB, Comparison, Signals, best_times, gaussian, signals
+from ._new_channels import compare_new_channels
+from .workload import (
+    ORDER,
+    PAPER_SCALE_DB,
+    Comparison,
+    Signals,
+    best_times,
+    floor,
+    gaussian,
+    signals,
+)
 
 SIZES = ((2, 2), (4, 4), (8, 8), (16, 16), (64, 8))
 NUMPY_ZF = "NumPy ZF"
@@ -49,11 +59,13 @@ def compare_apply(seconds: float) -> Iterator[Comparison]:
     for detector, target in (("mzf", 6), ("mzf_feedback", 3), ("lar", 3)):
         weights = optimize(sent.H, ORDER, detector=detector, noise_var=sent.noise_var)
         ours, theirs = best_times(partial(weights.apply, sent.y, "index"), peer, seconds=seconds)
-        yield Comparison(f"apply, {detector}", NUMPY_ZF, millions / ours, millions / theirs, target)
+        yield Comparison(
+            f"apply, {detector}", NUMPY_ZF, millions / ours, millions / theirs, floor(target)
+        )
 
     apply = partial(optimize(sent.H, ORDER, detector="mzf", noise_var=sent.noise_var).apply, sent.y)
     soft, hard = best_times(partial(apply, "llr"), partial(apply, "index"), seconds=seconds)
-    yield Comparison("apply, mzf, LLRs", "hard mzf", millions / soft, millions / hard, 1 / 3)
+    yield Comparison("apply, mzf, LLRs", "hard mzf", millions / soft, millions / hard, floor(1 / 3))
 
 
 def compare_optimize(seconds: float) -> Iterator[Comparison]:
@@ -65,7 +77,7 @@ def compare_optimize(seconds: float) -> Iterator[Comparison]:
     )
     millions = len(sent.H) / 1e6
     yield Comparison(
-        "optimize, exact q", "numpy.linalg.inv", millions / ours, millions / theirs, 1 / 4
+        "optimize, exact q", "numpy.linalg.inv", millions / ours, millions / theirs, floor(1 / 4)
     )
 
 
@@ -81,7 +93,11 @@ def compare_ml(seconds: float) -> Iterator[Comparison]:
     own, *theirs = best_times(ours, *peers, seconds=2 * seconds)
     peer_rate = share[:, 0].size / min(theirs) / 1e6
     yield Comparison(
-        "ml, 19 dB, with set-up", "IT++ sphere_decoding", sent.vectors / own / 1e6, peer_rate, 100
+        "ml, 19 dB, with set-up",
+        "IT++ sphere_decoding",
+        sent.vectors / own / 1e6,
+        peer_rate,
+        floor(100),
     )
 
 
@@ -102,9 +118,9 @@ def _compare_lord(seconds: float) -> Iterator[Comparison]:
     full, two, short, peer = (
         np.divide([s.vectors for s in (large, small, brief, large)], times) / 1e6
     )
-    yield Comparison("apply, lord, LLRs", NUMPY_ZF, full, peer, 0.14)
-    yield Comparison("apply, lord, LLRs, 2x2", f"{NUMPY_ZF}, 4x4", two, peer, 0.76)
-    yield Comparison("lord, LLRs, 14 a channel", "4096 a channel", short, full, 1 / 3)
+    yield Comparison("apply, lord, LLRs", NUMPY_ZF, full, peer, floor(0.14))
+    yield Comparison("apply, lord, LLRs, 2x2", f"{NUMPY_ZF}, 4x4", two, peer, floor(0.76))
+    yield Comparison("lord, LLRs, 14 a channel", "4096 a channel", short, full, floor(1 / 3))
 
 
 def _compare_successive(seconds: float) -> Iterator[Comparison]:
@@ -116,7 +132,7 @@ def _compare_successive(seconds: float) -> Iterator[Comparison]:
         )
         times = best_times(*(partial(w.apply, sent.y, "llr") for w in fitted), seconds=seconds)
         ours, theirs = (sent.vectors / least / 1e6 for least in times)
-        yield Comparison(f"mzf_successive, LLRs, {order}-QAM", "lord", ours, theirs, target)
+        yield Comparison(f"mzf_successive, LLRs, {order}-QAM", "lord", ours, theirs, floor(target))
 
 
 def _compare_mixed_orders(seconds: float) -> Iterator[Comparison]:
@@ -127,7 +143,7 @@ def _compare_mixed_orders(seconds: float) -> Iterator[Comparison]:
             partial(optimize(sent.H, orders, noise_var=sent.noise_var).apply, sent.y, "index")
         )
     mixed, equal = (sent.vectors / least / 1e6 for least in best_times(*jobs, seconds=seconds))
-    yield Comparison("mzf_feedback, orders 4 4 16 16", "all at 16", mixed, equal, 0.7)
+    yield Comparison("mzf_feedback, orders 4 4 16 16", "all at 16", mixed, equal, floor(0.7))
 
 
 def _compare_soft_ml(seconds: float) -> Iterator[Comparison]:
@@ -136,7 +152,7 @@ def _compare_soft_ml(seconds: float) -> Iterator[Comparison]:
     peer = partial(itpp.max_log_llrs, sent.y[:1], sent.H[:1], ORDER, sent.noise_var)
     ours, theirs = best_times(_llrs_with_set_up(sent, "ml"), peer, seconds=seconds)
     rates = sent.vectors / ours / 1e6, sent.y.shape[2] / theirs / 1e6
-    yield Comparison("ml, LLRs, 14 dB, with set-up", "IT++ max-log", *rates, 200)
+    yield Comparison("ml, LLRs, 14 dB, with set-up", "IT++ max-log", *rates, floor(200))
 
 
 def with_fastest_numpy(rows: list[Comparison]) -> list[Comparison]:
@@ -147,7 +163,7 @@ def with_fastest_numpy(rows: list[Comparison]) -> list[Comparison]:
 
 
 def compare_engine(seconds: float) -> list[Comparison]:
-    groups = [compare_apply, compare_optimize, _compare_lord]
+    groups = [compare_apply, compare_optimize, compare_new_channels, _compare_lord]
     groups += [_compare_successive, _compare_mixed_orders]
     groups += [compare_ml, _compare_soft_ml] * itpp.LIBRARY.exists() + [compare_decoders]
     return with_fastest_numpy([row for compare in groups for row in compare(seconds)])
@@ -195,7 +211,7 @@ def optimize_percentiles(size: int, condition: float | None) -> tuple[float, flo
     for repeat, index in np.ndindex(*times.shape):
         channel = H[index : index + 1]
         start = time.perf_counter()
-        native.optimize(channel, *arguments, native.Purpose.decisions)
+        native.optimize(channel, *arguments, native.Purpose.decisions, 1)
         times[repeat, index] = time.perf_counter() - start
     median, tail = np.percentile(times.min(axis=0), [50, 99.9]) * 1e6
     return median, tail

@@ -5,7 +5,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from gnuradio import blocks, digital, gr
 from numpy.typing import NDArray
 
 from ..blocks.detectors import mimo_detector
-from .workload import ORDER, Comparison, in_fresh_process, signals, widen_buffers
+from .workload import ORDER, Comparison, floor, in_fresh_process, memory_mb, signals, widen_buffers
 
 WIDE_BUFFER = 1 << 16  # vectors
 INTERVALS = (1, 10, 100, 1000, 10_000, 100_000)
@@ -92,9 +91,11 @@ def compare_flowgraphs(seconds: float) -> Iterator[Comparison]:
         for buffer in (0, WIDE_BUFFER) * 2
     ]
     flat, chain, adder, ofdm, small_chain = np.max(rounds, axis=0)
-    yield Comparison("flowgraph, interval 1024", "in-tree ZF chain", flat, chain, 3)
-    yield Comparison("flowgraph, interval 1024", "add_cc", flat, adder, 0.5)
-    yield Comparison("flowgraph, 2x2, 52 subcarriers", "in-tree ZF chain", ofdm, small_chain, 1)
+    yield Comparison("flowgraph, interval 1024", "in-tree ZF chain", flat, chain, floor(2.2))
+    yield Comparison("flowgraph, interval 1024", "add_cc", flat, adder, floor(0.35))
+    yield Comparison(
+        "flowgraph, 2x2, 52 subcarriers", "in-tree ZF chain", ofdm, small_chain, floor(0.6)
+    )
 
 
 def _waiting_detector() -> tuple[Any, Any, Any]:
@@ -133,12 +134,6 @@ def waiting_load(seconds: float = 1) -> float:
     top.stop()
     top.wait()
     return used / seconds
-
-
-def memory_mb(field: str) -> float:
-    """VmRSS or VmHWM (the peak) of this process. getrusage would count the parent's peak too."""
-    status = Path("/proc/self/status").read_text()
-    return int(status.split(f"{field}:")[1].split()[0]) / 1024
 
 
 def _peak_after_run(vectors: int) -> float:

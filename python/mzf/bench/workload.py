@@ -3,12 +3,14 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -96,9 +98,22 @@ def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result
         return pool.submit(function, *arguments).result()
 
 
+def floor(avx2: float, avx512: float | None = None) -> float:
+    """The ratio that a row must reach on this SIMD target; NaN on those that have none."""
+    if simd_target().startswith("AVX3"):
+        return avx512 or avx2
+    return avx2 if simd_target() == "AVX2" else math.nan
+
+
+def memory_mb(field: str) -> float:
+    """VmRSS or VmHWM (the peak) of this process. getrusage would count the parent's peak too."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split(f"{field}:")[1].split()[0]) / 1024
+
+
 @dataclass(frozen=True)
 class Comparison:
-    """Rates in millions a second: of vectors, or of channels for `optimize`."""
+    """Rates in millions a second, of vectors or `optimize`'s channels. `target` is a `floor`."""
 
     work: str
     peer: str

@@ -44,6 +44,7 @@ void bind_blocks(py::module_& m)
         .def_readwrite("labels", &OptimizerSettings::labels)
         .def_readwrite("options", &OptimizerSettings::options)
         .def_readwrite("noise", &OptimizerSettings::noise)
+        .def_readwrite("threads", &OptimizerSettings::threads)
         .def_readwrite("occupied", &OptimizerSettings::occupied);
     py::class_<q_optimizer, gr::block, gr::basic_block, q_optimizer::sptr>(m, "q_optimizer")
         .def(py::init(&q_optimizer::make))

@@ -3,10 +3,11 @@
 // because a mistake would reach raw memory.
 #include "bindings.h"
 
+#include "detection/batch.h"
 #include "detection/kernels.h"
-#include "detection/optimizer.h"
 #include "detection/validation.h"
 #include "lattice/reduction.h"
+#include "support/shared_work.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -27,7 +28,39 @@ std::vector<T> flattened(const Array<T>& array)
     return {array.data(), array.data() + array.size()};
 }
 
-constexpr py::ssize_t kVectorsPerSlice = 1 << 14;
+/// Channels shaped (count, n_rx, n_tx), read where they lie, and the detector that they are for.
+struct ArrayProblem {
+    ArrayProblem(const py::array& matrices, const StreamAlphabets& alphabets,
+                 const Options& options, const Noise& figures, Purpose purpose)
+        : array(matrices), count(extent(0)),
+          optimizer(static_cast<int>(extent(1)), static_cast<int>(extent(2)), alphabets, options,
+                    purpose),
+          noise(figures, optimizer.problem().layout.n_rx, count)
+    {
+        if (py::isinstance<Array<std::complex<float>>>(array)) {
+            channels = static_cast<const std::complex<float>*>(array.data());
+        } else {
+            array = Array<std::complex<double>>(array);
+            channels = static_cast<const std::complex<double>*>(array.data());
+        }
+        const WeightLayout& layout = optimizer.problem().layout;
+        noise.check_sufficient(layout.n_tx, gives_llrs(layout.kernel));
+    }
+
+    py::ssize_t extent(int axis) const
+    {
+        if (array.ndim() != 3) {
+            refuse("H must have 3 axes here, not ", array.ndim());
+        }
+        return std::min<py::ssize_t>(array.shape(axis), axis == 0 ? PY_SSIZE_T_MAX : INT32_MAX);
+    }
+
+    py::array array;
+    py::ssize_t count;
+    Optimizer optimizer;
+    NoiseModel noise;
+    Channels channels;
+};
 
 struct ArrayWeights {
     Problem problem;
@@ -38,31 +71,28 @@ struct ArrayWeights {
     std::uint64_t cut_off = 0;
 };
 
-ArrayWeights optimize(const Array<std::complex<double>>& channels, const StreamAlphabets& alphabet,
-                      const Options& options, const Noise& noise, Purpose purpose)
+ArrayWeights optimize(const py::array& channels, const StreamAlphabets& alphabets,
+                      const Options& options, const Noise& noise, Purpose purpose, int threads)
 {
-    if (channels.ndim() != 3) {
-        refuse("H must have 3 axes here, not ", channels.ndim());
-    }
-    const py::ssize_t count = channels.shape(0);
-    const auto n_rx = static_cast<int>(std::min<py::ssize_t>(channels.shape(1), INT32_MAX));
-    const auto n_tx = static_cast<int>(std::min<py::ssize_t>(channels.shape(2), INT32_MAX));
-    Optimizer optimizer(n_rx, n_tx, alphabet, options, purpose);
-    const Problem& problem = optimizer.problem();
+    ArrayProblem given(channels, alphabets, options, noise, purpose);
+    const Problem& problem = given.optimizer.problem();
+    const py::ssize_t count = given.count;
+    const py::ssize_t n_tx = problem.layout.n_tx;
     const py::ssize_t sets = problem.layout.q_sets();
     ArrayWeights result{problem, Array<float>({count, py::ssize_t{problem.layout.size}}),
-                        Array<std::uint8_t>(count), Array<double>({count, sets, py::ssize_t{n_tx}}),
+                        Array<std::uint8_t>(count), Array<double>({count, sets, n_tx}),
                         Array<std::int32_t>(std::vector<py::ssize_t>{count, sets, n_tx, n_tx, 2})};
     const Design design{result.weights.mutable_data(),
                         reinterpret_cast<Status*>(result.status.mutable_data()),
                         result.snr.mutable_data(), result.q.mutable_data()};
     {
         LongWork long_work;
-        const NoiseModel model(noise, n_rx, count);
-        result.cut_off = optimizer.run(channels.data(), count, model, design);
+        result.cut_off =
+            given.optimizer.run(given.channels, {0, static_cast<std::size_t>(count)}, given.noise,
+                                design, in_range("threads", threads, 1, kMaxWorkers));
         for (py::ssize_t c = 0; c < count; ++c) {
             double* const snr = design.snr + c * sets * n_tx;
-            if (model.is_silent(c) && *snr > 0) {
+            if (given.noise.is_silent(c) && *snr > 0) {
                 std::fill_n(snr, sets * n_tx, HUGE_VAL);
             }
         }
@@ -70,50 +100,67 @@ ArrayWeights optimize(const Array<std::complex<double>>& channels, const StreamA
     return result;
 }
 
-/// Block b of `received` goes through the weights of channel `channel_of[b]`.
-SearchCounts apply_weights(const ArrayWeights& design, const Array<std::int64_t>& channel_of,
-                           const Array<std::complex<float>>& received, py::array out, Output output,
-                           double llr_clip, double llr_scale,
-                           const std::optional<Array<float>>& prior)
-{
-    const WeightLayout& layout = design.problem.layout;
-    const Alphabet& alphabet = design.problem.alphabets.widest();
-    Demapper demapper(layout, design.problem.alphabets, output, llr_clip,
-                      design.problem.options.max_nodes, llr_scale);
-    demapper.pad_symbols();
-    const py::ssize_t blocks = channel_of.size();
-    const py::ssize_t uses = received.ndim() == 3 ? received.shape(2) : 0;
-    const py::ssize_t symbol_size = alphabet.items_per_symbol(output) * item_size(output);
-    const std::int64_t* const channels = channel_of.data();
-    const py::ssize_t known = design.weights.shape(0);
-    if (received.size() != blocks * layout.n_rx * uses || (out.flags() & py::array::c_style) == 0 ||
-        out.nbytes() != blocks * layout.n_tx * uses * symbol_size ||
-        (prior && prior->nbytes() != out.nbytes()) ||
-        std::any_of(channels, channels + blocks, [&](auto c) { return c < 0 || c >= known; })) {
-        refuse("the arrays do not fit ", blocks, " blocks of ", uses, " vectors");
-    }
-    auto* const decisions = static_cast<char*>(out.mutable_data());
-    SearchCounts counts;
-    LongWork long_work;
-    std::array<const std::complex<float>*, kMaxAntennas> inputs;
-    std::array<void*, kMaxStreams> outputs;
-    std::array<const float*, kMaxStreams> priors;
-    for (py::ssize_t b = 0; b < blocks; ++b) {
-        demapper.use_weights(design.weights.data() + channels[b] * layout.size);
-        for (py::ssize_t use = 0; use < uses; use += kVectorsPerSlice) {
-            for (int i = 0; i < layout.n_rx; ++i) {
-                inputs[i] = received.data() + (b * layout.n_rx + i) * uses + use;
-            }
-            for (int k = 0; k < layout.n_tx; ++k) {
-                const py::ssize_t symbol = (b * layout.n_tx + k) * uses + use;
-                outputs[k] = decisions + symbol * symbol_size;
-                priors[k] = prior ? prior->data() + symbol * alphabet.bits() : nullptr;
-            }
-            demapper.apply(inputs.data(), outputs.data(), std::min(kVectorsPerSlice, uses - use),
-                           counts, prior ? priors.data() : nullptr);
+/// Received blocks shaped (blocks, n_rx, uses), and what is to become of them.
+struct ArrayBatch {
+    Batch checked(const Problem& problem, py::ssize_t blocks)
+    {
+        const py::ssize_t uses = received.ndim() == 3 ? received.shape(2) : 0;
+        const py::ssize_t symbol_size =
+            problem.alphabets.widest().items_per_symbol(output) * item_size(output);
+        if (received.size() != blocks * problem.layout.n_rx * uses ||
+            (out.flags() & py::array::c_style) == 0 ||
+            out.nbytes() != blocks * problem.layout.n_tx * uses * symbol_size ||
+            (prior && prior->nbytes() != out.nbytes())) {
+            refuse("the arrays do not fit ", blocks, " blocks of ", uses, " vectors");
         }
+        return {static_cast<std::size_t>(blocks),
+                static_cast<std::size_t>(uses),
+                received.data(),
+                out.mutable_data(),
+                prior ? prior->data() : nullptr,
+                output,
+                llr_clip,
+                llr_scale,
+                in_range("threads", threads, 1, kMaxWorkers)};
     }
-    return counts;
+
+    Array<std::complex<float>> received;
+    py::array out;
+    std::optional<Array<float>> prior;
+    Output output;
+    double llr_clip, llr_scale;
+    int threads;
+};
+
+SearchCounts apply_weights(const ArrayWeights& design,
+                           const std::optional<Array<std::int64_t>>& channel_of, ArrayBatch& arrays)
+{
+    const py::ssize_t known = design.weights.shape(0);
+    const Batch batch = arrays.checked(design.problem, channel_of ? channel_of->size() : known);
+    const std::int64_t* const channels = channel_of ? channel_of->data() : nullptr;
+    if (channel_of && std::any_of(channels, channels + batch.blocks,
+                                  [&](auto c) { return c < 0 || c >= known; })) {
+        refuse("a block names none of the ", known, " channels");
+    }
+    LongWork long_work;
+    return apply_to_batch(design.problem, design.weights.data(), channels, batch);
+}
+
+/// Returns the counts, and each channel's status.
+py::tuple detect(const py::array& channels, const StreamAlphabets& alphabets,
+                 const Options& options, const Noise& noise, Purpose purpose, ArrayBatch& arrays)
+{
+    const ArrayProblem given(channels, alphabets, options, noise, purpose);
+    const Batch batch = arrays.checked(given.optimizer.problem(), given.count);
+    Array<std::uint8_t> status(given.count);
+    auto* const statuses = reinterpret_cast<Status*>(status.mutable_data());
+    SearchCounts counts;
+    {
+        LongWork long_work;
+        counts =
+            detect_batch(given.optimizer.problem(), given.channels, given.noise, statuses, batch);
+    }
+    return py::make_tuple(counts, status);
 }
 
 Array<std::complex<double>> reduce_gram(const Array<std::complex<double>>& gram, double delta)
@@ -220,7 +267,11 @@ void bind_engine(py::module_& m)
         .def_readonly("q", &ArrayWeights::q)
         .def_readonly("cut_off", &ArrayWeights::cut_off)
         .def("apply", &apply_weights);
+    py::class_<ArrayBatch>(m, "Batch")
+        .def(py::init<Array<std::complex<float>>, py::array, std::optional<Array<float>>, Output,
+                      double, double, int>());
     m.def("optimize", &optimize);
+    m.def("detect", &detect);
     m.def("reduce_gram", &reduce_gram);
     m.def("purpose_of", &purpose_of);
     m.def("check_llr_scale", &check_llr_scale);
@@ -231,6 +282,8 @@ void bind_engine(py::module_& m)
     m.def("set_simd_target", &set_simd_target);
     m.attr("DEFAULT_LLR_CLIP") = kDefaultLlrClip;
     m.attr("DEFAULT_MAX_NODES") = Options().max_nodes;
+    m.attr("LONG_BLOCK") = kLongBlock;
+    m.attr("MAX_WORKERS") = kMaxWorkers;
     m.attr("MAX_STREAMS") = kMaxStreams;
     m.attr("MAX_ANTENNAS") = kMaxAntennas;
     m.attr("MAX_SUBCARRIERS") = kMaxSubcarriers;

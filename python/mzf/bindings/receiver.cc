@@ -145,6 +145,7 @@ void bind_receiver(py::module_& m)
                 return std::make_unique<wifi::WifiReceiver>(n_rx, options);
             }))
         .def("push", &push_samples)
+        .def("note_backlog", &ofdm::Receiver::note_backlog)
         .def("take", &take_frames, py::arg("wait"), py::arg("kept") = py::none())
         .def("break_off",
              [](ofdm::Receiver& self) { self.finder().restart(self.finder().position()); })

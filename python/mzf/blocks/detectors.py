@@ -22,6 +22,7 @@ from ..options import (
     number,
     numeric_array,
 )
+from ..value_checks import thread_count
 from .hier_cleanup import MessageEdge, free_when_unused
 
 _AUTO = "auto"
@@ -114,6 +115,7 @@ class q_optimizer(native.q_optimizer):
         output: str = "bits",
         labels: Any = "gray",
         occupied: ArrayLike | None = None,
+        threads: int | None = 1,
         **options: Any,
     ) -> None:
         shape = integer("n_rx", n_rx), integer("n_tx", n_tx), integer("subcarriers", subcarriers)
@@ -131,6 +133,7 @@ class q_optimizer(native.q_optimizer):
             options=settings.options(),
             noise=settings.noise(shape[0], shape[2:]),
             occupied=_indices(occupied),
+            threads=thread_count(threads),
         )
         super().__init__(link)
         self._shape, self._settings, self._soft = shape, settings, kind == native.Output.llr
@@ -195,7 +198,7 @@ class mimo_detector(gr.hier_block2):
         timeout: seconds to wait for the first message before carrying on.
         occupied: the subcarriers to detect, as indices into the input vector and in the output's
             order. Estimates and noise figures still cover all.
-        options: those of `optimize`, such as detector, noise_var and tx_evm.
+        options: those of `optimize`, such as detector, noise_var, tx_evm and threads.
     """
 
     def __init__(

@@ -27,21 +27,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--full", action="store_true", help="add other sizes and intervals, delays and memory"
     )
+    parser.add_argument(
+        "--floors",
+        action="store_true",
+        help="for developers: show the ratio that each row must reach",
+    )
 
 
-def _print_comparisons(seconds: float) -> None:
+def _print_comparisons(seconds: float, floors: bool) -> None:
     from ..bench import channels, engine, flowgraph, itpp
     from ..bench.workload import in_fresh_process
 
-    print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>8}{'ratio':>9}{'target':>8}")
+    print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>8}{'ratio':>9}" + "   floor" * floors)
     rows = in_fresh_process(engine.compare_engine, seconds)
     for row in itertools.chain(
         rows, flowgraph.compare_flowgraphs(seconds), channels.compare_channels(seconds)
     ):
-        verdict = "" if row.ratio >= row.target else "  missed"
+        verdict = f"{row.target:7.2f}x" + "  missed" * bool(row.ratio < row.target)
         print(
             f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:8.3g}"
-            f"{row.ratio:8.2f}x{row.target:7.2f}x{verdict}",
+            f"{row.ratio:8.2f}x{verdict if floors and row.target > 0 else ''}",
             flush=True,
         )
     if not itpp.LIBRARY.exists():
@@ -50,6 +55,8 @@ def _print_comparisons(seconds: float) -> None:
 
 def _print_engine_details(seconds: float) -> None:
     from ..bench import engine
+    from ..bench._new_channels import working_memory
+    from ..bench.workload import in_fresh_process
 
     # Each table is swept several times, so that a busy spell spoils no cell.
     share = seconds / _SWEEPS
@@ -79,6 +86,10 @@ def _print_engine_details(seconds: float) -> None:
             median, tail = engine.optimize_percentiles(size, condition)
             print(f"{size}x{size} {name:22}{median:8.1f}{tail:8.1f}")
 
+    channels = int(2e6 * min(seconds, 1))
+    extra = in_fresh_process(working_memory, channels)
+    print(f"\nmemory of detect beyond its input and result, {channels} channels: {extra:.1f} MB")
+
 
 def _print_flowgraph_details(seconds: float) -> None:
     from ..bench import flowgraph
@@ -100,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--seconds must lie between 0.001 and 100, not {args.seconds}")
     set_simd_target(args.simd or "")
     print(f"SIMD target: {simd_target()}")
-    _print_comparisons(args.seconds)
+    _print_comparisons(args.seconds, args.floors)
     if args.full:
         _print_engine_details(args.seconds)
         _print_flowgraph_details(args.seconds)

@@ -2,31 +2,22 @@
 """Measure a packet link, MIMO-OFDM or Wi-Fi: its packet error rate, or its receiver's speed."""
 
 import argparse
-import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ..channels._impairments import INTERFERERS
 from ..ofdm.frame_format import FEC_NAMES
 from ..value_checks import whole_number
+from ._link_speed import compare_speed
 from ._sweeps import add_snr_option, add_sweep_options, run_sweeps, with_option, words
 
 if TYPE_CHECKING:
-    from ..bench.link_speed import Speed
-    from ..sim.packet_links import OfdmLink, Packets
+    from ..sim.packet_links import OfdmLink
     from ..sim.wifi_link import WifiLink
 
 _OFDM_OPTIONS = ("order", "fec")
 _WIFI_OPTIONS = ("standard", "mcs", "streams", "ldpc", "stbc", "short_gi")
 _IMPAIRMENTS = ("interferer_db", "iq_imbalance", "phase_noise", "backoff_db", "collision_db")
 _SNRS = {"uncoded": "16:48:2", "coded": "8:30:2", "wifi": "2:34:2"}
-_FADED_FRAMES = 200
-_DELAY_FRAMES = 20
-_SPEED_PADDING = 32
-# The peer is that much slower, so its runs are that much shorter.
-_PEER_SHARE = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="link SNR, with a new channel for each frame (default: one channel, at 40 dB)",
     )
     add("--samples", type=float, default=4e7, help="per antenna and run (default: %(default)g)")
+    add(
+        "--paced",
+        type=float,
+        metavar="RATE",
+        help="play this many samples a second, as a radio does, and count the packets that arrive",
+    )
     add("--runs", type=int, default=3, help="the fastest counts (default: %(default)s)")
     add("--seed", type=int, default=0, help="for payloads, fading and noise (default: 0)")
 
@@ -123,7 +120,8 @@ def _add_receiver_options(parser: argparse.ArgumentParser, detectors: str) -> No
 def run(args: argparse.Namespace) -> int:
     links = _links(args)
     if args.action == "speed":
-        _compare_speed(links[0], _detectors(args, ["auto"]), args)
+        live = ["auto:realtime=true", "auto:passes=1", "auto"]
+        compare_speed(links[0], _detectors(args, ["auto"] if args.paced is None else live), args)
         return 0
     kind = "wifi" if args.wifi else "uncoded" if args.fec in (None, "none") else "coded"
     between = ["mzf_feedback", "ml"] if kind == "uncoded" else []
@@ -168,73 +166,3 @@ def _links(args: argparse.Namespace) -> list["OfdmLink | WifiLink"]:
         for mcs in args.mcs or usual
         for antennas in args.antennas or [None]
     ]
-
-
-def _speed_packets(
-    link: "OfdmLink | WifiLink", args: argparse.Namespace, snr_db: float
-) -> tuple["Packets", list[Any]]:
-    """The loop that is timed, and frames whose delay is."""
-    from ..bench.link_speed import DISTINCT_FRAMES
-    from ..sim.packet_links import INTERFERER_PADDING
-
-    rng = np.random.default_rng(whole_number("--seed", args.seed, least=0))
-    faded, spaced = args.snr is not None, args.interferer_db is not None
-    padding = INTERFERER_PADDING if spaced else _SPEED_PADDING
-    apart = link.transmit(rng, _FADED_FRAMES if faded else _DELAY_FRAMES, snr_db, padding)
-    gap = 2 * padding if spaced else 0
-    played = apart if faded else link.back_to_back(rng, DISTINCT_FRAMES, snr_db, gap)
-    # A delay counts from the end of the samples, which must be near the frame's.
-    end = _SPEED_PADDING - padding or None
-    return played, [rows[:, :end] for rows in apart.received[:_DELAY_FRAMES]]
-
-
-def _compare_speed(
-    link: "OfdmLink | WifiLink", detectors: list[str], args: argparse.Namespace
-) -> None:
-    from ..bench import link_speed
-    from ..sim import PacketReceiver
-
-    runs = whole_number("--runs", args.runs)
-    samples = whole_number("--samples", args.samples)
-    receivers = [PacketReceiver.parse(text) for text in detectors]
-    for receiver in receivers:
-        receiver.block(link)  # One that cannot run is refused before any work.
-    faded = args.snr is not None
-    snr_db = args.snr if faded else link_speed.CLEAN_SNR_DB
-    airs = {"": link}
-    if args.interferer_db is not None:
-        airs = {", clean": replace(link, interferer_db=None), ", interferer": link}
-    packets = {air: _speed_packets(each, args, snr_db) for air, each in airs.items()}
-    cases = [(each.label + air, each, *packets[air]) for each in receivers for air in airs]
-
-    # They take turns, so that a slow spell of the machine hits all of them.
-    speeds: list[list[Speed]] = [[] for _ in range(1 + len(cases))]
-    for _ in range(runs):
-        speeds[0].append(link_speed.in_tree_speed(samples / _PEER_SHARE))
-        for found, (_, receiver, played, _) in zip(speeds[1:], cases, strict=True):
-            block = receiver.block(link)
-            found.append(link_speed.receiver_speed(block, played.iq, len(played.payloads), samples))
-    best = [max(found, key=lambda speed: speed.rate) for found in speeds]
-    delays = [link_speed.frame_delay(each.block(link), frames) for _, each, _, frames in cases]
-
-    print(f"{link}; {'a new channel for each frame' if faded else 'one channel'}, {snr_db:g} dB\n")
-    _print_speeds(["digital.ofdm_rx 1x1", *(name for name, *_ in cases)], best, [math.nan, *delays])
-    if len(airs) > 1:
-        print()
-        for receiver, clean, hit in zip(receivers, best[1::2], best[2::2], strict=True):
-            print(
-                f"{receiver.label} under the interferer: {hit.rate / clean.rate:.2f} of its speed "
-                f"in clean air, with {100 * hit.received / hit.sent:.1f} % of the frames good"
-            )
-
-
-def _print_speeds(names: list[str], speeds: list["Speed"], delays: list[float]) -> None:
-    width = max(24, *map(len, names))
-    titles = f"{'MS/s':>7}{'ratio':>7}{'MS/CPU-second':>15}{'delay, us':>11}  packets"
-    print(f"{'receiver':<{width}}{titles}")
-    for name, speed, delay in zip(names, speeds, delays, strict=True):
-        print(
-            f"{name:<{width}}{speed.rate / 1e6:7.1f}{speed.rate / speeds[0].rate:7.1f}"
-            f"{speed.samples / speed.cpu_seconds / 1e6:15.1f}"
-            f"{'-' if math.isnan(delay) else round(1e6 * delay):>11}  {speed.received}/{speed.sent}"
-        )

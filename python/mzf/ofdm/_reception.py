@@ -73,12 +73,16 @@ class ArrayReceiver:
         self._lock = threading.Lock()
 
     def push(self, samples: ArrayLike) -> list[Frame]:
-        """Takes the next (antennas, count) samples, and returns the frames finished so far."""
+        """Takes the next (antennas, count) samples, and returns the frames finished so far.
+
+        With ``realtime``, push all that the radio has: a long push shows that this lags behind it.
+        """
         rows = antenna_rows(samples, "samples")
         if len(rows) != self._n_rx:
             raise ValueError(f"samples must be shaped ({self._n_rx}, count), not {rows.shape}")
         with self._lock:
-            for piece in _pieces(rows):
+            for index, piece in enumerate(_pieces(rows)):
+                self._native.note_backlog(max(rows.shape[1] - (index + 1) * _SAMPLES_AT_ONCE, 0))
                 is_ready = piece.dtype == np.complex64 and piece[0].flags.c_contiguous
                 self._native.push(piece if is_ready else np.ascontiguousarray(piece, np.complex64))
                 self._collect(wait=False)

@@ -14,7 +14,7 @@ from .packet_links import OfdmLink, PacketLink, Packets
 from .receivers import DetectorSpec
 from .scores import ErrorCount, Score
 
-_OPTIONS = {**ENGINE_OPTIONS, "passes": int, "ideal": bool}
+_OPTIONS = {**ENGINE_OPTIONS, "passes": int, "ideal": bool, "realtime": bool}
 _MAX_PASSES = native.ReceiverOptions.MAX_PASSES
 
 
@@ -26,6 +26,7 @@ class PacketReceiver:
         label: its name in results; by default the text that `parse` reads.
         passes: the receiver's ``max_passes``.
         ideal: run `DetectorSpec` in its place, told H, the noise and the timing.
+        realtime: the receiver's own option, which matters only behind a source that has a clock.
         options: front_end, solver, scaled_modulus, fallback or max_nodes.
     """
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array_api import Weights, _purpose_of
+from ..array_api import Weights
 from ..options import DEFAULT_LLR_CLIP, PRIOR_DETECTORS, SOFT_DETECTORS, Settings
 from ..value_checks import whole_number
 from ._labels import ENGINE_OPTIONS, describe, parse_label
@@ -129,7 +129,7 @@ class DetectorSpec:
             clip,
             Settings.from_keywords(options),
             output == "llr",
-            _purpose=_purpose_of(output, prior),
+            _once=True,
         )
         found = weights.apply(samples.received, output, prior=prior)
         samples.tally.update(

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where batches run: on this machine's cores or on a Dask cluster."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from ..io._stop_signals import stops_deferred
-from ..value_checks import whole_number
+from ..value_checks import usable_cores, whole_number
 
 _CONNECT_SECONDS = 10
 
@@ -49,7 +48,7 @@ class Workers:
 @contextmanager
 def local_workers(function: Callable, common: object, count: int | None) -> Iterator[Workers]:
     """Threads that call ``function(common, ...)``. The engine and NumPy release the GIL."""
-    threads = _usable_cores() if count is None else whole_number("workers", count)
+    threads = usable_cores() if count is None else whole_number("workers", count)
     with ThreadPoolExecutor(threads) as executor:
         yield Workers(partial(executor.submit, function, common), lambda: threads)
 
@@ -72,7 +71,3 @@ def cluster_workers(function: Callable, common: object, address: str) -> Iterato
             partial(client.submit, function, shared, pure=False),
             lambda: sum(client.nthreads().values()),
         )
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
