@@ -113,10 +113,12 @@ public:
                 for (int group = kept_from(first + w); group < end; ++group) {
                     std::memcpy(results + kBlock * group, code_bits[group - offset].of[w],
                                 sizeof(Row::of[0]));
+                    std::uint8_t
+                        signs[kGroupSteps]; // apart, since a byte's store may alias anything
                     for (int step = 0; step < kGroupSteps; ++step) {
-                        delayed[kGroupSteps * group + step] =
-                            inputs[group - offset].of[w][2 * step + 1] > 0 ? 1 : 0;
+                        signs[step] = inputs[group - offset].of[w][2 * step + 1] > 0 ? 1 : 0;
                     }
+                    std::memcpy(delayed + kGroupSteps * group, signs, kGroupSteps);
                 }
             }
         }

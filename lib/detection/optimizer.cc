@@ -14,9 +14,9 @@
 #include "detection/design/gram_designer-inl.h"
 #include "detection/design/lattice_designer-inl.h"
 #include "detection/design/layer_designer-inl.h"
-#include "detection/design/linear_rows-inl.h"
 #include "detection/design/row_designer-inl.h"
 #include "detection/design/successive_designer-inl.h"
+#include "detection/kernels/linear_rows-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE

@@ -45,11 +45,11 @@ DecoderPool& Receiver::pool()
 void Receiver::note_backlog(std::int64_t samples)
 {
     if (options_.realtime) {
-        const std::int64_t backlog = std::min<std::int64_t>(samples, kMostBacklog);
-        const int later = options_.max_passes - 1;
-        const int skipped = static_cast<int>(later * backlog / kMostBacklog);
-        pool().limit_passes(options_.max_passes - skipped);
-        finder_.resolve_collisions(skipped < later);
+        // A radio's own pieces are no lag.
+        const float lag =
+            std::clamp(1.25F * static_cast<float>(samples) / kMostBacklog - 0.25F, 0.0F, 1.0F);
+        pool().set_lag(lag);
+        finder_.resolve_collisions(lag < 0.25F);
     }
 }
 

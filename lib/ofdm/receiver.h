@@ -18,7 +18,7 @@ public:
 
     /// Memory stays bounded if `next` is called after each push until it gives null.
     virtual void push(const Sample* const* inputs, int count) { finder_.push(inputs, count); }
-    /// With `realtime`, frames get fewer passes the more samples wait to be pushed, down to one.
+    /// With `realtime`, frames get fewer passes the more samples wait to be pushed.
     void note_backlog(std::int64_t samples);
     static constexpr int kMostBacklog = 1 << 19;
     FrameFinder& finder() { return finder_; }

@@ -49,6 +49,7 @@ class Weights:
         *,
         llr_scale: float = 1.0,
         threads: int | None = 1,
+        _purpose: Any = None,
         _once: bool = False,
     ) -> None:
         """With `_once`, one `apply` follows at once: H is not copied, nor need weights be kept."""
@@ -75,7 +76,7 @@ class Weights:
         self._designs: dict[Any, Any] = {}
         self.vectors = self.searched = self.cut_off = 0
         if not _once:
-            self._status = self._design(_LLRS if soft else _DECISIONS).status
+            self._status = self._design(_purpose or (_LLRS if soft else _DECISIONS)).status
             self._warn_if_unreliable(stacklevel=4)
 
     def _problem(self, purpose: Any) -> tuple[Any, ...]:

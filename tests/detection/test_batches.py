@@ -38,7 +38,7 @@ def test_easy_and_hard_channels_side_by_side_match_double_precision(rng, n_rx, n
     y = H @ gaussian(rng, 999, n_tx, 1).astype(np.complex64)
     found = mzf.detect(y, H, 16, output="equalized", detector="zf")
     # Normal equations in single precision would be off by the condition number's square.
-    assert abs(found - np.linalg.pinv(H.astype(complex)) @ y).max() < 3e-3
+    assert abs(found - np.linalg.pinv(H.astype(complex)) @ y).max() < 1e-3
 
 
 @pytest.mark.parametrize("detector", ["zf", "mzf_feedback"])

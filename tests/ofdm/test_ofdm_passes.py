@@ -61,7 +61,7 @@ def test_later_passes_rescue_coded_frames(rng, n, fec, snr_db):
 
 
 def test_realtime_gives_up_passes_only_while_samples_pile_up(rng):
-    iq = faded(rng, bursts(rng, 60, fec="3/4"), 2, 15)
+    iq = faded(rng, bursts(rng, 60, 200, fec="3/4"), 2, 17)
 
     def counts(backlog, **options):
         receiver = mzf.ofdm.Receiver(2, threads=1, **options)
@@ -71,10 +71,11 @@ def test_realtime_gives_up_passes_only_while_samples_pile_up(rng):
 
     patient, idle = counts(2**20), counts(0, realtime=True)
     behind, single = counts(2**20, realtime=True), counts(0, max_passes=1)
-    assert idle["packets"] == patient["packets"] > behind["packets"] == single["packets"]
+    assert idle["packets"] == patient["packets"] > single["packets"] >= behind["packets"] > 0
+    assert behind["vectors"] < single["vectors"]
     assert behind["frames"] == 60
     assert patient["skipped_passes"] == single["skipped_passes"] == behind["retried"] == 0
-    assert 0 < behind["skipped_passes"] <= 7 * behind["crc_errors"]
+    assert 0 < behind["skipped_passes"] <= 8 * behind["crc_errors"]
 
 
 def test_a_frame_says_which_pass_decided_it(rng):

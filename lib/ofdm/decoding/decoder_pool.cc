@@ -9,7 +9,6 @@ namespace gr::mzf::ofdm
 {
 
 DecoderPool::DecoderPool(int fft_size, const ReceiverOptions& options, EngineCounters* counters)
-    : most_passes_(options.max_passes)
 {
     const int cores = static_cast<int>(std::thread::hardware_concurrency());
     for (int thread = 0; thread < (options.threads > 0 ? options.threads : std::clamp(cores, 1, 4));
@@ -24,7 +23,7 @@ void DecoderPool::decode_next(FrameDecoder& decoder, std::unique_lock<std::mutex
     lock.unlock();
     try {
         if (entry.frame->passes == 0) {
-            decoder.decode(*entry.frame, most_passes_);
+            decoder.decode(*entry.frame, lag_);
         }
     } catch (const std::exception&) {
         entry.failure = std::current_exception();

@@ -32,10 +32,10 @@ public:
     bool is_orphaned() const { return !workers_.empty() && process_ != getpid(); }
 
     /// For the frames that no decoder has begun.
-    void limit_passes(int most) { most_passes_ = most; }
+    void set_lag(float lag) { lag_ = lag; }
 
     /// On the caller's thread. Such a frame is still submitted, to keep its place.
-    void decode_now(Frame& frame) { decoders_[0].decode(frame, most_passes_); }
+    void decode_now(Frame& frame) { decoders_[0].decode(frame, 0); }
     void submit(std::unique_ptr<Frame> frame);
     /// The oldest frame. Without `wait`, null unless it is decoded. Throws what its decoder threw.
     std::unique_ptr<Frame> take(bool wait);
@@ -61,7 +61,7 @@ private:
     std::condition_variable has_result_;
     std::deque<Entry> queue_; ///< only the caller adds and removes
     std::size_t taken_ = 0;
-    std::atomic<int> most_passes_;
+    std::atomic<float> lag_ = 0;
     std::atomic<bool> ending_ = false;
 };
 

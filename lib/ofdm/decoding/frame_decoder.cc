@@ -4,68 +4,12 @@
 #include "detection/detectors.h"
 #include "ofdm/decoding/frame_figures.h"
 #include "ofdm/decoding/input_figures.h"
+#include "ofdm/decoding/prospects.h"
 #include "ofdm/decoding/soft_symbols.h"
 #include "ofdm/estimation/frame_estimator.h"
 
 namespace gr::mzf::ofdm
 {
-namespace
-{
-
-/// Whether most of the payload is silence, as after a false header or a transmitter that stopped.
-bool has_broken_off(const Observation& observation)
-{
-    const ChannelMatrices& channel = observation.start.channel;
-    const auto noise = static_cast<float>(observation.antennas() * observation.subcarriers());
-    const float least = noise + 0.1F * energy(channel.at(), channel.size());
-    int silent = 0;
-    for (int s = 0; s < observation.symbols(); ++s) {
-        float power = 0;
-        for (int a = 0; a < observation.antennas(); ++a) {
-            power += energy(observation.received.at(a, s), observation.subcarriers());
-        }
-        silent += power < least ? 1 : 0;
-    }
-    return 2 * silent > observation.symbols();
-}
-
-/// Whether the capacity holds the frame's bits, at so many decibels less SNR.
-bool carries(const Observation& observation, const ChannelMatrices& channel, float rate,
-             float margin_db)
-{
-    const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
-    return capacity(channel, observation.noise_var, observation.tx_evm, margin_db) >= rate * bits;
-}
-
-/// A channel plainly cannot carry a frame if its capacity falls short even with a margin that no
-/// decoder comes within: a small one with a code, and a larger one without.
-bool is_hopeless(const Observation& observation, float rate)
-{
-    return !carries(observation, observation.segments[observation.segments.size() / 2].channel,
-                    rate, rate < 1 ? 1 : 4);
-}
-
-/// Likewise by the training alone, whose noise a fault may have raised by some decibels.
-bool is_beyond_repair(const Observation& observation, float rate)
-{
-    const auto bits = static_cast<float>(observation.streams * bits_per_symbol(observation.order));
-    return !(capacity(observation.start.channel, 1, 0, -8) >= rate * bits) ||
-           has_broken_off(observation);
-}
-
-/// Whether the pilots show more than the training's noise. One antenna cannot tell.
-bool shows_fault(const Frame& frame)
-{
-    const Observation& observation = frame.observation;
-    const ChannelMatrices& channel = observation.start.channel;
-    const float distortion = observation.tx_evm * observation.tx_evm *
-                             energy(channel.at(), channel.size()) /
-                             static_cast<float>(channel.subcarriers() * channel.antennas());
-    return frame.training.live_antennas == 1 ||
-           observation.noise_var + distortion > 1.4F * (1 + frame.training.estimation_noise);
-}
-
-} // namespace
 
 FrameDecoder::FrameDecoder(int fft_size, const ReceiverOptions& options, EngineCounters* counters)
     : options_(options), reader_(fft_size), ifft_(fft_size, FourierTransform::inverse),
@@ -90,7 +34,9 @@ Algorithm FrameDecoder::auto_detector(const Observation& observation, float rate
     if (rate == 1 || observation.streams == 1 || carries(observation, channel, rate, 10)) {
         return first_detector(observation);
     }
-    const bool is_doomed = most_passes_ > 1 && !carries(observation, channel, rate, 7);
+    // A burst in a good channel is the repair's matter.
+    const bool is_doomed = most_passes_ > 1 && !carries(observation, channel, rate, 7) &&
+                           !training_carries(observation, rate, 14);
     return is_doomed && !is_hopeless(observation, rate) ? Algorithm::lord
                                                         : Algorithm::mzf_successive;
 }
@@ -128,15 +74,15 @@ void FrameDecoder::detect(const Observation& observation, Algorithm algorithm, b
     llrs_of_bits(bits_.data(), bits_.size(), llrs_.at());
 }
 
-bool FrameDecoder::decode_payload(Frame& frame, const BitLlrs& llrs, bool feeds_back)
+/// Viterbi takes a quarter of BCJR's time, so it goes first where the check `may_hold`.
+bool FrameDecoder::decode_payload(Frame& frame, const BitLlrs& llrs, bool feeds_back, bool may_hold)
 {
     Payload& payload = *frame.payload;
     const bool is_cut_short = frame.passes == most_passes_ && most_passes_ < options_.max_passes;
     if (!feeds_back || is_cut_short) {
         return payload.decode(llrs, nullptr);
     }
-    // Viterbi takes a quarter of BCJR's time, and the early passes hold more often than that.
-    return (frame.passes <= 3 && payload.is_convolutional() && payload.decode(llrs, nullptr)) ||
+    return (may_hold && payload.is_convolutional() && payload.decode(llrs, nullptr)) ||
            payload.decode(llrs, &extrinsic_);
 }
 
@@ -188,13 +134,26 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
     const int passes_before_repair = shows_fault(frame) ? 2 : 4;
     bool is_too_poor = is_hopeless(observation, rate);
     bool is_stuck = is_too_poor;
+    // Where noise is the trouble, hardly a frame holds that cannot reach this confidence. More
+    // streams rise for longer, and a repair or an LDPC decoder can leap.
+    const bool is_gradual =
+        frame.payload->is_convolutional() && !training_carries(observation, rate, 7);
+    const float needed = !is_gradual ? -HUGE_VALF : observation.streams <= 2 ? 0.9F : 0.75F;
+    float now = 0;
+    float rise = 1;
     for (float before = 0; frame.passes < most_passes_; has_feedback = true) {
         if (has_feedback) {
             // Without a code, nothing says whether a refit has helped, so there is only one.
-            const float now = coded ? confidence(extrinsic_) : 1;
+            const float last = std::exchange(now, coded ? confidence(extrinsic_) : 1);
+            rise = now - last;
             is_stuck = is_stuck || now <= before;
             before = now;
         }
+        if (frame.passes >= 3 &&
+            now + rise * static_cast<float>(options_.max_passes - frame.passes) / 2 < needed) {
+            break;
+        }
+        const bool may_hold = !has_feedback || now + rise / 2 > 0.995F;
         for (int i = 0, count = coded && has_feedback ? llrs_.size() : 0; i < count; ++i) {
             llrs_.at()[i] += extrinsic_.at()[i] *= kDamping;
         }
@@ -219,39 +178,50 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
         detect(observation, algorithm, coded, coded && has_feedback);
         // Only the decoder's are discounted: a symbol whose mean shrank would seem hit the harder.
         if (observation.reliabilities.empty()
-                ? decode_payload(frame, llrs_, coded)
-                : decode_payload(frame, discounted(llrs_, observation.reliabilities), coded)) {
+                ? decode_payload(frame, llrs_, coded, may_hold)
+                : decode_payload(frame, discounted(llrs_, observation.reliabilities), coded,
+                                 may_hold)) {
             return true;
         }
     }
     return false;
 }
 
-void FrameDecoder::decode(Frame& frame, int most_passes)
+void FrameDecoder::decode(Frame& frame, float lag)
 {
-    most_passes_ = most_passes;
+    most_passes_ =
+        options_.max_passes -
+        static_cast<int>(static_cast<float>(options_.max_passes - 1) * std::max(2 * lag - 1, 0.0F));
     repair_.reset();
     may_repair_ = true;
     is_repaired_ = false;
     estimate(frame);
     const float rate = frame.payload->rate();
     const bool coded = rate < 1;
+    const ChannelMatrices& channel = frame.observation.segments[0].channel;
+    if (lag > 0 && !carries(frame.observation, channel, rate, 7 * std::min(2 * lag, 1.0F))) {
+        frame.skipped_passes = options_.max_passes;
+        llrs_ = BitLlrs(frame.observation.bits_shape());
+        return finish(frame, first_detector(frame.observation));
+    }
     const bool is_auto =
         !options_.is_detector_named && options_.engine.detector == Options().detector;
     const Algorithm first =
         is_auto ? auto_detector(frame.observation, rate) : first_detector(frame.observation);
-    const bool iterates = coded && most_passes > 1 && detector_info(first).takes_prior;
+    const bool iterates = coded && most_passes_ > 1 && detector_info(first).takes_prior;
     detect(frame.observation, first, coded && detector_info(first).soft, false);
     extrinsic_.resize(llrs_.shape());
     frame.passes = 1;
-    frame.intact = decode_payload(frame, llrs_, iterates);
+    // Within 5 dB of capacity hardly a frame holds without feedback.
+    const bool may_hold = !iterates || carries(frame.observation, channel, rate, 5);
+    frame.intact = decode_payload(frame, llrs_, iterates, may_hold);
 
     const Algorithm later = !coded ? Algorithm::ml : iterates ? first : Algorithm::lord;
     if (!frame.intact && options_.max_passes > 1 && !is_beyond_repair(frame.observation, rate)) {
         frame.intact =
-            most_passes > 1 && retry(frame, later, coded ? iterates : first == Algorithm::ml);
-        if (!frame.intact && frame.passes == most_passes) {
-            frame.skipped_passes = options_.max_passes - most_passes;
+            most_passes_ > 1 && retry(frame, later, coded ? iterates : first == Algorithm::ml);
+        if (!frame.intact && frame.passes == most_passes_) {
+            frame.skipped_passes = options_.max_passes - most_passes_;
         }
     }
     finish(frame, frame.passes > 1 ? later : first);

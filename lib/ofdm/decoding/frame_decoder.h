@@ -25,14 +25,15 @@ public:
     {
         frame.equalized = equalize_linearly(frame.observation, auxiliary_detector_);
     }
-    /// Estimates, and then detection and decoding. `most_passes` may be fewer than max_passes.
-    void decode(Frame& frame, int most_passes);
+    /// Estimates, and then detection and decoding. As `lag` rises from 0 to 1/2, frames up to 7 dB
+    /// from capacity get no pass, since they cost the most. From there to 1, the rest get fewer.
+    void decode(Frame& frame, float lag);
 
 private:
     Algorithm first_detector(const Observation& observation) const;
     Algorithm auto_detector(const Observation& observation, float rate) const;
     void detect(const Observation& observation, Algorithm algorithm, bool soft, bool with_prior);
-    bool decode_payload(Frame& frame, const BitLlrs& llrs, bool feeds_back);
+    bool decode_payload(Frame& frame, const BitLlrs& llrs, bool feeds_back, bool may_hold);
     bool retry(Frame& frame, Algorithm algorithm, bool has_feedback);
     void refit(Observation& observation);
     void finish(Frame& frame, Algorithm last);

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`detect` with a new channel for every vector."""
 
+import ctypes
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,10 @@ from ..array_api import detect
 from .workload import ORDER, Comparison, Signals, best_times, floor, memory_mb, signals
 
 _CHANNELS = 1 << 16
-_FLOORS = {2: {"lmmse": 10, "mzf_feedback": 1.5}, 4: {"lmmse": 5, "mzf_feedback": 0.45}}
+_FLOORS: dict[int, dict[str, tuple[float, float]]] = {
+    2: {"lmmse": (10, 10), "mzf_feedback": (1, 1.5)},
+    4: {"lmmse": (5, 5), "mzf_feedback": (0.4, 0.45)},
+}
 
 
 def _detection(sent: Signals, detector: str, threads: int = 1) -> Callable[[], Any]:
@@ -31,7 +35,7 @@ def compare_new_channels(seconds: float) -> Iterator[Comparison]:
         peer, *rates = _rates(seconds, solve, *(_detection(sent, name) for name in floors))
         for (detector, least), rate in zip(floors.items(), rates, strict=True):
             work = f"1 a channel, {detector}, {size}x{size}"
-            yield Comparison(work, "numpy.linalg.solve", rate, peer, floor(least))
+            yield Comparison(work, "numpy.linalg.solve", rate, peer, floor(*least))
     two, one = _rates(seconds, *(_detection(sent, "mzf_feedback", threads) for threads in (2, 1)))
     yield Comparison("the last on two threads", "one thread", two, one, floor(1.7))
 
@@ -39,6 +43,7 @@ def compare_new_channels(seconds: float) -> Iterator[Comparison]:
 def working_memory(channels: int) -> float:
     """Peak MB that `detect` takes beyond its input and its result, at 4x4."""
     sent = signals(4, 4, channels, 1)
+    ctypes.CDLL(None).malloc_trim(0)  # or freed memory would be used again unseen
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     before = memory_mb("VmRSS")
     result = _detection(sent, "mzf_feedback")()

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The weights of zf and lmmse in single precision, for up to four streams of QAM in white noise:
 // what RowDesigner writes, from the normal equations. Those square the condition number, so each
-// channel is tested, and one that fails is left to RowDesigner.
+// channel is tested, and one that fails is left to RowDesigner. It is here since it works on
+// the kernels' lanes.
 
 #if defined(MZF_DETECTION_LINEAR_ROWS_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef MZF_DETECTION_LINEAR_ROWS_INL_H
@@ -32,6 +33,7 @@ public:
         const bool is_lmmse = problem.designer == Designer::lmmse_rows;
         const double error_power = noise.tx_evm() * noise.tx_evm();
         const double shrink = is_lmmse ? 1 / (1 + error_power) : 1;
+        hiding_noise_ = kHidingNoise * static_cast<float>(problem.alphabets.widest().axis_energy());
         shrink_ = static_cast<float>(shrink);
         for (int k = 0; k < kStreams; ++k) {
             const double energy = problem.alphabets[k].axis_energy();
@@ -72,7 +74,10 @@ public:
 
 private:
     // trace(A + loadings) trace(G), which bounds the squared condition number.
-    static constexpr float kWorstCondition = 4096;
+    // Rounding adds about 1e-6 of it to a symbol, so a high one serves only where noise hides that.
+    static constexpr float kWorstCondition = 512;
+    static constexpr float kWorstNoisyCondition = 4096;
+    static constexpr float kHidingNoise = 2.5e-3F; // over a symbol's energy
     // Of trace(A): the least eigenvalue that rounding cannot have made of a singular channel.
     static constexpr float kLeastMode = 1e-5F;
 
@@ -174,8 +179,8 @@ private:
     }
 
     /// The lanes that single precision serves. 1 / trace(inverse) bounds the least eigenvalue.
-    static HWY_INLINE hn::Mask<Floats> are_easy(const Value* gram, const Float* loadings,
-                                                const Value* inverse)
+    HWY_INLINE hn::Mask<Floats> are_easy(const Value* gram, const Float* loadings,
+                                         const Value* inverse) const
     {
         const Float power = trace(gram);
         const Float least = power * splat(kLeastMode);
@@ -192,8 +197,10 @@ private:
             has_full_rank = hn::Or(has_full_rank, trace(probed) * least < splat(0.5F));
         }
         const auto in_range = hn::And(power > splat(1e-6F), power < splat(1e15F));
+        const Float worst = hn::IfThenElse(noisy_ * trace(inverse) > splat(hiding_noise_),
+                                           splat(kWorstNoisyCondition), splat(kWorstCondition));
         return hn::And(hn::And(in_range, has_full_rank),
-                       (power + loading) * trace(inverse) < splat(kWorstCondition));
+                       (power + loading) * trace(inverse) < worst);
     }
 
     /// Writes (weight, lane), and returns the easy lanes.
@@ -247,7 +254,8 @@ private:
     std::complex<float>* const entries_;
     Value* const white_;
     float *const gains_, *const weights_;
-    float shrink_, spacings_[kStreams], priors_[kStreams], error_variances_[kStreams];
+    float shrink_, hiding_noise_, spacings_[kStreams], priors_[kStreams],
+        error_variances_[kStreams];
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles
