@@ -134,6 +134,7 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
     const int passes_before_repair = shows_fault(frame) ? 2 : 4;
     bool is_too_poor = is_hopeless(observation, rate);
     bool is_stuck = is_too_poor;
+    const bool is_drowned_in_noise = !training_carries(observation, rate, 1);
     // Where noise is the trouble, hardly a frame holds that cannot reach this confidence. More
     // streams rise for longer, and a repair or an LDPC decoder can leap.
     const bool is_gradual =
@@ -165,6 +166,10 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
                    : !is_still && frame.passes == 1 && repair(frame, Faults::steps)) {
             before = 0;
             is_stuck = is_too_poor = is_hopeless(observation, rate);
+            // In plain noise a repair always finds something to fit, but never enough.
+            if (is_too_poor && is_drowned_in_noise) {
+                break;
+            }
         } else if (is_stuck) {
             break;
         } else if (has_feedback) {
@@ -191,7 +196,7 @@ void FrameDecoder::decode(Frame& frame, float lag)
 {
     most_passes_ =
         options_.max_passes -
-        static_cast<int>(static_cast<float>(options_.max_passes - 1) * std::max(2 * lag - 1, 0.0F));
+        static_cast<int>(static_cast<float>(options_.max_passes - 1) * std::max(4 * lag - 3, 0.0F));
     repair_.reset();
     may_repair_ = true;
     is_repaired_ = false;
@@ -199,7 +204,7 @@ void FrameDecoder::decode(Frame& frame, float lag)
     const float rate = frame.payload->rate();
     const bool coded = rate < 1;
     const ChannelMatrices& channel = frame.observation.segments[0].channel;
-    if (lag > 0 && !carries(frame.observation, channel, rate, 7 * std::min(2 * lag, 1.0F))) {
+    if (lag > 0 && !carries(frame.observation, channel, rate, std::min(2.5F + 6 * lag, 7.0F))) {
         frame.skipped_passes = options_.max_passes;
         llrs_ = BitLlrs(frame.observation.bits_shape());
         return finish(frame, first_detector(frame.observation));

@@ -25,7 +25,7 @@ public:
     {
         frame.equalized = equalize_linearly(frame.observation, auxiliary_detector_);
     }
-    /// Estimates, and then detection and decoding. As `lag` rises from 0 to 1/2, frames up to 7 dB
+    /// Estimates, and then detection and decoding. As `lag` rises from 0 to 3/4, frames up to 7 dB
     /// from capacity get no pass, since they cost the most. From there to 1, the rest get fewer.
     void decode(Frame& frame, float lag);
 
