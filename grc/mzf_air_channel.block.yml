@@ -28,6 +28,9 @@ parameters:
     label: Doppler
     dtype: real
     default: '0'
+- {id: profile, label: Profile, dtype: raw, default: 'None', options: ['None', '"tdl-a"', '"tdl-b"', '"tdl-c"', '"tdl-d"', '"tdl-e"', '"tgn-b"', '"tgn-c"', '"tgn-d"', '"tgn-e"'], option_labels: [None, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, TGn-B, TGn-C, TGn-D, TGn-E], hide: "${ 'part' if profile is None else 'none' }"}
+- {id: delay_spread, label: Delay spread (samples), dtype: raw, default: 'None', hide: "${ 'all' if profile is None else 'none' }"}
+- {id: stream_powers_db, label: Stream powers (dB), dtype: raw, default: 'None', hide: "${ 'part' if stream_powers_db is None else 'none' }"}
 -   id: interferer_db
     label: Interferer (dB)
     category: Impairments
@@ -65,13 +68,13 @@ parameters:
     category: Options
     dtype: real_vector
     default: '[0, 1, 3]'
-    hide: part
+    hide: ${ 'part' if profile is None else 'all' }
 -   id: powers_db
     label: Path Powers (dB)
     category: Options
     dtype: real_vector
     default: '[0, -4, -9]'
-    hide: part
+    hide: ${ 'part' if profile is None else 'all' }
 -   id: amplitude
     label: Input Amplitude (RMS)
     category: Options
@@ -110,6 +113,8 @@ asserts:
 - ${ len(iq_imbalance) == 2 and abs(iq_imbalance[0]) <= 6 and abs(iq_imbalance[1]) <= 45 or not "I/Q Imbalance is a gain within 6 dB and a phase within 45 degrees, such as [0.5, 3]" }
 - ${ 0 <= phase_noise <= 0.5 or not "Phase Noise Linewidth is in cycles per sample, up to 0.5. Divide hertz by the sample rate" }
 - ${ backoff_db is None or 0 <= backoff_db <= 100 or not "Amplifier Backoff is in dB below saturation, from 0 to 100, or None for off" }
+- ${ profile is None or 'tgn' in profile.lower() or delay_spread is not None or not "A TDL profile needs a Delay spread in samples, so 100 ns at 20 MS/s is 2" }
+- ${ stream_powers_db is None or (hasattr(stream_powers_db, '__len__') and len(stream_powers_db) == n_tx) or not "Stream powers must be None, or list a level for each of the Streams" }
 
 templates:
     imports: from gnuradio import mzf
@@ -121,8 +126,14 @@ templates:
             frequency_offset=${frequency_offset},
             clock_offset=${clock_offset},
             doppler=${doppler},
+        % if str(profile) == 'None':
             delays=${delays},
             powers_db=${powers_db},
+        % else:
+            profile=${profile},
+            delay_spread=${delay_spread},
+        % endif
+            stream_powers_db=${stream_powers_db},
             amplitude=${amplitude},
             seed=${seed},
             interferer_db=${interferer_db},
@@ -146,6 +157,8 @@ documentation: |-
     SNR: mean power of all streams over the noise at one antenna, in the whole band, for inputs of the given Amplitude.
     Frequency Offset and Doppler: cycles per sample, that is, Hz over the sample rate.
     Clock Offset: ppm by which the transmitter's clock is the faster. Any value but 0 also delays the signal by 16 samples.
+    Profile: a standard channel in place of the paths under Options. It also delays the signal by 16 samples. Delay spread is its RMS; for TGn, None is its own at 20 MS/s.
+    Stream powers: a level for each, as in [0, -10]. SNR refers to 0 dB.
 
     The impairments may all change during a run.
     Interferer: the power of one more transmitter over all streams at one antenna, or None for off. It has paths of its own. For a check box named on, write: 10 if on else None.

@@ -43,6 +43,9 @@ parameters:
     dtype: real
     default: 1e-5
     hide: ${ 'none' if model == 'doppler' else 'all' }
+- {id: profile, label: Profile, dtype: raw, default: 'None', options: ['None', '"tdl-a"', '"tdl-b"', '"tdl-c"', '"tdl-d"', '"tdl-e"', '"tgn-b"', '"tgn-c"', '"tgn-d"', '"tgn-e"'], option_labels: [None, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, TGn-B, TGn-C, TGn-D, TGn-E], hide: "${ 'all' if model == 'replay' else 'part' if profile is None else 'none' }"}
+- {id: delay_spread, label: Delay spread (samples), dtype: raw, default: 'None', hide: "${ 'all' if model == 'replay' else 'all' if profile is None else 'none' }"}
+- {id: stream_powers_db, label: Stream powers (dB), dtype: raw, default: 'None', hide: "${ 'all' if model == 'replay' else 'part' if stream_powers_db is None else 'none' }"}
 -   id: channels
     label: File
     dtype: file_open
@@ -144,6 +147,8 @@ asserts:
 - ${ estimation_error >= 0 and k_factor >= 0 or not "Estimation error and Rician K must be 0 or more" }
 - ${ model != 'doppler' or 0 < doppler <= 0.5 or not "Doppler is in cycles per item, above 0 and up to 0.5. Divide hertz by the item rate" }
 - ${ model != 'replay' or len(channels) > 0 or not "Measured channels need a File" }
+- ${ profile is None or 'tgn' in profile.lower() or delay_spread is not None or not "A TDL profile needs a Delay spread in samples, so 100 ns at 20 MS/s is 2" }
+- ${ stream_powers_db is None or (hasattr(stream_powers_db, '__len__') and len(stream_powers_db) == n_tx) or not "Stream powers must be None, or list a level for each of the Streams" }
 
 templates:
     imports: from gnuradio import mzf
@@ -157,6 +162,8 @@ templates:
         % else:
             doppler=${doppler if model == 'doppler' else 0}, k_factor=${k_factor}, taps=${taps},
             rx_correlation=${rx_correlation}, tx_correlation=${tx_correlation},
+            profile=${profile}, delay_spread=${'None' if str(profile) == 'None' else delay_spread},
+            stream_powers_db=${stream_powers_db},
         % endif
             seed=${seed}, fast=${fast})
     callbacks:
@@ -176,6 +183,8 @@ documentation: |-
     Doppler: the largest shift in cycles per item, that is, Hz over the item rate.
     Correlation: r gives r^|i-j| between antennas i and j; or give a matrix.
     Taps: a number of equal paths or a list of their powers, for fading that varies over subcarriers.
+    Profile: a standard channel in place of Taps, over subcarriers that ascend and span the sample rate. Delay spread is its RMS; for TGn, None is its own at 20 MS/s.
+    Stream powers: a level for each, as in [0, -10].
     Unused tones: subcarriers on which a Wi-Fi card reported zeros or junk; or list them, as in 0,29-35.
     Estimation error: added to each entry of the H output only.
     Seed: equal seeds give equal fading and noise; None takes a fresh one.

@@ -45,6 +45,8 @@ public:
     virtual bool is_convolutional() const { return true; }
     /// Whether every check holds. Unless null, `extrinsic` gets what the code says of each bit.
     virtual bool decode(const BitLlrs& llrs, BitLlrs* extrinsic) = 0;
+    /// May add figures from the channel at the input: on the data subcarriers, then any pilots.
+    virtual void report_channel(const ChannelMatrices& /*channel*/, Figures& /*figures*/) const {}
     /// Hands the last decisions to the frame: its `bytes` and `packets`.
     virtual void deliver(Frame& frame) = 0;
 };

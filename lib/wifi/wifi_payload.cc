@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wifi/wifi_payload.h"
 
+#include "wifi/csi.h"
 #include "wifi/frame/data_codec.h"
 #include "wifi/space_time.h"
 
@@ -62,11 +63,25 @@ public:
         return holds;
     }
 
+    void report_channel(const ofdm::ChannelMatrices& channel, ofdm::Figures& figures) const override
+    {
+        figures.set("csi", csi_of(mode_, channel));
+    }
+
     void deliver(ofdm::Frame& frame) override
     {
         frame.bytes = codec_.psdu();
         frame.packets = codec_.mpdus();
         frame.figures.set("scrambler_seed", codec_.scrambler_seed());
+        if (const auto header =
+                frame.packets.empty() ? std::nullopt : read_mac_header(frame.packets[0])) {
+            frame.figures.set("type", header->type);
+            frame.figures.set("subtype", header->subtype);
+            frame.figures.set("receiver", header->receiver);
+            if (!header->transmitter.empty()) {
+                frame.figures.set("transmitter", header->transmitter);
+            }
+        }
     }
 
 private:

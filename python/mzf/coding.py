@@ -1,16 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The convolutional code of 802.11: encoder, Viterbi and BCJR on arrays, and gr-fec's set-up.
+"""The codes of 802.11 on arrays: LDPC, and the convolutional code with gr-fec's set-up for it.
 
 Frames lie along the last axis. An LLR is positive for 1, and 0 or NaN for an erasure.
 """
 
 import math
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from gnuradio import fec
 from numpy.typing import ArrayLike, NDArray
 
 from .mzf_python import coding as _native
+from .value_checks import whole_number
 
 TAIL_BITS: int = _native.TAIL_BITS
 CONSTRAINT_LENGTH = TAIL_BITS + 1
@@ -22,6 +25,7 @@ PUNCTURE_PATTERNS = {
     f"{len(pattern) // 2}/{pattern.count('1')}": tuple(map(int, pattern))
     for pattern in map(_native.puncture_pattern, _native.Puncturing.__members__.values())
 }
+_PUNCTURINGS = dict(zip(PUNCTURE_PATTERNS, _native.Puncturing.__members__.values(), strict=True))
 # Those of the OFDM link. Only Wi-Fi has 2/3.
 CODE_RATES = ("1/2", "3/4", "5/6")
 
@@ -32,9 +36,7 @@ BYTE_STEPS_PER_LLR = 8.0
 
 def encode(bits: ArrayLike) -> NDArray[np.uint8]:
     """``(..., n)`` bits to ``(..., 2 * (n + 6))`` code bits, tail included and none punctured."""
-    given = np.asarray(bits)
-    if given.ndim == 0 or ((given != 0) & (given != 1)).any():
-        raise ValueError("bits must be an array of 0s and 1s; np.unpackbits makes one from bytes")
+    given = _checked_bits(bits)
     return _shaped_like(given, _native.convolve(_rows(given)))
 
 
@@ -65,10 +67,79 @@ def bcjr(
     return _shaped_like(given, bits), _shaped_like(given, extrinsic)
 
 
-def _checked_llrs(llr: ArrayLike, terminated: bool) -> NDArray:
+class Ldpc:
+    """One of 802.11n's twelve LDPC codes. Words are systematic, with their information first.
+
+    Args:
+        length: of a word: 648, 1296 or 1944.
+        rate: "1/2", "2/3", "3/4" or "5/6".
+
+    Attributes:
+        information_bits: in a word.
+    """
+
+    def __init__(self, length: int, rate: str) -> None:
+        if whole_number("length", length) not in (648, 1296, 1944):
+            raise ValueError(f"length must be 648, 1296 or 1944, not {length}")
+        self.rate = _checked_rate(rate)
+        self.information_bits = int(length * Fraction(self.rate))
+        self.length: int = self._frame().available
+
+    @classmethod
+    def fitted(cls, information_bits: int, rate: str) -> "Ldpc":
+        """For frames of any size, by the standard's rules for shortening and puncturing words."""
+        code = cls(648, rate)
+        code.information_bits = whole_number("information_bits", information_bits, most=2**20)
+        code.length = code._frame().available
+        return code
+
+    def encode(self, bits: ArrayLike) -> NDArray[np.uint8]:
+        """``(..., information_bits)`` to ``(..., length)``."""
+        given = self._sized("bits", _checked_bits(bits), self.information_bits)
+        return _shaped_like(given, self._frame().encode(_rows(given)))
+
+    def decode(self, llr: ArrayLike) -> tuple[NDArray[np.uint8], NDArray[np.float32]]:
+        """The information bits, and extrinsic LLRs shaped like ``llr``. It needs true LLRs."""
+        given = self._sized("llr", _signed(llr), self.length)
+        bits, extrinsic = self._frame().decode(_rows(given))
+        return _shaped_like(given, bits), _shaped_like(given, extrinsic)
+
+    def _frame(self) -> Any:
+        """Made for each use, so that a code can be pickled. 12 bits hold every rate exactly."""
+        puncturing = _PUNCTURINGS[self.rate]
+        return _native.LdpcFrame(self.information_bits, puncturing, 12)
+
+    def _sized(self, name: str, given: NDArray, size: int) -> NDArray:
+        if given.shape[-1:] != (size,):
+            raise ValueError(
+                f"{name} must be shaped (..., {size}) for {self.length} bits at rate {self.rate}, "
+                f"not {given.shape}"
+            )
+        return given
+
+
+def _checked_rate(rate: str) -> str:
+    if not isinstance(rate, str) or rate not in PUNCTURE_PATTERNS:
+        raise ValueError(f"code rate must be one of {', '.join(PUNCTURE_PATTERNS)}, not {rate!r}")
+    return rate
+
+
+def _checked_bits(bits: ArrayLike) -> NDArray:
+    given = np.asarray(bits)
+    if given.ndim == 0 or ((given != 0) & (given != 1)).any():
+        raise ValueError("bits must be an array of 0s and 1s; np.unpackbits makes one from bytes")
+    return given
+
+
+def _signed(llr: ArrayLike) -> NDArray:
     given = np.asarray(llr)
     if given.dtype.kind not in "fi":
         raise TypeError(f"llr must be signed real numbers, not {given.dtype}")
+    return given
+
+
+def _checked_llrs(llr: ArrayLike, terminated: bool) -> NDArray:
+    given = _signed(llr)
     least = 2 * TAIL_BITS * terminated
     if given.ndim == 0 or given.shape[-1] % 2 or given.shape[-1] < least:
         raise ValueError(
@@ -109,10 +180,7 @@ def make_decoder(frame_bits: int) -> fec.generic_decoder:
 
 def puncture_mask(code_rate: str, frame_bits: int) -> NDArray[np.bool_]:
     """Which of the encoder's output bits for one frame are sent."""
-    if code_rate not in PUNCTURE_PATTERNS:
-        rates = ", ".join(PUNCTURE_PATTERNS)
-        raise ValueError(f"code rate must be one of {rates}, not {code_rate!r}")
-    pattern = np.array(PUNCTURE_PATTERNS[code_rate], dtype=bool)
+    pattern = np.array(PUNCTURE_PATTERNS[_checked_rate(code_rate)], dtype=bool)
     return np.resize(pattern, len(POLYNOMIALS) * (frame_bits + TAIL_BITS))
 
 

@@ -55,7 +55,7 @@ def test_pipes_give_what_files_give(tmp_path, gr_mzf, source, result, ratio):
 def test_wireshark_reads_the_pipe(tmp_path):
     (tmp_path / "x").write_bytes(samples())
     command = f"cat x | {GR_MZF} decode --wifi - --pcap - | tshark -nr - -Tfields -ewlan.da"
-    assert run("sh", "-c", command, cwd=tmp_path).count("ff:ff:ff:ff:ff:ff") == 5
+    assert run("sh", "-c", command, cwd=tmp_path).splitlines().count("ff:ff:ff:ff:ff:ff") == 5
 
 
 @pytest.mark.parametrize(("ratio", "stop"), [(1, signal.SIGINT), (2, signal.SIGTERM)])

@@ -23,3 +23,20 @@ def test_points_whose_searches_were_cut_off_are_ringed():
     assert ["cut off" in line.get_label() for line in axes.lines] == [False, True]
     rings = [each.get_offsets() for each in axes.collections if len(each.get_offsets()) > 1]
     np.testing.assert_array_equal(rings, [np.transpose(results.curve("ml:max_nodes=30"))])
+
+
+def test_a_figure_can_be_restyled_and_published(tmp_path):
+    link = sim.Link(sim.Fading(2, 2), information=True)
+    results = sim.sweep(link, ["zf", "lord"], [5, 10], max_channels=20)
+    figure = results.figure()
+    figure.suptitle("mine")
+    figure.savefig(tmp_path / "a.pdf")
+    fonts = (tmp_path / "a.pdf").read_bytes()
+    assert b"/Type3" not in fonts
+    assert b"/FontFile2" in fonts
+    figure.draw_without_rendering()
+    legend = figure.axes[-1].get_legend()
+    assert [text.get_text() for text in legend.get_texts()][:2] == ["zf", "lord"]
+    box = legend.get_window_extent()
+    assert box.x1 <= figure.bbox.x1
+    assert not any(box.overlaps(axes.bbox) for axes in figure.axes)

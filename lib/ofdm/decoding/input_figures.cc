@@ -140,8 +140,7 @@ void report_channel(Frame& frame, const ChannelMatrices& channel, float error)
         noise.push_back(gain > 0 ? 1 / (gain * gain * static_cast<float>(layout.fft_size)) : 0);
     }
     ChannelMatrices input = channel;
-    input.resize({layout.data_count(), antennas, layout.streams});
-    for (int row = 0; row < layout.data_count() * antennas; ++row) {
+    for (int row = 0; row < input.subcarriers() * antennas; ++row) {
         // As if every antenna had the same timing.
         const double frequency = frame.tuning.frequency +
                                  kTwoPi * numerology.frequencies[row / antennas] / layout.fft_size;
@@ -153,13 +152,15 @@ void report_channel(Frame& frame, const ChannelMatrices& channel, float error)
     if (frame.whitener) {
         noise = frame.whitener->noise_floors();
         const float snr = std::pow(10.0F, frame.snr_db / 10) / static_cast<float>(layout.streams);
-        for (int k = 0; k < layout.data_count(); ++k) {
+        for (int k = 0; k < input.subcarriers(); ++k) {
             unwhiten(frame, input, k, error / snr, input.at(k));
         }
     }
     for (int i = 0; i < input.size(); ++i) {
         input.at()[i] *= std::sqrt(noise[i / layout.streams % antennas]);
     }
+    frame.payload->report_channel(input, frame.figures);
+    input.resize({layout.data_count(), antennas, layout.streams});
     frame.figures.set("H", std::move(input));
     frame.figures.set("noise_var", noise);
 }

@@ -5,6 +5,8 @@
 #include "support/checks.h"
 
 #include <algorithm>
+#include <array>
+#include <cstdio>
 #include <optional>
 
 namespace gr::mzf::wifi
@@ -60,6 +62,32 @@ bool fcs_holds(const std::uint8_t* mpdu, int size)
 {
     constexpr std::uint32_t kResidue = 0x2144DF1C; // the CRC of any frame with its own FCS
     return size > kFcsBytes && crc32(mpdu, size) == kResidue;
+}
+
+std::optional<MacHeader> read_mac_header(const Bytes& mpdu)
+{
+    constexpr std::array kTypes{"management", "control", "data"};
+    constexpr int kControl = 1;
+    // A bit for each control subtype: the reserved ones, the wrapper, CTS and Ack.
+    constexpr unsigned kWithoutTransmitter = 0b0011'0000'1000'0011;
+    const auto has_address = [&](std::size_t at) { return mpdu.size() >= at + 6 + kFcsBytes; };
+    const auto address = [&](int at, unsigned first_mask) {
+        std::array<char, 18> text{};
+        const std::uint8_t* b = &mpdu[at];
+        std::snprintf(text.data(), text.size(), "%02x:%02x:%02x:%02x:%02x:%02x", b[0] & first_mask,
+                      b[1], b[2], b[3], b[4], b[5]);
+        return std::string(text.data());
+    };
+    if (!has_address(4) || mpdu[0] % 4 != 0 || mpdu[0] / 4 % 4 == 3) {
+        return std::nullopt;
+    }
+    const int type = mpdu[0] / 4 % 4;
+    MacHeader header{kTypes[type], mpdu[0] / 16, address(4, 0xff), {}};
+    if (has_address(10) && (type != kControl || (kWithoutTransmitter >> header.subtype) % 2 == 0)) {
+        // VHT's control frames use the address's group bit to signal their bandwidth.
+        header.transmitter = address(10, type == kControl ? 0xfe : 0xff);
+    }
+    return header;
 }
 
 std::string size_warning(const Bytes& psdu, Standard standard)

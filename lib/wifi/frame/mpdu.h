@@ -4,6 +4,8 @@
 
 #include "wifi/frame/mode.h"
 
+#include <optional>
+
 namespace gr::mzf::wifi
 {
 
@@ -13,6 +15,16 @@ constexpr int kDelimiterBytes = 4;
 Bytes with_fcs(Bytes frame);
 /// False for an FCS with nothing before it.
 bool fcs_holds(const std::uint8_t* mpdu, int size);
+
+/// Addresses are written as 02:00:5e:10:00:01.
+struct MacHeader {
+    const char* type;
+    int subtype;
+    std::string receiver;
+    std::string transmitter; ///< empty in the kinds that have none, such as Ack and CTS
+};
+/// Of an MPDU with its FCS (9.2.3). None if it is too short, or of another protocol version.
+std::optional<MacHeader> read_mac_header(const Bytes& mpdu);
 
 /// The most that a delimiter of HT or VHT can announce.
 constexpr int max_mpdu_length(Standard standard)

@@ -3,6 +3,7 @@
 #include "bindings.h"
 
 #include "coding/convolutional.h"
+#include "coding/ldpc_frame.h"
 
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
@@ -72,6 +73,27 @@ py::tuple bcjr_frames(const Frames<float>& llrs, const std::optional<Frames<floa
     return py::make_tuple(decided, extrinsic);
 }
 
+Frames<std::uint8_t> encode_ldpc_frames(const LdpcFrame& code, const Frames<std::uint8_t>& bits)
+{
+    Frames<std::uint8_t> coded({bits.shape(0), py::ssize_t{code.available}});
+    for_each_frame(bits, [&](py::ssize_t i) {
+        const Bytes frame = code.encode(Bytes(frame_at(bits, i), frame_at(bits, i + 1)));
+        std::copy(frame.begin(), frame.end(), frame_at(coded, i));
+    });
+    return coded;
+}
+
+py::tuple decode_ldpc_frames(const LdpcFrame& code, const Frames<float>& llrs)
+{
+    Frames<std::uint8_t> decided({llrs.shape(0), py::ssize_t{code.payload}});
+    Frames<float> extrinsic({llrs.shape(0), llrs.shape(1)});
+    LdpcFrameDecoder decoder;
+    for_each_frame(llrs, [&](py::ssize_t i) {
+        decoder.decode(code, frame_at(llrs, i), frame_at(decided, i), frame_at(extrinsic, i));
+    });
+    return py::make_tuple(decided, extrinsic);
+}
+
 } // namespace
 
 void bind_coding(py::module_& parent)
@@ -94,4 +116,9 @@ void bind_coding(py::module_& parent)
     m.def("convolve", &convolve_frames);
     m.def("viterbi", &viterbi_frames);
     m.def("bcjr", &bcjr_frames);
+    py::class_<LdpcFrame>(m, "LdpcFrame")
+        .def(py::init<int, Puncturing, int>())
+        .def_readonly("available", &LdpcFrame::available)
+        .def("encode", &encode_ldpc_frames)
+        .def("decode", &decode_ldpc_frames);
 }

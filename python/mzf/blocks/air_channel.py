@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import mzf_python
 from ..channels._units import checked_frequency_offset
@@ -34,6 +35,10 @@ class air_channel(mzf_python.air_channel):
         iq_imbalance: The error of the receiver's Q branch: (gain in dB, phase in degrees).
         phase_noise: The oscillator's linewidth, in cycles per sample.
         backoff_db: The transmit amplifiers' saturation power over their mean input power.
+        profile: In place of ``delays`` and ``powers_db``, "tdl-a" to "tdl-e" or "tgn-b" to "tgn-e".
+            It also delays the signal by 16 samples.
+        delay_spread: The profile's RMS spread in samples; TGn's default is its own at 20 MS/s.
+        stream_powers_db: A level for each stream. ``snr_db`` and ``interferer_db`` refer to 0 dB.
     """
 
     def __init__(
@@ -54,6 +59,9 @@ class air_channel(mzf_python.air_channel):
         iq_imbalance: Sequence[float] = (0, 0),
         phase_noise: float = 0,
         backoff_db: float | None = None,
+        profile: str | None = None,
+        delay_spread: float | None = None,
+        stream_powers_db: ArrayLike | None = None,
     ) -> None:
         air = Air(
             n_rx,
@@ -69,6 +77,9 @@ class air_channel(mzf_python.air_channel):
             iq_imbalance=iq_imbalance,
             phase_noise=phase_noise,
             backoff_db=backoff_db,
+            profile=profile,
+            delay_spread=delay_spread,
+            stream_powers_db=stream_powers_db,
         )
         super().__init__(air.draw(np.random.default_rng(whole_number("seed", seed, least=0))))
         self._air = air

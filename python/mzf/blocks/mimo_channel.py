@@ -43,7 +43,8 @@ class mimo_channel(GuardedBlock):
         doppler: 0 draws an independent channel for each interval. Otherwise the largest Doppler
             shift in cycles per item: the channel moves with every item, and the H output is its
             value at the interval's first item.
-        k_factor, rx_correlation, tx_correlation, taps: see `mzf.channels.fading.Fading`.
+        k_factor, rx_correlation, tx_correlation, taps, profile, delay_spread, stream_powers_db:
+            see `mzf.channels.fading.Fading`.
         channels: measured channels to replay in a loop instead of fading: an array or the path of
             a file. Each interval takes one packet, or with ``subcarriers=1`` one matrix.
         axes, variable, normalize, unused_tones: see `mzf.channels.measured.load_channels`.
@@ -74,6 +75,9 @@ class mimo_channel(GuardedBlock):
         unused_tones: Tones = "warn",
         seed: int | None = 0,
         fast: bool = False,
+        profile: str | None = None,
+        delay_spread: float | None = None,
+        stream_powers_db: ArrayLike | None = None,
     ) -> None:
         fading = Fading(
             n_rx,
@@ -83,6 +87,9 @@ class mimo_channel(GuardedBlock):
             rx_correlation=rx_correlation,
             tx_correlation=tx_correlation,
             taps=taps,
+            profile=profile,
+            delay_spread=delay_spread,
+            stream_powers_db=stream_powers_db,
         )
         self._fading = fading
         self._shape = (fading.subcarriers, fading.n_rx, fading.n_tx)
@@ -106,8 +113,8 @@ class mimo_channel(GuardedBlock):
         if channels is not None:
             if doppler or not fading.is_plain_rayleigh:
                 raise ValueError(
-                    "channels replaces the fading model: leave doppler, k_factor, taps and "
-                    "the correlations at their defaults"
+                    "channels replaces the fading model: leave doppler, k_factor, taps, profile, "
+                    "stream_powers_db and the correlations at their defaults"
                 )
             recording = load_channels(
                 channels,

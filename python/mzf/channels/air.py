@@ -13,6 +13,7 @@ from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..options import number
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, non_negative, whole_number
 from ._impairments import Impairments
+from ._profiles import LINE_OF_SIGHT_DOPPLER, delay_profile, stream_amplitudes
 from ._units import checked_doppler, checked_frequency_offset
 from .fading import Complex, clarke_sinusoids, complex_normal, knot_spacing
 
@@ -45,6 +46,9 @@ class Air:
         iq_imbalance: Sequence[float] = (0, 0),
         phase_noise: float = 0,
         backoff_db: float | None = None,
+        profile: str | None = None,
+        delay_spread: float | None = None,
+        stream_powers_db: ArrayLike | None = None,
     ) -> None:
         self.n_rx = whole_number("n_rx", n_rx, most=MAX_ANTENNAS)
         self.n_tx = whole_number("n_tx", n_tx, most=MAX_STREAMS)
@@ -54,8 +58,20 @@ class Air:
         if not abs(self.clock_offset) <= 1e4:
             raise ValueError(f"clock_offset is in ppm, within ±10000, not {clock_offset}")
         whole_number("the number of delays", len(delays), least=0, most=_MAX_PATHS)
-        self._paths = [_delay_filter(delay) for delay in delays]
-        self._magnitudes = _path_magnitudes(powers_db, len(delays))
+        self._line_of_sight = 0.0
+        if paths := delay_profile(profile, delay_spread):
+            if (tuple(delays), tuple(powers_db)) != (DEFAULT_DELAYS, DEFAULT_POWERS_DB):
+                raise ValueError(f"{profile} has its own paths: leave out delays and powers_db")
+            # A path between two samples is whole only if its filter can reach to both sides.
+            self._paths = [_delay_filter(_REACH + delay) for delay in paths.delays]
+            self._magnitudes = np.sqrt(paths.powers)
+            self._line_of_sight = math.sqrt(paths.line_of_sight)
+        else:
+            self._paths = [_delay_filter(delay) for delay in delays]
+            self._magnitudes = _path_magnitudes(powers_db, len(delays))
+        self.longest_delay = max(lag + len(taps) - 1 for lag, taps in self._paths)
+        # The last transmitter is the interferer.
+        self._levels = np.append(stream_amplitudes(stream_powers_db, self.n_tx), 1)
         phases = np.linspace(0, 1, native.CLOCK_PHASES + 1 if self.clock_offset else 0)
         times = np.subtract.outer(phases, np.arange(-_REACH, _REACH + 1))
         self._clock_filters = _windowed_sinc(times).astype(np.float32)
@@ -78,9 +94,16 @@ class Air:
         # The impairments take nothing from rng, so a seed gives the same channels with and without.
         aside = np.random.default_rng(noise_keys)
         sinusoids, turns = map(np.hstack, zip(streams, self._fading(aside, 1), strict=True))
+        sinusoids *= self._magnitudes[:, None]
+        if self._line_of_sight:  # one more sinusoid, which only the streams' first path has
+            direct = np.zeros_like(sinusoids[..., :1])
+            direct[:, :-1, 0] = self._line_of_sight
+            cycles = LINE_OF_SIGHT_DOPPLER * self.doppler * self._knot_spacing
+            sinusoids = np.append(sinusoids, direct, -1)
+            turns = np.append(turns, np.full_like(direct, np.exp(2j * np.pi * cycles)), -1)
         return native.AirDraw(
             self._paths,
-            sinusoids * self._magnitudes[:, None],
+            sinusoids * self._levels[:, None, None],
             turns,
             self._knot_spacing,
             self.clock_offset * 1e-6,

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Random MIMO channels: Rayleigh and Rician, correlated, multipath, with or without Doppler.
 
-Every entry of H has unit mean power. Channel arrays are (count, subcarriers, n_rx, n_tx).
+At 0 dB, an entry of H has unit mean power. Channel arrays are (count, subcarriers, n_rx, n_tx).
 """
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, MAX_SUBCARRIERS, non_negative, whole_number
+from ._profiles import LINE_OF_SIGHT_DOPPLER, delay_profile, powers_label, stream_amplitudes
 from ._units import checked_doppler
 
 Complex = NDArray[np.complex64]
@@ -49,6 +50,10 @@ class Fading:
             gives r**|i - j| between antennas i and j; a matrix is used as it is.
         taps: the number of equally strong paths one sample apart, or their relative powers.
             With one tap all subcarriers see the same matrix.
+        profile: in place of ``taps``, "tdl-a" to "tdl-e" or "tgn-b" to "tgn-e". The subcarriers
+            then ascend in frequency, and span the sample rate.
+        delay_spread: the profile's RMS spread in samples; TGn's default is its own at 20 MS/s.
+        stream_powers_db: a level for each stream, which scales its column.
     """
 
     def __init__(
@@ -61,6 +66,9 @@ class Fading:
         rx_correlation: ArrayLike = 0.0,
         tx_correlation: ArrayLike = 0.0,
         taps: ArrayLike = 1,
+        profile: str | None = None,
+        delay_spread: float | None = None,
+        stream_powers_db: ArrayLike | None = None,
     ) -> None:
         self.n_rx = whole_number("n_rx", n_rx, most=MAX_ANTENNAS)
         self.n_tx = whole_number("n_tx", n_tx, most=MAX_STREAMS)
@@ -69,6 +77,18 @@ class Fading:
         self._rx_root = _correlation_root("rx_correlation", rx_correlation, self.n_rx)
         self._tx_root = _correlation_root("tx_correlation", tx_correlation, self.n_tx)
         powers = _tap_powers(taps, self.subcarriers)
+        self._stream_amplitudes = stream_amplitudes(stream_powers_db, self.n_tx).astype(np.float32)
+        self._power_labels = powers_label(stream_powers_db)
+        self._profile = delay_profile(profile, delay_spread)
+        if paths := self._profile:
+            if len(powers) > 1:
+                raise ValueError(f"{profile} has its own paths: leave out taps={taps!r}")
+            if paths.line_of_sight and self.k_factor:
+                raise ValueError(f"{profile} has its own line of sight: leave out k_factor")
+            self.k_factor = self.k_factor or paths.line_of_sight / paths.powers.sum()
+            powers = paths.powers / paths.powers.sum()
+            cycles = np.outer(np.arange(self.subcarriers) / self.subcarriers, paths.delays)
+            self._path_responses = np.exp(-2j * np.pi * cycles).astype(np.complex64)
         self._tap_amplitudes = np.sqrt(powers / (1 + self.k_factor)).astype(np.float32)
 
     def __str__(self) -> str:
@@ -76,7 +96,10 @@ class Fading:
         kind = f"Rician K={self.k_factor:g}" if self.k_factor else "Rayleigh"
         taps = len(self._tap_amplitudes)
         spread = f", {taps} taps on {self.subcarriers} subcarriers" if taps > 1 else ""
-        return "correlated " * correlated + kind + spread
+        if self._profile:
+            kind = kind + ", " if self.k_factor and not self._profile.line_of_sight else ""
+            spread = f"{self._profile.label} on {self.subcarriers} subcarriers"
+        return ", ".join(["correlated " * correlated + kind + spread, *self._power_labels])
 
     @property
     def path_shape(self) -> tuple[int, int, int]:
@@ -87,21 +110,33 @@ class Fading:
     def is_plain_rayleigh(self) -> bool:
         """Whether every option is at its default."""
         uncorrelated = self._rx_root is None and self._tx_root is None
-        return uncorrelated and not self.k_factor and len(self._tap_amplitudes) == 1
+        is_flat = len(self._tap_amplitudes) == 1
+        return uncorrelated and is_flat and not self.k_factor and not self._power_labels
 
     def draw(self, rng: np.random.Generator, count: int) -> Complex:
         """``count`` independent channels."""
         return self.from_paths(complex_normal(rng, (count, *self.path_shape)))
 
-    def from_paths(self, gains: Complex) -> Complex:
-        """The channels for independent unit-power ``gains`` of shape (count, *path_shape)."""
+    def from_paths(self, gains: Complex, cycles: ArrayLike = 0) -> Complex:
+        """The channels for independent unit-power ``gains`` of shape (count, *path_shape).
+
+        ``cycles`` of the largest Doppler shift have passed for each, which turn a profile's line
+        of sight.
+        """
         if self._rx_root is not None:
             gains = self._rx_root @ gains
         if self._tx_root is not None:
             gains = gains @ self._tx_root.T
         gains = gains * self._tap_amplitudes[:, None, None]
         if self.k_factor:
-            gains[:, 0] += np.float32(np.sqrt(self.k_factor / (1 + self.k_factor)))
+            turn = np.reshape(cycles, (-1, 1, 1)) * (LINE_OF_SIGHT_DOPPLER if self._profile else 0)
+            line_of_sight = np.sqrt(self.k_factor / (1 + self.k_factor)) * np.exp(2j * np.pi * turn)
+            gains[:, 0] += line_of_sight.astype(np.complex64)
+        if self._power_labels:
+            gains *= self._stream_amplitudes
+        if self._profile:
+            pairs = gains.reshape(*gains.shape[:2], self.n_rx * self.n_tx)
+            return (self._path_responses @ pairs).reshape(-1, self.subcarriers, *gains.shape[2:])
         if len(self._tap_amplitudes) == 1:
             return np.repeat(gains, self.subcarriers, axis=1)
         return np.fft.fft(gains, self.subcarriers, axis=1).astype(np.complex64, order="C")
@@ -120,7 +155,8 @@ class DopplerFading:
         self._fading = fading
         self.knot_spacing = knot_spacing(doppler)
         shifts, self._start_cycles = clarke_sinusoids(rng, fading.path_shape)
-        self._cycles_per_knot = doppler * self.knot_spacing * shifts
+        self._most_cycles_per_knot = doppler * self.knot_spacing
+        self._cycles_per_knot = self._most_cycles_per_knot * shifts
 
     def at(self, times: NDArray[np.int64]) -> Complex:
         """The channels at the given time steps."""
@@ -128,7 +164,7 @@ class DopplerFading:
         needed = np.union1d(knots, knots[remainders > 0] + 1)
         pieces = min(len(needed), 1 + len(needed) * self._start_cycles.size // 2**18)
         gains = np.concatenate([self._gains(part) for part in np.array_split(needed, pieces)])
-        channels = self._fading.from_paths(gains)
+        channels = self._fading.from_paths(gains, needed * self._most_cycles_per_knot)
         before = np.searchsorted(needed, knots)
         start, end = channels[before], channels[before + (remainders > 0)]
         shares = (remainders / self.knot_spacing).astype(np.float32)

@@ -84,6 +84,8 @@ def _read(name: str, variable: str | None, axes: str | None) -> tuple[np.ndarray
     arrays = list_arrays(Path(name).expanduser())
     if not variable and "H" not in arrays and {"index", "payload_length"} <= arrays.keys():
         raise ValueError(f"{name} holds decoded frames without their H: decode the capture again")
+    if not variable and {"H", "csi", "payload_length"} <= arrays.keys():
+        variable = "H"
     key, stored = choose(arrays, variable, name, _USUAL_NAMES)
     try:
         array = stored.whole()
@@ -92,7 +94,12 @@ def _read(name: str, variable: str | None, axes: str | None) -> tuple[np.ndarray
     if key + AXES_SUFFIX not in arrays:
         return array, axes
     own_axes = str(arrays[key + AXES_SUFFIX].whole())
-    if own_axes == ",".join(AXES) and array.ndim == len(AXES) and array.dtype.kind == "c":
+    if (
+        own_axes == ",".join(AXES)
+        and array.ndim == len(AXES)
+        and array.dtype.kind == "c"
+        and array.size
+    ):
         array = _commonest_frames(array, name)
     return array, axes or own_axes
 
@@ -102,15 +109,15 @@ def _commonest_frames(frames: np.ndarray, name: str) -> np.ndarray:
     present = ~np.isnan(frames[:, :, :1])
     sizes = np.c_[present.any(axis=(2, 3)).sum(axis=1), present.any(axis=(1, 2)).sum(axis=1)]
     counts = Counter(map(tuple, sizes.tolist()))
-    if len(counts) < 2:
-        return frames
     subcarriers, n_tx = size = max(counts, key=lambda size: (size[1] > 1, counts[size]))
-    warnings.warn(
-        f"the frames in {name} differ: the {counts[size]} of {len(frames)} with {n_tx} stream(s) "
-        f"on {subcarriers} subcarriers are used",
-        stacklevel=4,
-    )
-    return frames[(sizes == size).all(axis=1), :subcarriers, :, :n_tx]
+    if len(counts) > 1:
+        warnings.warn(
+            f"the frames in {name} differ: the {counts[size]} of {len(frames)} with {n_tx} "
+            f"stream(s) on {subcarriers} subcarriers are used",
+            stacklevel=4,
+        )
+    alike = (sizes == size).all(axis=1)
+    return frames[alike][:, present[alike].any(axis=(0, 2, 3)), :, :n_tx]
 
 
 def _axis_names(axes: str) -> list[str]:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The picture of a capture: its constellation, its channel, and its SNR over time."""
+"""The pictures of a capture: an overview, or one transmitter's channel over time."""
 
+from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 
-from ..sim.plots import new_figure
+from ..sim.plots import add_legend, new_figure
 from ._frame_formats import Frame, FrameFormat
 
 _POINTS_PER_FRAME = 2000
@@ -29,7 +30,7 @@ class _Thinned:
         return (self.seen - 1) % self._stride == 0
 
 
-class CapturePlot:
+class _Plot(ABC):
     """Saved at a normal exit, if there were frames."""
 
     def __init__(self, path: Path, frames: FrameFormat, title: str, rate: float | None) -> None:
@@ -37,12 +38,85 @@ class CapturePlot:
         if path.suffix[1:].lower() not in kinds:
             raise ValueError(f"--plot {path.name} must end in .png, .pdf or .svg")
         self._path, self._format, self._title, self._rate = path, frames, title, rate
+        self._has_frames = False
+
+    def add(self, frame: Frame) -> None:
+        self._has_frames = True
+
+    def __enter__(self) -> "_Plot":
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if self._has_frames and not error:
+            figure, row = new_figure(self._title.replace("$", r"\$"), 3, width=4.3)
+            self._draw(*row)
+            add_legend(row)
+            figure.savefig(self._path)
+
+    @abstractmethod
+    def _draw(self, left: Any, middle: Any, right: Any, /) -> None: ...
+
+    def _label_time(self, axes: Any) -> None:
+        axes.set_xlabel("seconds" if self._rate else "sample")
+        axes.ticklabel_format(axis="x", scilimits=(-2, 4))
+
+
+class ChannelHistory(_Plot):
+    """Of the first stream, which every frame has."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._channels = _Thinned(1000)
+
+    def add(self, frame: Frame) -> None:
+        super().add(frame)
+        if self._channels.wants_next():
+            self._channels.items.append((frame["offset"], frame["csi"][..., 0].copy()))
+
+    def _draw(self, spectrum: Any, phase: Any, level: Any, /) -> None:
+        offsets, channels = zip(
+            *sorted(self._channels.items, key=lambda item: item[0]), strict=True
+        )
+        times, csi = np.divide(offsets, self._rate or 1), np.array(channels)
+        powers = np.maximum(abs(csi) ** 2, 1e-20)
+        edges = np.append(times, times[-1] + (np.ptp(times) / len(times) or 1e-4))
+        decibels = 10 * np.log10(powers[..., 0].T)
+        spectrum.grid(False)
+        mesh = spectrum.pcolormesh(edges, np.arange(-32.5, 32), decibels, rasterized=True)
+        spectrum.figure.colorbar(mesh, ax=spectrum, label="dB of full scale")
+        spectrum.set(title="magnitude at antenna 0", ylabel="subcarrier")
+        for antenna in range(csi.shape[2]):
+            style = {"color": f"C{antenna}", "ms": 4}
+            levels = 10 * np.log10(np.nanmean(powers[..., antenna], axis=1))
+            level.plot(times, levels, ".", label=f"antenna {antenna}", **style)
+            if antenna:
+                turns = np.nansum(csi[..., antenna] * csi[..., 0].conj(), axis=1)
+                phase.plot(times, np.angle(turns, deg=True), ".", **style)
+        if csi.shape[2] > 1:
+            phase.set(title="phase against antenna 0", ylabel="degrees", ylim=(-185, 185))
+        else:
+            shared = csi[:, np.isfinite(csi).all(axis=(0, 2)), 0]
+            shapes = shared / np.linalg.norm(shared, axis=1, keepdims=True)
+            phase.plot(times, abs(shapes @ shapes[0].conj()), ".", ms=4)
+            phase.set(title="likeness to the first frame", ylabel="correlation", ylim=(0, 1.05))
+        low, high = level.get_ylim()
+        level.set(title="level", ylabel="dB of full scale", ylim=(low - 1, high + 1))
+        for axes in (spectrum, phase, level):
+            self._label_time(axes)
+
+
+class CapturePlot(_Plot):
+    """The constellation, the channel, and the SNR over time."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._modulations: Counter[str] = Counter()
         self._points: dict[str, _Thinned] = defaultdict(lambda: _Thinned(32))
         self._singular_values: dict[tuple[int, ...], _Thinned] = defaultdict(lambda: _Thinned(128))
         self._snrs = {good: _Thinned(2000) for good in (True, False)}
 
     def add(self, frame: Frame) -> None:
+        super().add(frame)
         modulation = {2: "BPSK", 4: "QPSK"}.get(frame["order"], f"{frame['order']}-QAM")
         H = frame["H"]
         self._modulations[modulation] += frame["equalized"].size
@@ -55,16 +129,7 @@ class CapturePlot:
         if (snrs := self._snrs[bool(frame["crc_ok"])]).wants_next():
             snrs.items.append((frame["offset"], frame["snr_db"]))
 
-    def __enter__(self) -> "CapturePlot":
-        return self
-
-    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        if self._modulations and not error:
-            self._save()
-
-    def _save(self) -> None:
-        title = self._title.replace("$", r"\$")
-        figure, (constellation, channel, time) = new_figure(title, 3, width=4.3)
+    def _draw(self, constellation: Any, channel: Any, time: Any, /) -> None:
         self._draw_constellation(constellation)
         self._draw_channel(channel)
         for good, style in ((True, "C0."), (False, "C3x")):
@@ -74,10 +139,7 @@ class CapturePlot:
                 time.plot(offsets / (self._rate or 1), snrs, style, label=label, ms=4)
         low, high = time.get_ylim()
         time.set(title="SNR of each frame", ylabel="dB", ylim=(low - 1, high + 1))
-        time.set_xlabel("seconds" if self._rate else "sample")
-        time.ticklabel_format(axis="x", scilimits=(-2, 4))
-        time.legend()
-        figure.savefig(self._path)
+        self._label_time(time)
 
     def _draw_constellation(self, axes: Any) -> None:
         modulation = self._modulations.most_common(1)[0][0]

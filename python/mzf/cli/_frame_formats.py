@@ -38,6 +38,8 @@ def from_arguments(args: argparse.Namespace) -> FrameFormat:
     if not args.wifi:
         if args.pcap:
             raise ValueError("--pcap holds Wi-Fi frames: give --wifi, or use --out")
+        if args.transmitter:
+            raise ValueError("--transmitter is a Wi-Fi address: give --wifi")
         return link_format(args.layout, args.streams, args.fec, args.order, args.symbols)
     if (args.layout, args.fec, args.order, args.symbols) != ("default", "none", None, None):
         raise ValueError(
@@ -132,6 +134,7 @@ def _wifi_summary(frame: Frame) -> str:
     features = [words for name, words in _FEATURES.items() if frame[name]]
     mode = [f"{frame['standard']} MCS {frame['mcs']}", f"{frame['streams']} stream(s)", *features]
     outcome = f"{len(frame['mpdus'])} good MPDU(s)" if frame["mpdus"] else "no valid FCS"
+    outcome += f" from {frame['transmitter']}" if "transmitter" in frame else ""
     return (
         f"{', '.join(mode)}, {frame['length']} bytes, SNR {frame['snr_db']:.1f} dB, "
         f"EVM {frame['evm']:.1%}, offset {frame['frequency_offset']:+.3f} subcarriers, "

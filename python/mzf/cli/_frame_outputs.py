@@ -20,6 +20,7 @@ from ..io._replacing import replacing
 from ._causes import FailedFrames
 from ._frame_formats import Frame, FrameFormat
 from ._output_files import is_stdout, printing, refuse_overwriting
+from ._stations import Stations
 
 
 class FrameOutputs:
@@ -38,7 +39,8 @@ class FrameOutputs:
         given = {"--out": args.out, "--pcap": args.pcap, "--plot": args.plot}
         self.paths: dict[str, Path] = {flag: path for flag, path in given.items() if path}
         refuse_overwriting(self.paths)
-        self.found = self.good = self.first_offset = 0
+        self.found = self.good = self.first_offset = self.kept = 0
+        self.stations, self._transmitter = Stations(), args.transmitter
         self.failed = FailedFrames()
         self._frames, self._recording, self._shift = frames, recording, steps.shift
         self._signal_rate = signal_rate
@@ -47,41 +49,56 @@ class FrameOutputs:
         if any(map(is_stdout, self.paths.values())):
             stack.enter_context(redirect_stdout(sys.stderr))
         if args.plot:
-            from ._capture_plot import CapturePlot
+            from ._capture_plot import CapturePlot, ChannelHistory
 
             names = [path.name for path in args.files]
             title = ", ".join(names[:4]) + ", ..." * (len(names) > 4)
             scratch = stack.enter_context(replacing(args.plot))
-            plot = stack.enter_context(CapturePlot(scratch, frames, title, self._rate))
+            kind = ChannelHistory if args.transmitter else CapturePlot
+            title = f"{args.transmitter} in {title}" if args.transmitter else title
+            plot = stack.enter_context(kind(scratch, frames, title, self._rate))
             self._takers.append(plot.add)
         if args.out:
             archive = stack.enter_context(NpzWriter(stack.enter_context(replacing(args.out))))
-            self._takers.append(lambda frame: archive.add(frames.columns(frame)))
+            self._takers.append(lambda frame: archive.add(frames.columns(self._timed(frame))))
         if args.pcap:
             self._pcap = _pcap_opener(stack, args.pcap, live)
             self._takers.append(self._write_packets)
 
     def add(self, frames: list[Frame]) -> None:
-        lines = [
-            f"frame {number} at sample {frame['offset']}: {self._frames.summary(frame)}"
-            + self.failed.add(frame)
-            for number, frame in enumerate(frames, self.found)
-        ]
-        with printing(bool(self.paths)):
-            (tqdm.write if sys.stdout.isatty() else print)("\n".join(lines))
         self.first_offset = self.first_offset if self.found else frames[0]["offset"]
+        lines, kept = [], []
         for frame in frames:
+            cause = self.failed.add(frame)
+            self.stations.add(frame)
+            if self._transmitter in (None, frame.get("transmitter")):
+                summary = self._frames.summary(frame) + cause
+                lines.append(f"frame {self.found} at sample {frame['offset']}: {summary}")
+                kept.append(frame)
             self.found, self.good = self.found + 1, self.good + bool(frame["crc_ok"])
+        self.kept += len(kept)
+        with printing(bool(self.paths)):
+            if lines:
+                (tqdm.write if sys.stdout.isatty() else print)("\n".join(lines))
+        for frame in kept:
             for take in list(self._takers):
                 take(frame)
 
+    def _time(self, offset: int) -> Fraction:
+        """In seconds: since 1970 if the recording is dated, or else since its start."""
+        assert self._rate
+        recording, rate = self._recording, round(self._rate, 3)
+        return recording.date_at(offset, rate) or recording.radio_count(offset) / Fraction(rate)
+
+    def _timed(self, frame: Frame) -> Frame:
+        return frame | {"time": float(self._time(frame["offset"]))} if "csi" in frame else frame
+
     def _write_packets(self, frame: Frame) -> None:
         assert self._rate
-        recording, offset, rate = self._recording, frame["offset"], round(self._rate, 3)
-        time = recording.date_at(offset, rate) or recording.radio_count(offset) / Fraction(rate)
+        time = self._time(frame["offset"])
         stated = {"rx_time": (int(time), float(time % 1)), "rx_rate": self._signal_rate}
-        if tuned := recording.frequency_at(offset):
-            stated["rx_freq"] = tuned + self._shift * rate
+        if tuned := self._recording.frequency_at(frame["offset"]):
+            stated["rx_freq"] = tuned + self._shift * round(self._rate, 3)
         try:
             self._pcap().write(frame | stated)
         except BrokenPipeError:

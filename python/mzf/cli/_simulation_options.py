@@ -2,12 +2,15 @@
 """Options that the simulation commands share."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
+from ..channels._profiles import PROFILES
 from ..channels.fading import Complex
 from ..channels.measured import load_channels
 
 _DEFAULT_ANTENNAS = 4
+PROFILE_OPTIONS = ("profile", "delay_spread", "stream_powers_db")
 
 
 def _order(text: str) -> int | tuple[int, ...]:
@@ -46,6 +49,28 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+class _Levels(argparse.Action):
+    """Numbers with spaces or commas between them."""
+
+    def __call__(self, _: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        try:
+            setattr(namespace, self.dest, tuple(map(float, ",".join(values).split(","))))
+        except ValueError:
+            raise argparse.ArgumentError(self, f"give numbers, as in 0 -10, not {values}") from None
+
+
+def add_profile_options(add: Callable[..., Any]) -> None:
+    """`PROFILE_OPTIONS`, through a group's ``add_argument``."""
+    add("--profile", type=str.lower, choices=PROFILES, help="a standard delay profile")
+    add(
+        "--delay-spread",
+        type=float,
+        metavar="SAMPLES",
+        help="its RMS spread: 100 ns at 20 MS/s is 2 (default for TGn: its own at that rate)",
+    )
+    add("--stream-powers-db", nargs="+", action=_Levels, metavar="DB", help="one for each stream")
+
+
 def add_worker_options(parser: argparse.ArgumentParser) -> None:
     """The seed, and where the work runs."""
     add = parser.add_argument_group("running").add_argument
@@ -79,6 +104,8 @@ def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, i
             raise ValueError(f"{args.channels} is {n_rx}x{n_tx}: leave out --n-rx and --n-tx")
         return n_rx, n_tx
     n_tx = len(args.order) if args.n_tx is None and isinstance(args.order, tuple) else args.n_tx
+    if n_tx is None and (levels := vars(args).get("stream_powers_db")):
+        n_tx = len(levels)
     n_rx = max(_DEFAULT_ANTENNAS, n_tx or 0) if args.n_rx is None else args.n_rx
     return n_rx, min(_DEFAULT_ANTENNAS, n_rx) if n_tx is None else n_tx
 

@@ -54,7 +54,16 @@ def add_sweep_options(parser: argparse.ArgumentParser, trials: str, errors: int)
 
 
 def words(arguments: Sequence[str]) -> list[str]:
-    return " ".join(arguments).replace(",", " ").split()
+    """Split at spaces and commas, but for the path in a ``file.py:mine``."""
+    return [
+        word
+        for text in arguments
+        for word in (
+            [text]
+            if os.path.isfile(text.rpartition(".py:")[0] + ".py")
+            else text.replace(",", " ").split()
+        )
+    ]
 
 
 def with_option(detectors: list[str], name: str, value: object) -> list[str]:
@@ -76,7 +85,7 @@ def run_sweeps(
     """Sweeps each link in turn, with at most ``most`` channels a point. Gives the exit status."""
     from tqdm import tqdm
 
-    from ..sim import sweep
+    from ..sim import DetectorError, sweep
     from ..sim.results import write_rows
 
     snrs = [
@@ -96,18 +105,22 @@ def run_sweeps(
         with printing(writes):
             tqdm.write(gap + _point_text(results, layers, args.time))
 
+    failure = None
     for link in links:
-        results = sweep(
-            link,
-            detectors,
-            snrs,
-            errors=args.errors,
-            max_channels=most,
-            floor=args.floor,
-            progress=not args.quiet and sys.stderr.isatty(),
-            on_point=report,
-            **worker_options(args),
-        )
+        try:
+            results = sweep(
+                link,
+                detectors,
+                snrs,
+                errors=args.errors,
+                max_channels=most,
+                floor=args.floor,
+                progress=not args.quiet and sys.stderr.isatty(),
+                on_point=report,
+                **worker_options(args),
+            )
+        except DetectorError as error:
+            results, failure = error.results, error
         if results.points:
             swept.append(results)
             with printing(writes):
@@ -120,8 +133,10 @@ def run_sweeps(
             from ..sim.plots import sweeps_figure
 
             sweeps_figure(swept, layers).savefig(args.plot)
+    kept = sum(len(each.points) for each in swept)
+    if failure:
+        raise ValueError(f"{failure}; kept {kept} finished points")
     if results.interrupted:
-        kept = sum(len(each.points) for each in swept)
         print(f"interrupted; kept {kept} finished points", file=sys.stderr)
         return 130
     return 0

@@ -4,10 +4,12 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from ..coding import CODE_RATES
+from ..coding import CODE_RATES, PUNCTURE_PATTERNS
 from ..options import PRIOR_DETECTORS
 from ._simulation_options import (
+    PROFILE_OPTIONS,
     add_link_options,
+    add_profile_options,
     antennas,
     measured_channels,
     usual_detectors,
@@ -27,8 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--detectors",
         nargs="+",
         metavar="NAME",
-        help="each with any options, as in mzf:front_end=zf:fallback=false (default: zf "
-        "lmmse mzf mzf_feedback lar lord ml, and mzf_successive where LLRs count)",
+        help="each with any options, as in mzf:front_end=zf:fallback=false; or a function of your "
+        "own, as in file.py:mine (default: zf lmmse mzf mzf_feedback lar lord ml, and "
+        "mzf_successive where LLRs count)",
     )
     add_snr_option(parser, "1 / noise_var", _SNRS)
     add("--labels", type=str.lower, choices=("gray", "natural"), default="gray")
@@ -38,14 +41,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rx-correlation", type=float, metavar="R", help="between neighbouring antennas")
     add("--tx-correlation", type=float, metavar="R", help="between neighbouring transmitters")
     add("--k-factor", type=float, metavar="K", help="Rician factor, linear (default: Rayleigh)")
-    add("--subcarriers", type=int, metavar="N", help="subcarriers in each channel (default: 1)")
+    add(
+        "--subcarriers",
+        type=int,
+        metavar="N",
+        help="subcarriers in each channel (default: 1; 64 with --profile)",
+    )
     add("--taps", type=int, metavar="N", help="equal paths, for frequency-selective fading")
+    add_profile_options(add)
     add("--estimation-error", type=float, default=0.0, metavar="RMS", help="on each entry of H")
     add("--uses", type=int, metavar="N", help="vectors per channel and subcarrier (default: 8)")
 
     add = parser.add_argument_group("what to measure").add_argument
     add("--layers", action="store_true", help="BER of each bit layer, weakest first")
-    add("--code", choices=CODE_RATES, help="frame error rate with 802.11's convolutional code")
+    add(
+        "--code",
+        type=str.lower,
+        choices=(*CODE_RATES, *(f"ldpc-{rate}" for rate in PUNCTURE_PATTERNS)),
+        help="frame error rate with 802.11's convolutional or LDPC code",
+    )
     add("--frame-bits", type=int, default=1024, metavar="N", help="payload (default: %(default)s)")
     add("--passes", type=int, metavar="N", help="of detector and decoder, at most (default: 1)")
     add("--then", metavar="NAME", help="the detector of the later passes (default: the first's)")
@@ -71,10 +85,16 @@ def _link(args: argparse.Namespace) -> "Link":
 
     measured = measured_channels(args)
     size = antennas(args, measured)
-    fading = {name: vars(args)[name] for name in _FADING_OPTIONS if vars(args)[name] is not None}
+    fading = {
+        name: vars(args)[name]
+        for name in (*_FADING_OPTIONS, *PROFILE_OPTIONS)
+        if vars(args)[name] is not None
+    }
     if measured is not None and fading:
         flags = ", ".join("--" + name.replace("_", "-") for name in fading)
         raise ValueError(f"--channels replaces the fading model: leave out {flags}")
+    if args.profile:
+        fading.setdefault("subcarriers", 64)
     return Link(
         Fading(*size, **fading)
         if measured is None

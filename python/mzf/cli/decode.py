@@ -30,6 +30,7 @@ from ._feeding import Reception
 from ._frame_formats import Counts, FrameFormat
 from ._frame_outputs import FrameOutputs
 from ._output_files import STDOUT
+from ._stations import mac_address
 
 _LONG_CAPTURE = 1 << 22
 # The counts that other messages tell of, and those that only measure the work.
@@ -108,6 +109,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=result, help="a .npz file for payloads, decisions, figures and the channel H")
     add("--pcap", type=result, help="with --wifi: the good MPDUs, for Wireshark; - to pipe them")
     add("--plot", type=Path, help="a picture of the constellation, the channel and the SNR")
+    add(
+        "--transmitter",
+        type=mac_address,
+        metavar="ADDRESS",
+        help="with --wifi: keep its frames alone; --plot then shows its channel over time",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -173,6 +180,11 @@ def _decode(
                 length = (live or recording).length
                 nothing = f"its {length} samples hold no training for {frames.flags}"
                 raise ValueError(f"no frame in {recording.name}: {'; '.join(causes) or nothing}")
+            if not outputs.kept:
+                table = "".join(f"\n{line}" for line in outputs.stations.lines())
+                raise ValueError(
+                    f"none of {outputs.found} frames is from {args.transmitter}{table}"
+                )
         _warn([*causes, *outputs.failed.warnings()])
         _print_totals(counts, outputs)
 
@@ -191,9 +203,12 @@ def _warn(causes: Iterable[str]) -> None:
 
 
 def _print_totals(counts: Counts, outputs: FrameOutputs) -> None:
+    for line in outputs.stations.lines():
+        print(line, file=sys.stderr)
     if rest := [f"{name} {count}" for name, count in counts.items() if count and name not in _TOLD]:
         print(f"counts: {', '.join(rest)}", file=sys.stderr)
     saved = f"; saved to {', '.join(map(str, outputs.paths.values()))}" if outputs.paths else ""
+    saved = f"; kept {outputs.kept}" * (outputs.kept < outputs.found) + saved
     print(f"frames: {outputs.found}, with a good CRC: {outputs.good}{saved}", file=sys.stderr)
 
 

@@ -8,6 +8,7 @@ from ..channels._impairments import INTERFERERS
 from ..ofdm.frame_format import FEC_NAMES
 from ..value_checks import whole_number
 from ._link_speed import compare_speed
+from ._simulation_options import PROFILE_OPTIONS, add_profile_options
 from ._sweeps import add_snr_option, add_sweep_options, run_sweeps, with_option, words
 
 if TYPE_CHECKING:
@@ -16,7 +17,14 @@ if TYPE_CHECKING:
 
 _OFDM_OPTIONS = ("order", "fec")
 _WIFI_OPTIONS = ("standard", "mcs", "streams", "ldpc", "stbc", "short_gi")
-_IMPAIRMENTS = ("interferer_db", "iq_imbalance", "phase_noise", "backoff_db", "collision_db")
+_IMPAIRMENTS: tuple[str, ...] = (
+    "interferer_db",
+    "iq_imbalance",
+    "phase_noise",
+    "backoff_db",
+    "collision_db",
+)
+_IMPAIRMENTS += PROFILE_OPTIONS
 _SNRS = {"uncoded": "16:48:2", "coded": "8:30:2", "wifi": "2:34:2"}
 
 
@@ -72,6 +80,7 @@ def _add_link_options(
     add("--order", type=int, help="QAM order, or 2 for BPSK (default: 16)")
     add("--fec", type=str.lower, choices=FEC_NAMES, help="code rate (default: none)")
     add("--doppler", type=float, default=0.0, help="in cycles per sample: 32 Hz at 1 MS/s is 32e-6")
+    add_profile_options(add)
 
     add = parser.add_argument_group("Wi-Fi").add_argument
     add("--wifi", action="store_true", help="802.11 frames, into 2 antennas or one for each sent")

@@ -13,9 +13,9 @@ from typing import IO, NamedTuple
 import numpy as np
 
 NO_VALUE = -1
-# H is stored with its axes' names, since its shape alone may leave them in doubt.
+# A channel is stored with its axes' names, since its shape alone may leave them in doubt.
 AXES_SUFFIX = "_axes"
-_AXES = {"H": "packet,subcarrier,rx,tx"}
+_AXES = dict.fromkeys(("H", "csi"), "packet,subcarrier,rx,tx")
 # A column that padding makes this much larger is compressed. For others it would only take time.
 _MOST_PADDED = 1.5
 

@@ -27,9 +27,15 @@ _LINK_TYPES = {**_SHARED_TYPES, **dict.fromkeys(("sequence", "order", "symbols")
 _WIFI_TYPES = {
     **_SHARED_TYPES,
     "standard": "U6",
+    "csi": np.complex64,
+    "time": np.float64,
+    "antenna_level_db": np.float32,
+    **dict.fromkeys(("transmitter", "receiver", "type"), "U17"),
+    "subtype": np.int32,
     **dict.fromkeys(("mcs", "streams", "stbc", "length", "order", "symbols"), np.int32),
     **dict.fromkeys(("short_gi", "ldpc", "aggregation", "smoothing"), np.bool_),
 }
+_NO_HEADER = {"transmitter": "", "receiver": "", "type": "", "subtype": NO_VALUE}
 
 
 def _figures(frame: dict[str, Any], types: dict[str, DTypeLike]) -> Row:
@@ -51,7 +57,7 @@ def wifi_columns(frame: dict[str, Any]) -> Row:
     """What is stored of one 802.11 frame. Its payload is its good MPDUs."""
     lengths = [len(mpdu) for mpdu in frame["mpdus"]]
     return {
-        **_figures(frame, _WIFI_TYPES),
+        **_figures(_NO_HEADER | frame, _WIFI_TYPES),
         "payload": Joined(np.frombuffer(b"".join(frame["mpdus"]), np.uint8)),
         "payload_length": np.asarray(sum(lengths), np.int32),
         "mpdu_length": Joined(np.array(lengths, np.int32)),

@@ -9,6 +9,7 @@
 
 from .._moved import moved_names
 from ..channels.fading import Fading
+from ._own_detector import DetectorError
 from .link import Link, Measured
 from .monte_carlo import sweep
 from .packet_links import OfdmLink
@@ -19,6 +20,7 @@ from .scores import ErrorCount, Information, Score
 from .wifi_link import WifiLink
 
 __all__ = [
+    "DetectorError",
     "ErrorCount",
     "Fading",
     "Information",

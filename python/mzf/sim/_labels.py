@@ -47,9 +47,14 @@ def describe(
     name, known = detector.strip().lower(), (*also, *DETECTORS)
     if name not in known:
         raise ValueError(f"detector must be one of {', '.join(known)}, not {detector!r}")
+    lowered, text = describe_options(options, kinds)
+    return name, lowered, name + text
+
+
+def describe_options(options: dict[str, Any], kinds: dict[str, type]) -> tuple[dict[str, Any], str]:
     lowered = {key.lower(): value for key, value in options.items()}
     for key in lowered:
         _check_name(key, kinds)
     engine = {key: lowered[key] for key in lowered.keys() & ENGINE_OPTIONS.keys() - {"llr_clip"}}
     Settings.from_keywords(engine).options()  # A bad value is refused before any work.
-    return name, lowered, name + "".join(f":{k}={v}".lower() for k, v in lowered.items())
+    return lowered, "".join(f":{k}={v}".lower() for k, v in lowered.items())

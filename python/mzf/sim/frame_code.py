@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Coded frames: 802.11's convolutional code behind a random interleaver."""
+"""Coded frames: a code of 802.11 behind a random interleaver."""
 
 import math
 
@@ -11,7 +11,7 @@ from ..value_checks import whole_number
 
 
 class FrameCode:
-    """A punctured convolutional code and a fixed random interleaver over one frame.
+    """A code, such as "3/4" or "ldpc-3/4", and a fixed random interleaver over one frame.
 
     Frames are padded with random bits to ``sent_bits``, a multiple of ``use_bits``.
     `spread` makes room for streams that fill only some places of the widest symbol.
@@ -20,7 +20,12 @@ class FrameCode:
     def __init__(self, rate: str, frame_bits: int, use_bits: int) -> None:
         self.rate = rate
         self.frame_bits = whole_number("frame_bits", frame_bits, least=8, most=2**17)
-        self._kept = coding.puncture_mask(rate, self.frame_bits)
+        self._ldpc = None
+        if str(rate).lower().startswith("ldpc-"):
+            self._ldpc = coding.Ldpc.fitted(self.frame_bits, rate.partition("-")[2])
+            self._kept = np.ones(self._ldpc.length, bool)
+        else:
+            self._kept = coding.puncture_mask(rate, self.frame_bits)
         coded_bits = int(self._kept.sum())
         self.sent_bits = math.ceil(coded_bits / use_bits) * use_bits
         self._place(np.random.default_rng(0).permutation(self.sent_bits)[:coded_bits])
@@ -39,18 +44,20 @@ class FrameCode:
 
     def encode(self, payload: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
         """(frames, frame_bits) to (frames, sent_bits)."""
-        coded = coding.encode(payload)
+        coded = self._ldpc.encode(payload) if self._ldpc else coding.encode(payload)
         sent = rng.integers(2, size=(len(payload), self.sent_bits), dtype=np.uint8)
         sent[:, self._places] = coded[:, self._kept]
         return sent
 
     def decode(self, llr: NDArray[np.float32]) -> NDArray[np.uint8]:
         """``sent_bits`` LLRs for each frame, in any shape, to (frames, frame_bits) bits."""
-        return coding.viterbi(self._in_code_order(llr))
+        ordered = self._in_code_order(llr)
+        return self._ldpc.decode(ordered)[0] if self._ldpc else coding.viterbi(ordered)
 
     def extrinsic(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
         """What the code says of each bit, given the others' LLRs; 0 for the padding."""
-        of_code = coding.bcjr(self._in_code_order(llr))[1]
+        ordered = self._in_code_order(llr)
+        of_code = (self._ldpc.decode(ordered) if self._ldpc else coding.bcjr(ordered))[1]
         return _gathered(of_code, self._code_place_of).reshape(llr.shape)
 
     def _in_code_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -71,7 +71,8 @@ class Link:
         uses: vectors sent on each subcarrier of each channel drawn.
         tx_evm: RMS of the Gaussian error on each transmitted symbol.
         estimation_error: RMS of the Gaussian error on each entry of the receiver's H.
-        code_rate: "1/2", "3/4" or "5/6" sends one coded frame over each channel.
+        code_rate: "1/2", "3/4" or "5/6" sends one frame in the convolutional code over each
+            channel, and "ldpc-1/2" to "ldpc-5/6" one in LDPC.
         frame_bits: the payload of that frame.
         information: also measure the mutual information between bits and LLRs.
     """

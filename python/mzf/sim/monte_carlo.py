@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..value_checks import whole_number
+from ._own_detector import DetectorError, Function
 from .link import Link
 from .packet_links import PacketLink
 from .packet_receivers import PacketReceiver
@@ -23,7 +24,7 @@ DEFAULT_ERRORS = 200
 
 def sweep(
     link: Link | PacketLink,
-    detectors: Iterable[str | DetectorSpec | PacketReceiver],
+    detectors: Iterable[str | Function | DetectorSpec | PacketReceiver],
     snr_db: Iterable[float],
     *,
     errors: int = DEFAULT_ERRORS,
@@ -40,10 +41,11 @@ def sweep(
     The SNR, in dB, is 1 / noise_var on a `Link`, and the link SNR on a `PacketLink`.
     The counts depend on the link and ``seed``, never on the workers. Every SNR sees the same
     channels, data and noise shape. Ctrl-C returns the finished points with ``interrupted`` set.
+    If a function of yours fails, they are the ``results`` of the `DetectorError`.
 
     Args:
-        detectors: `DetectorSpec` objects, or text for `DetectorSpec.parse`; on a packet link,
-            `PacketReceiver`'s.
+        detectors: `DetectorSpec` objects, functions that it takes, or text for its `parse`; on a
+            packet link, `PacketReceiver`'s.
         errors: a point ends once every detector has made errors on this many channels (frames,
             on a coded link). With 0, or when measuring information, it runs to ``max_channels``.
         max_channels: the most channels for one point; by default 1.6 million vectors' worth,
@@ -81,6 +83,9 @@ def sweep(
                     break
     except KeyboardInterrupt:
         results.interrupted = True
+    except DetectorError as error:
+        error.results = results
+        raise
     return results
 
 
@@ -119,8 +124,13 @@ def _run_batch(
 
 def _as_receivers(link: Link | PacketLink, detectors: Any) -> list[Any]:
     kind = PacketReceiver if isinstance(link, PacketLink) else DetectorSpec
-    listed = [detectors] if isinstance(detectors, str | kind) else detectors
-    receivers = [kind.parse(each) if isinstance(each, str) else each for each in listed]
+    listed = (
+        [detectors] if isinstance(detectors, str | kind) or callable(detectors) else list(detectors)
+    )
+    if kind is PacketReceiver and any(callable(each) or ".py:" in str(each) for each in listed):
+        raise ValueError("a packet link runs its own receiver: give your function a sim.Link (ber)")
+    specs = [DetectorSpec(each) if callable(each) else each for each in listed]
+    receivers = [kind.parse(each) if isinstance(each, str) else each for each in specs]
     labels = [receiver.label for receiver in receivers]
     if not labels or len(set(labels)) < len(labels):
         raise ValueError(f"detectors must list one or more, each once, not {labels}")

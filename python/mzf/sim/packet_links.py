@@ -3,6 +3,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from .. import ofdm
 from ..blocks.receivers import ofdm_rx
 from ..channels._impairments import Impairments
+from ..channels._profiles import delay_profile, powers_label
 from ..channels.air import Air, link_noise_rms
 from ..channels.fading import Complex
 from ..ofdm._reception import ArrayReceiver, Frame
@@ -27,6 +29,7 @@ CLOCK_OFFSET = 20  # ppm
 INTERFERER_PADDING = 2048
 
 _CRC_BYTES = 4
+_USUAL_DELAYS = 8  # samples, for which any padding has room
 _LONGEST_DELAY = 200_000
 _OTHER_OSCILLATOR = -0.6  # its frequency offset, over the link's
 
@@ -109,7 +112,9 @@ class PacketLink(ABC):
         sent = self.send(payloads)
         noise_rms = link_noise_rms(self.signal_rms(sent), snr_db)
         sent = np.concatenate(np.pad(np.split(sent, count, axis=1), ((0, 0), (0, 0), (gap, 0))), 1)
-        pieces = np.pad(np.split(sent, channels, axis=1), ((0, 0), (0, 0), (padding, padding)))
+        tail = self.air.longest_delay if self.air.longest_delay > _USUAL_DELAYS else 0
+        margins = ((0, 0), (0, 0), (padding, padding + tail))
+        pieces = np.pad(np.split(sent, channels, axis=1), margins)
         received = [
             draw.apply(piece, self.air.frequency_offset, noise_rms)
             for draw, piece in zip(draws, pieces, strict=True)
@@ -119,7 +124,7 @@ class PacketLink(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class ImpairedLink(PacketLink, Impairments):
-    """Takes `air_channel`'s impairments, and a collision.
+    """Takes `air_channel`'s impairments, profile and stream powers, and a collision.
 
     With ``collision_db``, each frame meets one like it that is so much stronger, on another
     channel and oscillator, and ``collision_delay`` samples later. Only the link's own count.
@@ -127,6 +132,9 @@ class ImpairedLink(PacketLink, Impairments):
 
     collision_db: float | None = None
     collision_delay: int = 600
+    profile: str | None = None
+    delay_spread: float | None = None
+    stream_powers_db: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,12 +148,16 @@ class ImpairedLink(PacketLink, Impairments):
             )
 
     def _labels(self) -> list[str]:
-        if self.collision_db is None:
-            return super()._labels()
-        return [
-            *super()._labels(),
-            f"collision {self.collision_db:+g} dB at {self.collision_delay}",
-        ]
+        paths = delay_profile(self.profile, self.delay_spread)
+        labels = [paths.label] if paths else []
+        labels += [*powers_label(self.stream_powers_db), *super()._labels()]
+        if self.collision_db is not None:
+            labels.append(f"collision {self.collision_db:+g} dB at {self.collision_delay}")
+        return labels
+
+    def _keywords(self) -> dict[str, Any]:
+        names = ("profile", "delay_spread", "stream_powers_db")
+        return super()._keywords() | {name: getattr(self, name) for name in names}
 
     def transmit(
         self, rng: np.random.Generator, channels: int, snr_db: float, padding: int | None = None
@@ -222,7 +234,9 @@ class OfdmLink(ImpairedLink):
     def known_channels(self, packets: Packets) -> tuple[Link, Samples]:
         """As many bits over the same channels, with H, the noise and synchronisation given."""
         if labels := self._labels():
-            raise ValueError(f"ideal=true needs a channel with no impairments, not {labels[0]}")
+            raise ValueError(
+                f"ideal=true needs the default channel with no impairments, not {labels[0]}"
+            )
         layout, n = load_layout(), self.antennas
         # An impulse from each stream in turn reveals the channel.
         probe = np.kron(np.eye(n), np.eye(1, layout.fft_size)).astype(np.complex64)

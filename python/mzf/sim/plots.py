@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ._curves import Curves
@@ -34,11 +35,32 @@ _COLOURS = {
 }
 
 
+class _TrueTypeFigure(Figure):
+    """Publishers refuse the Type 3 fonts that Matplotlib embeds by default."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
+
+
+def add_legend(row: Sequence[Any]) -> None:
+    """The first and last panels' entries, beside the last, where they cover no data."""
+    entries = {
+        label: handle
+        for axes in (row[0], row[-1])
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure = row[-1].figure
+    figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.07 * max(map(len, entries), default=0))
+    place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
+    row[-1].legend(entries.values(), entries, fontsize=9, **place)
+
+
 def new_figure(
     title: str, panels: int = 1, width: float = _PANEL_INCHES
 ) -> tuple[Figure, Sequence[Any]]:
     """A titled row of gridded panels."""
-    figure = Figure(figsize=(width * panels + 0.6, 4.2), dpi=100, layout="constrained")
+    figure = _TrueTypeFigure(figsize=(width * panels + 0.6, 4.2), dpi=100, layout="constrained")
     figure.suptitle(_wrapped(title, width * panels), fontsize=11)
     row = figure.subplots(1, panels, squeeze=False)[0]
     for axes in row:
@@ -87,9 +109,9 @@ def sweep_figure(results: Curves, layers: bool) -> Figure:
     figure, row = new_figure(str(link), len(metrics) + link.information)
     for axes, metric in zip(row, metrics, strict=False):
         draw_error_rates(axes, results, metric)
-    row[0].legend(fontsize=9, loc="lower left")
     if link.information:
         _draw_information(row[-1], results)
+    add_legend(row)
     return figure
 
 
@@ -101,7 +123,7 @@ def sweeps_figure(sweeps: Sequence[Curves], layers: bool) -> Figure:
     for axes, results in zip(row, sweeps, strict=True):
         draw_error_rates(axes, results, _headline(results))
         axes.set_title(_wrapped(str(results.link), _PANEL_INCHES), fontsize=11)
-    row[0].legend(fontsize=9, loc="lower left")
+    add_legend(row)
     return figure
 
 
@@ -122,9 +144,8 @@ def _draw_information(axes: Any, results: Curves) -> None:
             style = _style(results, label)
             axes.plot(snrs, [each.value for each in measured], **style)
             axes.plot(snrs, [each.outage() for each in measured], **style | {"linestyle": "--"})
-    axes.plot([], [], "k-", label="mean")
+    axes.plot([], [], "k-", label="information: mean")
     axes.plot([], [], "k--", label="exceeded on 99 % of channels")
-    axes.legend(fontsize=9, loc="lower right")
     axes.set(xlabel="detector SNR (dB)", ylabel="mutual information per bit")
 
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The detectors under test, alone or taking turns with the decoder."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -14,13 +15,15 @@ from numpy.typing import NDArray
 from ..array_api import Weights
 from ..options import DEFAULT_LLR_CLIP, PRIOR_DETECTORS, SOFT_DETECTORS, Settings
 from ..value_checks import whole_number
-from ._labels import ENGINE_OPTIONS, describe, parse_label
+from ._labels import ENGINE_OPTIONS, describe, describe_options, parse_label
+from ._own_detector import DetectorError, Function, OwnDetector, load_function
 from .link import Bits, Link, Samples
 from .scores import Score, as_llrs, score
 
 Decisions = tuple[Bits, NDArray[np.float32] | None]
 
-_OPTIONS = {**ENGINE_OPTIONS, "soft": bool, "informed": bool, "passes": int, "then": str}
+_OWN_OPTIONS = {"soft": bool, "informed": bool, "passes": int, "then": str, "posterior": bool}
+_OPTIONS = {**ENGINE_OPTIONS, **_OWN_OPTIONS}
 _MAX_PASSES = 100
 # A max-log decoder overrates its own LLRs.
 _EXTRINSIC_SCALE = 0.75
@@ -30,27 +33,41 @@ class DetectorSpec:
     """A detector with its options, and the label of its curve.
 
     Args:
-        detector: one of ``mzf.DETECTORS``.
+        detector: one of ``mzf.DETECTORS``, or a function ``(y, H, order, noise_var)`` that gives
+            symbols or LLRs as `detect` does. With a ``prior`` parameter it can make later passes.
         label: its name in results; by default the text that `parse` reads.
         soft: give the decoder LLRs. True by default wherever the detector has them.
         informed: tell the detector of the link's EVM and estimation error, not the noise alone.
         passes: the most times that a coded frame is detected and decoded, until it is right.
         then: the detector of the later passes, which takes the decoder's LLRs as its prior.
+        posterior: add the detector's own last LLRs to that prior. By default for ``lmmse`` alone.
         options: front_end, solver, scaled_modulus, fallback, max_nodes or llr_clip.
     """
 
-    def __init__(self, detector: str, label: str | None = None, **options: Any) -> None:
-        self.detector, self._options, text = describe(detector, options, _OPTIONS)
+    def __init__(self, detector: str | Function, label: str | None = None, **options: Any) -> None:
+        self._own = None if isinstance(detector, str) else OwnDetector(detector)
+        if self._own:
+            self.detector = self._own.name
+            self._options, text = describe_options(options, _OWN_OPTIONS)
+            text = self.detector + text
+        else:
+            self.detector, self._options, text = describe(str(detector), options, _OPTIONS)
         self.label = label or text
-        self._soft = self._options.pop("soft", self.detector in SOFT_DETECTORS)
+        self._soft = self._options.pop("soft", bool(self._own) or self.detector in SOFT_DETECTORS)
         self._informed = self._options.pop("informed", True)
         self._passes = whole_number("passes", self._options.pop("passes", 1), most=_MAX_PASSES)
         if "then" in self._options and self._passes == 1:
             raise ValueError(f"{text} names a detector for later passes: add passes=2 or more")
-        self._later = describe(self._options.pop("then", self.detector), {}, {})[0]
+        then = self._options.pop("then", None)
+        self._later = describe(then, {}, {})[0] if then else self._own or self.detector
+        # Cancellation wants the best guess of the other streams: 1 to 3 dB better.
+        self._posterior = self._options.pop("posterior", self._later == "lmmse")
         if self._passes > 1 and not self._soft:
             raise ValueError(f"{text} gives hard decisions, and passes exchange LLRs")
-        if self._passes > 1 and self._later not in PRIOR_DETECTORS:
+        if self._passes > 1 and isinstance(self._later, OwnDetector):
+            if not self._later.takes_prior:
+                raise ValueError(f"{text} cannot be: give {self.detector} a parameter named prior")
+        elif self._passes > 1 and self._later not in PRIOR_DETECTORS:
             raise ValueError(
                 f"{self._later} takes no prior, so it cannot make the later passes of {text}: "
                 f"give then= (--then) one of {', '.join(PRIOR_DETECTORS)}"
@@ -58,7 +75,11 @@ class DetectorSpec:
 
     @classmethod
     def parse(cls, text: str) -> "DetectorSpec":
-        """Read a name with any options, such as ``mzf:front_end=zf:fallback=false``."""
+        """Read a name with any options, such as ``mzf:front_end=zf`` or ``file.py:mine``."""
+        if match := re.fullmatch(r"(.+\.py)(?::([^:]*)(.*))?", text):
+            function = load_function(match[1], match[2] or "")
+            options = parse_label(match[3], _OWN_OPTIONS)[1]
+            return cls(function, match[2] + describe_options(options, _OWN_OPTIONS)[1], **options)
         detector, options = parse_label(text, _OPTIONS)
         return cls(detector, None, **options)
 
@@ -77,6 +98,12 @@ class DetectorSpec:
 
     def decide(self, link: Link, samples: Samples) -> Decisions:
         """Hard bits shaped like ``samples.bits``, and LLRs if the link has a use for them."""
+        if self._own:
+            with _timed(samples):
+                found = self._detect(self._own, link, samples, "llr" if self._passes > 1 else "any")
+            if found.dtype == np.uint8:
+                return found, None
+            return (found > 0).astype(np.uint8), found if self._soft else None
         if not self._soft or not (link.code or link.information):
             with _timed(samples):
                 return self._detect(self.detector, link, samples, "bits"), None
@@ -104,8 +131,7 @@ class DetectorSpec:
                 samples, received=samples.received[pending], estimate=samples.estimate[pending]
             )
             prior = _EXTRINSIC_SCALE * link.code.extrinsic(llr)
-            if self._later == "lmmse":
-                # Cancellation wants the best guess of the other streams: 1 to 3 dB better.
+            if self._posterior:
                 prior += llr
             llr = self._detect(self._later, link, rest, "llr", prior)
             decoded[pending] = link.code.decode(llr)
@@ -113,13 +139,23 @@ class DetectorSpec:
         return decoded
 
     def _detect(
-        self, detector: str, link: Link, samples: Samples, output: str, prior: Any = None
+        self,
+        detector: str | OwnDetector,
+        link: Link,
+        samples: Samples,
+        output: str,
+        prior: Any = None,
     ) -> NDArray[Any]:
         options = {**self._options, "detector": detector, "noise_var": samples.noise_var}
         if self._informed:
             # An error in H acts like white noise, once for each stream.
             options["noise_var"] += link.channel.n_tx * link.estimation_error**2
             options["tx_evm"] = link.tx_evm
+        if isinstance(detector, OwnDetector):
+            found = detector(link, samples, options["noise_var"], options.get("tx_evm", 0.0), prior)
+            if output == "llr" and found.dtype == np.uint8:
+                raise DetectorError(f"detector {detector.name} gave symbols, but passes need LLRs")
+            return found
         clip = options.pop("llr_clip", DEFAULT_LLR_CLIP)
         # As `detect` does it, which keeps its counts to itself.
         weights = Weights(

@@ -4,10 +4,14 @@
 import csv
 import os
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ._curves import Curves, Point
 from .link import Link
 from .scores import Score
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["Point", "Results", "write_rows"]
 
@@ -28,11 +32,18 @@ class Results(Curves):
         """Write `rows` to a file."""
         write_rows(path, self.rows(layers))
 
-    def plot(self, path: str | os.PathLike[str], layers: bool = False) -> None:
-        """Draw the curves with their confidence intervals, in the format that ``path`` names."""
+    def figure(self, layers: bool = False) -> "Figure":
+        """The curves with their confidence intervals, as a Matplotlib figure to restyle."""
         from .plots import sweep_figure
 
-        sweep_figure(self, layers).savefig(path)
+        return sweep_figure(self, layers)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, layers: bool = False) -> "Figure":
+        """`figure`, saved in the format that ``path`` names if there is one."""
+        figure = self.figure(layers)
+        if path is not None:
+            figure.savefig(path)
+        return figure
 
     @staticmethod
     def _columns(score: Score, layers: bool) -> dict[str, object]:

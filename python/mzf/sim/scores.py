@@ -129,8 +129,8 @@ class Score:
 
 
 def as_llrs(bits: Bits) -> NDArray[np.float32]:
-    """Hard decisions for the decoder, which takes any scale."""
-    return bits.astype(np.float32) * np.float32(2) - np.float32(1)
+    """Hard decisions for the decoder, as sure as if one in fifty were wrong."""
+    return bits.astype(np.float32) * np.float32(8) - np.float32(4)
 
 
 def score(

@@ -60,9 +60,8 @@ class WifiLink(ImpairedLink):
         n_tx = len(self.send([self.payload(np.random.default_rng(0))]))
         n_rx = max(n_tx, _USUAL_ANTENNAS) if self.antennas is None else self.antennas
         n_rx += whole_number("spare_antennas", self.spare_antennas, least=0)
-        return Air(
-            n_rx, n_tx, _FREQUENCY_OFFSET, 0, self.doppler, _DELAYS, _POWERS_DB, **self._keywords()
-        )
+        paths = () if self.profile else (_DELAYS, _POWERS_DB)
+        return Air(n_rx, n_tx, _FREQUENCY_OFFSET, 0, self.doppler, *paths, **self._keywords())
 
     def payload(self, rng: np.random.Generator) -> bytes:
         size = whole_number("an MPDU's bytes", self.size, least=_SHORTEST_MPDU, most=2**16)

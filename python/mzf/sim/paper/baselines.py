@@ -4,14 +4,16 @@
 Each works in the real model y = H x + n, with x odd integers of magnitude below ``levels``.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import reduce_basis
-from ..link import Link, Samples
-from ..receivers import Decisions, DetectorSpec
+from ... import constellation_points, reduce_basis
+from ...channels.fading import Complex
+from ..receivers import DetectorSpec
 
 Real = NDArray[np.float64]
 
@@ -50,24 +52,21 @@ class Baseline(DetectorSpec):
     """One of this module's functions as a receiver for square QAM."""
 
     def __init__(self, estimator: Callable[[Real, Real, int], Real], label: str) -> None:
-        super().__init__("zf", label)
-        self._estimator = estimator
+        super().__init__(partial(_in_real_model, estimator), label)
 
-    def decide(self, link: Link, samples: Samples) -> Decisions:
-        levels = 2**link.bit_layers
-        half_spacing = float(np.abs(link.points.real).min())
-        matrix = samples.estimate.astype(complex) * half_spacing
-        channel = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
-        y = np.concatenate([samples.received.real, samples.received.imag], axis=-2, dtype=float)
 
-        def level_index(values: Real) -> NDArray[np.intp]:
-            return np.clip((values + levels) // 2, 0, levels - 1).astype(np.intp)
-
-        grid = link.points / half_spacing
-        bits_at = np.empty((levels, levels, link.symbol_bits), np.uint8)
-        bits_at[level_index(grid.real), level_index(grid.imag)] = link.label_bits
-        in_phase, quadrature = np.split(level_index(self._estimator(y, channel, levels)), 2, -2)
-        return bits_at[in_phase, quadrature].reshape(samples.bits.shape), None
+def _in_real_model(
+    estimator: Callable[[Real, Real, int], Real], y: Complex, H: Complex, order: int, _: float
+) -> NDArray[np.complex128]:
+    half_spacing = float(np.abs(constellation_points(order).real).min())
+    matrix = H.astype(complex) * half_spacing
+    channel = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+    values = estimator(
+        np.concatenate([y.real, y.imag], -2, dtype=float), channel, math.isqrt(order)
+    )
+    # An even value lies between two points, and takes the upper.
+    in_phase, quadrature = np.split(values // 2 * 2 + 1, 2, -2)
+    return half_spacing * (in_phase + 1j * quadrature)
 
 
 def _left_inverse(matrix: Real) -> Real:

@@ -5,14 +5,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..plots import draw_error_rates, new_figure
+from ..plots import add_legend, draw_error_rates, new_figure
 from ..results import Results
 from .setting import SNR_OFFSET_DB, TARGET_BER
 
 
 def gain_plot(gains: dict[int, NDArray]) -> Figure:
     """Fig. 2: how often MZF's post-processing SNR gain exceeds each value."""
-    figure, (axes,) = new_figure("Fig. 2: SNR gain of MZF over ZF, 6x6 Rayleigh", width=6.5)
+    figure, (axes,) = new_figure("Fig. 2: SNR gain of MZF over ZF, 6x6 Rayleigh", width=5.5)
     thresholds = np.linspace(0.01, 25, 250)
     for pam, values in gains.items():
         shares = 1 - np.searchsorted(np.sort(values), thresholds) / len(values)
@@ -20,20 +20,17 @@ def gain_plot(gains: dict[int, NDArray]) -> Figure:
         axes.semilogy(thresholds, np.where(shares > 0, shares, np.nan), label=label)
     axes.set(xlabel="post-processing SNR gain (dB)", ylabel="share of layers that gain more")
     axes.set(xlim=(0, 25), ylim=(1e-4, 1))
-    axes.legend(fontsize=9)
+    add_legend([axes])
     return figure
 
 
 def ber_plot(number: int, results: Results) -> Figure:
     """Fig. 3, 4 or 5: a panel for each bit layer, on the paper's SNR scale."""
     layers = results.link.bit_layers
-    figure, row = new_figure(f"Fig. {number}: {results.link}", layers, 8 if layers == 1 else 4.3)
+    figure, row = new_figure(f"Fig. {number}: {results.link}", layers, 6 if layers == 1 else 4.3)
     for layer, axes in enumerate(row, start=1):
         draw_error_rates(axes, results, f"layer{layer}" if layers > 1 else "ber", -SNR_OFFSET_DB)
         axes.axhline(TARGET_BER, color="black", linewidth=0.6, linestyle=":")
         axes.set(xlabel="the paper's SNR (dB)", ylim=(1e-5, 0.6))
-    if layers == 1:
-        row[0].legend(fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
-    else:
-        row[0].legend(fontsize=9, loc="lower left")
+    add_legend(row)
     return figure
