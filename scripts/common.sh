@@ -6,7 +6,7 @@ BUILD_PACKAGES=(g++ cmake make pkg-config gnuradio gnuradio-dev pybind11-dev pyt
 # gnuradio does not pull these in, but its companion needs them.
 BUILD_PACKAGES+=(gir1.2-gtk-3.0 librsvg2-common)
 TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py tshark ca-certificates)
-TEST_PACKAGES+=(libsoapysdr-dev uhd-soapysdr)
+TEST_PACKAGES+=(libsoapysdr-dev uhd-soapysdr iproute2 iputils-ping)
 
 install_missing() {
     if ! command -v dpkg-query >/dev/null; then

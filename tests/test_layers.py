@@ -21,6 +21,7 @@ CPP_LAYERS = [
 PYTHON_LAYERS = [
     ("",),
     ("ofdm", "wifi", "channels", "io"),
+    ("modem",),
     ("blocks",),
     ("sim", "bench"),
     ("radio",),

@@ -97,7 +97,7 @@ def test_a_packet_link_of_default_blocks_delivers_the_last_packet_too(rng, tmp_p
 
 def code_lists(block):
     return {
-        "detector": ["auto"] * block.endswith("_rx") + list(mzf.DETECTORS),
+        "detector": ["auto"] * block.endswith(("_rx", "_modem")) + list(mzf.DETECTORS),
         "front_end": list(native.FrontEnd.__members__),
         "solver": list(native.Solver.__members__),
         "csi": list(CSI_SOURCES),

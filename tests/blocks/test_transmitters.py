@@ -132,3 +132,60 @@ def test_the_mcs_may_change_within_the_antennas():
         transmitter.set_mcs(mcs)
         expected = transmit([b"data"], mcs=mcs, short_gi=True, scrambler_seed=9, n_tx=2)
         assert np.array_equal(sent_by(transmitter, [b"data"])[0], expected)
+
+
+def post_with(transmitter, **metadata):
+    post(transmitter, "pdus", pmt.cons(pmt.to_pmt(metadata), pmt.make_u8vector(40, 7)))
+
+
+WIFI_MODES = [
+    {"mcs": 3},
+    {"mcs": 2, "stbc": True, "short_gi": True},
+    {"standard": "legacy", "mcs": 5},
+    {"standard": "vht", "mcs": 8, "streams": 2, "ldpc": True},
+    {"standard": "vht", "mcs": 1, "streams": 1, "stbc": True, "smoothing": False},
+]
+OFDM_MODES = [{"order": 64}, {"fec": "3/4"}, {"order": 2, "fec": "none"}]
+
+
+@pytest.mark.parametrize(
+    ("make", "usual", "modes"),
+    [
+        (mzf.wifi_tx, {"mcs": 12, "n_tx": 2, "scrambler_seed": 9}, WIFI_MODES),
+        (mzf.ofdm_tx, {"order": 16, "fec": "1/2"}, OFDM_MODES),
+    ],
+)
+def test_a_pdus_own_mode_holds_for_it_alone(make, usual, modes):
+    for mode in modes:
+        transmitter = make(**usual)
+        post_with(transmitter, **mode)
+        post_with(transmitter)
+        first = sent_by(make(**usual | mode), [bytes([7] * 40)])[0]
+        second = sent_by(make(**usual), [bytes([7] * 40)] * 2)[0]
+        expected = np.hstack([first, second[:, second.shape[1] // 2 :]])
+        assert np.array_equal(sent_by(transmitter, [])[0], expected), mode
+
+
+@pytest.mark.parametrize(
+    ("make", "mode", "cause"),
+    [
+        (mzf.wifi_tx, {"mcs": 16}, "needs 3 antennas"),
+        (mzf.wifi_tx, {"mcs": "fast"}, "fast"),
+        (mzf.wifi_tx, {"standard": "he"}, "not 'he'"),
+        (mzf.ofdm_tx, {"order": 8}, "8"),
+        (mzf.ofdm_tx, {"fec": 0.5}, "fec must be one of"),
+    ],
+)
+def test_a_mode_that_cannot_be_sent_drops_its_pdu(make, mode, cause, capfd):
+    transmitter = make()
+    post_with(transmitter, **mode)
+    assert np.array_equal(sent_by(transmitter, [b"next"])[0], sent_by(make(), [b"next"])[0])
+    assert transmitter.pdus_dropped() == 1
+    assert cause in "".join(capfd.readouterr())
+
+
+@either
+def test_a_relayed_pdu_does_not_keep_the_mode_that_it_came_in(make):
+    transmitter = make()
+    post_with(transmitter, crc_ok=True, mcs=1, order=1024)
+    assert np.array_equal(sent_by(transmitter, [])[0], sent_by(make(), [bytes([7] * 40)])[0])

@@ -102,3 +102,28 @@ def test_what_goes_wrong_is_named_and_leaves_the_transmitter_off(driver, tmp_pat
         assert max(outcome.gains("tx")) > 0
         assert "Traceback" not in outcome.output
         assert_left_off(outcome)
+
+
+@each_driver
+def test_the_tunnel_sends_and_listens_on_its_two_frequencies_and_leaves_the_radio_off(
+    driver, tmp_path
+):
+    tunnel = "tunnel --station 1 --udp-to 6000 --radio RADIO,fault=ctrl_c"
+    gains, freqs = "--tx-gain 10 --rx-gain 30", "--freq 2.41e9 2.46e9"
+    commands = {
+        "good": f"{tunnel} {freqs} {gains} --rate 1212121.2",
+        "needs --freq": f"{tunnel} {gains}",
+        "apart": f"{tunnel} --freq 2.41e9 2.41e9 {gains}",
+        "finds them": f"{tunnel} {freqs}",
+        "--max-gain": f"{tunnel} {freqs} --tx-gain 59 --rx-gain 0",
+        "--rate 1212121.2": f"{tunnel} {freqs} {gains} --rate 1.09e6",
+    }
+    outcomes = run_commands(driver, tmp_path, commands)
+    good = outcomes.pop("good")
+    assert good.status == 0, good.output
+    assert (good.noted("tx RF 1")[-1], good.noted("rx RF 1")[-1]) == ("2460000000", "2410000000")
+    assert (max(good.gains("tx")), good.gains("tx")[-2:], good.gains("rx")[-1]) == (10, [0, 0], 30)
+    for cause, outcome in outcomes.items():
+        assert outcome.status == 1
+        assert cause in outcome.output
+        assert not outcome.noted("tx on")

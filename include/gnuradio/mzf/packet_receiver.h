@@ -27,6 +27,9 @@ public:
     /// For 802.11a/g, n and ac at 20 MS/s: a PDU for each MPDU, without its FCS. One output carries
     /// the constellations of all streams.
     static sptr make_wifi(int n_rx, const ReceiverOptions& options);
+    /// The same frames at other sample rates. An `rx_rate` tag that is none of them is warned of.
+    static sptr make_wifi_at(int n_rx, const ReceiverOptions& options,
+                             const std::vector<double>& rates);
 
     /// Totals by name; see docs/receiver.md. Safe from any thread.
     virtual std::map<std::string, std::uint64_t> counts() const = 0;

@@ -2,10 +2,12 @@
 // Reads PMTs of unknown origin. A wrong type throws std::invalid_argument, naming the field.
 #pragma once
 
+#include "support/checks.h"
 #include "support/counters.h"
 
 #include <pmt/pmt.h>
 
+#include <array>
 #include <complex>
 #include <initializer_list>
 #include <string>
@@ -41,6 +43,21 @@ std::string describe(const pmt::pmt_t& value);
 
 std::uint64_t whole_number(const std::string& name, const pmt::pmt_t& value,
                            std::uint64_t most = UINT64_MAX);
+
+/// The place of a symbol among `names`.
+template <std::size_t kCount>
+int one_of(const std::string& name, const pmt::pmt_t& value,
+           const std::array<const char*, kCount>& names)
+{
+    std::string listed;
+    for (std::size_t i = 0; i < kCount; ++i) {
+        if (pmt::eq(value, pmt::mp(names[i]))) {
+            return static_cast<int>(i);
+        }
+        listed += std::string(names[i]) + ", ";
+    }
+    refuse(name, " must be one of ", listed, "not ", describe(value));
+}
 
 /// From a number, an s32 or floating-point uniform vector, or a vector or tuple of numbers.
 std::vector<std::complex<double>> complex_numbers(const std::string& name, const pmt::pmt_t& value);

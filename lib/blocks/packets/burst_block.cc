@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/packets/burst_block.h"
 
-#include "blocks/common/pmt_fields.h"
-
 namespace gr::mzf
 {
 namespace
@@ -79,7 +77,8 @@ void BurstBlock::accept(const pmt::pmt_t& message)
         return tally_.warn(dropped, 1, "dropped a message: expected a PDU of bytes, got ",
                            describe(pmt::is_pair(message) ? pmt::cdr(message) : message));
     }
-    const pmt::pmt_t given_time = Fields(pmt::car(message)).find("tx_time");
+    const Fields metadata(pmt::car(message));
+    const pmt::pmt_t given_time = metadata.find("tx_time");
     const auto time = given_time ? RadioTime::from_pmt(given_time) : std::nullopt;
     if (given_time && !time) {
         return tally_.warn(dropped, 1,
@@ -92,7 +91,9 @@ void BurstBlock::accept(const pmt::pmt_t& message)
             dropped, 1,
             "dropped a PDU: 64 MiB are waiting; PDUs arrive faster than they can be sent");
     }
-    waiting_.push_back({pmt::u8vector_elements(pmt::cdr(message)), time});
+    // A receiver's figures say how the PDU came, not how it is to go on.
+    waiting_.push_back({pmt::u8vector_elements(pmt::cdr(message)), time,
+                        metadata.has("crc_ok") ? Fields(pmt::PMT_NIL) : metadata});
     waiting_memory_ += waiting_.back().memory();
 }
 
@@ -113,7 +114,7 @@ bool BurstBlock::build_next()
         requested_time_ = pdu.time;
         try {
             const std::lock_guard lock(settings_);
-            bursts_ = build(std::move(pdu.payload));
+            bursts_ = build(std::move(pdu.payload), pdu.metadata);
         } catch (const std::invalid_argument& error) {
             tally_.warn(dropped, 1, "dropped a PDU: ", error.what());
         }

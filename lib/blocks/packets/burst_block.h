@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/common/pmt_fields.h"
 #include "blocks/common/radio_time.h"
 #include "blocks/common/tally.h"
 #include "blocks/packets/burst_clock.h"
@@ -35,7 +36,8 @@ protected:
     BurstBlock(int padding, const std::string& length_tag_key, int kinds);
 
     /// A burst for each output, with `settings_` held. What it refuses is dropped and counted.
-    virtual std::vector<Samples> build(Bytes payload) = 0;
+    /// `own` is the PDU's metadata, whose mode goes before the block's.
+    virtual std::vector<Samples> build(Bytes payload, const Fields& own) = 0;
 
     mutable std::mutex settings_; ///< guards the format and the clock
     Tally tally_;
@@ -44,7 +46,8 @@ private:
     struct WaitingPdu {
         Bytes payload;
         std::optional<RadioTime> time;
-        std::size_t memory() const { return payload.size() + 64; }
+        Fields metadata;
+        std::size_t memory() const { return payload.size() + 64 + 64 * metadata.entries().size(); }
     };
 
     void accept(const pmt::pmt_t& message);

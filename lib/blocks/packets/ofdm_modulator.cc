@@ -16,7 +16,8 @@ public:
     ofdm_modulator_impl(const OfdmLayout& layout, const OfdmFormat& format, float amplitude,
                         int padding, const std::string& length_tag_key)
         : gr::block("ofdm_tx", ports(0, 0), ports(layout.streams, sizeof(Sample))),
-          BurstBlock(padding, length_tag_key, untimed + 1), builder_(layout, format, amplitude)
+          BurstBlock(padding, length_tag_key, untimed + 1), builder_(layout, format, amplitude),
+          order_(format.order), rate_(format.rate)
     {
     }
 
@@ -28,6 +29,8 @@ public:
     {
         const std::lock_guard lock(settings_);
         builder_.set_format(order, rate);
+        order_ = order;
+        rate_ = rate;
     }
 
     void set_radio_clock(double now, double sample_rate, double lead) override
@@ -36,8 +39,13 @@ public:
     }
 
 private:
-    std::vector<Samples> build(Bytes payload) override
+    std::vector<Samples> build(Bytes payload, const Fields& own) override
     {
+        const pmt::pmt_t order = own.find("order");
+        const pmt::pmt_t fec = own.find("fec");
+        builder_.set_format(order ? static_cast<int>(whole_number("order", order, 4096)) : order_,
+                            fec ? static_cast<CodeRate>(one_of("fec", fec, packet::kRateNames))
+                                : rate_);
         if (payload.size() > static_cast<std::size_t>(max_payload())) {
             refuse(payload.size(), " bytes, but a frame holds ", max_payload());
         }
@@ -45,6 +53,9 @@ private:
     }
 
     packet::BurstBuilder builder_;
+    // For a PDU that names none.
+    int order_;
+    CodeRate rate_;
 };
 
 } // namespace

@@ -191,7 +191,12 @@ pmt::pmt_t prepare_for_ieee802_11(ofdm::Frame& frame, const pmt::pmt_t& fields)
 packet_receiver::sptr packet_receiver::make_wifi(int n_rx, const ReceiverOptions& options)
 {
     // 802.11p and j send the same frames at a half or a quarter of the rate.
-    const std::vector<double> rates{20e6, 10e6, 5e6};
+    return make_wifi_at(n_rx, options, {20e6, 10e6, 5e6});
+}
+
+packet_receiver::sptr packet_receiver::make_wifi_at(int n_rx, const ReceiverOptions& options,
+                                                    const std::vector<double>& rates)
+{
     return gnuradio::make_block_sptr<packet_receiver_impl>(
         "wifi_rx", std::make_unique<wifi::WifiReceiver>(n_rx, options), n_rx, options,
         options.constellation ? 1 : 0, rates, prepare_for_ieee802_11);

@@ -18,8 +18,9 @@ public:
     void set_mode(const wifi::Mode& mode);
 
 private:
-    std::vector<Samples> build(Bytes payload) override;
+    std::vector<Samples> build(Bytes payload, const Fields& own) override;
 
+    wifi::Mode mode_; ///< for a PDU that has none
     wifi::Transmitter transmitter_;
     bool add_fcs_;
     Tally oversize_{d_logger, {"oversize"}}; ///< these are sent, so counts() leaves them out

@@ -61,7 +61,22 @@ void bind_ofdm(py::module_& m)
         .def("pdus_dropped", &ofdm_modulator::pdus_dropped);
     bind_block<packet_receiver>(m, "packet_receiver")
         .def(py::init(&packet_receiver::make_wifi))
+        .def(py::init(&packet_receiver::make_wifi_at))
         .def("counts", &packet_receiver::counts);
     bind_block<ofdm_demodulator>(m, "ofdm_demodulator").def("counts", &ofdm_demodulator::counts);
     bind_block<ofdm_deframer>(m, "ofdm_deframer").def("counts", &ofdm_deframer::counts);
+
+    // GNU Radio's own bindings make a Python object of every byte.
+    m.def("u8vector", [](const py::bytes& data) {
+        const std::string_view view = data;
+        return pmt::init_u8vector(view.size(), reinterpret_cast<const std::uint8_t*>(view.data()));
+    });
+    m.def("pdu_bytes", [](const pmt::pmt_t& message) -> std::optional<py::bytes> {
+        if (!pmt::is_pair(message) || !pmt::is_u8vector(pmt::cdr(message))) {
+            return std::nullopt;
+        }
+        std::size_t size = 0;
+        const std::uint8_t* data = pmt::u8vector_elements(pmt::cdr(message), size);
+        return py::bytes(reinterpret_cast<const char*>(data), size);
+    });
 }

@@ -7,6 +7,7 @@ from .error_rate import error_rate
 from .mapper import mapper
 from .meters import meter, ofdm_meter
 from .mimo_channel import mimo_channel
+from .modem import modem
 from .monitor import monitor
 from .pcap_sink import wifi_pcap_sink
 from .pdus import stream_to_pdus
@@ -23,6 +24,7 @@ __all__ = [
     "meter",
     "mimo_channel",
     "mimo_detector",
+    "modem",
     "monitor",
     "ofdm_deframer",
     "ofdm_demodulator",

@@ -10,6 +10,7 @@ import pmt
 
 from ..io._lossy_pipe import LossyPipe
 from ..io._pcap import FILE_HEADER, PcapWriter, packets
+from ..mzf_python import pdu_bytes
 from ..wifi import with_fcs
 from .guarded_block import GuardedBlock
 
@@ -65,9 +66,9 @@ class wifi_pcap_sink(GuardedBlock):
 
 
 def _frame_of(message: Any) -> dict[str, Any]:
-    if not pmt.is_pair(message) or not pmt.is_u8vector(pmt.cdr(message)):
+    if (data := pdu_bytes(message)) is None:
         raise ValueError("expected a PDU of bytes")
-    metadata, data = pmt.car(message), bytes(pmt.u8vector_elements(pmt.cdr(message)))
+    metadata = pmt.car(message)
     values = {name: pmt.dict_ref(metadata, key, pmt.PMT_NIL) for name, key in _KEYS.items()}
     frame = {name: pmt.to_python(value) for name, value in values.items() if not pmt.is_null(value)}
     return frame | {"mpdus": [data if frame.get("crc_included") else with_fcs(data)]}

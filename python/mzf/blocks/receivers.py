@@ -12,7 +12,7 @@ from ..ofdm._link import frame_shape
 from ..ofdm._reception import engine_options, receiver_options
 from ..ofdm.layout import MAX_ANTENNAS, LayoutSource
 from ..options import flag
-from ..value_checks import whole_number
+from ..value_checks import non_negative, whole_number
 from .detectors import mimo_detector
 
 _STAGES = {
@@ -132,11 +132,14 @@ class wifi_rx(native.packet_receiver):
     Args:
         n_rx: Antennas, and so inputs. Frames name their own number of streams.
         constellation: Adds one output with the linearly equalised symbols of all streams.
+        samp_rate: The rate that an ``rx_rate`` tag must give, if it is none of 802.11's.
         options: `ofdm_rx`'s ``detector``, ``max_passes``, ``keep_channel`` and so on.
     """
 
-    def __init__(self, n_rx: int = 2, **options: Any) -> None:
-        super().__init__(whole_number("n_rx", n_rx, most=MAX_ANTENNAS), receiver_options(**options))
+    def __init__(self, n_rx: int = 2, *, samp_rate: float | None = None, **options: Any) -> None:
+        n_rx = whole_number("n_rx", n_rx, most=MAX_ANTENNAS)
+        rates = () if samp_rate is None else ([non_negative("samp_rate", samp_rate)],)
+        super().__init__(n_rx, receiver_options(**options), *rates)
 
 
 class ofdm_demodulator(native.ofdm_demodulator):

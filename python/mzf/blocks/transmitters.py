@@ -44,6 +44,8 @@ class _Bursts:
 class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
     """Sends each PDU on the port ``pdus`` as one MIMO-OFDM frame, tagged for ``usrp_sink``.
 
+    ``order`` and ``fec`` in a PDU's metadata hold for that frame.
+
     Args:
         n_tx: Streams, and so outputs.
         order: 2, 4, 16, 64, 256, 1024 or 4096.
@@ -100,6 +102,7 @@ class wifi_tx(mzf_python.wifi_modulator, _Bursts):
 
     A PDU is what `mzf.wifi.transmit` takes as a PSDU, and the arguments are that function's and
     `ofdm_tx`'s. ``n_tx`` fixes the outputs: give it if `set_mcs` is to add streams.
+    Any of ``standard`` to ``smoothing`` in a PDU's metadata hold for that frame.
 
     Args:
         add_fcs: Appends an FCS to a PDU that neither ends in one nor is an A-MPDU. Otherwise

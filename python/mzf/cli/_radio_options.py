@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What `radio check` and `radio compare` share: from the flags to open radios and their survey."""
+"""What the `radio` commands share: from the flags to open radios and their survey."""
 
 import argparse
 
@@ -24,14 +24,19 @@ def ports(args: argparse.Namespace) -> tuple[int, int]:
     return n_rx, n_tx
 
 
-def opened(args: argparse.Namespace, air: Air, usual_rate: float) -> tuple[Radios, str]:
-    """With a line that describes them."""
+def radio_names(args: argparse.Namespace) -> tuple[str, str]:
+    """(tx, rx)."""
     if [bool(args.tx), bool(args.rx)] != [not args.radio] * 2:
         raise ValueError(
             "give either --radio, for one that sends and listens, or both --tx and --rx; "
             "--radio sim needs no hardware"
         )
-    tx, rx = args.tx or args.radio, args.rx or args.radio
+    return args.tx or args.radio, args.rx or args.radio
+
+
+def opened(args: argparse.Namespace, air: Air, usual_rate: float) -> tuple[Radios, str]:
+    """With a line that describes them."""
+    tx, rx = radio_names(args)
     rate = usual_rate if args.rate is None else args.rate
     antennas = (args.tx_antenna, args.rx_antenna)
     radios = open_radios(tx, rx, air, rate, args.freq, args.max_gain, antennas, args.clock_source)

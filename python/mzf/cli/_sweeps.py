@@ -91,7 +91,7 @@ def run_sweeps(
     snrs = [
         snr for word in words(args.snr or [default_snrs]) for snr in number_range(word, "--snr")
     ]
-    _check_outputs(args.csv, args.plot)
+    check_outputs(args.csv, args.plot)
     swept: list[Results] = []
     writes = bool(args.csv or args.plot)
 
@@ -159,7 +159,7 @@ def number_range(text: str, flag: str) -> list[float]:
     )
 
 
-def _check_outputs(csv: Path | None, plot: Path | None) -> None:
+def check_outputs(csv: Path | None, plot: Path | None) -> None:
     """A mistake here should not come to light after an hour's simulation."""
     outputs = {flag: path for flag, path in (("--csv", csv), ("--plot", plot)) if path}
     refuse_overwriting(outputs)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Measure a packet link, MIMO-OFDM or Wi-Fi: its packet error rate, or its receiver's speed."""
+"""Measure a packet link: its error rate, its receiver's speed, or the modem's throughput."""
 
 import argparse
 from typing import TYPE_CHECKING, Any
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..channels._impairments import INTERFERERS
 from ..ofdm.frame_format import FEC_NAMES
 from ..value_checks import whole_number
+from . import _link_modem
 from ._link_speed import compare_speed
 from ._simulation_options import PROFILE_OPTIONS, add_profile_options
 from ._sweeps import add_snr_option, add_sweep_options, run_sweeps, with_option, words
@@ -70,6 +71,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--runs", type=int, default=3, help="the fastest counts (default: %(default)s)")
     add("--seed", type=int, default=0, help="for payloads, fading and noise (default: 0)")
 
+    _link_modem.add_arguments(
+        actions.add_parser("modem", help="the modem's throughput against SNR, speed and memory")
+    )
+
 
 def _add_link_options(
     parser: argparse.ArgumentParser, nargs: int | str, antennas: str, size: int, mcs: str
@@ -127,6 +132,8 @@ def _add_receiver_options(parser: argparse.ArgumentParser, detectors: str) -> No
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.action == "modem":
+        return _link_modem.run(args)
     links = _links(args)
     if args.action == "speed":
         live = ["auto:realtime=true", "auto:passes=1", "auto"]

@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Check a set-up of radios, or compare the detectors over the air."""
+"""Check a set-up of radios, compare the detectors over the air, or carry network traffic."""
 
 import argparse
+import importlib
 from pathlib import Path
 
+from ..ofdm._reception import RECEIVER_DETECTORS
 from ..ofdm.frame_format import FEC_NAMES
 
 
@@ -40,8 +42,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="FOLDER", help="for the CSV file, the plot and the recording")
     add("--replay", type=Path, metavar="FOLDER", help="an earlier --out, in place of radios")
 
+    tunnel = actions.add_parser("tunnel", help="one end of a link for UDP or IP")
+    _add_radio_options(tunnel, "1e6", two_ways=True)
+    add = tunnel.add_argument_group("link").add_argument
+    add("--station", type=int, choices=(0, 1), required=True, help="0 at one end, 1 at the other")
+    add("--network", type=int, default=0, metavar="N", help="tells links apart (default: 0)")
+    add("--tx-gain", type=float, metavar="DB", help="as `radio check` finds it")
+    add("--rx-gain", type=float, metavar="DB", help="likewise")
+    add("--detector", type=str.lower, choices=RECEIVER_DETECTORS, default="auto", metavar="NAME")
 
-def _add_radio_options(parser: argparse.ArgumentParser, rate: str) -> None:
+    add = tunnel.add_argument_group("traffic").add_argument
+    add("--tun", metavar="NAME", help="carry IP through a TUN device of this name")
+    add(
+        "--udp",
+        nargs="?",
+        const="",
+        metavar="[HOST:]PORT",
+        help="carry UDP that is sent here, and answer its last sender (default: 127.0.0.1, and "
+        "52000 plus the station)",
+    )
+    add("--udp-to", metavar="[HOST:]PORT", help="send what arrives there, and carry its answers")
+    add(
+        "--queue",
+        type=int,
+        metavar="BYTES",
+        help="what may wait (default: 4 MiB; with --tun, a quarter of --rate)",
+    )
+
+
+def _add_radio_options(parser: argparse.ArgumentParser, rate: str, two_ways: bool = False) -> None:
     add = parser.add_argument_group("radios").add_argument
     add(
         "--radio",
@@ -51,7 +80,16 @@ def _add_radio_options(parser: argparse.ArgumentParser, rate: str) -> None:
     )
     add("--tx", metavar="NAME", help="with --rx: the radio that sends")
     add("--rx", metavar="NAME", help="with --tx: the radio that listens")
-    add("--freq", type=float, metavar="HZ", help="nothing is sent without it")
+    if two_ways:
+        add(
+            "--freq",
+            type=float,
+            nargs=2,
+            metavar="HZ",
+            help="where station 0 sends, and where 1 does",
+        )
+    else:
+        add("--freq", type=float, metavar="HZ", help="nothing is sent without it")
     add("--rate", type=float, metavar="HZ", help=f"the signal's sample rate (default: {rate})")
     add(
         "--max-gain",
@@ -67,6 +105,4 @@ def _add_radio_options(parser: argparse.ArgumentParser, rate: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from . import _radio_check, _radio_compare
-
-    return (_radio_check if args.action == "check" else _radio_compare).run(args)
+    return int(importlib.import_module(f"{__package__}._radio_{args.action}").run(args))

@@ -40,7 +40,7 @@ class Hardware(Radios):
         with ExitStack() as stack:
             if bursts is not None:
                 stack.enter_context(self._sending(np.hstack(list(bursts)), tx_gain))
-            stack.enter_context(_running(listening))
+            stack.enter_context(running(listening))
             for store in stores:
                 _wait_for(store, count, f"{self._rx.name} gives no samples")
         overflows = sum(str(tag.key) == "rx_time" and tag.offset > 0 for tag in stores[0].tags())
@@ -60,7 +60,7 @@ class Hardware(Radios):
             graph.connect((ports, port), (self._tx.block, port))
         try:
             self._tx.set_gain(gain)
-            with _running(graph):
+            with running(graph):
                 _wait_for(self._tx.block, 1, f"{self._tx.name} takes no samples")
                 time.sleep(_START_SECONDS)
                 yield
@@ -69,7 +69,7 @@ class Hardware(Radios):
 
 
 @contextmanager
-def _running(graph: Any) -> Iterator[None]:
+def running(graph: Any) -> Iterator[None]:
     try:
         graph.start()
         yield

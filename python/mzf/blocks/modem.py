@@ -1,0 +1,238 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Datagrams both ways over 802.11 frames: a receiver, a transmitter and the protocol between."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..modem._rate_choice import JOINT_DETECTORS, Mode
+from ..modem._station import DEFAULT_QUEUE_BYTES, PADDING, Station
+from ..mzf_python import pdu_bytes, u8vector
+from ..ofdm.frame_format import DEFAULT_AMPLITUDE
+from ..options import flag
+from .guarded_block import GuardedBlock
+from .hier_cleanup import free_when_unused
+from .receivers import wifi_rx
+from .transmitters import wifi_tx
+
+_PDUS, _AIR = pmt.intern("pdus"), pmt.intern("air")
+_CHANNEL_KEYS = tuple(map(pmt.intern, ("H", "noise_var", "tx_evm")))
+# In the transmitter: enough that it never runs dry, and few, so that their modes are fresh.
+_FRAMES_AHEAD = 3
+_BUSY_SECONDS, _IDLE_SECONDS = 0.001, 0.01
+_STRANGERS = {
+    "echoes": "frames come from the own address: is station 0 at one end and 1 at the other?",
+    "foreign": "frames come from others: is network the same at both ends?",
+    "wrong_version": "the other end speaks another version of the protocol",
+}
+# A peer that has restarted is a stranger for fewer frames than this.
+_STRANGERS_TO_WARN = 20
+
+
+@cache
+def _metadata(mode: Mode) -> Any:
+    return pmt.to_pmt(mode.settings)
+
+
+class _Link(GuardedBlock):
+    """Runs a `Station` by the host's clock.
+
+    It reads one antenna only so that it ends with the samples: a block with no stream input would
+    end with the first source of datagrams that does, and strand those in its queue.
+    """
+
+    def __init__(self, station: Station, frames_done: Callable[[], int], n_rx: int) -> None:
+        super().__init__("modem", [np.complex64], None)
+        self.station, self._frames_done, self._n_rx = station, frames_done, n_rx
+        self.lock, self._wake = threading.Lock(), threading.Event()
+        self._pacer: threading.Thread | None = None
+        self._mpdus: list[bytes] = []
+        self._posted = self.not_pdus = 0
+        self._strangers = dict.fromkeys(_STRANGERS, 0)
+        self._warned_at: dict[str, float] = {}
+        for port in (_PDUS, _AIR):
+            self.message_port_register_in(port)
+            self.message_port_register_out(port)
+        self.set_msg_handler(_PDUS, self._on_pdus)
+        self.set_msg_handler(_AIR, self._on_air)
+
+    def start(self) -> bool:
+        self._pacer = threading.Thread(target=self._pace, daemon=True)
+        self._pacer.start()
+        return True
+
+    def stop(self) -> bool:
+        pacer, self._pacer = self._pacer, None
+        if pacer:
+            self._wake.set()
+            pacer.join()
+        return True
+
+    def general_work(self, input_items: Any, output_items: Any) -> int:
+        self.consume(0, len(input_items[0]))
+        return 0
+
+    def _warn(self, topic: str, text: str) -> None:
+        if (now := time.monotonic()) - self._warned_at.get(topic, -np.inf) > 5:
+            self._warned_at[topic] = now
+            self.logger.warn(text)
+
+    def _with_queued(self, port: Any, message: Any) -> Iterator[Any]:
+        """A call from the scheduler costs more than a message does."""
+        while message is not None:
+            yield message
+            message = self.delete_head_nowait(port)
+
+    def _on_pdus(self, first: Any) -> None:
+        for message in self._with_queued(_PDUS, first):
+            self._take_datagram(message)
+
+    def _on_air(self, first: Any) -> None:
+        for message in self._with_queued(_AIR, first):
+            self._take_from_air(message)
+
+    def _take_datagram(self, message: Any) -> None:
+        if (data := pdu_bytes(message)) is None:
+            self.not_pdus += 1
+            self._warn("dropped", "dropped a message that is no PDU of bytes")
+            return
+        with self.lock:
+            cause = self.station.offer(data)
+        if cause:
+            self._warn("dropped", f"dropped a datagram: {cause}")
+        elif self._posted - self._frames_done() < _FRAMES_AHEAD:
+            self._wake.set()
+
+    def _take_from_air(self, message: Any) -> None:
+        """A frame's MPDUs come first, and then its figures."""
+        if (mpdu := pdu_bytes(message)) is not None:
+            self._mpdus.append(mpdu)
+            return
+        mpdus, self._mpdus = self._mpdus, []
+        if not mpdus:
+            return
+        H, noise_var, tx_evm = (pmt.dict_ref(message, key, pmt.PMT_NIL) for key in _CHANNEL_KEYS)
+        matrices, channel = np.array(pmt.c32vector_elements(H)), None
+        if matrices.size % (52 * self._n_rx) == 0:  # a legacy frame is not the peer's
+            noise = np.array(pmt.f32vector_elements(noise_var))
+            channel = matrices.reshape(52, self._n_rx, -1), noise, pmt.to_double(tx_evm)
+        with self.lock:
+            delivered = self.station.receive(mpdus, channel, now := time.monotonic())
+            if not self.station.hears_peer(now):
+                self._warn_of_strangers(self.station.counts())
+        for data in delivered:
+            self.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, u8vector(data)))
+        self._wake.set()
+
+    def _warn_of_strangers(self, counts: dict[str, int]) -> None:
+        for name, advice in _STRANGERS.items():
+            if counts[name] >= self._strangers[name] + _STRANGERS_TO_WARN:
+                self._strangers[name] = counts[name]
+                self._warn(name, f"no link, and {advice}")
+
+    def _pace(self) -> None:
+        while self._pacer:
+            self._wake.clear()
+            if self._posted - self._frames_done() >= _FRAMES_AHEAD:
+                time.sleep(_BUSY_SECONDS)
+                continue
+            with self.lock:
+                burst = self.station.transmit(time.monotonic())
+            if burst:
+                self._posted += 1
+                self.message_port_pub(_AIR, pmt.cons(_metadata(burst.mode), u8vector(burst.psdu)))
+            else:
+                self._wake.wait(_IDLE_SECONDS)
+
+
+class modem(gr.hier_block2):
+    """One end of a point-to-point link, which carries the datagrams on ``pdus`` once and in order.
+
+    The inputs take the antennas that listen, and the outputs feed those that send, on another
+    frequency. The port ``frames`` has `wifi_rx`'s figures. Nothing is encrypted or authenticated.
+
+    Args:
+        n_rx, n_tx: Antennas, and so inputs and outputs. The other end's may differ.
+        station: 0 at one end, and 1 at the other.
+        samp_rate: The same at both ends.
+        network: 0 to 255, to tell links on the same frequencies apart.
+        queue_bytes: What may wait or be under way. More is dropped and counted.
+        continuous, amplitude, length_tag_key: As `wifi_tx`'s.
+        options: `wifi_rx`'s, such as ``detector``, and ``realtime`` for a radio.
+    """
+
+    def __init__(
+        self,
+        n_rx: int = 2,
+        n_tx: int = 2,
+        station: int = 0,
+        samp_rate: float = 20e6,
+        *,
+        network: int = 0,
+        queue_bytes: int = DEFAULT_QUEUE_BYTES,
+        continuous: bool = False,
+        amplitude: float = DEFAULT_AMPLITUDE,
+        length_tag_key: str = "packet_len",
+        **options: Any,
+    ) -> None:
+        if flag("constellation", options.get("constellation", False)):
+            raise ValueError("the modem has no output for a constellation: add a wifi_rx beside it")
+        joint = str(options.get("detector", "auto")).strip().lower() in JOINT_DETECTORS
+        protocol = Station(
+            n_tx, station, samp_rate, network=network, queue_bytes=queue_bytes, joint=joint
+        )
+        self._receiver = wifi_rx(n_rx, samp_rate=samp_rate, **options | {"keep_channel": True})
+        self._transmitter = transmitter = wifi_tx(
+            n_tx=n_tx,
+            amplitude=amplitude,
+            padding=PADDING,
+            length_tag_key=length_tag_key,
+            samp_rate=samp_rate,
+            continuous=continuous,
+        )
+        antennas = (gr.io_signature(n, n, gr.sizeof_gr_complex) for n in (n_rx, n_tx))
+        super().__init__("modem", *antennas)
+        self._link = _Link(
+            protocol, lambda: transmitter.frames_sent() + transmitter.pdus_dropped(), n_rx
+        )
+        self.set_radio_time = transmitter.set_radio_time
+
+        for port in range(n_rx):
+            self.connect((self, port), (self._receiver, port))
+        self.connect((self, 0), self._link)
+        for port in range(n_tx):
+            self.connect((transmitter, port), (self, port))
+        # One port for both keeps their order.
+        self.msg_connect(self._receiver, "pdus", self._link, "air")
+        self.msg_connect(self._receiver, "frames", self._link, "air")
+        self.msg_connect(self._link, "air", transmitter, "pdus")
+        self.message_port_register_hier_in("pdus")
+        self.message_port_register_hier_out("pdus")
+        self.message_port_register_hier_out("frames")
+        edges = [
+            (self, "pdus", self._link, "pdus"),
+            (self._link, "pdus", self, "pdus"),
+            (self._receiver, "frames", self, "frames"),
+        ]
+        for edge in edges:
+            self.msg_connect(*edge)
+        free_when_unused(self, *edges)
+
+    def counts(self) -> dict[str, int]:
+        """Totals of datagrams and of what was ignored, and the receiver's own."""
+        with self._link.lock:
+            own = self._link.station.counts()
+        own["dropped"] += self._link.not_pdus
+        return dict(self._receiver.counts()) | own
+
+    def mode(self) -> Mode | None:
+        """The ``streams``, ``mcs`` and ``stbc`` of the next data; None while no peer is heard."""
+        with self._link.lock:
+            station = self._link.station
+            return station.mode if station.hears_peer(time.monotonic()) else None

@@ -1,0 +1,172 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`gr_mzf radio tunnel`."""
+
+import argparse
+import math
+import re
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from gnuradio import gr, network
+
+from ..blocks.modem import modem
+from ..modem._station import DEFAULT_QUEUE_BYTES
+from ..radio._hardware import Hardware, running
+from ..radio._opening import is_simulated, open_ends
+from ..radio._resampling import RATE_TOLERANCE
+from ..radio._shared_air import join_air
+from ._output_files import printing
+from ._radio_options import ports, radio_names
+
+_FIRST_PORT = 52000
+_TUN_MTU = 1500
+# A shorter buffer would cut a datagram in silence; the modem refuses a long one aloud.
+_LONGEST_UDP = 65535
+_REPORT_SECONDS = 5
+
+
+def run(args: argparse.Namespace) -> int:
+    tx, rx = radio_names(args)
+    rate = 1e6 if args.rate is None else args.rate
+    simulated = is_simulated(tx, rx, rate)
+    if bool(args.tun) == (args.udp is not None or bool(args.udp_to)):
+        raise ValueError("give either --tun NAME, for IP, or --udp or --udp-to")
+    # TCP fills whatever queue there is, so a long one only adds delay.
+    usual_queue = max(int(rate / 4), 1 << 16) if args.tun else DEFAULT_QUEUE_BYTES
+    shape, top = ports(args), gr.top_block()
+    end = modem(
+        *shape,
+        args.station,
+        rate,
+        network=args.network,
+        queue_bytes=usual_queue if args.queue is None else args.queue,
+        continuous=True,
+        detector=args.detector,
+        realtime=not simulated,
+    )
+    traffic = _connect_traffic(top, end, args)
+    with ExitStack() as stack:
+        if simulated:
+            join_air(top, end, tx.partition(":")[2], args.station, shape, rate)
+        else:
+            stack.enter_context(_radios(top, end, args, rate))
+        stack.enter_context(running(top))
+        _say(f"station {args.station}, {rate / 1e6:g} MS/s, {traffic}; Ctrl-C ends it")
+        with suppress(KeyboardInterrupt):
+            _watch(end)
+    _say(", ".join(f"{name} {count}" for name, count in end.counts().items() if count))
+    return 0
+
+
+@contextmanager
+def _radios(top: gr.top_block, end: modem, args: argparse.Namespace, rate: float) -> Iterator[None]:
+    if not args.freq:
+        raise ValueError("this transmits, so it needs --freq: two that you may use, in Hz")
+    if not abs(args.freq[0] - args.freq[1]) >= rate:
+        raise ValueError(
+            f"the two of --freq must be at least --rate apart, "
+            f"not {args.freq[0]:g} and {args.freq[1]:g}"
+        )
+    if None in (args.tx_gain, args.rx_gain):
+        raise ValueError("give --tx-gain and --rx-gain: `gr_mzf radio check` finds them")
+    freqs = args.freq[args.station], args.freq[1 - args.station]
+    antennas = args.tx_antenna, args.rx_antenna
+    tx, rx = open_ends(*radio_names(args), ports(args), rate, freqs, antennas, args.clock_source)
+    limits = Hardware(tx, rx, rate, args.max_gain)
+    for own in (limits.tx_rate, limits.rx_rate):
+        if not math.isclose(own, rate, rel_tol=RATE_TOLERANCE):
+            raise ValueError(
+                f"the radio lacks {rate:g} samples a second: give both ends --rate {own:.8g}"
+            )
+    for flag, gain, (least, most), advice in (
+        (
+            "--tx-gain",
+            args.tx_gain,
+            (limits.min_gain, limits.max_gain),
+            "; --max-gain sets the top",
+        ),
+        ("--rx-gain", args.rx_gain, limits.rx_gains, ""),
+    ):
+        if not least <= gain <= most:
+            raise ValueError(f"{flag} is {gain:g} dB, outside {least:g} to {most:g} dB{advice}")
+    for port in tx.channels:
+        top.connect((end, port), (tx.block, port))
+    for port in rx.channels:
+        top.connect((rx.block, port), (end, port))
+    try:
+        rx.set_gain(args.rx_gain)
+        tx.set_gain(args.tx_gain)
+        yield
+    finally:
+        tx.set_gain(limits.min_gain)
+
+
+def _connect_traffic(top: gr.top_block, end: modem, args: argparse.Namespace) -> str:
+    """Says what it is."""
+    doors: dict[str, Any] = {}
+    if args.tun:
+        doors[f"IP on {args.tun}"] = _tun(args.tun)
+    if args.udp is not None:
+        host, port = _address("--udp", args.udp or str(_FIRST_PORT + args.station))
+        doors[f"UDP on {host}:{port}"] = _socket("UDP_SERVER", host, port)
+    if args.udp_to:
+        host, port = _address("--udp-to", args.udp_to)
+        doors[f"UDP to {host}:{port}"] = _socket("UDP_CLIENT", host, port)
+    for door in doors.values():
+        top.msg_connect(door, "pdus", end, "pdus")
+    top.msg_connect(end, "pdus", door, "pdus")
+    return " and ".join(doors)
+
+
+def _address(flag: str, text: str) -> tuple[str, str]:
+    host, _, port = text.rpartition(":")
+    if not (port.isdecimal() and 0 < int(port) < 65536):
+        raise ValueError(f"{flag} takes a port from 1 to 65535, or HOST:PORT, not {text!r}")
+    return host or "127.0.0.1", port
+
+
+def _socket(kind: str, host: str, port: str) -> Any:
+    try:
+        return network.socket_pdu(kind, host, port, _LONGEST_UDP)
+    except RuntimeError as error:
+        raise OSError(f"cannot use {host}:{port}: {error}") from None
+
+
+def _tun(name: str) -> Any:
+    if not re.fullmatch(r"[\w.-]{1,15}", name, re.ASCII):
+        raise ValueError(f"--tun takes a name of up to 15 letters and digits, not {name!r}")
+    try:
+        return network.tuntap_pdu(name, _TUN_MTU, True)
+    except RuntimeError:
+        raise OSError(
+            f"cannot open the TUN device {name}. If no other program has it, make it first: "
+            f"sudo ip tuntap add mode tun user $USER name {name}"
+        ) from None
+
+
+def _watch(end: modem) -> None:
+    """A line when the peer comes or goes, and now and then while there is traffic."""
+    was_up, told, told_at = False, end.counts(), time.monotonic()
+    while True:
+        time.sleep(0.1)
+        mode, counts, now = end.mode(), end.counts(), time.monotonic()
+        if was_up != bool(mode):
+            _say("the other station is heard" if mode else "the other station is silent")
+            was_up = bool(mode)
+        if now - told_at >= _REPORT_SECONDS:
+            new = {name: counts[name] - told[name] for name in counts}
+            if new["accepted"] or new["delivered"] or new["dropped"]:
+                names = ("accepted", "retransmitted", "dropped", "delivered")
+                _say(f"{mode or 'no link'}: " + ", ".join(f"{name} {new[name]}" for name in names))
+            elif not (mode or new["frames"]):
+                _say("no frames come: check that the other end runs, with this --freq and --rate")
+            elif not (mode or new["packets"]):
+                _say("frames come, but none is good: check the gains")
+            told, told_at = counts, now
+
+
+def _say(line: str) -> None:
+    with printing(True):
+        print(line, flush=True)
