@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-# The system's pybind11, never pip's: it must be the one that GNU Radio was built with.
-find_package(pybind11 REQUIRED CONFIG)
+include(${PROJECT_SOURCE_DIR}/cmake/GnuradioPybind.cmake)
 
 # PYTHONPATH=<build>/python imports the package without installing it.
 set(package ${PROJECT_BINARY_DIR}/python/gnuradio/mzf)
@@ -9,7 +8,8 @@ set(package ${PROJECT_BINARY_DIR}/python/gnuradio/mzf)
 file(GLOB binding_sources CONFIGURE_DEPENDS mzf/bindings/*.cc)
 pybind11_add_module(mzf_python MODULE NO_EXTRAS ${binding_sources})
 target_link_libraries(mzf_python PRIVATE gnuradio-mzf mzf-internal)
-target_compile_definitions(mzf_python PRIVATE MZF_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(mzf_python PRIVATE MZF_VERSION="${PROJECT_VERSION}"
+                                              ${MZF_PYBIND_DEFINITIONS})
 target_compile_options(mzf_python PRIVATE -O1)
 set_target_properties(mzf_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
 

@@ -9,7 +9,9 @@ from pathlib import Path
 from gnuradio import mzf
 
 ROOT = Path(__file__).resolve().parents[1]
-BUILD = Path(mzf.__path__[0]).parents[2]
+PYTHON_ROOT = Path(mzf.__path__[0]).parents[1]
+# The build folder, or the prefix of the installed package that is under test.
+BUILD = next(folder for folder in PYTHON_ROOT.parents if (folder / "bin" / "gr_mzf").exists())
 GR_MZF = BUILD / "bin" / "gr_mzf"
 
 

@@ -8,7 +8,7 @@ import pytest
 from gnuradio import mzf
 from gnuradio.mzf import cli
 
-from commands import BUILD, ROOT, clean_environment
+from commands import PYTHON_ROOT, ROOT, clean_environment
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def shared_data():
 @pytest.fixture(scope="session")
 def grc_environment(tmp_path_factory):
     """One home for the examples, since grcc takes many seconds to fill its cache there."""
-    paths = {"PYTHONPATH": f"{BUILD}/python:{ROOT}/tests", "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    paths = {"PYTHONPATH": f"{PYTHON_ROOT}:{ROOT}/tests", "GRC_BLOCKS_PATH": str(ROOT / "grc")}
     return clean_environment(tmp_path_factory.mktemp("home"), **paths)
 
 

@@ -13,7 +13,7 @@ import sys
 import pytest
 from gnuradio.mzf import cli
 
-from commands import BUILD, ROOT, clean_environment, run
+from commands import BUILD, PYTHON_ROOT, ROOT, clean_environment, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(
@@ -49,7 +49,7 @@ def test_examples_run(page, tmp_path):
     program = ["import os, subprocess", "names = {'__name__': '__main__'}", *steps, "os._exit(0)"]
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     env = clean_environment(
-        tmp_path, PYTHONPATH=str(BUILD / "python"), GRC_BLOCKS_PATH=str(ROOT / "grc")
+        tmp_path, PYTHONPATH=str(PYTHON_ROOT), GRC_BLOCKS_PATH=str(ROOT / "grc")
     )
     env["PATH"] = f"{BUILD / 'bin'}:{env['PATH']}"
     output = run(sys.executable, "-uc", "\n".join(program), cwd=tmp_path, env=env)

@@ -3,11 +3,12 @@
 
 import re
 import shutil
+import subprocess
 import sys
 
 import pytest
 
-from commands import BUILD, ROOT, clean_environment, run
+from commands import BUILD, GR_MZF, PYTHON_ROOT, ROOT, clean_environment, run
 
 
 class Installation:
@@ -28,6 +29,8 @@ class Installation:
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
+    if not (BUILD / "cmake_install.cmake").exists():
+        pytest.skip("an installed package is under test, and not a build folder")
     prefix = tmp_path_factory.mktemp("install") / "a prefix"
     run("cmake", "--install", BUILD, "--prefix", prefix)
     return Installation(prefix)
@@ -60,6 +63,26 @@ def test_an_outside_cpp_program_links_the_blocks(installed, tmp_path):
 
 def test_doctor_passes_a_good_installation(installed):
     assert "ok    GRC finds the blocks" in installed.shell("gr_mzf doctor")
+
+
+@pytest.mark.parametrize(
+    "setting", ["GRC_BLOCKS_PATH", "GRC_HIER_PATH", "GR_CONF_GRC_GLOBAL_BLOCKS_PATH", "UNRELATED"]
+)
+def test_doctor_agrees_with_grcc(installed, tmp_path, setting):
+    """Later releases of GRC no longer read the global path."""
+    blocks = shutil.copytree(ROOT / "grc", tmp_path / "blocks")
+    env = {**installed.env, "PYTHONPATH": str(PYTHON_ROOT), setting: str(blocks)}
+    said = subprocess.run([GR_MZF, "doctor"], env=env, capture_output=True, text=True).stdout
+    compiler = ["grcc", "-o", tmp_path, ROOT / "examples/wired_by_hand.grc"]
+    compiled = subprocess.run(compiler, env=env, capture_output=True).returncode == 0
+    assert ("GRC finds the blocks" in said) == compiled
+
+
+def test_a_mismatched_pybind11_stops_the_build(installed, tmp_path):
+    other = "-DCMAKE_CXX_FLAGS=-DPYBIND11_INTERNALS_VERSION=99"
+    python = f"-DPython3_EXECUTABLE={sys.executable}"
+    said = " ".join(run("cmake", "-S", ROOT, "-B", tmp_path, other, python, status=1).split())
+    assert re.search(r"could not import this build: .* gives v99.* Build in an empty folder", said)
 
 
 def test_doctor_names_missing_paths(installed, tmp_path):

@@ -7,16 +7,14 @@ import numpy as np
 import pytest
 import yaml
 
-from commands import BUILD, ROOT, clean_environment, run
+from commands import PYTHON_ROOT, ROOT, clean_environment, run
 
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
     """One home for all cases, so that GRC reads its block library once."""
     home = tmp_path_factory.mktemp("home")
-    return clean_environment(
-        home, PYTHONPATH=str(BUILD / "python"), GRC_BLOCKS_PATH=str(ROOT / "grc")
-    )
+    return clean_environment(home, PYTHONPATH=str(PYTHON_ROOT), GRC_BLOCKS_PATH=str(ROOT / "grc"))
 
 
 @pytest.mark.parametrize(

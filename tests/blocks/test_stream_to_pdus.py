@@ -5,7 +5,7 @@ import sys
 import pytest
 from gnuradio import blocks, gr, mzf
 
-from commands import BUILD, ROOT, clean_environment, run
+from commands import PYTHON_ROOT, ROOT, clean_environment, run
 from flowgraphs import wait_until
 from radio import payloads_in
 
@@ -58,7 +58,7 @@ def test_a_bad_size_is_named(size):
 @pytest.fixture(scope="module")
 def send_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("send_file")
-    paths = {"PYTHONPATH": str(BUILD / "python"), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    paths = {"PYTHONPATH": str(PYTHON_ROOT), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
     env = clean_environment(folder, **paths)
     run("grcc", "-o", folder, ROOT / "examples" / "send_file.grc", env=env)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pytest
 
-from commands import BUILD, ROOT, clean_environment, run
+from commands import BUILD, PYTHON_ROOT, ROOT, clean_environment, run
 
 PLUGINS = BUILD / "tests" / "soapy"
 RADIOS = {"uhd": "uhd:type=soapy,driver=mzftest", "soapy": "soapy:driver=mzftest"}
@@ -56,7 +56,7 @@ def run_jobs(driver, folder, function, jobs):
     script = Path(__file__).with_name("forked_jobs.py")
     env = clean_environment(
         folder,
-        PYTHONPATH=f"{BUILD}/python:{ROOT}/tests:{folder}",
+        PYTHONPATH=f"{PYTHON_ROOT}:{ROOT}/tests:{folder}",
         SOAPY_SDR_PLUGIN_PATH=PLUGINS,
         OPENBLAS_NUM_THREADS="1",
     )

@@ -62,12 +62,18 @@ inline bool writer_has_ended(const gr::block& block, int port)
     return reader->done();
 }
 
-/// get_tags_in_range, which is protected, for a block's helpers.
-inline std::vector<tag_t> tags_in_range(const gr::block& block, int port, std::uint64_t first,
+/// The block's own get_tags_in_range, which is protected, for its helpers. block_detail's is
+/// public, but has lost an argument on GNU Radio's main branch.
+inline std::vector<tag_t> tags_in_range(gr::block& block, int port, std::uint64_t first,
                                         std::uint64_t end)
 {
+    struct Opened : gr::block {
+        using gr::block::get_tags_in_range;
+    };
+    void (gr::block::*const get)(std::vector<tag_t>&, unsigned, std::uint64_t, std::uint64_t) =
+        &Opened::get_tags_in_range;
     std::vector<tag_t> tags;
-    block.detail()->get_tags_in_range(tags, port, first, end, block.unique_id());
+    (block.*get)(tags, port, first, end);
     return tags;
 }
 

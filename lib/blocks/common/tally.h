@@ -17,8 +17,10 @@ using Clock = std::chrono::steady_clock;
 class Tally : public Counters
 {
 public:
-    Tally(gr::logger_ptr logger, const std::vector<const char*>& names)
-        : Counters(names), logger_(std::move(logger)), quiet_until_(names.size())
+    /// Refers to the block's own `d_logger`. A copy would read a virtual base's member, which GCC
+    /// 15 takes for uninitialised in an abstract block's constructor.
+    Tally(const gr::logger_ptr& logger, const std::vector<const char*>& names)
+        : Counters(names), logger_(logger), quiet_until_(names.size())
     {
     }
 
@@ -48,7 +50,7 @@ public:
 private:
     static constexpr std::chrono::seconds kQuiet{5};
 
-    gr::logger_ptr logger_;
+    const gr::logger_ptr& logger_;
     std::vector<Clock::time_point> quiet_until_;
 };
 

@@ -28,11 +28,10 @@ struct DetectorTally : Tally {
         overconfident,
     };
 
-    explicit DetectorTally(gr::logger_ptr logger)
-        : Tally(std::move(logger),
-                {"vectors", "searched", "cut_off", "intervals", "unreliable", "malformed",
-                 "dropped", "late", "timeouts", "lost_items", "estimates", "bad_estimates",
-                 "optimizer_cut_off", "checks", "mismatched", "overconfident"})
+    explicit DetectorTally(const gr::logger_ptr& logger)
+        : Tally(logger, {"vectors", "searched", "cut_off", "intervals", "unreliable", "malformed",
+                         "dropped", "late", "timeouts", "lost_items", "estimates", "bad_estimates",
+                         "optimizer_cut_off", "checks", "mismatched", "overconfident"})
     {
     }
 };

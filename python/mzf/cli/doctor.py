@@ -19,10 +19,14 @@ from typing import NamedTuple
 PACKAGE = Path(os.path.abspath(__file__)).parents[1]
 PYTHON_ROOT = PACKAGE.parents[1]
 SET_PATHS = 'run eval "$(gr_mzf env)" in this shell, or add its lines to your profile'
+# GRC's rules change between releases, so its own code is asked.
 GRC_PATHS = """
+import inspect
 from gnuradio import gr
-print(gr.prefs().get_string("grc", "local_blocks_path", ""))
-print(gr.prefs().get_string("grc", "global_blocks_path", ""))
+from gnuradio.grc.core.Config import Config
+newer = "install_prefix" in inspect.signature(Config).parameters
+config = Config(gr.version(), *[gr.prefix()] * newer, prefs=gr.prefs())
+print(*config.block_paths, sep="\\n")
 """
 
 
@@ -85,7 +89,7 @@ def _check_build(runtime: Path) -> Iterator[Finding]:
             "FAIL",
             f"mismatched pybind11: gr-mzf has {ours}, GNU Radio has {theirs}",
             "rebuild in an empty folder with the pybind11 and compiler that built GNU Radio "
-            "(on Debian: pybind11-dev, not pip's pybind11)",
+            "(on Debian: pybind11-dev, not pip's; with conda: those of its environment)",
         )
 
 
@@ -112,10 +116,12 @@ def _check_import() -> Iterator[Finding]:
 
 
 def _check_grc() -> Iterator[Finding]:
-    configured = _ask(sys.executable, GRC_PATHS)[1].splitlines()
-    paths = [os.environ.get("GRC_BLOCKS_PATH", ""), "~/.grc_gnuradio", *configured]
-    folders = [os.path.expanduser(os.path.expandvars(f)) for p in paths for f in p.split(":") if f]
-    found = [f for f in folders if any(Path(f).rglob("mzf_mimo_detector.block.yml"))]
+    works, answer = _ask(sys.executable, GRC_PATHS)
+    if not works:
+        cure = "to use GRC, install it (with conda: gnuradio-grc)"
+        yield Finding("note", f"this GNU Radio has no working GRC: {answer}", cure)
+        return
+    found = [f for f in answer.splitlines() if any(Path(f).rglob("mzf_mimo_detector.block.yml"))]
     if found:
         yield Finding("ok", f"GRC finds the blocks in {found[0]}")
     elif folder := blocks_folder():

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Builds the conda package of HEAD, installs it in a fresh environment, and there runs the demo,
+# grcc and the Python tests.
+#
+#   tests/on_conda.sh [FOLDER [PYTEST ARGUMENT...]]
+#
+# It needs micromamba, mamba or conda, and uses conda-forge alone. FOLDER is kept: a second run
+# builds again only if HEAD has changed.
+set -euo pipefail
+work=$(realpath -m "${1:-/var/tmp/gr-mzf-conda}")
+shift $(($# > 0))
+cd "$(dirname "$0")/.."
+repository=$PWD
+conda=$(type -P micromamba mamba conda | sed -n 1p) ||
+    [[ $conda ]] || { echo "$0 needs micromamba, mamba or conda" >&2 && exit 1; }
+create() { "$conda" create --yes --quiet --override-channels --prefix "$@" -c conda-forge; }
+inside() { "$conda" run --prefix "$work/fresh" "$@"; }
+unset PYTHONPATH GRC_BLOCKS_PATH
+
+channel=$work/$(git rev-parse --short HEAD)
+[[ -x $work/tools/bin/conda-build ]] || create "$work/tools" conda-build
+[[ -e $channel/finished ]] || "$work/tools/bin/conda-build" .conda/recipe --croot "$work/build" \
+    --output-folder "$channel" --override-channels -c conda-forge
+touch "$channel/finished"
+
+rm -rf "$work/fresh"
+create "$work/fresh" -c "file://$channel" gnuradio-mzf gnuradio-grc gnuradio-qtgui h5py pip
+cd "$work"
+inside gr_mzf doctor
+inside gr_mzf demo
+inside grcc -o . fresh/share/gnuradio/examples/mzf/wired_by_hand.grc
+inside python wired_by_hand.py
+inside python -m pip install --quiet -r "$repository/tests/requirements.txt"
+cd "$repository"
+inside python -m pytest -q --numprocesses=auto --dist=worksteal "$@"
