@@ -50,7 +50,7 @@ public:
     /// Throws std::invalid_argument, naming the value, for a wrong setting.
     static sptr make(const DetectorSettings& settings);
 
-    /// Totals by name; see docs/reports.md. Safe from any thread.
+    /// Totals by name; see docs/blocks.md. Safe from any thread.
     virtual std::map<std::string, std::uint64_t> counts() const = 0;
 };
 

@@ -42,7 +42,7 @@ public:
     virtual void set_noise(const Noise& noise) = 0;
     virtual Noise noise() const = 0;
 
-    /// Totals by name; see docs/reports.md. Safe from any thread.
+    /// Totals by name; see docs/blocks.md. Safe from any thread.
     virtual std::map<std::string, std::uint64_t> counts() const = 0;
 };
 

@@ -7,7 +7,7 @@
 namespace gr::mzf
 {
 
-/// What `detector` and `q_optimizer` count; docs/reports.md explains each.
+/// What `detector` and `q_optimizer` count; docs/blocks.md explains each.
 struct DetectorTally : Tally {
     enum Kind {
         vectors,
