@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+from gnuradio import gr
 
 from commands import BUILD, GR_MZF, PYTHON_ROOT, ROOT, clean_environment, run
 
@@ -71,6 +72,8 @@ def test_doctor_passes_a_good_installation(installed):
 def test_doctor_agrees_with_grcc(installed, tmp_path, setting):
     """Later releases of GRC no longer read the global path."""
     blocks = shutil.copytree(ROOT / "grc", tmp_path / "blocks")
+    # The global path replaces GNU Radio's own, and the example needs those blocks too.
+    shutil.copytree(f"{gr.prefix()}/share/gnuradio/grc/blocks", blocks / "in-tree")
     env = {**installed.env, "PYTHONPATH": str(PYTHON_ROOT), setting: str(blocks)}
     said = subprocess.run([GR_MZF, "doctor"], env=env, capture_output=True, text=True).stdout
     compiler = ["grcc", "-o", tmp_path, ROOT / "examples/wired_by_hand.grc"]

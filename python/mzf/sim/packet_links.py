@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Whole packet links, from payloads to payloads. Their SNR is the link SNR of docs/snr.md."""
+"""Whole packet links, from payloads to payloads. docs/workbench.md defines their link SNR."""
 
 import math
 from abc import ABC, abstractmethod
