@@ -13,18 +13,21 @@ cd "$(dirname "$0")/.."
 repository=$PWD
 conda=$(type -P micromamba mamba conda | sed -n 1p) ||
     [[ $conda ]] || { echo "$0 needs micromamba, mamba or conda" >&2 && exit 1; }
-create() { "$conda" create --yes --quiet --override-channels --prefix "$@" -c conda-forge; }
+forge() { "$conda" "$@" --yes --override-channels -c conda-forge; }
 inside() { "$conda" run --prefix "$work/fresh" "$@"; }
 unset PYTHONPATH GRC_BLOCKS_PATH
 
-channel=$work/$(git rev-parse --short HEAD)
-[[ -x $work/tools/bin/conda-build ]] || create "$work/tools" conda-build
-[[ -e $channel/finished ]] || "$work/tools/bin/conda-build" .conda/recipe --croot "$work/build" \
-    --output-folder "$channel" --override-channels -c conda-forge
+rm -rf "$work/fresh"
+forge create --prefix "$work/fresh" gnuradio h5py pip
+python=$(inside python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+
+channel=$work/$(git rev-parse --short HEAD)-$python
+[[ -x $work/tools/bin/conda-build ]] || forge create --prefix "$work/tools" conda-build
+[[ -e $channel/finished ]] || "$work/tools/bin/conda-build" .conda/recipe --python "$python" \
+    --croot "$work/build" --output-folder "$channel" --override-channels -c conda-forge
 touch "$channel/finished"
 
-rm -rf "$work/fresh"
-create "$work/fresh" -c "file://$channel" gnuradio-mzf gnuradio-grc gnuradio-qtgui h5py pip
+forge install --prefix "$work/fresh" gnuradio-mzf -c "file://$channel"
 cd "$work"
 inside gr_mzf doctor
 inside gr_mzf demo

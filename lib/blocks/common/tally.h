@@ -17,9 +17,9 @@ using Clock = std::chrono::steady_clock;
 class Tally : public Counters
 {
 public:
-    /// Refers to the block's own `d_logger`. A copy would read a virtual base's member, which GCC
-    /// 15 takes for uninitialised in an abstract block's constructor.
-    Tally(const gr::logger_ptr& logger, const std::vector<const char*>& names)
+    /// Refers to the block's own `d_logger`. In an abstract block's constructor, GCC 15 takes that
+    /// member of a virtual base for uninitialised, and warns of a copy or a const reference.
+    Tally(gr::logger_ptr& logger, const std::vector<const char*>& names)
         : Counters(names), logger_(logger), quiet_until_(names.size())
     {
     }

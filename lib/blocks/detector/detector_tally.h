@@ -28,7 +28,7 @@ struct DetectorTally : Tally {
         overconfident,
     };
 
-    explicit DetectorTally(const gr::logger_ptr& logger)
+    explicit DetectorTally(gr::logger_ptr& logger)
         : Tally(logger, {"vectors", "searched", "cut_off", "intervals", "unreliable", "malformed",
                          "dropped", "late", "timeouts", "lost_items", "estimates", "bad_estimates",
                          "optimizer_cut_off", "checks", "mismatched", "overconfident"})
