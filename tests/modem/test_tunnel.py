@@ -121,6 +121,17 @@ def test_udp_is_answered_and_a_station_runs_once(hosts):
     assert "already runs" in hosts[1].run(*again, "--udp", status=1)
 
 
+def test_udp_to_hears_only_its_address_and_outlives_its_absence(hosts):
+    hosts[0].tunnel(0, "--udp")
+    _, log = hosts[1].tunnel(1, "--udp-to=6000")
+    # A connected socket is not among those that listen.
+    assert not hosts[1].run("ss", "-Huln").strip()
+    hosts[0].run("bash", "-c", "echo early > /dev/udp/127.0.0.1/52000")
+    wait_until(lambda: "a datagram to 127.0.0.1:6000 was lost" in log.read_text(), 60)
+    hosts[1].start(sys.executable, "-c", UDP_SERVER)
+    assert "ONE" in hosts[0].run(sys.executable, "-c", UDP_CLIENT)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

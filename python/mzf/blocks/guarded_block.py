@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A base for Python blocks that closes the traps in GNU Radio's Python gateway."""
 
+import math
 import threading
+import time
 import traceback
 from typing import Any
 
@@ -26,6 +28,7 @@ class GuardedBlock(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.failure: Exception | None = None
         self._buffers = None
+        self._warned_at: dict[str, float] = {}
         self._own_uses = use_count(self.to_basic_block())
         self._release_finished()
 
@@ -55,6 +58,12 @@ class GuardedBlock(gr.basic_block):
             self.failure = error
             self.logger.error(f"ending the stream after an error:\n{traceback.format_exc()}")
             return int(gr.WORK_DONE)
+
+    def warn_seldom(self, topic: str, text: str) -> None:
+        """Logs each topic at most once in five seconds."""
+        if (now := time.monotonic()) - self._warned_at.get(topic, -math.inf) > 5:
+            self._warned_at[topic] = now
+            self.logger.warn(text)
 
     def new_tags(self, port: int, count: int) -> list[tuple[int, Any]]:
         """The tags on the next ``count`` items of an input, each with its item's index."""

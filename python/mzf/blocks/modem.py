@@ -55,7 +55,6 @@ class _Link(GuardedBlock):
         self._mpdus: list[bytes] = []
         self._posted = self.not_pdus = 0
         self._strangers = dict.fromkeys(_STRANGERS, 0)
-        self._warned_at: dict[str, float] = {}
         for port in (_PDUS, _AIR):
             self.message_port_register_in(port)
             self.message_port_register_out(port)
@@ -78,11 +77,6 @@ class _Link(GuardedBlock):
         self.consume(0, len(input_items[0]))
         return 0
 
-    def _warn(self, topic: str, text: str) -> None:
-        if (now := time.monotonic()) - self._warned_at.get(topic, -np.inf) > 5:
-            self._warned_at[topic] = now
-            self.logger.warn(text)
-
     def _with_queued(self, port: Any, message: Any) -> Iterator[Any]:
         """A call from the scheduler costs more than a message does."""
         while message is not None:
@@ -100,12 +94,12 @@ class _Link(GuardedBlock):
     def _take_datagram(self, message: Any) -> None:
         if (data := pdu_bytes(message)) is None:
             self.not_pdus += 1
-            self._warn("dropped", "dropped a message that is no PDU of bytes")
+            self.warn_seldom("dropped", "dropped a message that is no PDU of bytes")
             return
         with self.lock:
             cause = self.station.offer(data)
         if cause:
-            self._warn("dropped", f"dropped a datagram: {cause}")
+            self.warn_seldom("dropped", f"dropped a datagram: {cause}")
         elif self._posted - self._frames_done() < _FRAMES_AHEAD:
             self._wake.set()
 
@@ -134,7 +128,7 @@ class _Link(GuardedBlock):
         for name, advice in _STRANGERS.items():
             if counts[name] >= self._strangers[name] + _STRANGERS_TO_WARN:
                 self._strangers[name] = counts[name]
-                self._warn(name, f"no link, and {advice}")
+                self.warn_seldom(name, f"no link, and {advice}")
 
     def _pace(self) -> None:
         while self._pacer:

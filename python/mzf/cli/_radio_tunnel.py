@@ -5,7 +5,7 @@ import argparse
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -17,13 +17,12 @@ from ..radio._hardware import Hardware, running
 from ..radio._opening import is_simulated, open_ends
 from ..radio._resampling import RATE_TOLERANCE
 from ..radio._shared_air import join_air
+from ..radio._udp_client import LONGEST_UDP, UdpClient
 from ._output_files import printing
 from ._radio_options import ports, radio_names
 
 _FIRST_PORT = 52000
 _TUN_MTU = 1500
-# A shorter buffer would cut a datagram in silence; the modem refuses a long one aloud.
-_LONGEST_UDP = 65535
 _REPORT_SECONDS = 5
 
 
@@ -110,27 +109,31 @@ def _connect_traffic(top: gr.top_block, end: modem, args: argparse.Namespace) ->
         doors[f"IP on {args.tun}"] = _tun(args.tun)
     if args.udp is not None:
         host, port = _address("--udp", args.udp or str(_FIRST_PORT + args.station))
-        doors[f"UDP on {host}:{port}"] = _socket("UDP_SERVER", host, port)
+        doors[f"UDP on {host}:{port}"] = _socket(_server, host, port)
     if args.udp_to:
         host, port = _address("--udp-to", args.udp_to)
-        doors[f"UDP to {host}:{port}"] = _socket("UDP_CLIENT", host, port)
+        doors[f"UDP to {host}:{port}"] = _socket(UdpClient, host, port)
     for door in doors.values():
         top.msg_connect(door, "pdus", end, "pdus")
     top.msg_connect(end, "pdus", door, "pdus")
     return " and ".join(doors)
 
 
-def _address(flag: str, text: str) -> tuple[str, str]:
+def _address(flag: str, text: str) -> tuple[str, int]:
     host, _, port = text.rpartition(":")
     if not (port.isdecimal() and 0 < int(port) < 65536):
         raise ValueError(f"{flag} takes a port from 1 to 65535, or HOST:PORT, not {text!r}")
-    return host or "127.0.0.1", port
+    return host or "127.0.0.1", int(port)
 
 
-def _socket(kind: str, host: str, port: str) -> Any:
+def _server(host: str, port: int) -> Any:
+    return network.socket_pdu("UDP_SERVER", host, str(port), LONGEST_UDP)
+
+
+def _socket(make: Callable[[str, int], Any], host: str, port: int) -> Any:
     try:
-        return network.socket_pdu(kind, host, port, _LONGEST_UDP)
-    except RuntimeError as error:
+        return make(host, port)
+    except (RuntimeError, OSError) as error:
         raise OSError(f"cannot use {host}:{port}: {error}") from None
 
 
