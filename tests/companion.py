@@ -2,6 +2,7 @@
 """GNU Radio Companion without its window: blocks from the palette, wires, and the program."""
 
 import functools
+import inspect
 import runpy
 from tempfile import TemporaryDirectory
 from unittest import mock
@@ -36,7 +37,8 @@ def platform():
             yield from (path for path in found if path.rpartition("/")[2].startswith(IN_TREE))
             yield from map(str, (ROOT / "grc").glob("*.yml"))
 
-    library = SmallPlatform(gr.version(), prefs=gr.prefs())
+    newer = "install_prefix" in inspect.signature(Platform.Config).parameters
+    library = SmallPlatform(gr.version(), *[gr.prefix()] * newer, prefs=gr.prefs())
     # GRC would replace the cache of block definitions in the user's home.
     with TemporaryDirectory() as folder:
         cache = Cache(f"{folder}/cache.json")

@@ -19,6 +19,10 @@ unset PYTHONPATH GRC_BLOCKS_PATH
 
 rm -rf "$work/fresh"
 forge create --prefix "$work/fresh" gnuradio h5py pip
+# GNU Radio 3.10's plots are Qt 5, and abort with the builds of qwt that are Qt 6.
+if grep -q qt6-main "$work"/fresh/conda-meta/qwt-*.json; then
+    forge install --prefix "$work/fresh" 'qwt=6.3.0=*_0'
+fi
 python=$(inside python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 
 channel=$work/$(git rev-parse --short HEAD)-$python

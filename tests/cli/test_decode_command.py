@@ -228,7 +228,7 @@ def test_only_a_terminal_gets_a_progress_bar(tmp_path, rows, capsys):
 
 
 def test_frames_are_not_held_in_memory(tmp_path, rng):
-    paths = raw_files(tmp_path, np.tile(transmit([rng.bytes(4000)]), 400))
+    paths = raw_files(tmp_path, np.tile(transmit([rng.bytes(4000)]), 800))
     decode(*raw_files(tmp_path.parent, transmit([b"imports what is needed"])))
     tracemalloc.start()
     assert decode(*paths, "--out", tmp_path / "out.npz") == 0
