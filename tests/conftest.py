@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
 import shlex
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,9 @@ from gnuradio import mzf
 from gnuradio.mzf import cli
 
 from commands import PYTHON_ROOT, ROOT, clean_environment
+
+# A shell starts a background job with Ctrl-C ignored, which the programs under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -108,7 +108,8 @@ def test_what_goes_wrong_is_named_and_leaves_the_transmitter_off(driver, tmp_pat
 def test_the_tunnel_sends_and_listens_on_its_two_frequencies_and_leaves_the_radio_off(
     driver, tmp_path
 ):
-    tunnel = "tunnel --station 1 --udp-to 6000 --radio RADIO,fault=ctrl_c"
+    # The namespace has no interface, not even loopback.
+    tunnel = "tunnel --station 1 --udp 0.0.0.0:6000 --radio RADIO,fault=ctrl_c"
     gains, freqs = "--tx-gain 10 --rx-gain 30", "--freq 2.41e9 2.46e9"
     commands = {
         "good": f"{tunnel} {freqs} {gains} --rate 1212121.2",
