@@ -108,8 +108,7 @@ def test_what_goes_wrong_is_named_and_leaves_the_transmitter_off(driver, tmp_pat
 def test_the_tunnel_sends_and_listens_on_its_two_frequencies_and_leaves_the_radio_off(
     driver, tmp_path
 ):
-    # The namespace has no interface, not even loopback.
-    tunnel = "tunnel --station 1 --udp 0.0.0.0:6000 --radio RADIO,fault=ctrl_c"
+    tunnel = "tunnel --station 1 --radio RADIO,fault=ctrl_c"
     gains, freqs = "--tx-gain 10 --rx-gain 30", "--freq 2.41e9 2.46e9"
     commands = {
         "good": f"{tunnel} {freqs} {gains} --rate 1212121.2",
@@ -119,6 +118,9 @@ def test_the_tunnel_sends_and_listens_on_its_two_frequencies_and_leaves_the_radi
         "--max-gain": f"{tunnel} {freqs} --tx-gain 59 --rx-gain 0",
         "--rate 1212121.2": f"{tunnel} {freqs} {gains} --rate 1.09e6",
     }
+    # They run at once, in a namespace that has no interface, not even loopback.
+    for port, name in enumerate(commands, 6000):
+        commands[name] += f" --udp 0.0.0.0:{port}"
     outcomes = run_commands(driver, tmp_path, commands)
     good = outcomes.pop("good")
     assert good.status == 0, good.output
