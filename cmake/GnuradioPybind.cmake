@@ -11,11 +11,18 @@ function(mzf_pybind_id result binary)
     set(${result} "${CMAKE_MATCH_1}" PARENT_SCOPE)
 endfunction()
 
+set(python ${Python3_EXECUTABLE})
+if(SKBUILD)
+    # pip hides the installed packages from a build by way of PYTHONPATH.
+    list(APPEND python -E)
+endif()
 execute_process(
-    COMMAND ${Python3_EXECUTABLE} -c "from gnuradio.gr import gr_python; print(gr_python.__file__)"
+    COMMAND ${python} -c "from gnuradio.gr import gr_python; print(gr_python.__file__)"
     OUTPUT_VARIABLE gr_python OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_VARIABLE error
     RESULT_VARIABLE failed)
-if(failed)
+if(failed AND SKBUILD)
+    return() # GNU Radio may be on the user's own PYTHONPATH, which pip has replaced.
+elseif(failed)
     message(FATAL_ERROR "${Python3_EXECUTABLE} cannot import GNU Radio. Pass the Python that can "
                         "as -DPython3_EXECUTABLE.\n${error}")
 endif()
