@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import gc
 import os
 import shutil
 import struct
@@ -69,6 +70,15 @@ def test_the_sink_writes_every_pdu_and_counts_the_rest(tmp_path):
     assert sink.counts() == {"written": 301, "dropped": 2}
     rows = tshark(tmp_path / "a.pcap", "wlan.fcs.status", "radiotap.mcs.index")
     assert rows == ["1 12"] + ["1"] * 300
+
+
+def test_the_sink_needs_no_reference(tmp_path):
+    graph, to_pdus = gr.top_block(), mzf.stream_to_pdus(len(DATA_FRAME))
+    graph.connect(blocks.vector_source_b(list(DATA_FRAME) * 3), to_pdus)
+    graph.msg_connect(to_pdus, "pdus", mzf.wifi_pcap_sink(tmp_path / "a.pcap"), "pdus")
+    gc.collect()
+    graph.run()
+    assert tshark(tmp_path / "a.pcap", "wlan.fcs.status") == ["1"] * 3
 
 
 def pdu(size=100, **metadata):

@@ -5,6 +5,8 @@ import math
 import threading
 import time
 import traceback
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
@@ -28,9 +30,16 @@ class GuardedBlock(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.failure: Exception | None = None
         self._buffers = None
+        self._closers: list[Callable[[], object]] = []
         self._warned_at: dict[str, float] = {}
         self._own_uses = use_count(self.to_basic_block())
         self._release_finished()
+
+    def close_when_freed(self, resource: Any) -> None:
+        """For a file or socket. Held by the block alone, the garbage collector would close it as
+        soon as the caller drops the block, though the flowgraph still uses it.
+        """
+        self._closers.append(weakref.finalize(GuardedBlock, resource.close))
 
     def reset_stream(self) -> None:
         """Called before a run on new buffers: at each start(), but not at unlock()."""
@@ -77,9 +86,17 @@ class GuardedBlock(gr.basic_block):
 
     def __del__(self) -> None:
         # The C++ side calls back into this object without owning it.
-        if "_own_uses" in vars(self) and self._in_flowgraph():
+        if "_own_uses" not in vars(self):
+            return
+        if self._in_flowgraph():
             with self._abandoned_lock:
                 self._abandoned.append(self)
+        else:
+            self._close()
+
+    def _close(self) -> None:
+        for close in self._closers:
+            close()
 
     def _in_flowgraph(self) -> bool:
         return bool(use_count(self.to_basic_block()) > self._own_uses)
@@ -90,3 +107,4 @@ class GuardedBlock(gr.basic_block):
             for block in list(cls._abandoned):
                 if not block._in_flowgraph():
                     cls._abandoned.remove(block)
+                    block._close()

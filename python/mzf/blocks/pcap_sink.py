@@ -2,7 +2,6 @@
 """Wi-Fi PDUs to a file for Wireshark."""
 
 import os
-import weakref
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +33,7 @@ class wifi_pcap_sink(GuardedBlock):
     def __init__(self, path: str | os.PathLike[str] = "wifi.pcap") -> None:
         super().__init__("wifi_pcap_sink", None, None)
         self._writer = LossyPipe(path, FILE_HEADER) if Path(path).is_fifo() else PcapWriter(path)
-        weakref.finalize(self, self._writer.close)
+        self.close_when_freed(self._writer)
         self._dropped = 0
         self.message_port_register_in(_PORT)
         self.set_msg_handler(_PORT, self._accept)

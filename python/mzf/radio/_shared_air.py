@@ -28,6 +28,7 @@ class _AirOutput(GuardedBlock):
         super().__init__("air_output", [np.complex64] * antennas, None)
         self._path, self._socket = str(path), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._socket.settimeout(_PATIENCE_SECONDS)
+        self.close_when_freed(self._socket)
 
     def general_work(self, input_items: Any, output_items: Any) -> int:
         count = min(*map(len, input_items), _MOST_VALUES // len(input_items))
@@ -53,6 +54,7 @@ class _AirInput(GuardedBlock):
         path.unlink(missing_ok=True)
         self._socket.bind(str(path))
         self._socket.settimeout(_PATIENCE_SECONDS)
+        self.close_when_freed(self._socket)
         self._waiting = np.empty((0, antennas), np.complex64)
 
     def general_work(self, input_items: Any, output_items: Any) -> int:

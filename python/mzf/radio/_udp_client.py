@@ -22,6 +22,7 @@ class UdpClient(GuardedBlock):
         super().__init__("udp_client", None, None)
         self._address = f"{host}:{port}"
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.close_when_freed(self._socket)
         self._socket.connect((host, port))
         self.message_port_register_in(_PDUS)
         self.message_port_register_out(_PDUS)
