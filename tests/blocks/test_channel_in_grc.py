@@ -7,14 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
-from commands import PYTHON_ROOT, ROOT, clean_environment, run
-
-
-@pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    """One home for all cases, so that GRC reads its block library once."""
-    home = tmp_path_factory.mktemp("home")
-    return clean_environment(home, PYTHONPATH=str(PYTHON_ROOT), GRC_BLOCKS_PATH=str(ROOT / "grc"))
+from commands import ROOT, run
 
 
 @pytest.mark.parametrize(
@@ -26,14 +19,14 @@ def environment(tmp_path_factory):
     ],
     ids=["block", "doppler", "replay"],
 )
-def test_each_model_gives_its_error_rate(environment, tmp_path, parameters, lowest, highest):
+def test_each_model_gives_its_error_rate(grc_environment, tmp_path, parameters, lowest, highest):
     np.save(tmp_path / "my room.npy", np.dstack([np.eye(2)] * 5))
     graph = yaml.safe_load((ROOT / "examples" / "wired_by_hand.grc").read_text())
     (channel,) = (block for block in graph["blocks"] if block["id"] == "mzf_mimo_channel")
     channel["parameters"].update(parameters)
     (tmp_path / "changed.grc").write_text(yaml.safe_dump(graph, sort_keys=False))
 
-    options = {"cwd": tmp_path, "env": environment}
+    options = {"cwd": tmp_path, "env": grc_environment}
     run("grcc", "-o", tmp_path, "changed.grc", **options)
     output = run(sys.executable, "wired_by_hand.py", **options)
     assert "1000000 bits per stream" in output

@@ -5,7 +5,7 @@ import sys
 import pytest
 from gnuradio import blocks, gr, mzf
 
-from commands import PYTHON_ROOT, ROOT, clean_environment, run
+from commands import ROOT, run
 from flowgraphs import wait_until
 from radio import payloads_in
 
@@ -56,16 +56,15 @@ def test_a_bad_size_is_named(size):
 
 
 @pytest.fixture(scope="module")
-def send_file(tmp_path_factory):
+def send_file(tmp_path_factory, grc_environment):
     folder = tmp_path_factory.mktemp("send_file")
-    paths = {"PYTHONPATH": str(PYTHON_ROOT), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
-    env = clean_environment(folder, **paths)
-    run("grcc", "-o", folder, ROOT / "examples" / "send_file.grc", env=env)
+    run("grcc", "-o", folder, ROOT / "examples" / "send_file.grc", env=grc_environment)
 
     def send(data, *flags, copy="arrived", status=0):
         (folder / "sent").write_bytes(data)
         command = (sys.executable, "send_file.py", "--source", "sent", "--copy", copy, *flags)
-        return run(*command, status=status, cwd=folder, env=env), (folder / copy).read_bytes()
+        output = run(*command, status=status, cwd=folder, env=grc_environment)
+        return output, (folder / copy).read_bytes()
 
     return send
 
