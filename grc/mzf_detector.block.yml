@@ -83,7 +83,7 @@ templates:
 documentation: |-
   The stream half of MIMO Detector, for when the optimizer must sit elsewhere, such as behind ZeroMQ.
 
-  Connect the channel output to an MZF q Optimizer, and its weights output back. The streams, the q port and the settings are those of MIMO Detector; the choice of detector and the noise are set on the optimizer.
+  Connect the channel output to an MZF q Optimizer, and its weights output back. The streams, the q port and the settings are those of MIMO Detector; the choice of detector, the noise and Learn from samples are set on the optimizer.
 
   If the optimizer stays silent for Time-out seconds, the block warns and carries on under an "unreliable" tag until it answers again.
 

@@ -11,7 +11,8 @@ parameters:
 ## end
 ## define optimizer parameters
 - {id: detector, label: Detector, dtype: enum, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
-- {id: noise_var, label: Noise variance, dtype: raw, default: '0'}
+- {id: adapt, label: Learn from samples, dtype: bool, default: 'True', hide: "${ 'part' if adapt else 'none' }"}
+- {id: noise_var, label: Noise variance, dtype: raw, default: '0', hide: "${ 'part' if adapt and isinstance(noise_var, (int, float)) and noise_var == 0 else 'none' }"}
 - {id: tx_evm, label: Transmitter EVM, dtype: real, default: '0', hide: "${ 'part' if tx_evm == 0 else 'none' }"}
 - {id: noise_cov, label: Noise covariance, category: Advanced, dtype: raw, default: None, hide: part}
 - {id: front_end, label: Front end, category: Advanced, dtype: enum, default: lmmse, options: [lmmse, zf], option_labels: [LMMSE, ZF], hide: "${ 'all' if detector in ('zf', 'lmmse') else 'part' }"}
@@ -89,7 +90,7 @@ asserts:
 - ${ max_nodes >= 1 or not "Max nodes must be at least 1" }
 - ${ threads >= 1 or not "Optimizer threads must be at least 1" }
 ## end
-- ${ csi not in ('stream', 'auto') or (output != 'llr' and n_tx <= n_rx) or not isinstance(noise_var, (int, float)) or noise_var > 0 or noise_cov is not None or tx_evm > 0 or not "LLRs, and more streams than antennas, need a noise level. Set Noise variance, or set Estimates from to Tags if those bring it" }
+- ${ csi not in ('stream', 'auto') or ((adapt or output != 'llr') and n_tx <= n_rx) or not isinstance(noise_var, (int, float)) or noise_var > 0 or noise_cov is not None or tx_evm > 0 or not "More streams than antennas, and LLRs without learning, need a noise level. Set Noise variance, or set Estimates from to Tags if those bring it" }
 
 templates:
   imports: from gnuradio import mzf
@@ -103,6 +104,7 @@ templates:
         detector="${detector}", front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
         noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm}, threads=${threads},
+        adapt=${adapt},
         ## end
     )
   callbacks:
@@ -120,18 +122,20 @@ documentation: |-
   - Tags: a tag on y0, as the MIMO Channel Estimator gives, governs the items up to the next one.
   - H or tags: the H input if it is connected, and otherwise tags.
   - Messages: an estimate on the channel port applies from its offset, or as soon as it is ready.
-  A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var, noise_cov, tx_evm, order and offset.
+  A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var, noise_cov, tx_evm, order, offset and length.
 
   Order may be a list with one for each stream, such as [4, 16, 64]; Constellation is then a list too. Bits and LLRs leave each x at its own rate, so give each its own Error Rate block.
 
   Detector: MZF beats ZF and LMMSE at nearly their cost. Lattice-aided, LORD and Maximum likelihood make fewer errors. All but Lattice-aided give LLRs. For a decoder, Successive MZF gives much better ones than MZF or LMMSE, and is several times as fast as LORD.
 
-  Noise variance is a linear power per complex sample: a number, or one per antenna. 0.01 is an SNR of 20 dB where H has unit power. Over the air, set Transmitter EVM (a fraction: 0.05 is 5 %) too: without it, MZF and ML can do worse than ZF. If H is an estimate, add Streams times the error power of one entry to the variance, or the LLRs are too sure; the console warns of that.
+  Learn from samples: the block measures each antenna's noise, the transmitter's EVM and any interferer, and improves H from its own decisions. Noise variance and Transmitter EVM are then only a starting point, and may stay 0. Without learning, they and H are used exactly as given.
 
-  Output: Bits gives one bit a byte. Equalized gives what the detector rounds, for a Constellation Sink. LLRs are positive for 1 and need a noise level; for the FEC Extended Decoder, set LLR scale to 1/8.
+  Noise variance is a linear power per complex sample: a number, or one per antenna. 0.01 is an SNR of 20 dB where H has unit power. Transmitter EVM is a fraction: 0.05 is 5 %.
+
+  Output: Bits gives one bit a byte. Equalized gives what the detector rounds, for a Constellation Sink. LLRs are positive for 1; for the FEC Extended Decoder, set LLR scale to 1/8.
 
   Occupied lists the subcarriers to detect, as indices into the input vector. Estimates still cover all.
 
-  An interval with a bad or missing estimate starts with an "unreliable" tag. If estimates and samples do not belong together, the console says so once. The report port, for an MZF Meter, gives the SNR and the gain over ZF per stream, the measured SNR, and counts. The q port gives a dict for each interval, with its offset, q and post_snr.
+  An interval with a bad or missing estimate starts with an "unreliable" tag. If estimates and samples do not belong together, the console says so once. The report port, for a MIMO Monitor, gives the noise and EVM in use, how far H was corrected, the SNR and the gain over ZF per stream, and counts. The q port gives a dict for each interval, with its offset, q and post_snr.
 
 file_format: 1

@@ -11,7 +11,8 @@ parameters:
 ## end
 ## copy optimizer parameters
 - {id: detector, label: Detector, dtype: enum, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
-- {id: noise_var, label: Noise variance, dtype: raw, default: '0'}
+- {id: adapt, label: Learn from samples, dtype: bool, default: 'True', hide: "${ 'part' if adapt else 'none' }"}
+- {id: noise_var, label: Noise variance, dtype: raw, default: '0', hide: "${ 'part' if adapt and isinstance(noise_var, (int, float)) and noise_var == 0 else 'none' }"}
 - {id: tx_evm, label: Transmitter EVM, dtype: real, default: '0', hide: "${ 'part' if tx_evm == 0 else 'none' }"}
 - {id: noise_cov, label: Noise covariance, category: Advanced, dtype: raw, default: None, hide: part}
 - {id: front_end, label: Front end, category: Advanced, dtype: enum, default: lmmse, options: [lmmse, zf], option_labels: [LMMSE, ZF], hide: "${ 'all' if detector in ('zf', 'lmmse') else 'part' }"}
@@ -102,6 +103,7 @@ templates:
         detector="${detector}", front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
         noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm}, threads=${threads},
+        adapt=${adapt},
         ## end
     )
   callbacks:
@@ -115,6 +117,8 @@ documentation: |-
   Connect the channel output of Apply Weights here, and weights back to it. Antennas, Streams and Subcarriers must match that block's.
 
   Other blocks may send estimates straight to the channel port if the detector takes its estimates from Messages. Only those use Order, Output, Labels and Occupied as set here.
+
+  With Learn from samples, Apply Weights measures the noise and improves H, and the values here are only its starting point.
 
   Noise variance is a linear power per complex sample: a number, or one per antenna. Transmitter EVM is a fraction of RMS amplitude (0.05 is 5 %). The report port gives SNR per stream, the gain over ZF, and counts. The q port gives each estimate's offset, q and post_snr.
 

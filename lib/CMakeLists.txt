@@ -16,12 +16,20 @@ target_compile_definitions(mzf-internal INTERFACE "HWY_DISABLED_TARGETS=(${unuse
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.
 file(GLOB_RECURSE engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc flat/*.cc coding/*.cc
      channels/*.cc)
+file(GLOB learning_sources detection/learning/*.cc)
+list(REMOVE_ITEM engine_sources ${learning_sources})
 add_library(mzf-engine OBJECT ${engine_sources})
 # No unity build: Highway includes a file again for each SIMD target.
 set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)
 target_link_libraries(mzf-engine PUBLIC mzf-internal)
+# The learning has no SIMD code of its own, and its files share what they need of Eigen.
+add_library(mzf-learning OBJECT ${learning_sources})
+set_target_properties(mzf-learning PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_link_libraries(mzf-learning PUBLIC mzf-internal)
 # No implicit fusing: a vector must get the same result wherever it falls in a tile.
-target_compile_options(mzf-engine PRIVATE -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
+foreach(target mzf-engine mzf-learning)
+    target_compile_options(${target} PRIVATE -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
+endforeach()
 # These are SIMD already, and the compiler's own attempts would only take time.
 set_source_files_properties(detection/kernels/joint_kernels.cc PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 if(MZF_SANITIZE)
@@ -35,7 +43,7 @@ add_library(gnuradio-mzf SHARED ${block_sources})
 add_library(gnuradio::gnuradio-mzf ALIAS gnuradio-mzf)
 target_link_libraries(gnuradio-mzf
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE mzf-engine mzf-internal gnuradio::gnuradio-fft)
+    PRIVATE mzf-engine mzf-learning mzf-internal gnuradio::gnuradio-fft)
 target_include_directories(gnuradio-mzf PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_options(gnuradio-mzf PRIVATE -fno-semantic-interposition)

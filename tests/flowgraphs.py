@@ -51,9 +51,14 @@ def wait_until(condition, seconds=30, meanwhile=None):
 
 
 class Bench:
-    """Vector sources, `block`, vector sinks. `tags` go on input 0, or by port if a dict."""
+    """Vector sources, `block`, vector sinks. `tags` go on input 0, or by port if a dict.
 
-    def __init__(self, block, y, H=None, output="bits", tags=(), rate=None, repeat=False):
+    With `chunk`, input 0 comes in pieces of at most so many items.
+    """
+
+    def __init__(
+        self, block, y, H=None, output="bits", tags=(), rate=None, repeat=False, chunk=None
+    ):
         self.top, self.block = gr.top_block(), block
         signature = block.input_signature()
         tags = tags if isinstance(tags, dict) else {0: tags}
@@ -66,6 +71,9 @@ class Bench:
             paced = [blocks.throttle(size, rate)] if rate and port == 0 else []
             for throttle in paced:
                 throttle.set_max_noutput_items(max(1, int(rate // 200)))
+            if chunk and port == 0:
+                paced.append(blocks.copy(size))
+                paced[-1].set_max_noutput_items(chunk)
             self.top.connect(source, *paced, (block, port))
         make_sink, self.dtype = SINKS[output]
         self.sinks = [make_sink() for _ in range(block.output_signature().min_streams())]

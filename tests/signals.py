@@ -57,3 +57,31 @@ def link(rng, n_rx, n_tx, order, channels, uses, noise_var=0.0, tx_evm=0.0, labe
 def random_covariance(rng, size, level):
     root = gaussian(rng, size, 2 * size)
     return level * root @ root.conj().T / (2 * size)
+
+
+def information(llrs, bits):
+    """In bits for each bit, with the LLRs taken at their word."""
+    return 1 - np.logaddexp(0, (1 - 2.0 * bits) * llrs).mean() / np.log(2)
+
+
+def bit_errors(decided, sent):
+    return int(np.count_nonzero(decided != sent.bits))
+
+
+def estimated(rng, H, noise_var, pilots):
+    """H as so many orthogonal pilots show it."""
+    return (H + np.sqrt(noise_var / pilots) * gaussian(rng, *H.shape)).astype(np.complex64)
+
+
+def moving(rng, sent, doppler):
+    """The samples of a link whose entries of H each turn at their own rate, from where they are."""
+    turns = 2j * np.pi * doppler * np.cos(rng.uniform(0, 2 * np.pi, (*sent.H.shape, 1)))
+    change = sent.H[..., None] * np.expm1(turns * np.arange(sent.y.shape[2]))
+    return sent.y + np.einsum("crtu,ctu->cru", change, sent.symbols)
+
+
+def interfered(rng, sent, db):
+    """With one more transmitter, from a new direction in each interval."""
+    channels, n_rx, uses = sent.y.shape
+    other = gaussian(rng, channels, n_rx, 1) * gaussian(rng, channels, 1, uses)
+    return sent.y + 10 ** (db / 20) * other

@@ -12,9 +12,9 @@ LIB, PACKAGE = ROOT / "lib", ROOT / "python" / "mzf"
 # Each layer may use itself and those before it; in C++, not the others in its tuple.
 CPP_LAYERS = [
     ("support",),
-    ("lattice", "coding", "channels", "flat"),
+    ("lattice", "coding", "channels"),
     ("detection",),
-    ("ofdm",),
+    ("flat", "ofdm"),
     ("packet", "wifi"),
     ("blocks",),
 ]

@@ -47,13 +47,14 @@ struct Worker {
                        priors ? prior_rows.data() : nullptr);
     }
 
-    void decide_slice(std::size_t block, std::size_t use)
+    /// From `use` on, as far as `end` and one slice allow.
+    void decide_slice(std::size_t block, std::size_t use, std::size_t end)
     {
         const std::size_t at = (block * n_tx * batch.uses + use) * symbol_bytes;
         decide_rows(batch.received + block * n_rx * batch.uses + use,
                     static_cast<char*>(batch.decided) + at,
                     batch.priors ? reinterpret_cast<const char*>(batch.priors) + at : nullptr,
-                    batch.uses, std::min(kVectorsPerSlice, batch.uses - use));
+                    batch.uses, std::min(kVectorsPerSlice, end - use));
     }
 
     /// With the blocks as the demapper's subcarriers.
@@ -102,16 +103,14 @@ SearchCounts run_tasks(const Problem& problem, const Batch& batch, std::size_t t
     SearchCounts total;
     for (const auto& worker : workers) {
         if (worker) {
-            total.vectors += worker->counts.vectors;
-            total.searched += worker->counts.searched;
-            total.cut_off += worker->counts.cut_off;
+            total += worker->counts;
         }
     }
     return total;
 }
 
 /// `prepare` gives the worker's demapper the weights of some blocks.
-SearchCounts run_tiles(const Problem& problem, const Batch& batch,
+SearchCounts run_tiles(const Problem& problem, const Batch& batch, Range all,
                        const std::function<void(Worker&, Range)>& prepare)
 {
     constexpr std::size_t kFloats = 8192;
@@ -119,18 +118,72 @@ SearchCounts run_tiles(const Problem& problem, const Batch& batch,
     const std::size_t floats = layout.size + 2 * batch.uses * (layout.n_rx + layout.n_tx);
     // Whole SIMD vectors, but an odd number, so that the rows do not share their cache sets.
     const std::size_t tile = 16 * (kFloats / 16 / floats | 1);
-    return run_tasks(problem, batch, (batch.blocks + tile - 1) / tile,
+    return run_tasks(problem, batch, (all.end - all.begin + tile - 1) / tile,
                      [&](Worker& worker, std::size_t task) {
-                         const Range blocks{task * tile, std::min((task + 1) * tile, batch.blocks)};
+                         const std::size_t first = all.begin + task * tile;
+                         const Range blocks{first, std::min(first + tile, all.end)};
                          prepare(worker, blocks);
                          worker.decide_tile(blocks);
                      });
 }
 
+/// Designs `channels` and decides `part_of` each. No part has more than `longest` vectors.
+SearchCounts design_and_decide(const Problem& problem, Channels channels, Range range,
+                               const NoiseModel& noise, Status* status, const Batch& batch,
+                               std::size_t longest,
+                               const std::function<BlockPart(std::size_t)>& part_of)
+{
+    // A task is as many channels as fill the designer's lanes, or one slice of a long part.
+    const std::size_t slices = (longest + kVectorsPerSlice - 1) / kVectorsPerSlice;
+    const std::size_t group = slices > 1 ? 1 : (longest > 4096 ? 8 : 16);
+    const std::size_t size = problem.layout.size;
+    std::vector<float> shared;
+    SearchCounts counts;
+    if (slices > 1) {
+        shared.resize((range.end - range.begin) * size);
+        counts.cut_off = Optimizer(problem).run(
+            channels, range, noise, {shared.data(), status, nullptr, nullptr, range.begin},
+            batch.threads);
+    }
+    const std::size_t tasks = (range.end - range.begin + group - 1) / group * slices;
+    return counts += run_tasks(problem, batch, tasks, [&](Worker& worker, std::size_t task) {
+               const std::size_t first = range.begin + task / slices * group;
+               const Range some{first, std::min(first + group, range.end)};
+               if (shared.empty()) {
+                   worker.weights.resize(group * size);
+                   worker.counts.cut_off += worker.optimizer.run(
+                       channels, some, noise,
+                       {worker.weights.data(), status, nullptr, nullptr, first});
+               }
+               for (std::size_t c = some.begin; c < some.end; ++c) {
+                   const auto [block, uses] = part_of(c);
+                   if (const std::size_t use = uses.begin + task % slices * kVectorsPerSlice;
+                       use < uses.end) {
+                       worker.demapper.use_weights(shared.empty()
+                                                       ? &worker.weights[(c - first) * size]
+                                                       : &shared[(c - range.begin) * size]);
+                       worker.decide_slice(block, use, uses.end);
+                   }
+               }
+           });
+}
+
 } // namespace
 
+Batch Batch::part(const Problem& problem, Range some) const
+{
+    const std::size_t items = some.begin * problem.layout.n_tx * uses *
+                              problem.alphabets.widest().items_per_symbol(output);
+    Batch fewer = *this;
+    fewer.blocks = some.end - some.begin;
+    fewer.received += some.begin * problem.layout.n_rx * uses;
+    fewer.decided = static_cast<char*>(decided) + items * item_size(output);
+    fewer.priors = priors != nullptr ? priors + items : nullptr;
+    return fewer;
+}
+
 SearchCounts apply_to_batch(const Problem& problem, const float* weights,
-                            const std::int64_t* channel_of, const Batch& batch)
+                            const std::int64_t* channel_of, const Batch& batch, Range blocks)
 {
     const std::size_t size = problem.layout.size;
     const auto weights_of = [&](std::size_t block) {
@@ -138,30 +191,49 @@ SearchCounts apply_to_batch(const Problem& problem, const float* weights,
     };
     if (batch.uses >= kLongBlock) {
         const std::size_t slices = (batch.uses + kVectorsPerSlice - 1) / kVectorsPerSlice;
-        return run_tasks(problem, batch, batch.blocks * slices,
+        return run_tasks(problem, batch, (blocks.end - blocks.begin) * slices,
                          [&](Worker& worker, std::size_t task) {
-                             worker.demapper.use_weights(weights_of(task / slices));
-                             worker.decide_slice(task / slices, task % slices * kVectorsPerSlice);
+                             const std::size_t block = blocks.begin + task / slices;
+                             worker.demapper.use_weights(weights_of(block));
+                             worker.decide_slice(block, task % slices * kVectorsPerSlice,
+                                                 batch.uses);
                          });
     }
-    return run_tiles(problem, batch, [&](Worker& worker, Range blocks) {
+    return run_tiles(problem, batch, blocks, [&](Worker& worker, Range tile) {
         worker.weights.clear();
-        for (std::size_t b = blocks.begin; channel_of != nullptr && b < blocks.end; ++b) {
+        for (std::size_t b = tile.begin; channel_of != nullptr && b < tile.end; ++b) {
             worker.weights.insert(worker.weights.end(), weights_of(b), weights_of(b) + size);
         }
         worker.demapper.use_weights(channel_of != nullptr ? worker.weights.data()
-                                                          : weights_of(blocks.begin),
-                                    blocks.end - blocks.begin);
+                                                          : weights_of(tile.begin),
+                                    tile.end - tile.begin);
     });
 }
 
 SearchCounts detect_batch(const Problem& problem, Channels channels, const NoiseModel& noise,
-                          Status* status, const Batch& batch)
+                          Status* status, const Batch& batch, Range blocks)
 {
-    return run_tiles(problem, batch, [&](Worker& worker, Range blocks) {
+    if (batch.uses >= kLongBlock) {
+        return design_and_decide(problem, channels, blocks, noise, status, batch, batch.uses,
+                                 [&](std::size_t b) {
+                                     return BlockPart{b, {0, batch.uses}};
+                                 });
+    }
+    return run_tiles(problem, batch, blocks, [&](Worker& worker, Range tile) {
         worker.counts.cut_off +=
-            worker.demapper.fit(worker.optimizer, channels, blocks, noise, status);
+            worker.demapper.fit(worker.optimizer, channels, tile, noise, status);
     });
+}
+
+SearchCounts detect_parts(const Problem& problem, Channels channels, const NoiseModel& noise,
+                          Status* status, const Batch& batch, const std::vector<BlockPart>& parts)
+{
+    std::size_t longest = 1;
+    for (const BlockPart& part : parts) {
+        longest = std::max(longest, part.uses.end - part.uses.begin);
+    }
+    return design_and_decide(problem, channels, {0, parts.size()}, noise, status, batch, longest,
+                             [&](std::size_t p) { return parts[p]; });
 }
 
 } // namespace gr::mzf

@@ -10,6 +10,14 @@ namespace gr::mzf
 
 /// What `ml` had to do.
 struct SearchCounts {
+    SearchCounts& operator+=(const SearchCounts& more)
+    {
+        vectors += more.vectors;
+        searched += more.searched;
+        cut_off += more.cut_off;
+        return *this;
+    }
+
     std::uint64_t vectors = 0;
     std::uint64_t searched = 0; ///< needed a tree search
     std::uint64_t cut_off = 0;  ///< ran out of max_nodes

@@ -15,9 +15,6 @@ namespace
 
 using Dense = Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-// One antenna is never taken as more than 80 dB cleaner than another, which keeps the whitened
-// channel within what single-precision samples can resolve.
-constexpr double kVarianceFloor = 1e-8;
 constexpr double kLargest = 1e60;
 
 void check_level(const char* name, double value)
@@ -134,8 +131,8 @@ NoiseModel NoiseModel::absorbing_evm(Channels channels, Range range, int n_tx,
 
 void NoiseModel::check_sufficient(int n_tx, bool soft) const
 {
-    if (lacks_receiver_noise_ && soft && tx_evm() == 0) {
-        refuse("output 'llr' needs a noise level, but noise_var is 0: "
+    if (soft && lacks_level()) {
+        refuse("output 'llr' needs a noise level unless it may adapt, but noise_var is 0: "
                "give noise_var, noise_cov or tx_evm");
     }
     if (lacks_receiver_noise_ && static_cast<std::size_t>(n_tx) > n_rx_) {

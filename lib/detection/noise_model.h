@@ -17,6 +17,10 @@ struct Range {
     std::size_t begin, end;
 };
 
+/// One antenna is never taken as more than 80 dB cleaner than another, which keeps the whitened
+/// channel within what single-precision samples can resolve.
+inline constexpr double kVarianceFloor = 1e-8;
+
 /// Checked noise figures, turned into the filters that whiten them.
 /// Figures given for several channels repeat: channel c takes entry c modulo their number.
 class NoiseModel
@@ -51,6 +55,8 @@ public:
         return whiteners_.data() + channel % entries() * n_rx_ * n_rx_;
     }
 
+    /// Some channel has neither receiver noise nor transmitter error.
+    bool lacks_level() const { return lacks_receiver_noise_ && tx_evm() == 0; }
     /// Throws if LLRs (`soft`) or more streams than antennas lack the noise level they need.
     void check_sufficient(int n_tx, bool soft) const;
 

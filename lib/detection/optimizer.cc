@@ -22,9 +22,9 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE
 {
 
-bool is_usable(Status status, const WeightLayout& layout)
+bool is_usable(Status status)
 {
-    return status == Status::ok || (status == Status::singular && !gives_llrs(layout.kernel));
+    return status == Status::ok || status == Status::singular;
 }
 
 void copy_weights(const LinearFrontEnd& front, Reals weights, const WeightLayout& layout,
@@ -40,7 +40,7 @@ void copy_weights(const LinearFrontEnd& front, Reals weights, const WeightLayout
         hn::StoreU(hn::DemoteTo(floats, weights[i]), floats, first + i * step);
     }
     for (int lane = 0; lane < used; ++lane) {
-        const bool usable = is_usable(front.status(lane), layout);
+        const bool usable = is_usable(front.status(lane));
         if (usable && side_by_side) {
             continue;
         }
@@ -55,7 +55,7 @@ void copy_figures(const LaneDesign& lanes, int lane, Status status, const Weight
                   std::size_t channel, const Design& design)
 {
     const int rows = lanes.half_q.rows();
-    const bool usable = is_usable(status, layout);
+    const bool usable = is_usable(status);
     design.status[channel] = status;
     for (int row = 0; design.snr != nullptr && row < rows; ++row) {
         design.snr[channel * rows + row] = usable ? lanes.snr.lane(row, lane) : 0;

@@ -36,7 +36,8 @@ struct Design {
 /// The per-channel half of the engine: channel matrices in, weights out. One thread at a time.
 ///
 /// A zero, NaN or infinite channel gets zero weights and SNR. A singular one (condition number
-/// past about 1e6) gets regularised weights, except that soft weights are zero. `status` tells.
+/// past about 1e6) gets regularised weights, which doubt the streams that it cannot separate.
+/// `status` tells.
 class Optimizer
 {
 public:

@@ -64,7 +64,8 @@ IntervalEstimate CountingReceiver::estimate()
     const auto& colour = noise_.colour();
     estimate.pilots_fit = pilots_fit(
         fit.explained,
-        colour ? training_.fit(filtered(colour->whitener(), received_)).explained : fit.explained);
+        colour ? training_.fit(learning::across_antennas(colour->whitener(), received_)).explained
+               : fit.explained);
     estimate.snr_db = training_.snr_db(explained_.value());
     return estimate;
 }

@@ -28,7 +28,7 @@ NoiseAverage::NoiseAverage(int antennas, const Training& training)
 {
 }
 
-Scatter NoiseAverage::scatter_of(const PilotFit& fit) const
+learning::Scatter NoiseAverage::scatter_of(const PilotFit& fit) const
 {
     return {fit.rest, antennas_, static_cast<double>(spare_), fit.power};
 }
@@ -43,19 +43,19 @@ void NoiseAverage::add(const PilotFit& fit, const PilotFit* opening)
     if (powers_of(fit, spare_).sum() == 0) {
         return add_powers(fit);
     }
-    const double floor = kNoiseFloor * fit.power;
+    const double floor = learning::kNoiseFloor * fit.power;
     const auto now = powers_of(fit, spare_) + floor;
     const auto known = powers_ + floor;
-    std::optional<Scatter> scatter;
+    std::optional<learning::Scatter> scatter;
     double surprise = 0;
     if (colour_ && scatter_) {
         // An interferer's end may show only in the total.
         const auto total = Eigen::ArrayXd::Constant(1, now.sum() / known.sum());
         surprise =
             std::max(scatter.emplace(scatter_of(fit)).surprise(*colour_, scatter_->degrees()),
-                     surprise_of_powers(total, spare_, degrees_));
+                     learning::surprise_of_powers(total, spare_, degrees_));
     } else if (degrees_ > 0) {
-        surprise = surprise_of_powers(now / known, spare_, degrees_);
+        surprise = learning::surprise_of_powers(now / known, spare_, degrees_);
     }
     // Too low a level harms more than too high a one, so a fall must last ten spare pilots.
     const double most = !colour_ && now.sum() < known.sum() / 2 ? spare_ / 2.0 : surprise;
@@ -86,7 +86,7 @@ void NoiseAverage::add_powers(const PilotFit& fit)
     powers_ = (1 - share) * powers_ + share * powers_of(fit, spare_);
 }
 
-void NoiseAverage::add_scatter(Scatter scatter)
+void NoiseAverage::add_scatter(learning::Scatter scatter)
 {
     if (scatter_) {
         scatter_->add(scatter, std::max(most_, 8 * antennas_));
@@ -107,7 +107,8 @@ Eigen::ArrayXd NoiseAverage::steadied() const
     const Eigen::ArrayXd ratios = powers_ / before_;
     const auto is_live = ratios > 0;
     const double common = ratios.sum() / static_cast<double>(is_live.count());
-    if (surprise_of_powers(is_live.select(ratios / common, 1), degrees_, kCarried) < kAlike) {
+    if (learning::surprise_of_powers(is_live.select(ratios / common, 1), degrees_, kCarried) <
+        kAlike) {
         return (kCarried * common * before_ + degrees_ * powers_) / (kCarried + degrees_);
     }
     return powers_;

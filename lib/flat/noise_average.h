@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "flat/scatter.h"
+#include "detection/learning/scatter.h"
 #include "flat/stage.h"
 #include "flat/training.h"
 
@@ -18,15 +18,15 @@ public:
     /// After a change the average begins with `fit`, and with `opening` if there is one.
     void add(const PilotFit& fit, const PilotFit* opening = nullptr);
     /// Nothing while the antennas' noises look independent.
-    const std::optional<Colour>& colour() const { return colour_; }
+    const std::optional<learning::Colour>& colour() const { return colour_; }
     /// Sets `noise_var` and `noise_cov` to `factor` times the noise, where it is known.
     void describe(IntervalEstimate& estimate, double factor) const;
 
 private:
-    Scatter scatter_of(const PilotFit& fit) const;
+    learning::Scatter scatter_of(const PilotFit& fit) const;
     Eigen::ArrayXd steadied() const;
     void add_powers(const PilotFit& fit);
-    void add_scatter(Scatter scatter);
+    void add_scatter(learning::Scatter scatter);
 
     int antennas_;
     int spare_;
@@ -35,8 +35,8 @@ private:
     Eigen::ArrayXd before_; ///< `powers_` before the last change
     double degrees_ = 0;    ///< of freedom, behind each of `powers_`
     double evidence_ = 0;   ///< of a change
-    std::optional<Scatter> scatter_;
-    std::optional<Colour> colour_;
+    std::optional<learning::Scatter> scatter_;
+    std::optional<learning::Colour> colour_;
     int rested_ = 0; ///< intervals left out of `scatter_` in a row
 };
 

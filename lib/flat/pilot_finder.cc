@@ -87,8 +87,8 @@ TrainingMatch PilotFinder::at(double time, double frequency, double clean) const
     TrainingMatch match{time, frequency,
                         training_.fit(symbols(time, sps_, training_.length(), frequency, time))};
     if (match.explained < std::min(std::max(clean, least_explained_), kClean)) {
-        const Scatter scatter(match.fit.rest, static_cast<int>(rows_.size()),
-                              training_.length() - training_.streams(), match.fit.power);
+        const learning::Scatter scatter(match.fit.rest, static_cast<int>(rows_.size()),
+                                        training_.length() - training_.streams(), match.fit.power);
         if (const auto colour = scatter.colour()) {
             match.whitener = colour->whitener();
             match.explained = training_.fit(whitened(match, time)).explained;
@@ -101,7 +101,8 @@ TrainingMatch PilotFinder::at(double time, double frequency, double clean) const
 Samples PilotFinder::whitened(const TrainingMatch& match, double time) const
 {
     Samples received = symbols(time, sps_, training_.length(), match.frequency, time);
-    return match.whitener.size() > 0 ? filtered(match.whitener, received) : std::move(received);
+    return match.whitener.size() > 0 ? learning::across_antennas(match.whitener, received)
+                                     : std::move(received);
 }
 
 /// Timing by parabolic interpolation. The pulses have no ISI at the peak, so data adds no bias.
@@ -204,8 +205,8 @@ std::optional<TrainingMatch> PilotFinder::search(double& from) const
     const int spare = antennas - training_.streams();
     if (!found && spare > 0) {
         const double power = energy(grid.data(), antennas * size) / static_cast<float>(grid.size());
-        if (const auto colour = Scatter(grid, antennas, length, power).colour()) {
-            grid = filtered(colour->basis, grid);
+        if (const auto colour = learning::Scatter(grid, antennas, length, power).colour()) {
+            grid = learning::across_antennas(colour->basis, grid);
             for (int row = 0; !found && row < std::min(spare, colour->rank); ++row) {
                 std::fill_n(&grid[row * size], size, Sample());
                 found = first_in(grid, from);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "detection/learning/scatter.h"
 #include "flat/pulse.h"
-#include "flat/scatter.h"
 
 #include <optional>
 

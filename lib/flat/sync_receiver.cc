@@ -179,8 +179,9 @@ IntervalEstimate SyncReceiver::estimate_between(const TrainingMatch* closing)
     const Samples next = closing != nullptr ? at_middle(*closing) : Samples(size);
     // What an interferer leaves in the two channels must not pass for a turn.
     const auto& colour = noise_.colour();
-    const Samples before = colour ? filtered(colour->whitener(), channel) : channel;
-    const Samples after = colour ? filtered(colour->whitener(), next) : next;
+    const Samples before =
+        colour ? learning::across_antennas(colour->whitener(), channel) : channel;
+    const Samples after = colour ? learning::across_antennas(colour->whitener(), next) : next;
     const std::complex<double> turn = correlate(before.data(), after.data(), size);
     if (std::norm(turn) >
         kLeastLikeness * energy(before.data(), size) * energy(after.data(), size)) {

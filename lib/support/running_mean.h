@@ -23,6 +23,8 @@ public:
     }
     void clear() { *this = RunningMean(window_); }
     bool empty() const { return count_ == 0; }
+    /// Of the values so far, up to the window.
+    int count() const { return count_; }
     /// 0 if empty.
     double value() const { return mean_; }
 

@@ -5,7 +5,7 @@ import importlib
 from typing import Any
 
 from . import _moved, blocks, wifi
-from .array_api import Weights, detect, optimize
+from .array_api import Weights, detect, estimate_noise, optimize
 from .blocks import *  # noqa: F403
 from .lattice import reduce_basis
 from .mzf_python import __version__ as __version__
@@ -19,6 +19,7 @@ __all__ = [
     "Weights",
     "constellation_points",
     "detect",
+    "estimate_noise",
     "optimize",
     "reduce_basis",
     "set_simd_target",

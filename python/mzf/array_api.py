@@ -6,7 +6,7 @@ from __future__ import annotations
 import math
 import warnings
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,7 +30,8 @@ class Weights:
     """A detector fitted to channels; `optimize` makes one.
 
     K is 2 n_tx, ordered [Re; Im], or n_tx for BPSK and the real model. For `mzf_bitwise`,
-    `q` and `post_snr` have an axis of bit layers, weakest first, before K.
+    `q` and `post_snr` have an axis of bit layers, weakest first, before K. Both are those of the
+    values that were given, whatever `apply` learns.
 
     Attributes:
         vectors: how many `apply` has decided.
@@ -73,18 +74,22 @@ class Weights:
         # Otherwise a copy, since soft weights are made later and the caller may reuse the array.
         channels = (np.asarray if _once else np.array)(channels, dtype, order="C")
         self._channels = channels.reshape(-1, self._n_rx, self._n_tx)
+        self._problems: dict[Any, Any] = {}
         self._designs: dict[Any, Any] = {}
         self.vectors = self.searched = self.cut_off = 0
         if not _once:
             self._status = self._design(_purpose or (_LLRS if soft else _DECISIONS)).status
             self._warn_if_unreliable(stacklevel=4)
 
-    def _problem(self, purpose: Any) -> tuple[Any, ...]:
-        return self._channels, self._alphabets, self._options, self._noise, purpose
+    def _problem(self, purpose: Any) -> Any:
+        if purpose not in self._problems:
+            given = self._channels, self._alphabets, self._options, self._noise
+            self._problems[purpose] = native.Problem(*given, purpose)
+        return self._problems[purpose]
 
     def _design(self, purpose: Any) -> Any:
         if purpose not in self._designs:
-            self._designs[purpose] = native.optimize(*self._problem(purpose), self._threads)
+            self._designs[purpose] = self._problem(purpose).optimize(self._threads)
             self.cut_off += self._designs[purpose].cut_off
         return self._designs[purpose]
 
@@ -176,6 +181,18 @@ class Weights:
             channels = (*self._batch, self._n_rx, self._n_tx)
             raise ValueError(f"y of shape {given} does not fit H of shape {channels}") from None
 
+    def _in_blocks(
+        self, received: NDArray[Any], batch: tuple[int, ...]
+    ) -> tuple[NDArray[np.complex64], NDArray[Any] | None]:
+        """The samples as (block, n_rx, uses), and each block's channel unless they go in step."""
+        core = received.shape[-2:]
+        if batch != received.shape[:-2]:
+            received = np.broadcast_to(received, batch + core)
+        blocks = np.ascontiguousarray(received, np.complex64).reshape(math.prod(batch), *core)
+        if len(blocks) == len(self._channels):
+            return blocks, None
+        return blocks, np.broadcast_to(np.arange(len(self._channels)).reshape(self._batch), batch)
+
     def _run(
         self,
         purpose: Any,
@@ -186,20 +203,14 @@ class Weights:
         result: NDArray[Any],
         prior: NDArray[np.float32] | None,
     ) -> None:
-        core = received.shape[-2:]
-        if batch != received.shape[:-2]:
-            received = np.broadcast_to(received, batch + core)
-        blocks = np.ascontiguousarray(received, np.complex64).reshape(math.prod(batch), *core)
+        blocks, channel_of = self._in_blocks(received, batch)
         work = native.Batch(blocks, result, prior, kind, self._llr_clip, self._llr_scale, threads)
-        channel_of = None
-        if len(blocks) != len(self._channels):
-            channel_of = np.broadcast_to(np.arange(len(self._channels)).reshape(self._batch), batch)
-        if self._once and channel_of is None and core[1] < native.LONG_BLOCK:
-            counts, self._status = native.detect(*self._problem(purpose), work)
-        else:
-            design = self._design(purpose)
-            counts = design.apply(channel_of, work)
-            self._status = design.status
+        problem = self._problem(purpose)
+        is_reused = not self._once or channel_of is not None
+        design = self._design(purpose) if is_reused and problem.is_designable else None
+        counts, status = problem.detect(design, channel_of, work)
+        if self._once:
+            self._status = status
         self.vectors += counts.vectors
         self.searched += counts.searched
         self.cut_off += counts.cut_off
@@ -268,8 +279,10 @@ def optimize(
         solver: "sphere" (exact) or "lll".
         scaled_modulus: stretch the modulus where that lowers the noise.
         fallback: go linear where that is predicted to be better.
+        adapt: H and the three noise options are a starting point, which `apply` overrules where
+            its samples disagree. Each call learns afresh, and takes its blocks as consecutive
+            intervals. False uses them exactly as given.
         noise_var: E|n|^2 of one sample; a number, (n_rx,), (..., n_rx) or (..., 1).
-            If H is an estimate, add n_tx times the error power of one entry, or LLRs are too sure.
         noise_cov: E[n n^H], shaped (..., n_rx, n_rx), instead of noise_var.
         tx_evm: transmitter error as a fraction of RMS amplitude.
         max_nodes: the bound on each tree search.
@@ -278,6 +291,13 @@ def optimize(
     return Weights(
         H, order, labels, llr_clip, settings, False, llr_scale=llr_scale, threads=threads
     )
+
+
+def _in_one_model(y: ArrayLike, H: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
+    received, channels = numeric_array("y", y), numeric_array("H", H)
+    if np.iscomplexobj(received) and not np.iscomplexobj(channels):
+        channels = channels.astype(np.result_type(channels, np.complex64))
+    return received, channels
 
 
 def detect(
@@ -299,9 +319,7 @@ def detect(
     `Weights.apply`, LLRs are extrinsic. The options are those of `optimize`.
     The real model applies only if both y and H are real.
     """
-    received, channels = numeric_array("y", y), numeric_array("H", H)
-    if np.iscomplexobj(received) and not np.iscomplexobj(channels):
-        channels = channels.astype(np.result_type(channels, np.complex64))
+    received, channels = _in_one_model(y, H)
     settings = Settings.from_keywords(options)
     extras: dict[str, Any] = {"llr_scale": llr_scale, "threads": threads, "_once": True}
     weights = Weights(channels, order, labels, llr_clip, settings, False, **extras)
@@ -311,3 +329,35 @@ def detect(
         message = f"max_nodes cut off {weights.cut_off} searches; the best found so far was used"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return decisions
+
+
+class NoiseEstimate(NamedTuple):
+    """What `estimate_noise` gives; `_asdict()` has it as the options of `detect`."""
+
+    noise_var: NDArray[np.float64]
+    tx_evm: float
+
+
+def estimate_noise(
+    y: ArrayLike, H: ArrayLike, order: Order, *, labels: Any = "gray"
+) -> NoiseEstimate:
+    """Each antenna's `noise_var`, and the `tx_evm`, that y (..., n_rx, uses) shows.
+
+    The symbols need not be known, nor decidable. A gain that all of H is wrong by is left out; any
+    other error of H, and an interferer, count as noise. Only channels whose singular values differ
+    can tell noise from transmitter error.
+    """
+    received, channels = _in_one_model(y, H)
+    # The level only lets more streams than antennas pass; the estimate does not look at it.
+    settings = Settings(noise_var=1.0)
+    weights = Weights(channels, order, labels, DEFAULT_LLR_CLIP, settings, False, _once=True)
+    columns = received[:, None] if received.ndim == 1 else received
+    batch = weights._common_batch(columns.shape, received.shape)
+    blocks, channel_of = weights._in_blocks(columns, batch)
+    found = weights._problem(_DECISIONS).estimate_noise(channel_of, blocks)
+    if found is None:
+        raise ValueError(
+            f"y of shape {received.shape} shows no noise level: it is empty, or each of its "
+            "vectors or their channels is zero, NaN or infinite"
+        )
+    return NoiseEstimate(np.array(found[0]), found[1])

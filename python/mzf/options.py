@@ -125,6 +125,7 @@ class Settings:
     noise_cov: Any = None
     tx_evm: float = 0.0
     max_nodes: int = native.DEFAULT_MAX_NODES
+    adapt: bool = True
 
     @classmethod
     def from_keywords(cls, options: dict[str, Any]) -> Settings:
@@ -142,6 +143,7 @@ class Settings:
             scaled_modulus=flag("scaled_modulus", self.scaled_modulus),
             fallback=flag("fallback", self.fallback),
             max_nodes=integer("max_nodes", self.max_nodes, bits=63),
+            adapt=flag("adapt", self.adapt),
         )
 
     def noise(self, n_rx: int, batch: tuple[int, ...]) -> Any:

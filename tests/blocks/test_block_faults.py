@@ -72,8 +72,8 @@ def test_a_bad_channel_spoils_its_interval_alone(rng, reason, detector):
     assert (block.counts()["unreliable"], block.counts()["bad_estimates"]) == (1, 1)
 
 
-@pytest.mark.parametrize("reason", BAD_CHANNELS)
-def test_llrs_are_zero_on_an_unreliable_subcarrier(rng, reason):
+@pytest.mark.parametrize("reason", sorted(set(BAD_CHANNELS) - {"singular"}))
+def test_llrs_are_zero_on_an_unusable_subcarrier(rng, reason):
     sent = link(rng, 2, 2, 16, 6, 10, 0.01)
     sent.H[4] = BAD_CHANNELS[reason]
     block = mzf.mimo_detector(2, 2, 16, 10, 3, output="llr", noise_var=0.01)
@@ -273,8 +273,8 @@ bench.top.start()
 wait_until(requests)
 os.kill(os.getpid(), signal.SIGSTOP)
 wait_until(lambda before=len(requests()): len(requests()) > before)
-post(optimizer, "channel", requests()[0])
-wait_until(lambda: block.counts()["vectors"] == 10)
+relay = lambda: post(optimizer, "channel", requests()[-1])
+wait_until(lambda: block.counts()["vectors"] == 10, meanwhile=relay)
 print(block.counts()["timeouts"], block.counts()["unreliable"], flush=True)
 bench.stop()
 """

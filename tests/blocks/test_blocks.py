@@ -90,15 +90,20 @@ def test_only_occupied_subcarriers_are_detected_in_their_order(rng, route):
     H[:, occupied], y[:, occupied] = sent.H.reshape(count, 5, 3, 2), np.split(sent.y, count)
     noise_var = rng.uniform(0.01, 0.1, (8, 3))
     uses, csi = sent.y.shape[2], "message" if route == "optimizer" else route
-    block = mzf.mimo_detector(3, 2, 16, uses, 8, csi, "llr", occupied=occupied, noise_var=noise_var)
+    block = mzf.mimo_detector(
+        3, 2, 16, uses, 8, csi, "llr", occupied=occupied, noise_var=noise_var, adapt=False
+    )
     if route == "optimizer":
         post(block.optimizer, "channel", c32(H))
     tags = [tag(uses * i, c32(each)) for i, each in enumerate(H)]
     bench = Bench(block, as_streams(np.vstack(y), 8), H if route == "stream" else None, "llr", tags)
     used_noise = np.tile(noise_var[occupied], (count, 1))
-    assert np.array_equal(bench.run(), expected_streams(sent, 16, "llr", 5, noise_var=used_noise))
+    assert np.array_equal(
+        bench.run(), expected_streams(sent, 16, "llr", 5, noise_var=used_noise, adapt=False)
+    )
     counts = block.counts()
-    assert (counts["unreliable"], counts["mismatched"], counts["checks"]) == (0, 0, count)
+    assert (counts["unreliable"], counts["mismatched"]) == (0, 0)
+    assert counts["checks"] >= count
 
 
 @pytest.mark.parametrize("connected", [True, False])
@@ -167,11 +172,13 @@ def test_every_form_of_estimate(rng):
             {"noise_cov": covariance, "tx_evm": 0.2},
         ),
     ]
-    block = mzf.mimo_detector(3, 2, 16, 0, csi="tag", output="llr", tag_key="csi", noise_var=0.01)
+    block = mzf.mimo_detector(
+        3, 2, 16, 0, csi="tag", output="llr", tag_key="csi", noise_var=0.01, adapt=False
+    )
     tags = [tag(50 * i, value, "csi") for i, (value, _) in enumerate(forms)]
     found = Bench(block, as_streams(sent.y), output="llr", tags=tags).run()
     expected = [
-        mzf.detect(y, H, 16, output="llr", **options)
+        mzf.detect(y, H, 16, output="llr", adapt=False, **options)
         for y, H, (_, options) in zip(sent.y, sent.H, forms, strict=True)
     ]
     assert np.array_equal(found, np.hstack(expected))
@@ -293,7 +300,7 @@ def test_report_gives_the_shares_searched_and_cut_off(rng):
         ({"timeout": 0}, "timeout.*0"),
         ({"tag_key": 5}, "tag_key.*5"),
         ({"n_tx": 3}, "3 streams on 2 antennas"),
-        ({"output": "llr"}, "needs a noise level"),
+        ({"output": "llr", "adapt": False}, "needs a noise level"),
         ({"output": "llr", "detector": "lar", "noise_var": 1}, "or one of .*'lord'"),
     ],
 )

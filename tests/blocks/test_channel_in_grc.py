@@ -14,7 +14,7 @@ from commands import ROOT, run
     ("parameters", "lowest", "highest"),
     [
         ({}, 2e-5, 2e-3),
-        ({"model": "doppler", "doppler": "1e-3", "k_factor": "1"}, 0.02, 0.5),
+        ({"model": "doppler", "doppler": "1e-3", "k_factor": "1"}, 1e-3, 0.02),
         ({"model": "replay", "channels": "my room.npy", "axes": "rx,tx,packet"}, 0, 0),
     ],
     ids=["block", "doppler", "replay"],

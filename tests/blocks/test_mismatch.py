@@ -79,7 +79,7 @@ def test_one_wrong_estimate_counts_once_by_any_route(rng, route):
 
 
 def test_a_channel_that_leaves_its_only_estimate_is_noticed(rng):
-    sent = link(rng, 1, 1, 16, 2, 70000)
+    sent = link(rng, 1, 1, 16, 2, 140000)
     block = mzf.mimo_detector(1, 1, 16, 0, csi="tag")
     Bench(block, np.hstack([sent.y[0], 3 * sent.y[0]]), tags=[tag(0, c32(sent.H[0]))]).run()
     assert block.counts()["mismatched"] == 1
@@ -106,13 +106,15 @@ def test_the_report_gives_the_snr_that_the_samples_have(rng, snr_db, scale):
     ("snr_db", "told", "output", "warnings"),
     [(25, False, "llr", 0), (60, False, "llr", 1), (60, True, "llr", 0), (60, False, "bits", 0)],
 )
-def test_llrs_that_leave_out_the_error_in_h_are_warned_of(
+def test_llrs_that_may_not_adapt_to_the_error_in_h_are_warned_of(
     rng, capfd, snr_db, told, output, warnings
 ):
     noise_var, error = 10 ** (-snr_db / 10), 1e-3
     sent = link(rng, 4, 4, 16, 60, 40, noise_var)
     H = sent.H + error**0.5 * gaussian(rng, *sent.H.shape)
-    counts = counts_of(sent.y, H, output=output, noise_var=noise_var + told * 4 * error)
+    counts = counts_of(
+        sent.y, H, output=output, noise_var=noise_var + told * 4 * error, adapt=False
+    )
     assert counts["overconfident"] == warnings * counts["checks"]
     assert counts["mismatched"] == 0
     assert "".join(capfd.readouterr()).count("add its error to noise_var") == warnings

@@ -116,7 +116,10 @@ def test_a_notch_in_a_wifi_channel_shows_at_its_subcarrier(screen, rng, standard
 
 def test_a_detector_and_an_error_counter_share_the_port(screen):
     view, top = screen(), gr.top_block()
-    detector, counter = mzf.mimo_detector(1, 1, 4, 1000, noise_var=0.01), mzf.error_rate(1)
+    detector, counter = (
+        mzf.mimo_detector(1, 1, 4, 1000, noise_var=0.01, adapt=False),
+        mzf.error_rate(1),
+    )
     bits = np.zeros(8000, int)
     symbol = mzf.constellation_points(4)[0]
     bits[::400] = 1

@@ -165,7 +165,7 @@ def test_asserts_hold_a_sentence(block):
         ("mimo_channel", {"tx_evm": 5}, "5 % is 0.05"),
         ("mimo_detector", {"tx_evm": 5}, "5 % is 0.05"),
         ("q_optimizer", {"noise_var": -20}, "20 dB of SNR is 0.01"),
-        ("mimo_detector", {"output": "llr"}, "need a noise level"),
+        ("mimo_detector", {"output": "llr", "adapt": False}, "need a noise level"),
         ("mimo_detector", {"subcarriers": 64, "occupied": [-1, 1]}, "indices from 0"),
         ("mimo_detector", {"order": [4, 16, 64]}, "one for each of the Streams"),
         ("mimo_detector", {"order": [2, 16]}, "BPSK cannot be mixed"),

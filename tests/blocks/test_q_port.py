@@ -28,7 +28,7 @@ def assert_shown(messages, weights, interval, subcarriers=1):
     ],
 )
 def test_every_interval_shows_its_q(rng, detector, order, subcarriers, noise_var):
-    sent = link(rng, 2, 2, order, 30 * subcarriers, 100)
+    sent = link(rng, 2, 2, order, 30 * subcarriers, 100, noise_var)
     options = {"detector": detector, "noise_var": noise_var}
     block = mzf.mimo_detector(2, 2, order, 100, subcarriers, output="index", **options)
     bench = Bench(block, as_streams(sent.y, subcarriers), sent.H)
@@ -42,7 +42,7 @@ def test_every_interval_shows_its_q(rng, detector, order, subcarriers, noise_var
 def test_both_halves_show_it_by_any_route(rng, route, listen_to):
     sent = link(rng, 4, 4, 16, 1 if route == "optimizer" else 9, 20)
     block = mzf.detector(4, 4, 16, 20, csi="message" if route == "optimizer" else route)
-    optimizer = mzf.q_optimizer(4, 4, 16)
+    optimizer = mzf.q_optimizer(4, 4, 16, adapt=False)
     values = [estimate(H, offset=20 * i) for i, H in enumerate(sent.H)]
     for value in values if route in ("message", "optimizer") else []:
         post(optimizer if route == "optimizer" else block, "channel", value)
@@ -58,7 +58,7 @@ def test_both_halves_show_it_by_any_route(rng, route, listen_to):
 def test_an_interval_with_no_weights_of_its_own_shows_those_that_stood_in(rng):
     H = np.array([[1, 0.5], [1, 0.52]]) + 0j
     tags = [tag(10, c32(H)), tag(20, c32([1]))]
-    block = mzf.mimo_detector(2, 2, 16, 0, csi="tag")
+    block = mzf.mimo_detector(2, 2, 16, 0, csi="tag", adapt=False)
     bench = Bench(block, np.ones((2, 30)), tags=tags)
     messages = bench.listen(block, "q")
     bench.run()

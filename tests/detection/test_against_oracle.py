@@ -65,7 +65,9 @@ def test_real_noise(rng, kind, front_end):
         options = {"noise_cov": covariance}
     evm = 0.1 if "evm" in kind else 0
     sent = link(rng, 4, 3, 16, 12, 60, 0.1, evm)
-    weights = mzf.optimize(sent.H, 16, front_end=front_end, fallback=False, tx_evm=evm, **options)
+    weights = mzf.optimize(
+        sent.H, 16, front_end=front_end, fallback=False, tx_evm=evm, adapt=False, **options
+    )
     decided = weights.apply(sent.y, "pam")
     for c, H in enumerate(sent.H.astype(complex)):
         reference = oracle_for(H, 16, covariance + evm**2 * H @ H.conj().T, front_end)
@@ -173,7 +175,7 @@ def test_appendix_b():
 def test_ml_equals_brute_force(rng, n_rx, n_tx, order, noise_var, evm):
     sent = link(rng, n_rx, n_tx, order, 10, 70, noise_var, evm)
     covariance = random_covariance(rng, n_rx, noise_var)
-    options = {"detector": "ml", "noise_cov": covariance, "tx_evm": evm}
+    options = {"detector": "ml", "noise_cov": covariance, "tx_evm": evm, "adapt": False}
     decided = mzf.detect(sent.y, sent.H, order, output="index", **options)
     points = [mzf.constellation_points(own) for own in np.broadcast_to(order, n_tx)]
     for H, y, index in zip(sent.H.astype(complex), sent.y, decided, strict=True):

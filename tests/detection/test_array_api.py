@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Shapes, labels, outputs and the options of `detect` and `optimize`."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from gnuradio import digital, mzf
@@ -98,13 +100,15 @@ def test_shapes_and_dtypes(rng):
 def test_batches_broadcast_and_any_array_works(rng):
     sent = link(rng, 3, 2, 16, 4, 20, 0.05)
     H, y = sent.H, sent.y
+    detect = partial(mzf.detect, order=16, adapt=False)
+    expected = detect(y, H)
+    assert np.array_equal(detect(y[:, None], H)[range(4), range(4)], expected)
+    assert np.array_equal(detect(y, H[1])[1], expected[1])
+    assert np.array_equal(detect(y[2, :, 5], H[2]), expected[2, :, 5])
+    assert np.array_equal(detect(y[::-1, :, ::2], H[::-1]), expected[::-1, :, ::2])
     expected = mzf.detect(y, H, 16)
-    assert np.array_equal(mzf.detect(y[:, None], H, 16)[range(4), range(4)], expected)
-    assert np.array_equal(mzf.detect(y, H[1], 16)[1], expected[1])
-    assert np.array_equal(mzf.detect(y[2, :, 5], H[2], 16), expected[2, :, 5])
     assert np.array_equal(mzf.detect(y.tolist(), H.tolist(), 16), expected)
     assert np.array_equal(mzf.detect(np.asfortranarray(y), H.astype(">c16"), 16), expected)
-    assert np.array_equal(mzf.detect(y[::-1, :, ::2], H[::-1], 16), expected[::-1, :, ::2])
     out = np.empty_like(expected)
     assert mzf.optimize(H, 16).apply(y, out=out) is out
     assert np.array_equal(out, expected)
@@ -165,7 +169,9 @@ def test_telling_the_detector_about_evm_matters(rng):
     sent = link(rng, 4, 4, 16, 5000, 20, 5e-4, tx_evm=0.05)
 
     def errors(**options):
-        decided = mzf.detect(sent.y, sent.H, 16, output="bits", noise_var=5e-4, **options)
+        decided = mzf.detect(
+            sent.y, sent.H, 16, output="bits", noise_var=5e-4, adapt=False, **options
+        )
         return np.count_nonzero(decided != sent.bits)
 
     assert 2 * errors(tx_evm=0.05) < errors(detector="lmmse") < errors() / 5
@@ -215,7 +221,7 @@ def test_reduce_basis_is_unimodular_and_shortens(rng):
         ({"noise_cov": np.triu(np.ones((3, 3)))}, "Hermitian"),
         ({"noise_cov": np.full((3, 3), np.nan)}, "finite"),
         ({"noise_cov": np.eye(3), "noise_var": 2}, "not both"),
-        ({"output": "llr"}, "needs a noise level"),
+        ({"output": "llr", "adapt": False}, "needs a noise level"),
         ({"output": "llr", "noise_var": 1, "detector": "lar"}, "or one of .*'lmmse', 'ml'"),
         ({"output": "llr", "noise_var": 1, "llr_clip": 0}, "llr_clip"),
         ({"H": np.ones(3)}, r"\(3,\)"),

@@ -36,7 +36,7 @@ def test_easy_and_hard_channels_side_by_side_match_double_precision(rng, n_rx, n
     condition = 10 ** rng.uniform(0, 3, (999, 1, 1))
     H = ((left / condition ** np.linspace(0, 1, n_tx)) @ right).astype(np.complex64)
     y = H @ gaussian(rng, 999, n_tx, 1).astype(np.complex64)
-    found = mzf.detect(y, H, 16, output="equalized", detector="zf")
+    found = mzf.detect(y, H, 16, output="equalized", detector="zf", adapt=False)
     # Normal equations in single precision would be off by the condition number's square.
     assert abs(found - np.linalg.pinv(H.astype(complex)) @ y).max() < 1e-3
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import mzf
 
-from signals import gaussian, link
+from signals import gaussian, information, link
 
 pytestmark = [
     pytest.mark.usefixtures("each_simd_target"),
@@ -73,10 +73,27 @@ def test_singular_channels_are_marked(rng, detector, fault, noise_var):
         weights = mzf.optimize(H, 16, detector=detector, noise_var=noise_var)
     assert not weights.reliable.any()
     assert np.all(weights.post_snr >= 0)
-    y = link(rng, 4, 4, 16, 9, 10, H=H).y
-    assert np.isin(weights.apply(y), mzf.constellation_points(16)).all()
-    if noise_var and detector in mzf.SOFT_DETECTORS:
-        assert not weights.apply(y, "llr").any()
+    sent = link(rng, 4, 4, 16, 9, 100, noise_var, H=H)
+    assert np.isin(weights.apply(sent.y), mzf.constellation_points(16)).all()
+    if detector in mzf.SOFT_DETECTORS:
+        llrs = weights.apply(sent.y, "llr")
+        # They doubt what cannot be separated, and keep what can.
+        least = 0.45 if isinstance(fault, str) and detector != "zf" else -0.001
+        assert information(llrs, sent.bits) > least
+        if fault == "dead stream":
+            assert abs(llrs[:, 1]).max() < 2
+            assert information(llrs[:, ::2], sent.bits[:, ::2]) > 0.99
+
+
+@pytest.mark.parametrize("noise_var", [1e-12, 1e-16, 0])
+@pytest.mark.parametrize(("size", "order", "condition"), [(2, 256, 1e4), (4, 64, 3e4)])
+def test_llrs_on_a_poor_but_quiet_channel(rng, detector, size, order, condition, noise_var):
+    sent = link(rng, size, size, order, 100, 8, H=conditioned(rng, 100, size, condition))
+    for adapt in [True, False] if noise_var else [True]:
+        options = {"detector": detector, "noise_var": noise_var, "adapt": adapt}
+        output = "llr" if detector in mzf.SOFT_DETECTORS else "bits"
+        found = mzf.detect(sent.y, sent.H, order, output=output, **options)
+        assert np.array_equal(found > 0, sent.bits)
 
 
 def test_a_dead_antenna_to_spare(rng, detector):

@@ -22,7 +22,8 @@ def symbol_errors(recording, noise_var, **options):
     ("name", "noise_var", "zf_errors"),
     [("qpsk", 0.110, 0), ("16qam_a", 0.009, 635), ("16qam_b", 0.0057, 221)],
 )
-def test_told_of_the_evm_mzf_matches_zf(shared_data, name, noise_var, zf_errors):
+def test_mzf_matches_zf_told_of_the_evm_or_nothing(shared_data, name, noise_var, zf_errors):
     recording = np.load(shared_data / "recordings" / f"renew_{name}.npz")
-    assert symbol_errors(recording, noise_var, detector="zf") == zf_errors
-    assert symbol_errors(recording, noise_var, tx_evm=0.18) <= 1.05 * zf_errors
+    assert symbol_errors(recording, noise_var, detector="zf", adapt=False) == zf_errors
+    assert symbol_errors(recording, noise_var, tx_evm=0.18, adapt=False) <= 1.05 * zf_errors
+    assert symbol_errors(recording, 0) <= 1.1 * zf_errors

@@ -133,11 +133,12 @@ def test_impairments_act_like_noise_of_their_power(impairment):
     assert ber == pytest.approx(stats.norm.sf(2), rel=0.05)
 
 
-def test_mzf_must_be_told_of_the_evm():
+def test_mzf_must_learn_the_evm_or_be_told_of_it():
     link = sim.Link(sim.Fading(4, 4), 16, tx_evm=0.05)
     detectors = ["mzf_feedback", "lmmse", "MZF_Feedback:Informed=No"]
-    told, linear, untold = (each["ber"].value for each in counts(sim.sweep(link, detectors, 33))[0])
-    assert 2 * told < linear < untold / 5
+    results = sim.sweep(link, [*detectors, "mzf_feedback:informed=no:adapt=no"], 33)
+    told, linear, learned, untold = (each["ber"].value for each in counts(results)[0])
+    assert 2 * max(told, learned) < linear < untold / 5
 
 
 def test_information_of_bpsk_in_white_noise():

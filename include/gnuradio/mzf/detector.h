@@ -35,6 +35,8 @@ struct DetectorSettings {
     /// One for each stream, in place of `order`. Bits and LLRs then leave each port at its own
     /// rate.
     std::vector<int> orders = {};
+    /// As Options::adapt, which the optimizer has. If either is false, nothing adapts.
+    bool adapt = true;
 };
 
 /// Turns received vectors into decisions per stream, with weights from a q_optimizer.

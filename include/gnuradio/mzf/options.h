@@ -48,6 +48,8 @@ struct Options {
     bool scaled_modulus = false;
     bool fallback = true;
     std::int64_t max_nodes = 100000;
+    /// H and the noise are a starting point, which the samples overrule if they disagree.
+    bool adapt = true;
 };
 
 } // namespace gr::mzf

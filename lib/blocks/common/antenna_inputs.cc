@@ -76,6 +76,17 @@ bool AntennaInputs::has_ended() const
     return false;
 }
 
+bool AntennaInputs::ends_before(std::uint64_t item) const
+{
+    for (std::size_t port = 0; port < origins_.size(); ++port) {
+        if (writer_has_ended(block_, port) &&
+            origins_[port] + block_.nitems_read(port) + items_waiting(block_, port) <= item) {
+            return true;
+        }
+    }
+    return false;
+}
+
 std::vector<tag_t> AntennaInputs::tags_of(int port, std::uint64_t first, std::uint64_t end) const
 {
     std::vector<tag_t> tags =

@@ -33,6 +33,8 @@ public:
     int line_up(const gr_vector_int& available);
     void consume(std::size_t items);
     bool has_ended() const;
+    /// Whether some antenna will never have this item.
+    bool ends_before(std::uint64_t item) const;
 
     /// Those of one input, from `first` up to `end`.
     std::vector<gr::tag_t> tags_of(int port, std::uint64_t first, std::uint64_t end) const;

@@ -6,7 +6,7 @@
 #include "blocks/detector/estimate_intake.h"
 #include "blocks/detector/interval_decoder.h"
 #include "blocks/detector/optimizer_link.h"
-#include "blocks/detector/residual_check.h"
+#include "blocks/detector/review.h"
 #include "detection/validation.h"
 
 #include <gnuradio/io_signature.h>
@@ -65,9 +65,12 @@ public:
         : gr::block("mzf_detector", checked_inputs(settings), checked_outputs(settings)),
           settings_(settings), tag_key_(pmt::intern(settings.tag_key)),
           alphabets_(settings.labels, settings.n_tx), tally_(d_logger),
-          antennas_(*this, settings.n_rx), schedule_(look_ahead(settings), tally_),
+          antennas_(*this, settings.n_rx),
+          schedule_(look_ahead(settings), tally_,
+                    [this](Interval& interval) { return review_.predict(interval); }),
           intake_(settings_, alphabets_, schedule_, tally_), decoder_(settings_, alphabets_),
-          check_(settings_, alphabets_, tally_), shape_(detected_shape(settings)),
+          review_(settings_, half_input_buffer(settings), alphabets_, schedule_, tally_),
+          shape_(detected_shape(settings)),
           link_(settings.timeout, timeout_clock_, schedule_, tally_,
                 [this](Request& request) { send(request); }),
           chooses_csi_(settings.csi == Csi::stream && settings.or_tags)
@@ -111,7 +114,7 @@ public:
             schedule_.clear();
             intake_.reset();
             decoder_.reset();
-            check_.reset();
+            review_.reset();
             was_unreliable_ = false;
         }
         const std::uint64_t lost = antennas_.start();
@@ -127,6 +130,7 @@ public:
                             "is unreliable: connect one, or use mimo_detector");
         }
         shows_q_ = !pmt::is_null(message_subscribers(q_port_));
+        is_connected_ = connected;
         link_.restart(connected);
         started_ = timeout_clock_.now();
         return true;
@@ -145,12 +149,15 @@ public:
     {
         scan_tags(available[0]);
         bool progressed = read_ahead(available, inputs);
-        link_.poll();
         OutputPorts ports{outputs, static_cast<std::size_t>(noutput_items)};
-        if (!antennas_.catch_up(available, progressed)) {
+        const bool is_lined_up = !antennas_.catch_up(available, progressed);
+        const int items = *std::min_element(available.begin(), available.begin() + settings_.n_rx);
+        if (is_lined_up) {
+            progressed = review(inputs, items, ports.size) || progressed;
+        }
+        link_.poll(review_.knows_settings(), review_.is_predictable());
+        if (is_lined_up) {
             const std::size_t pending = schedule_.size();
-            const int items =
-                *std::min_element(available.begin(), available.begin() + settings_.n_rx);
             decode(inputs, items, ports);
             progressed = progressed || ports.room() < ports.size || schedule_.size() != pending;
         }
@@ -161,7 +168,6 @@ public:
             return WORK_CALLED_PRODUCE;
         }
         if (antennas_.has_ended()) {
-            check_.conclude();
             link_.send_counts();
             return WORK_DONE;
         }
@@ -186,7 +192,7 @@ private:
         request.equalized = settings_.output == Output::equalized;
         request.wants_q = shows_q_;
         request.report_each = settings_.csi != Csi::stream;
-        request.measured_snr_db = check_.snr_db();
+        review_.describe(request);
         message_port_pub(channel_port_, encode(request));
     }
 
@@ -197,7 +203,7 @@ private:
         if (nmsgs(channel_port_) > kMostQueuedMessages) {
             tally_.warn(DetectorTally::dropped, 1, "estimates come faster than they can be read");
         } else {
-            intake_.from_message(message, antennas_.position());
+            intake_.from_message(message, review_position());
         }
         // A lasting flood would keep the scheduler in this handler, out of reach of stop().
         boost::this_thread::interruption_point();
@@ -214,10 +220,11 @@ private:
             }
             const auto answer = std::make_shared<const Answer>(
                 decode_answer(message, shape_, alphabets_, settings_.output));
+            review_.note_settings(*answer, is_connected_);
             if (answer->requested) {
                 link_.on_answer(answer);
             } else if (settings_.csi == Csi::message) {
-                intake_.from_unrequested(answer, antennas_.position());
+                intake_.from_unrequested(answer, review_position());
             } else {
                 refuse("weights for estimates from another block need csi 'message'");
             }
@@ -237,7 +244,7 @@ private:
     bool read_ahead(const gr_vector_int& available, const gr_vector_const_void_star& inputs)
     {
         const int port = settings_.n_rx;
-        if (settings_.csi != Csi::stream || schedule_.size() >= schedule_.window()) {
+        if (settings_.csi != Csi::stream || schedule_.upcoming() >= schedule_.window()) {
             return false;
         }
         if (available[port] == 0 && has_ended(*this, port)) {
@@ -257,43 +264,112 @@ private:
                                           tags, most_scheduled));
     }
 
-    void begin(Interval interval, std::uint64_t position)
+    std::uint64_t review_position() const
     {
-        decoder_.begin(interval);
-        intake_.note_begun(interval.start);
-        interval_tags_ = std::move(interval.tags);
-        announced_ = false;
-        const Status status = decoder_.status();
-        fault_ = status == Status::ok ? interval.doubt : pmt::intern(status_name(status));
-        check_.begin(std::move(interval), position, !fault_);
+        return std::max(review_.position(), antennas_.position());
     }
 
-    /// Begins whichever interval is due, and returns the item at which to look again.
+    /// Begins the review of whichever interval is due, and returns the item at which to look again.
+    std::uint64_t review_from(std::uint64_t position)
+    {
+        if (schedule_.has_upcoming(position)) {
+            if (!review_.knows_settings() && !link_.is_lost()) {
+                return position;
+            }
+            Interval due = schedule_.take_upcoming();
+            intake_.note_begun(due.start);
+            review_.begin(std::move(due));
+        }
+        const std::uint64_t stop =
+            std::min(schedule_.next_upcoming(position), intake_.known_until());
+        if (review_.has_begun() || stop <= position) {
+            return std::max(stop, position);
+        }
+        if (awaits_first_message()) {
+            return position;
+        }
+        Interval before_first;
+        before_first.start = position;
+        before_first.order = orders_of(settings_);
+        before_first.fail(Status::no_estimate);
+        intake_.note_begun(0);
+        review_.begin(std::move(before_first));
+        return stop;
+    }
+
+    /// Takes the review as far into the input as it can go. Returns whether it moved.
+    bool review(const gr_vector_const_void_star& inputs, std::size_t items, std::size_t room)
+    {
+        constexpr std::size_t kItemsAtOnce = 1024;
+
+        const std::uint64_t first = antennas_.position();
+        const std::pair before{review_.position(), review_.settled_until()};
+        if (review_.position() < first) {
+            review_.skip_to(first);
+        }
+        if (link_.is_lost() && items > 0) {
+            schedule_.fail_due(first, Status::no_optimizer);
+        }
+        // A message counts as late once the review has passed it, so that must not run far ahead.
+        const std::uint64_t enough =
+            settings_.csi == Csi::message ? first + room / settings_.subcarriers + 1 : UINT64_MAX;
+        const Clock::time_point deadline = Clock::now() + kLongestWork;
+        std::uint64_t clock_read_at = first;
+        for (std::uint64_t position = review_.position();
+             position < first + items && review_.settled_until() < enough &&
+             schedule_.pieces() < most_pieces_;
+             position = review_.position()) {
+            const std::size_t count = std::min<std::uint64_t>(
+                std::min(review_from(position), first + items) - position, kItemsAtOnce);
+            if (count == 0) {
+                break;
+            }
+            review_.take(inputs, position - first, count);
+            if ((position - clock_read_at) * settings_.subcarriers >= kItemsAtOnce) {
+                clock_read_at = position;
+                if (Clock::now() > deadline) {
+                    break;
+                }
+            }
+        }
+        // While no samples come, newer estimates must still replace older ones.
+        schedule_.has_upcoming(review_.position());
+        if (review_.settled_until() < review_.position() &&
+            antennas_.ends_before(review_.position())) {
+            review_.skip_to(review_.position());
+        }
+        review_.flush();
+        return before != std::pair{review_.position(), review_.settled_until()};
+    }
+
+    void begin(Interval piece)
+    {
+        decoder_.begin(piece);
+        interval_tags_ = std::move(piece.tags);
+        const Status status = decoder_.status();
+        const pmt::pmt_t fault =
+            status == Status::ok ? piece.doubt : pmt::intern(status_name(status));
+        announced_ = announced_ && piece.continues && fault == fault_;
+        fault_ = fault;
+    }
+
+    /// Begins whichever piece is due, and returns the item at which to look again.
     std::uint64_t advance_to(std::uint64_t position, bool has_input)
     {
         if (link_.is_lost() && has_input) {
             schedule_.fail_due(position, Status::no_optimizer);
         }
-        if (auto due = schedule_.take_due(position)) {
-            begin(std::move(*due), position);
+        if (auto due = schedule_.take_piece(position)) {
+            begin(std::move(*due));
         }
-        const std::uint64_t stop = std::min(schedule_.next_stop(position), intake_.known_until());
-        if (decoder_.has_begun() || stop == position) {
-            return stop;
-        }
-        if (!has_input || awaits_first_message()) {
-            return position;
-        }
-        Interval before_first;
-        before_first.order = orders_of(settings_);
-        begin(std::move(before_first), position);
-        return stop;
+        return std::max(position, std::min(schedule_.next_piece(), review_.settled_until()));
     }
 
     bool awaits_first_message()
     {
         if (settings_.csi != Csi::message || schedule_.size() > 0) {
-            return schedule_.awaits_answer() && schedule_.next_stop(0) == UINT64_MAX;
+            return schedule_.size() > 0 && !link_.is_lost() &&
+                   schedule_.next_upcoming(0) == UINT64_MAX;
         }
         if (timeout_clock_.now() - started_ < TimeoutClock::Duration(settings_.timeout)) {
             return true;
@@ -324,7 +400,6 @@ private:
             spans_.push_back({position, outputs.written, decoder_.expansions()});
             announce(spans_.back());
             count = decoder_.decode(inputs, consumed, count, outputs, counts);
-            check_.observe(inputs, consumed, position, count);
             consumed += count;
             if (decoder_.searches() && Clock::now() > deadline) {
                 break;
@@ -400,7 +475,8 @@ private:
     Schedule schedule_;
     EstimateIntake intake_;
     IntervalDecoder decoder_;
-    ResidualCheck check_;
+    Review review_;
+    const std::size_t most_pieces_ = most_pieces(settings_);
     const LinkShape shape_; ///< of the occupied subcarriers
     TimeoutClock timeout_clock_;
     OptimizerLink link_;
@@ -408,6 +484,7 @@ private:
     IdleWait idle_;
     TimeoutClock::Duration started_{};
     pmt::pmt_t fault_; ///< why the interval in hand is unreliable, or null
+    bool is_connected_ = false;
     bool shows_q_ = false;
     bool announced_ = false;
     bool was_unreliable_ = false;

@@ -12,7 +12,7 @@ namespace
 {
 
 /// Rebuilt from the numbers, so that whatever reaches the optimizer can be serialised.
-pmt::pmt_t noise_fields(const Fields& fields)
+pmt::pmt_t checked_noise(const Fields& fields)
 {
     const auto reals = [&](const char* key) -> pmt::pmt_t {
         const pmt::pmt_t value = fields.find(key);
@@ -79,6 +79,9 @@ Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alpha
         if (const pmt::pmt_t offset = fields.find("offset")) {
             estimate.offset = whole_number("offset", offset);
         }
+        if (const pmt::pmt_t length = fields.find("length")) {
+            estimate.length = whole_number("length", length);
+        }
         if (const pmt::pmt_t value = fields.find("order")) {
             const Orders order = orders_in(value, shape.n_tx);
             alphabets.of_order(order).widest().items_per_symbol(output);
@@ -87,7 +90,7 @@ Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alpha
         const bool is_dict = !is_pdu && pmt::is_pair(message);
         estimate.channel = channel_of(
             is_pdu ? pmt::cdr(message) : (is_dict ? fields.required("H") : message), shape);
-        estimate.noise = noise_fields(fields);
+        estimate.noise = checked_noise(fields);
         if (const pmt::pmt_t doubt = fields.find("unreliable"); doubt && pmt::is_symbol(doubt)) {
             estimate.doubt = doubt;
         }
@@ -119,6 +122,15 @@ Noise overridden(const Noise& base, const pmt::pmt_t& noise)
         result.tx_evm = numbers[0];
     }
     return result;
+}
+
+pmt::pmt_t noise_fields(const Noise& noise)
+{
+    const bool is_full = !noise.cov.empty();
+    return make_fields(
+        {{"noise_var", is_full ? nullptr : pmt::init_f64vector(noise.var.size(), noise.var)},
+         {"noise_cov", is_full ? pmt::init_c64vector(noise.cov.size(), noise.cov) : nullptr},
+         {"tx_evm", pmt::from_double(noise.tx_evm)}});
 }
 
 Noise on_occupied(Noise noise, const LinkShape& shape, const std::vector<int>& occupied)

@@ -17,6 +17,7 @@ struct Estimate {
     pmt::pmt_t noise = pmt::PMT_NIL;
     std::optional<Orders> order;
     std::optional<std::uint64_t> offset;
+    std::uint64_t length = 0; ///< the items that it governs, if it says so
     /// Why the estimator does not trust it, as a symbol; or null.
     pmt::pmt_t doubt;
     /// Not empty if the estimate is malformed. `order` and `offset` still hold if they could be
@@ -30,6 +31,9 @@ Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alpha
 
 /// `base`, with what an estimate's `noise` gives in its place. Throws for a wrong type.
 Noise overridden(const Noise& base, const pmt::pmt_t& noise);
+
+/// The dict that `overridden` turns into `noise`, whatever its base.
+pmt::pmt_t noise_fields(const Noise& noise);
 
 /// Of figures that are given for each of `shape`'s subcarriers, keeps the occupied ones.
 Noise on_occupied(Noise noise, const LinkShape& shape, const std::vector<int>& occupied);

@@ -25,13 +25,17 @@ std::size_t interval_bytes(const DetectorSettings& settings)
 
 } // namespace
 
+std::size_t most_pieces(const DetectorSettings& settings)
+{
+    return std::clamp<std::size_t>(kLookAheadBytes / interval_bytes(settings), 2, 2048);
+}
+
 std::size_t look_ahead(const DetectorSettings& settings)
 {
     const std::size_t by_vectors =
         settings.csi == Csi::stream ? kLookAheadVectors / settings.interval / settings.subcarriers
                                     : 128;
-    return std::clamp<std::size_t>(std::min(by_vectors, kLookAheadBytes / interval_bytes(settings)),
-                                   2, 2048);
+    return std::clamp<std::size_t>(by_vectors, 2, most_pieces(settings));
 }
 
 EstimateIntake::EstimateIntake(const DetectorSettings& settings, Alphabets& alphabets,
@@ -46,6 +50,7 @@ void EstimateIntake::reset()
     known_until_ = settings_.csi == Csi::message ? UINT64_MAX : 0;
     begun_.reset();
     partial_ = {};
+    partial_channel_.clear();
 }
 
 std::size_t EstimateIntake::from_stream(const gr_complex* matrices, std::size_t count,
@@ -55,17 +60,19 @@ std::size_t EstimateIntake::from_stream(const gr_complex* matrices, std::size_t 
     const std::size_t matrix = static_cast<std::size_t>(shape_.n_rx) * shape_.n_tx;
     auto tag = tags.begin();
     std::size_t taken = 0;
-    while (taken < count && schedule_.size() < most_scheduled) {
-        const std::size_t missing = shape_.subcarriers - partial_.channel.size() / matrix;
+    while (taken < count && schedule_.upcoming() < most_scheduled) {
+        const std::size_t missing = shape_.subcarriers - partial_channel_.size() / matrix;
         const std::size_t end = std::min(count, taken + missing);
-        partial_.channel.insert(partial_.channel.end(), matrices + taken * matrix,
+        partial_channel_.insert(partial_channel_.end(), matrices + taken * matrix,
                                 matrices + end * matrix);
         for (taken = end; tag != tags.end() && tag->offset < first + taken; ++tag) {
             partial_.tags.push_back(*tag);
         }
-        if (partial_.channel.size() == shape_.estimate_size()) {
+        if (partial_channel_.size() == shape_.estimate_size()) {
             partial_.start = known_until_;
+            partial_.length = settings_.interval;
             partial_.order = order_;
+            partial_.channel = std::make_shared<const Samples>(std::exchange(partial_channel_, {}));
             known_until_ += settings_.interval;
             schedule_.add(std::exchange(partial_, {}));
         }
@@ -91,7 +98,8 @@ Interval EstimateIntake::parsed(const pmt::pmt_t& message, std::optional<std::ui
     Interval interval;
     interval.order = estimate.order.value_or(order_);
     if (estimate.error.empty()) {
-        interval.channel = std::move(estimate.channel);
+        interval.channel = std::make_shared<const Samples>(std::move(estimate.channel));
+        interval.length = estimate.length;
         interval.noise = estimate.noise;
         interval.doubt = estimate.doubt;
     } else {
@@ -128,7 +136,8 @@ void EstimateIntake::from_unrequested(const std::shared_ptr<const Answer>& answe
     interval.state = Interval::State::settled;
     interval.answer = answer;
     if (answer->channel.size() == shape_.estimate_size()) {
-        interval.channel = answer->channel;
+        interval.channel = std::make_shared<const Samples>(answer->channel);
+        interval.noise = answer->noise;
     }
     add_message(std::move(interval), answer->offset, answer->weights_of[0] != nullptr, position);
 }
@@ -154,7 +163,7 @@ void EstimateIntake::add_message(Interval interval, std::optional<std::uint64_t>
         schedule_.drop_unasked_when_ready(position);
     }
     const std::size_t capacity = schedule_.window() + kMostWaitingBytes / interval_bytes(settings_);
-    if (schedule_.size() >= capacity) {
+    if (schedule_.upcoming() >= capacity) {
         tally_.warn(DetectorTally::dropped, 1, "the estimate for item ", interval.start, " found ",
                     capacity, " others waiting");
         return;

@@ -9,7 +9,7 @@ namespace gr::mzf
 {
 
 /// Turns estimates, from a stream, tags or messages, into scheduled intervals.
-/// `position` is always the next input item to be decided.
+/// `position` is always the next input item to be reviewed.
 class EstimateIntake
 {
 public:
@@ -54,7 +54,11 @@ private:
     std::uint64_t known_until_ = 0;
     std::optional<std::uint64_t> begun_;
     Interval partial_;
+    Samples partial_channel_;
 };
+
+/// How many intervals, or pieces of them, take little memory with their weights.
+std::size_t most_pieces(const DetectorSettings& settings);
 
 /// How many intervals to ask ahead: enough for large requests, but little memory, and few enough
 /// that a new noise setting soon takes effect.

@@ -29,10 +29,14 @@ void OptimizerLink::restart(bool connected)
     last_sent_ = timeout_clock_.now();
 }
 
-void OptimizerLink::poll()
+void OptimizerLink::poll(bool knows_settings, bool predicts)
 {
     const TimeoutClock::Duration now = timeout_clock_.now();
-    watch_for_silence(now);
+    waiting_ = waiting_ && (schedule_.awaits_answer() || !knows_settings);
+    const bool asks_again = waiting_ && watch_for_silence(now);
+    if (asks_again) {
+        schedule_.retract();
+    }
     if (lost_) {
         if (now - last_sent_ > kProbePeriod) {
             Request probe;
@@ -40,33 +44,39 @@ void OptimizerLink::poll()
         }
         return;
     }
-    for (Request request; schedule_.fill(request); request = {}) {
+    if (!knows_settings && schedule_.size() > 0 && (!waiting_ || asks_again)) {
+        Request greeting;
+        greeting.is_greeting = true;
+        send(greeting);
+        note_asked(now);
+    }
+    for (Request request; knows_settings && schedule_.fill(request, predicts); request = {}) {
         send(request);
-        last_asked_ = now;
-        if (!std::exchange(waiting_, true)) {
-            last_heard_ = now;
-        }
+        note_asked(now);
     }
     if (now - last_sent_ > kCountsPeriod) {
         send_counts();
     }
 }
 
-void OptimizerLink::watch_for_silence(TimeoutClock::Duration now)
+void OptimizerLink::note_asked(TimeoutClock::Duration now)
 {
-    waiting_ = waiting_ && schedule_.awaits_answer();
-    if (!waiting_) {
-        return;
+    last_asked_ = now;
+    if (!std::exchange(waiting_, true)) {
+        last_heard_ = now;
     }
+}
+
+bool OptimizerLink::watch_for_silence(TimeoutClock::Duration now)
+{
     if (now - last_heard_ > timeout_) {
         tally_.warn(DetectorTally::timeouts, 1, "no answer from the optimizer in ",
                     timeout_.count(),
                     " s: carrying on without it, with the output tagged unreliable");
         lost_ = true;
-        schedule_.retract();
-    } else if (now - std::max(last_heard_, last_asked_) > kAskAgain) {
-        schedule_.retract();
+        waiting_ = false;
     }
+    return lost_ || now - std::max(last_heard_, last_asked_) > kAskAgain;
 }
 
 void OptimizerLink::send_counts()

@@ -21,8 +21,9 @@ public:
     bool is_lost() const { return lost_; }
 
     void restart(bool connected);
-    /// Sends whatever is due.
-    void poll();
+    /// Sends whatever is due. Until the optimizer's settings are known, that is only a request for
+    /// them. `predicts` is as for Schedule::fill.
+    void poll(bool knows_settings, bool predicts);
     void send_counts();
 
     void on_heartbeat();
@@ -30,7 +31,9 @@ public:
 
 private:
     void send(Request& request);
-    void watch_for_silence(TimeoutClock::Duration now);
+    void note_asked(TimeoutClock::Duration now);
+    /// Returns whether what was asked must be asked again.
+    bool watch_for_silence(TimeoutClock::Duration now);
 
     TimeoutClock::Duration timeout_;
     TimeoutClock& timeout_clock_;

@@ -2,6 +2,7 @@
 #include "blocks/detector/protocol.h"
 
 #include "blocks/common/pmt_fields.h"
+#include "blocks/detector/estimate.h"
 #include "detection/validation.h"
 
 #include <algorithm>
@@ -198,6 +199,9 @@ pmt::pmt_t encode(const Request& request)
          {"occupied", unless_empty(request.occupied, pmt::init_s32vector)},
          {"measured_snr_db",
           request.measured_snr_db ? pmt::from_double(*request.measured_snr_db) : nullptr},
+         {"estimate_error", pmt::from_double(request.estimate_error)},
+         {"continues", unless_empty(request.continues, pmt::init_u8vector)},
+         {"greeting", request.is_greeting ? pmt::PMT_T : nullptr},
          {"H", pmt::init_c32vector(request.channels.size(), request.channels)}});
 }
 
@@ -226,16 +230,34 @@ Request decode_request(const pmt::pmt_t& message)
     if (const pmt::pmt_t snr = fields.find("measured_snr_db"); snr && pmt::is_real(snr)) {
         request.measured_snr_db = pmt::to_double(snr);
     }
+    if (const pmt::pmt_t error = fields.find("estimate_error"); error && pmt::is_real(error)) {
+        request.estimate_error = pmt::to_double(error);
+    }
+    request.continues = any_elements<std::uint8_t>(fields, "continues", pmt::is_u8vector, count);
+    request.is_greeting = fields.has("greeting");
     request.noise.assign(count, pmt::PMT_NIL);
     if (const pmt::pmt_t noise = fields.find("noise")) {
         if (!pmt::is_vector(noise) || pmt::length(noise) != count) {
             refuse("'noise' must be a vector of ", count, " dicts, not ", describe(noise));
         }
         for (std::size_t i = 0; i < count; ++i) {
-            request.noise[i] = pmt::vector_ref(noise, i);
+            // Serialising makes copies of what neighbours shared, and sharing lets them be one run.
+            const pmt::pmt_t own = pmt::vector_ref(noise, i);
+            const bool is_repeated = i > 0 && pmt::equal(own, request.noise[i - 1]);
+            request.noise[i] = is_repeated ? request.noise[i - 1] : own;
         }
     }
     return request;
+}
+
+pmt::pmt_t encode_settings(const Noise& noise, bool adapt)
+{
+    return pmt::dict_add(noise_fields(noise), pmt::intern("adapt"), pmt::from_bool(adapt));
+}
+
+bool adapts(const pmt::pmt_t& settings)
+{
+    return Fields(settings).find("adapt") == pmt::PMT_T;
 }
 
 Answer refusal_of(const Request& request, const std::string& error)
@@ -268,7 +290,8 @@ pmt::pmt_t encode(const Answer& answer)
                         {"orders", encode(answer.orders, answer.shape.n_tx)},
                         {"kernels", pmt::init_u8vector(count, answer.kernels)},
                         {"status", pmt::init_u8vector(answer.status.size(), answer.status)},
-                        {"noise", unless_empty(answer.noise, pmt::init_f32vector)},
+                        {"settings", answer.settings},
+                        {"own_noise", answer.noise},
                         {"q", unless_empty(answer.q, pmt::init_s32vector)},
                         {"snr", unless_empty(answer.snr, pmt::init_f32vector)},
                         {"H", unless_empty(answer.channel, pmt::init_c32vector)},
@@ -308,7 +331,8 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
             refuse("status ", status, " is unknown");
         }
     }
-    answer.noise = any_elements<float>(fields, "noise", pmt::is_f32vector, answer.status.size());
+    answer.settings = fields.has("settings") ? fields.find("settings") : pmt::PMT_NIL;
+    answer.noise = fields.has("own_noise") ? fields.find("own_noise") : pmt::PMT_NIL;
     answer.channel = any_elements<std::complex<float>>(fields, "H", pmt::is_c32vector, kAnySize);
     answer.snr = any_elements<float>(fields, "snr", pmt::is_f32vector, kAnySize);
     if (!answer.snr.empty()) {

@@ -35,6 +35,10 @@ struct Request {
     std::vector<int> occupied = {};
     std::optional<double> measured_snr_db = std::nullopt;
     bool wants_q = false;
+    double estimate_error = 0; ///< as Learner has it
+    /// For each estimate, 1 if it is a later piece of an interval, which gets no report.
+    std::vector<std::uint8_t> continues = {};
+    bool is_greeting = false; ///< it only asks for the optimizer's settings
 };
 
 /// In place of a Kernel, for an estimate that got no weights.
@@ -54,10 +58,11 @@ struct Answer {
     std::vector<std::uint8_t> kernels;
     std::vector<std::uint8_t> status; ///< `subcarriers` each
     pmt::pmt_t weights;               ///< an f32vector: `subcarriers` layouts each
-    /// The mean energy of noise and transmitter error in a vector, `subcarriers` each; or empty.
-    std::vector<float> noise;
+    /// The optimizer's noise figures and `adapt`, as a dict.
+    pmt::pmt_t settings = pmt::PMT_NIL;
     /// A bare estimate itself, which the detector has not seen; or empty.
     std::vector<std::complex<float>> channel;
+    pmt::pmt_t noise = pmt::PMT_NIL; ///< of that estimate
     /// As Design has them, for the estimates that have weights; or empty.
     std::vector<std::int32_t> q;
     std::vector<float> snr;
@@ -69,6 +74,10 @@ struct Answer {
 bool is_request(const pmt::pmt_t& message);
 pmt::pmt_t encode(const Request& request);
 Request decode_request(const pmt::pmt_t& message);
+
+/// For `Answer::settings`.
+pmt::pmt_t encode_settings(const Noise& noise, bool adapt);
+bool adapts(const pmt::pmt_t& settings);
 
 /// An answer with no weights for any of the estimates.
 Answer refusal_of(const Request& request, const std::string& error);

@@ -45,7 +45,10 @@ public:
           settings_(settings), shape_(checked_shape(settings)),
           alphabets_(settings.labels, settings.n_tx),
           server_(shape_, settings.options, in_range("threads", settings.threads, 1, kMaxWorkers)),
-          tally_(d_logger), gain_{std::vector<float>(shape_.n_tx), std::vector<float>(shape_.n_tx)}
+          tally_(d_logger), quality_{
+                                0,
+                                {std::vector<float>(shape_.n_tx), std::vector<float>(shape_.n_tx)},
+                                std::vector<float>(shape_.n_rx)}
     {
         set_noise(settings.noise);
         message_port_register_in(channel_port_);
@@ -76,6 +79,7 @@ public:
                                  detected_shape(settings_).subcarriers);
         const std::lock_guard lock(noise_mutex_);
         noise_ = noise;
+        settings_message_ = encode_settings(noise, settings_.options.adapt);
     }
 
     Noise noise() const override
@@ -95,7 +99,8 @@ private:
                 const Request request = decode_request(message);
                 detector_counts_ = request.counts;
                 measured_snr_db_ = request.measured_snr_db;
-                publish(serve(request));
+                estimate_error_ = request.estimate_error;
+                publish(serve(request), !request.is_greeting);
             } else {
                 handle_estimate(message);
             }
@@ -103,7 +108,7 @@ private:
             tally_.warn(DetectorTally::malformed, 1, "cannot read a request: ", error.what());
             Request unreadable;
             unreadable.shape = shape_;
-            publish({refusal_of(unreadable, error.what()), {}, {}});
+            publish({refusal_of(unreadable, error.what()), {}, {}}, true);
         }
     }
 
@@ -140,8 +145,9 @@ private:
         }
         result.answer.requested = false;
         result.answer.channel = std::move(request.channels);
+        result.answer.noise = estimate.noise;
         result.answer.offset = estimate.offset;
-        publish(result);
+        publish(std::move(result), true);
     }
 
     RequestServer::Result serve(const Request& request)
@@ -167,17 +173,24 @@ private:
         return result;
     }
 
-    void publish(const RequestServer::Result& result)
+    pmt::pmt_t settings_message() const
     {
+        const std::lock_guard lock(noise_mutex_);
+        return settings_message_;
+    }
+
+    void publish(RequestServer::Result result, bool with_report)
+    {
+        result.answer.settings = settings_message();
         message_port_pub(weights_port_, encode(result.answer));
         for (const pmt::pmt_t& message : result.q_messages) {
             message_port_pub(q_port_, message);
         }
-        if (pmt::is_null(message_subscribers(report_port_))) {
+        if (!with_report || pmt::is_null(message_subscribers(report_port_))) {
             return;
         }
         for (const auto& quality : result.qualities) {
-            gain_ = quality.gain;
+            quality_ = quality;
             report(pmt::from_uint64(quality.offset));
         }
         if (result.qualities.empty()) {
@@ -198,8 +211,12 @@ private:
         };
         const pmt::pmt_t figures = make_fields(
             {{"offset", offset},
-             {"post_snr", pmt::init_f32vector(shape_.n_tx, gain_.post_snr)},
-             {"gain_db", pmt::init_f32vector(shape_.n_tx, gain_.gain_db)},
+             {"post_snr", pmt::init_f32vector(shape_.n_tx, quality_.gain.post_snr)},
+             {"gain_db", pmt::init_f32vector(shape_.n_tx, quality_.gain.gain_db)},
+             {"noise_var", pmt::init_f32vector(shape_.n_rx, quality_.noise_var)},
+             {"tx_evm", pmt::from_double(quality_.tx_evm)},
+             {"estimate_error_db",
+              pmt::from_double(10 * std::log10(std::max(estimate_error_, 1e-20)))},
              {"measured_snr_db", measured_snr_db_ ? pmt::from_double(*measured_snr_db_) : nullptr},
              {"searched_share", share("searched")},
              {"cut_off_share", share("cut_off")}});
@@ -218,9 +235,11 @@ private:
     DetectorTally tally_;
     Counts detector_counts_;
     std::optional<double> measured_snr_db_;
-    GainOverZf gain_;
+    double estimate_error_ = 0;
+    RequestServer::Quality quality_;
     mutable std::mutex noise_mutex_;
     Noise noise_;
+    pmt::pmt_t settings_message_;
 };
 
 } // namespace

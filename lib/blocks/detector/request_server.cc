@@ -78,25 +78,19 @@ void RequestServer::load_channels(const Request& request, const Run& run)
     }
 }
 
-void RequestServer::write_noise(const Run& run, float* noise) const
+/// The mean over the subcarriers.
+std::vector<float> RequestServer::noise_per_antenna(const Run& run) const
 {
     const auto& [variances, covariances, evm] = run.figures;
     const std::size_t n_rx = shape_.n_rx;
-    const std::size_t matrix = n_rx * shape_.n_tx;
-    std::vector<double> traces(run.noise.entries());
-    for (std::size_t row = 0; row < traces.size() * n_rx; ++row) {
-        traces[row / n_rx] += covariances.empty() ? variances[row % variances.size()]
-                                                  : covariances[row * n_rx + row % n_rx].real();
+    const std::size_t entries = run.noise.entries();
+    std::vector<float> noise(n_rx);
+    for (std::size_t row = 0; row < entries * n_rx; ++row) {
+        const double variance = covariances.empty() ? variances[row % variances.size()]
+                                                    : covariances[row * n_rx + row % n_rx].real();
+        noise[row % n_rx] += static_cast<float>(variance / static_cast<double>(entries));
     }
-    const StreamAlphabets& alphabets = run.engine->problem().alphabets;
-    for (std::size_t channel = 0; channel < channels_.size() / matrix; ++channel) {
-        double total = traces[channel % traces.size()];
-        for (std::size_t i = 0; evm > 0 && i < matrix; ++i) {
-            total += evm * evm * alphabets[static_cast<int>(i % shape_.n_tx)].symbol_energy() *
-                     std::norm(std::complex<double>(channels_[channel * matrix + i]));
-        }
-        noise[channel] = static_cast<float>(total);
-    }
+    return noise;
 }
 
 void RequestServer::keep_snr(const Run& run, std::vector<float>& kept) const
@@ -117,7 +111,6 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
     Answer& answer = result.answer;
     answer = refusal_of(request, "");
     answer.max_nodes = options_.max_nodes;
-    answer.noise.resize(answer.status.size());
     const std::size_t subcarriers = answer.shape.subcarriers;
 
     const std::vector<Run> runs = plan(request, noise, answer);
@@ -132,7 +125,6 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
         const Problem& problem = run.engine->problem();
         const std::size_t channels = run.count * subcarriers;
         load_channels(request, run);
-        write_noise(run, &answer.noise[run.first * subcarriers]);
         const std::size_t rows =
             subcarriers * problem.layout.q_sets() * shape_.n_tx; // each estimate's
         const std::size_t first_row = answer.snr.size();
@@ -158,12 +150,15 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
         std::fill_n(&answer.kernels[run.first], run.count,
                     static_cast<std::uint8_t>(problem.layout.kernel));
         for (std::size_t i = 0; with_qualities && i < run.count; ++i) {
-            if (request.report_each || run.first + i + 1 == count) {
+            const bool continues =
+                !request.continues.empty() && request.continues[run.first + i] != 0;
+            if (request.report_each ? !continues : run.first + i + 1 == count) {
                 const double* snr = &snr_[i * rows];
                 result.qualities.push_back(
                     {request.offsets[run.first + i],
                      gain_over_zf(*run.engine, &channels_[i * answer.shape.estimate_size()],
-                                  subcarriers, run.noise, snr)});
+                                  subcarriers, run.noise, snr),
+                     noise_per_antenna(run), run.figures.tx_evm});
             }
         }
     }

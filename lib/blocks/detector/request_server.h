@@ -15,6 +15,8 @@ public:
     struct Quality {
         std::uint64_t offset = 0;
         GainOverZf gain;
+        std::vector<float> noise_var; ///< of each antenna
+        double tx_evm = 0;
     };
 
     struct Result {
@@ -43,7 +45,7 @@ private:
     std::vector<Run> plan(const Request& request, const Noise& noise, Answer& answer);
     Optimizer& engine_for(const Request& request, const Orders& order);
     void load_channels(const Request& request, const Run& run);
-    void write_noise(const Run& run, float* noise) const;
+    std::vector<float> noise_per_antenna(const Run& run) const;
     void keep_snr(const Run& run, std::vector<float>& kept) const;
 
     LinkShape shape_;

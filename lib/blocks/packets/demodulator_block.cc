@@ -83,13 +83,18 @@ private:
             add_item_tag(0, first, pmt::mp(kFrameKey),
                          with_figures(frame_->figures, radio_fields(*frame_)));
         }
-        for (const auto& [first_symbol, channel] : observation.segments) {
+        for (std::size_t i = 0; i < observation.segments.size(); ++i) {
+            const auto& [first_symbol, channel] = observation.segments[i];
+            const bool is_last = i + 1 == observation.segments.size();
+            const int end =
+                is_last ? observation.symbols() : observation.segments[i + 1].first_symbol;
             const int index = first_symbol - emitted_;
             if (index >= 0 && index < count) {
                 add_item_tag(0, first + index, pmt::mp("channel"),
                              make_fields({{"H", pmt::init_c32vector(channel.size(), channel.at())},
                                           {"noise_var", pmt::from_double(observation.noise_var)},
                                           {"tx_evm", pmt::from_double(observation.tx_evm)},
+                                          {"length", pmt::from_long(end - first_symbol)},
                                           {"order", pmt::from_long(observation.order)}}));
             }
         }

@@ -81,6 +81,9 @@ private:
                 {{"H", pmt::init_c32vector(estimate.channel.size(), estimate.channel)},
                  {"noise_var", noise_var},
                  {"noise_cov", cov.empty() ? nullptr : pmt::init_c64vector(cov.size(), cov)},
+                 // The pilots carry the transmitter's error too, so their noise already holds it.
+                 {"tx_evm", noise_var ? pmt::from_double(0) : nullptr},
+                 {"length", pmt::from_long(format_.interval)},
                  {"unreliable", estimate.pilots_fit ? nullptr : pmt::mp("no_pilots")}}));
         if (estimate.skipped > 0 && has_given_) {
             add_item_tag(0, offset, pmt::mp("resync"), pmt::from_uint64(estimate.skipped));

@@ -92,11 +92,23 @@ inline void fall_back_by_row(const LinearFrontEnd& front, const Problem& problem
     }
 }
 
+/// The bits that a wrong weakest bit of stream k costs. It is fed back into each row whose q has a
+/// part in that stream, and then makes about half of that axis's later bits wrong.
+HWY_INLINE Real bits_per_feedback_error(const Problem& problem, Matrix half_q, int k)
+{
+    Real bits = all(1);
+    for (int i = 0; i < problem.layout.n_tx; ++i) {
+        const Real later = all((problem.alphabets[i].bit_layers() - 1) / 2.0);
+        bits += hn::IfThenZeroElse(half_q(i, k).re == all(0), later) +
+                hn::IfThenZeroElse(half_q(i, k).im == all(0), later);
+    }
+    return bits;
+}
+
 /// Algorithm 3: all streams or none, as a wrong bit spreads. Returns the lanes that go linear.
 inline Mask fall_back_by_channel(const LinearFrontEnd& front, const Problem& problem,
-                                 ModulusRows rows)
+                                 ModulusRows rows, Matrix half_q)
 {
-    constexpr double kBitsPerFeedbackError = 3; // for error propagation; more falls back sooner
     Real linear_errors = all(0);
     Real feedback_errors = all(0);
     for (int k = 0; k < problem.layout.n_tx; ++k) {
@@ -105,14 +117,18 @@ inline Mask fall_back_by_channel(const LinearFrontEnd& front, const Problem& pro
         const double bits_per_crossing = alphabet.kind() == LabelKind::natural
                                              ? 2 - alphabet.bit_layers() / (alphabet.levels() - 1.0)
                                              : 1;
-        const Real linear = crossing_chance(front.unbiased_variance(k)) *
-                            all(linear_neighbours(2, alphabet.levels()));
+        const Real chance = crossing_chance(front.unbiased_variance(k));
+        // In strong noise an error crosses several levels. The chance of a second is near 3 Q³.
+        const Real crossings =
+            hn::MulAdd(chance * chance, all(3 - 6.0 / alphabet.levels()), all(1));
+        const Real linear = chance * crossings * all(linear_neighbours(2, alphabet.levels()));
         const Real modulus = crossing_chance(rows.variance[k]) * all(modulus_neighbours(2));
         linear_errors += linear * all(bits_per_crossing);
-        feedback_errors += hn::IfThenElse(rows.is_active(k), modulus, linear);
+        feedback_errors +=
+            hn::IfThenElse(rows.is_active(k), modulus, linear) *
+            (bits_per_feedback_error(problem, half_q, k) + all(bits_per_crossing - 1));
     }
-    const Mask linear_wins =
-        hn::And(front.has_noise(), linear_errors < feedback_errors * all(kBitsPerFeedbackError));
+    const Mask linear_wins = hn::And(front.has_noise(), linear_errors < feedback_errors);
     for (int k = 0; k < problem.layout.n_tx; ++k) {
         rows.make_linear(k, linear_wins);
     }

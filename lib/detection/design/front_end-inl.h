@@ -54,7 +54,7 @@ public:
     {
         // The transmitter error is part of what was sent: estimate the sum, then shrink it.
         const double error_power = noise_.tx_evm() * noise_.tx_evm();
-        const double shrink = kind == FrontEnd::lmmse ? 1 / (1 + error_power) : 1;
+        const double shrink = shrink_ = kind == FrontEnd::lmmse ? 1 / (1 + error_power) : 1;
         const double prior = kind == FrontEnd::lmmse ? shrink / alphabet_.axis_energy() : 0;
         const Real loading = hn::Max(scalars_[kNoisy] * all(prior), scalars_[kLeastLoading]);
         if (regularised_ || any(loading > all(0))) {
@@ -62,7 +62,9 @@ public:
             regularised_ = true;
         }
         // With no noise of any kind, unit noise stands in, to rank the rows.
-        const Real noise_share = error_power > 0 ? scalars_[kNoisy] : all(1);
+        Real noise_share = error_power > 0 ? scalars_[kNoisy] : all(1);
+        // A rescued channel leaves a whole symbol's doubt where it cannot separate, however quiet.
+        noise_share = hn::Max(noise_share, scalars_[kLeastLoading] * all(alphabet_.axis_energy()));
         form_outputs(shrink, noise_share * all(shrink * shrink),
                      all(error_power * shrink * alphabet_.axis_energy()));
         if (alphabets_.is_mixed()) {
@@ -70,7 +72,22 @@ public:
         }
     }
 
+    /// For kernels that form each stream's estimate and then combine them. On a poor channel the
+    /// estimates are differences of large numbers, whose rounding no combination cancels.
+    void add_rounding() const
+    {
+        const Real received = hn::IfThenElseZero(
+            has_noise(), scalars_[kPower] * all(alphabet_.axis_energy() * kRounding / n_rx_));
+        for (int k = 0; k < n_tx_; ++k) {
+            const Real rounding = unmix(mixing_, k, k).re * received * all(units_[k] * units_[k]);
+            covariance.set(k, k, from_real(covariance(k, k).re + rounding));
+        }
+    }
+
+    /// The s of the last `solve`.
+    double shrink() const { return shrink_; }
     Status status(int lane) const { return status_[lane]; }
+    Mask is_singular() const { return scalars_[kRank] < all(std::min(n_rx_, n_tx_)); }
     /// The lanes whose `covariance` is a real noise level.
     Mask has_noise() const { return scalars_[kNoisy] + all(noise_.tx_evm()) > all(0); }
     /// The gain of stream k through its own row: below one for LMMSE.
@@ -91,6 +108,8 @@ private:
     static constexpr double kSingular = 1e12;
     // Loading, relative to the channel's power, that makes a channel without full rank invertible.
     static constexpr double kRescueLoading = 1e-9;
+    // The power of single precision's error in a sum of products, over that of its terms.
+    static constexpr double kRounding = 1e-14;
 
     /// Real symbols make the problem real: inner products keep their real part alone.
     HWY_INLINE Complex on_axes(Complex value) const
@@ -303,6 +322,7 @@ private:
     const Matrix channel_, orthogonal_, mixing_, whitener_;
     const Reals gains_, reciprocals_, scalars_;
     std::array<Status, kLanes> status_{};
+    double shrink_ = 1;
     bool noise_loaded_ = false;
     bool regularised_ = false; ///< orthogonal_ holds a loaded factorisation
 };

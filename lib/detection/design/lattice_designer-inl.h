@@ -142,7 +142,12 @@ private:
                     const LaneDesign& design) const
     {
         for (int k = 0; k < size_; ++k) {
-            design.put_product_row(layout_.filter(set, k), combinations, front.filter, k);
+            // Shrunk for the transmitter's error, the outer levels would be rounded inward.
+            for (int j = 0; j < layout_.n_rx; ++j) {
+                design.put(layout_.filter(set, k) + 2 * j,
+                           scaled(product_entry(combinations, front.filter, k, j),
+                                  all(1 / front.shrink())));
+            }
             Complex offset = from_real(all(0));
             for (int j = 0; j < size_; ++j) {
                 const double centre = problem_.alphabets[j].centre();

@@ -34,6 +34,10 @@ public:
     void design(LinearFrontEnd& front, int /*used*/, const LaneDesign& design) const
     {
         front.solve(kind());
+        front.add_rounding();
+        if (layout_.kernel == Kernel::soft_lord) {
+            uncouple_where_lost(front);
+        }
         write(front, design);
     }
 
@@ -71,6 +75,24 @@ private:
     FrontEnd kind() const
     {
         return layout_.kernel == Kernel::soft_ml ? FrontEnd::lmmse : problem_.options.front_end;
+    }
+
+    /// Trying every symbol of the root makes up for one lost dimension. With more, the cancellation
+    /// is sure of wrong symbols, so a singular channel then gives the LLRs of the linear rows.
+    void uncouple_where_lost(const LinearFrontEnd& front) const
+    {
+        Real lost = all(layout_.n_tx);
+        for (int k = 0; k < layout_.n_tx; ++k) {
+            lost -= front.bias(k);
+        }
+        const Mask where = hn::And(front.is_singular(), lost > all(1.5));
+        for (int i = 0; any(where) && i < layout_.n_tx; ++i) {
+            for (int j = 0; j < layout_.n_tx; ++j) {
+                const Complex entry = front.covariance(i, j);
+                front.covariance.set(i, j,
+                                     i == j ? entry : choose(where, from_real(all(0)), entry));
+            }
+        }
     }
 
     /// Of the stream that each lane has in layer k.

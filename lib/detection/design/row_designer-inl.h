@@ -42,7 +42,7 @@ public:
                 if (layout_.kernel == Kernel::soft) {
                     fall_back_by_information(front, problem_, rows_, scratch_);
                 } else if (layout_.kernel == Kernel::feedback) {
-                    without_feedback = fall_back_by_channel(front, problem_, rows_);
+                    without_feedback = fall_back_by_channel(front, problem_, rows_, design.half_q);
                 } else {
                     fall_back_by_row(front, problem_, rows_);
                 }

@@ -34,6 +34,7 @@ public:
     void design(LinearFrontEnd& front, int /*used*/, const LaneDesign& design) const
     {
         front.solve(problem_.options.front_end);
+        front.add_rounding();
         factorise(front.covariance, basis_);
         reduce(basis_, kLovaszDelta);
         design.put_matrix(layout_.square(WeightLayout::kIntegerRows, 0), basis_.transform);

@@ -10,10 +10,6 @@ namespace gr::mzf::ofdm
 namespace
 {
 
-// 60 dB under the training: beyond any radio, and keeps a noiseless simulation finite.
-constexpr float kLeastVariance = 1e-6F;
-constexpr float kLeastTxError = 1e-8F;
-
 float updated(float value, float observed, float expected, float least)
 {
     return std::max(expected > 0 ? value * observed / expected : 0.0F, least);
@@ -70,25 +66,6 @@ TrainingNoise split_training_noise(const ChannelResponses& responses,
                                    correlate(shares.data(), powers.at(a), count).real();
             variance = updated(variance, energy(rest.data(), count), expected, kLeastVariance);
         }
-    }
-    return noise;
-}
-
-PayloadNoise split_payload_noise(const std::vector<ErrorMode>& modes, PayloadNoise start)
-{
-    PayloadNoise noise = start;
-    for (int round = 0; round < 12; ++round) {
-        PayloadNoise observed{0, 0};
-        PayloadNoise expected{0, 0};
-        for (const ErrorMode& mode : modes) {
-            const float precision = 1 / (noise.variance + noise.tx_error * mode.channel_gain);
-            observed.variance += mode.energy * precision * precision;
-            expected.variance += mode.count * precision;
-            observed.tx_error += mode.energy * precision * precision * mode.channel_gain;
-            expected.tx_error += mode.count * precision * mode.channel_gain;
-        }
-        noise = {updated(noise.variance, observed.variance, expected.variance, kLeastVariance),
-                 updated(noise.tx_error, observed.tx_error, expected.tx_error, kLeastTxError)};
     }
     return noise;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimation/pilot_tracker.h"
 
+#include "detection/learning/noise_fit.h"
 #include "ofdm/estimation/motion_test.h"
 #include "ofdm/estimation/phase_smoother.h"
 #include "support/small_matrices.h"
@@ -192,25 +193,30 @@ public:
             }
         }
         const float total = energy(errors.data(), static_cast<int>(errors.size()));
-        const auto count = static_cast<float>(symbols);
-        ErrorMode unreached{0, total, count * static_cast<float>(pilots_ * state_.live_antennas)};
-        std::vector<ErrorMode> modes;
+        const double count = symbols;
+        double unreached = total;
+        double unreached_count = count * pilots_ * state_.live_antennas;
+        std::vector<learning::ErrorMode> modes;
         const float strongest = *std::max_element(gains.begin(), gains.end());
         for (std::size_t i = 0; i < gains.size(); ++i) {
             if (gains[i] > 1e-5F * strongest) {
-                modes.push_back({gains[i], along[i] / gains[i], count});
-                unreached.energy -= modes.back().energy;
-                unreached.count -= count;
+                modes.push_back({1, gains[i], 0, along[i] / gains[i] / count, count});
+                unreached -= along[i] / gains[i];
+                unreached_count -= count;
             }
         }
-        if (unreached.count > 0 && unreached.energy > 0) {
-            modes.push_back(unreached);
+        if (unreached_count > 0 && unreached > 0) {
+            modes.push_back({1, 0, 0, unreached / unreached_count, unreached_count});
         }
         // The training's noise estimate counts too, and dominates in a short frame.
-        const float known = 1 + state_.estimation_noise;
-        const auto trained = static_cast<float>(layout_.used_count() * kStreams);
-        modes.push_back({0, known * trained, trained});
-        return split_payload_noise(modes, {known, state_.random_tx_error + 1 / (strongest + 1)});
+        const double known = 1 + state_.estimation_noise;
+        modes.push_back({1, 0, 0, known, 1.0 * layout_.used_count() * kStreams});
+        const auto [noise, tx_error] =
+            learning::fit_noise(modes, {known, state_.random_tx_error + 1 / (strongest + 1)},
+                                learning::Outliers::count)
+                .levels;
+        return {std::max(static_cast<float>(noise), kLeastVariance),
+                std::max(static_cast<float>(tx_error), kLeastTxError)};
     }
 
 private:

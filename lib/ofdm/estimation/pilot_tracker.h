@@ -8,6 +8,11 @@
 namespace gr::mzf::ofdm
 {
 
+struct PayloadNoise {
+    float variance;
+    float tx_error; ///< EVM²
+};
+
 /// How the channel moved over a frame. Stream t of symbol s, on the subcarrier at frequency f,
 /// has turned by common[s] + own[t][s] + f · drift · symbol_time(s) since the training.
 struct FrameTrack {

@@ -17,6 +17,7 @@ from ..array_api import detect, optimize
 from ..options import PRIOR_DETECTORS, Settings, parse_alphabet
 from . import itpp
 from ._decoders import compare_decoders
+from ._learning import compare_learning
 from ._new_channels import compare_new_channels
 from .workload import (
     ORDER,
@@ -164,7 +165,7 @@ def with_fastest_numpy(rows: list[Comparison]) -> list[Comparison]:
 
 def compare_engine(seconds: float) -> list[Comparison]:
     groups = [compare_apply, compare_optimize, compare_new_channels, _compare_lord]
-    groups += [_compare_successive, _compare_mixed_orders]
+    groups += [_compare_successive, _compare_mixed_orders, compare_learning]
     groups += [compare_ml, _compare_soft_ml] * itpp.LIBRARY.exists() + [compare_decoders]
     return with_fastest_numpy([row for compare in groups for row in compare(seconds)])
 
@@ -209,9 +210,9 @@ def optimize_percentiles(size: int, condition: float | None) -> tuple[float, flo
     arguments = parse_alphabet(ORDER, "gray"), settings.options(), settings.noise(size, ())
     times = np.empty((3, len(H)))
     for repeat, index in np.ndindex(*times.shape):
-        channel = H[index : index + 1]
+        problem = native.Problem(H[index : index + 1], *arguments, native.Purpose.decisions)
         start = time.perf_counter()
-        native.optimize(channel, *arguments, native.Purpose.decisions, 1)
+        problem.optimize(1)
         times[repeat, index] = time.perf_counter() - start
     median, tail = np.percentile(times.min(axis=0), [50, 99.9]) * 1e6
     return median, tail

@@ -30,6 +30,7 @@ void bind_blocks(py::module_& m)
         .def_readwrite("timeout", &DetectorSettings::timeout)
         .def_readwrite("occupied", &DetectorSettings::occupied)
         .def_readwrite("llr_scale", &DetectorSettings::llr_scale)
+        .def_readwrite("adapt", &DetectorSettings::adapt)
         .def_readwrite("or_tags", &DetectorSettings::or_tags);
     py::class_<detector, gr::block, gr::basic_block, detector::sptr>(m, "detector")
         .def(py::init(&detector::make))

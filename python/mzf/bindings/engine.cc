@@ -3,8 +3,8 @@
 // because a mistake would reach raw memory.
 #include "bindings.h"
 
-#include "detection/batch.h"
 #include "detection/kernels.h"
+#include "detection/learning/adaptive_batch.h"
 #include "detection/validation.h"
 #include "lattice/reduction.h"
 #include "support/shared_work.h"
@@ -28,14 +28,17 @@ std::vector<T> flattened(const Array<T>& array)
     return {array.data(), array.data() + array.size()};
 }
 
+using ChannelIndex = std::optional<Array<std::int64_t>>;
+
 /// Channels shaped (count, n_rx, n_tx), read where they lie, and the detector that they are for.
 struct ArrayProblem {
     ArrayProblem(const py::array& matrices, const StreamAlphabets& alphabets,
                  const Options& options, const Noise& figures, Purpose purpose)
         : array(matrices), count(extent(0)),
-          optimizer(static_cast<int>(extent(1)), static_cast<int>(extent(2)), alphabets, options,
-                    purpose),
-          noise(figures, optimizer.problem().layout.n_rx, count)
+          problem(Optimizer(static_cast<int>(extent(1)), static_cast<int>(extent(2)), alphabets,
+                            options, purpose)
+                      .problem()),
+          figures(figures), noise(figures, problem.layout.n_rx, count)
     {
         if (py::isinstance<Array<std::complex<float>>>(array)) {
             channels = static_cast<const std::complex<float>*>(array.data());
@@ -43,8 +46,8 @@ struct ArrayProblem {
             array = Array<std::complex<double>>(array);
             channels = static_cast<const std::complex<double>*>(array.data());
         }
-        const WeightLayout& layout = optimizer.problem().layout;
-        noise.check_sufficient(layout.n_tx, gives_llrs(layout.kernel));
+        const WeightLayout& layout = problem.layout;
+        noise.check_sufficient(layout.n_tx, gives_llrs(layout.kernel) && !options.adapt);
     }
 
     py::ssize_t extent(int axis) const
@@ -55,15 +58,31 @@ struct ArrayProblem {
         return std::min<py::ssize_t>(array.shape(axis), axis == 0 ? PY_SSIZE_T_MAX : INT32_MAX);
     }
 
+    /// False for LLRs whose noise level only the samples can give.
+    bool is_designable() const
+    {
+        return !noise.lacks_level() || !gives_llrs(problem.layout.kernel);
+    }
+
+    /// Null without an index, and otherwise its entries, each known to name a channel.
+    const std::int64_t* checked(const ChannelIndex& channel_of) const
+    {
+        if (channel_of && std::any_of(channel_of->data(), channel_of->data() + channel_of->size(),
+                                      [&](auto c) { return c < 0 || c >= count; })) {
+            refuse("a block names none of the ", count, " channels");
+        }
+        return channel_of ? channel_of->data() : nullptr;
+    }
+
     py::array array;
     py::ssize_t count;
-    Optimizer optimizer;
+    Problem problem;
+    Noise figures;
     NoiseModel noise;
     Channels channels;
 };
 
 struct ArrayWeights {
-    Problem problem;
     Array<float> weights;
     Array<std::uint8_t> status;
     Array<double> snr;
@@ -71,15 +90,13 @@ struct ArrayWeights {
     std::uint64_t cut_off = 0;
 };
 
-ArrayWeights optimize(const py::array& channels, const StreamAlphabets& alphabets,
-                      const Options& options, const Noise& noise, Purpose purpose, int threads)
+ArrayWeights optimize(const ArrayProblem& given, int threads)
 {
-    ArrayProblem given(channels, alphabets, options, noise, purpose);
-    const Problem& problem = given.optimizer.problem();
+    const Problem& problem = given.problem;
     const py::ssize_t count = given.count;
     const py::ssize_t n_tx = problem.layout.n_tx;
     const py::ssize_t sets = problem.layout.q_sets();
-    ArrayWeights result{problem, Array<float>({count, py::ssize_t{problem.layout.size}}),
+    ArrayWeights result{Array<float>({count, py::ssize_t{problem.layout.size}}),
                         Array<std::uint8_t>(count), Array<double>({count, sets, n_tx}),
                         Array<std::int32_t>(std::vector<py::ssize_t>{count, sets, n_tx, n_tx, 2})};
     const Design design{result.weights.mutable_data(),
@@ -87,9 +104,9 @@ ArrayWeights optimize(const py::array& channels, const StreamAlphabets& alphabet
                         result.snr.mutable_data(), result.q.mutable_data()};
     {
         LongWork long_work;
-        result.cut_off =
-            given.optimizer.run(given.channels, {0, static_cast<std::size_t>(count)}, given.noise,
-                                design, in_range("threads", threads, 1, kMaxWorkers));
+        result.cut_off = Optimizer(problem).run(
+            given.channels, {0, static_cast<std::size_t>(count)}, given.noise, design,
+            in_range("threads", threads, 1, kMaxWorkers));
         for (py::ssize_t c = 0; c < count; ++c) {
             double* const snr = design.snr + c * sets * n_tx;
             if (given.noise.is_silent(c) && *snr > 0) {
@@ -132,35 +149,66 @@ struct ArrayBatch {
     int threads;
 };
 
-SearchCounts apply_weights(const ArrayWeights& design,
-                           const std::optional<Array<std::int64_t>>& channel_of, ArrayBatch& arrays)
+/// Returns the counts, and each channel's status. Without `design`, block b has channel b.
+py::tuple detect(const ArrayProblem& given, const ArrayWeights* design,
+                 const ChannelIndex& channel_of, ArrayBatch& arrays)
 {
-    const py::ssize_t known = design.weights.shape(0);
-    const Batch batch = arrays.checked(design.problem, channel_of ? channel_of->size() : known);
-    const std::int64_t* const channels = channel_of ? channel_of->data() : nullptr;
-    if (channel_of && std::any_of(channels, channels + batch.blocks,
-                                  [&](auto c) { return c < 0 || c >= known; })) {
-        refuse("a block names none of the ", known, " channels");
+    const Problem& problem = given.problem;
+    const Batch batch = arrays.checked(problem, channel_of ? channel_of->size() : given.count);
+    if (design != nullptr ? design->weights.size() != given.count * problem.layout.size
+                          : channel_of && !problem.options.adapt) {
+        refuse("the weights are not those of these channels");
     }
-    LongWork long_work;
-    return apply_to_batch(design.problem, design.weights.data(), channels, batch);
-}
-
-/// Returns the counts, and each channel's status.
-py::tuple detect(const py::array& channels, const StreamAlphabets& alphabets,
-                 const Options& options, const Noise& noise, Purpose purpose, ArrayBatch& arrays)
-{
-    const ArrayProblem given(channels, alphabets, options, noise, purpose);
-    const Batch batch = arrays.checked(given.optimizer.problem(), given.count);
     Array<std::uint8_t> status(given.count);
-    auto* const statuses = reinterpret_cast<Status*>(status.mutable_data());
+    for (py::ssize_t c = 0; c < given.count; ++c) {
+        status.mutable_data()[c] = design != nullptr ? design->status.data()[c] : 0;
+    }
+    const learning::BatchChannels channels{problem,
+                                           given.channels,
+                                           static_cast<std::size_t>(given.count),
+                                           given.figures,
+                                           given.checked(channel_of),
+                                           design != nullptr ? design->weights.data() : nullptr,
+                                           reinterpret_cast<Status*>(status.mutable_data())};
+    const Range all{0, batch.blocks};
     SearchCounts counts;
     {
         LongWork long_work;
-        counts =
-            detect_batch(given.optimizer.problem(), given.channels, given.noise, statuses, batch);
+        if (problem.options.adapt && batch.blocks * batch.uses > 0) {
+            counts = learning::detect_adaptively(channels, batch);
+        } else if (design != nullptr) {
+            counts = apply_to_batch(problem, channels.weights, channels.channel_of, batch, all);
+        } else if (given.is_designable()) {
+            counts =
+                detect_batch(problem, given.channels, given.noise, channels.status, batch, all);
+        }
     }
     return py::make_tuple(counts, status);
+}
+
+/// Each antenna's noise, and tx_evm; or None.
+py::object estimate_noise(const ArrayProblem& given, const ChannelIndex& channel_of,
+                          const Array<std::complex<float>>& received)
+{
+    const Problem& problem = given.problem;
+    const py::ssize_t blocks = channel_of ? channel_of->size() : given.count;
+    if (received.ndim() != 3 || received.shape(0) != blocks ||
+        received.shape(1) != problem.layout.n_rx) {
+        refuse("the samples do not fit ", blocks, " blocks");
+    }
+    Batch batch{};
+    batch.blocks = blocks;
+    batch.uses = received.shape(2);
+    batch.received = received.data();
+    std::optional<Noise> noise;
+    if (received.size() > 0) {
+        LongWork long_work;
+        noise = learning::estimate_noise({problem, given.channels,
+                                          static_cast<std::size_t>(given.count), given.figures,
+                                          given.checked(channel_of), nullptr, nullptr},
+                                         batch);
+    }
+    return noise ? py::object(py::make_tuple(noise->var, noise->tx_evm)) : py::none();
 }
 
 Array<std::complex<double>> reduce_gram(const Array<std::complex<double>>& gram, double delta)
@@ -234,7 +282,8 @@ void bind_settings(py::module_& m)
         .def_readwrite("solver", &Options::solver)
         .def_readwrite("scaled_modulus", &Options::scaled_modulus)
         .def_readwrite("fallback", &Options::fallback)
-        .def_readwrite("max_nodes", &Options::max_nodes);
+        .def_readwrite("max_nodes", &Options::max_nodes)
+        .def_readwrite("adapt", &Options::adapt);
     py::class_<Alphabet>(m, "Alphabet")
         .def(py::init<int, const Labels&, bool>())
         .def_property_readonly("axes", &Alphabet::axes)
@@ -265,13 +314,17 @@ void bind_engine(py::module_& m)
         .def_readonly("status", &ArrayWeights::status)
         .def_readonly("snr", &ArrayWeights::snr)
         .def_readonly("q", &ArrayWeights::q)
-        .def_readonly("cut_off", &ArrayWeights::cut_off)
-        .def("apply", &apply_weights);
+        .def_readonly("cut_off", &ArrayWeights::cut_off);
+    py::class_<ArrayProblem>(m, "Problem")
+        .def(py::init<const py::array&, const StreamAlphabets&, const Options&, const Noise&,
+                      Purpose>())
+        .def_property_readonly("is_designable", &ArrayProblem::is_designable)
+        .def("optimize", &optimize)
+        .def("detect", &detect)
+        .def("estimate_noise", &estimate_noise);
     py::class_<ArrayBatch>(m, "Batch")
         .def(py::init<Array<std::complex<float>>, py::array, std::optional<Array<float>>, Output,
                       double, double, int>());
-    m.def("optimize", &optimize);
-    m.def("detect", &detect);
     m.def("reduce_gram", &reduce_gram);
     m.def("purpose_of", &purpose_of);
     m.def("check_llr_scale", &check_llr_scale);
@@ -282,7 +335,6 @@ void bind_engine(py::module_& m)
     m.def("set_simd_target", &set_simd_target);
     m.attr("DEFAULT_LLR_CLIP") = kDefaultLlrClip;
     m.attr("DEFAULT_MAX_NODES") = Options().max_nodes;
-    m.attr("LONG_BLOCK") = kLongBlock;
     m.attr("MAX_WORKERS") = kMaxWorkers;
     m.attr("MAX_STREAMS") = kMaxStreams;
     m.attr("MAX_ANTENNAS") = kMaxAntennas;

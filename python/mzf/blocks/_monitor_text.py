@@ -18,6 +18,8 @@ _FIGURES = {
     "gain_db": ("Over ZF", ".1f", "dB"),
     "evm": ("EVM", ".1f", "%"),
     "tx_evm": ("Tx EVM", ".1f", "%"),
+    "noise_var": ("Noise", ".1f", "dB"),
+    "estimate_error_db": ("H corrected by", ".1f", "dB"),
     "condition_number": ("Condition", ".1f", ""),
     "frequency_offset": ("Offset", ".2f", "subcarriers"),
     "clock_offset": ("Clock", ".0f", "ppm"),
@@ -37,6 +39,7 @@ _COUNTS = {
 }
 _STANDARDS = {"legacy": "802.11a/g", "ht": "802.11n", "vht": "802.11ac"}
 _MOST_ENTRIES = 4
+_UNCHANGED_DB = -150
 LABELS = [
     "Signal",
     "Packet errors",
@@ -58,8 +61,12 @@ def _per_second(value: float, unit: str) -> str:
 def _figure(readings: Readings, name: str) -> str:
     _, form, unit = _FIGURES[name]
     values = readings.values(name)
-    if name == "post_snr":
-        values = 10 * np.log10(np.maximum(values, 1e-10))
+    if name in ("post_snr", "noise_var"):
+        values = 10 * np.log10(np.maximum(values, 1e-20))
+    if name == "estimate_error_db":
+        values = values[values > _UNCHANGED_DB, None]
+        if not values.size:
+            return "nothing"
     if name == "frequency_offset" and readings.newest("crc_ok") is None:
         unit = "% of symbol rate"
     means = values.mean(axis=0) * (100 if unit.startswith("%") else 1)
@@ -93,7 +100,8 @@ def rows(readings: Readings) -> dict[str, str]:
         if readings.newest(name if name == "vectors" else "crc_ok"):
             found[label] = _per_second(readings.rates.get(name, 0), unit)
     for name, (label, *_) in _FIGURES.items():
-        if readings.newest(name):
+        # A packet receiver's noise is already shown as each antenna's SNR.
+        if readings.newest(name) and (name != "noise_var" or readings.newest("gain_db")):
             found[label] = _figure(readings, name)
     for name, label in _COUNTS.items():
         if (count := readings.newest(name)) and count[0]:

@@ -18,6 +18,7 @@ from ..options import (
     DEFAULT_LLR_CLIP,
     Settings,
     choice,
+    flag,
     integer,
     number,
     numeric_array,
@@ -54,7 +55,8 @@ class detector(native.detector):
     """Decides received vectors with weights from a `q_optimizer`.
 
     Connect its `channel` output to the optimizer and the optimizer's `weights` back.
-    The arguments, the streams and the `q` port are those of `mimo_detector`.
+    The arguments, the streams and the `q` port are those of `mimo_detector`. This half does the
+    learning, unless either half has `adapt=False`.
     """
 
     def __init__(
@@ -73,6 +75,7 @@ class detector(native.detector):
         timeout: float = native.DEFAULT_TIMEOUT,
         occupied: ArrayLike | None = None,
         llr_scale: float = 1,
+        adapt: bool = True,
     ) -> None:
         if not isinstance(tag_key, str) or not tag_key:
             raise ValueError(f"tag_key must be a name, not {tag_key!r}")
@@ -93,6 +96,7 @@ class detector(native.detector):
             occupied=_indices(occupied),
             llr_scale=number("llr_scale", llr_scale),
             or_tags=source == _AUTO,
+            adapt=flag("adapt", adapt),
         )
         super().__init__(settings)
 
@@ -166,7 +170,7 @@ class q_optimizer(native.q_optimizer):
             settings = dataclasses.replace(self._settings, **changes)
             noise = settings.noise(self._shape[0], self._shape[2:])
             if self._is_only_noise:
-                noise.check_sufficient(*self._shape, self._soft)
+                noise.check_sufficient(*self._shape, self._soft and not settings.adapt)
             self._set_noise(noise)
             self._settings = settings
 
@@ -176,9 +180,9 @@ class mimo_detector(gr.hier_block2):
 
     Inputs 0 ... n_rx - 1 are complex, with vlen `subcarriers`. Outputs 0 ... n_tx - 1 are plain
     streams, subcarrier fastest. Every input item gives its output; an interval whose estimate is
-    bad or missing starts with an `unreliable` tag. `report` carries SNR, gain over ZF and counts.
-    `q` carries a dict for each interval: its first item as `offset`, and `Weights`' `q` and
-    `post_snr`, flat.
+    bad or missing starts with an `unreliable` tag. `report` carries the noise in use, the SNR, the
+    gain over ZF and counts. `q` carries a dict for each interval: its first item as `offset`, and
+    `Weights`' `q` and `post_snr`, flat.
 
     Args:
         order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096; or a list with one for each stream, without
@@ -188,7 +192,7 @@ class mimo_detector(gr.hier_block2):
             subcarrier per interval. "tag": tags on input 0. "message": the `channel` port.
             "auto": "stream" if that input is connected, and otherwise "tag".
             A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var,
-            noise_cov, tx_evm, order and offset.
+            noise_cov, tx_evm, order, offset and length.
         output: "bits", "symbols", "pam", "index", "llr", or "equalized": what the slicer sees.
         labels: "gray", "natural", a digital.constellation whose points form a square grid, or a
             list with a constellation for each stream.
@@ -198,7 +202,8 @@ class mimo_detector(gr.hier_block2):
         timeout: seconds to wait for the first message before carrying on.
         occupied: the subcarriers to detect, as indices into the input vector and in the output's
             order. Estimates and noise figures still cover all.
-        options: those of `optimize`, such as detector, noise_var, tx_evm and threads.
+        options: those of `optimize`, such as detector and threads. Unless adapt is False, the block
+            measures the noise, the transmitter's error and any interferer, and improves H.
     """
 
     def __init__(

@@ -51,8 +51,10 @@ def run(args: argparse.Namespace) -> int:
     channel = mimo_channel(
         n_rx, n_tx, args.interval, channels=measured, unused_tones="keep", seed=args.seed, **noise
     )
+    # The detectors measure the noise, unless they have more streams than antennas.
+    told = noise if n_tx > n_rx else {}
     detectors = {
-        name: mimo_detector(n_rx, n_tx, args.order, args.interval, detector=name, **noise)
+        name: mimo_detector(n_rx, n_tx, args.order, args.interval, detector=name, **told)
         for name in usual_detectors(n_rx, n_tx)
     }
 

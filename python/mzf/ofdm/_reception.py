@@ -26,6 +26,8 @@ def engine_options(options: dict[str, Any]) -> dict[str, Any]:
     for name in _MEASURED_OPTIONS:
         if name in engine:
             raise ValueError(f"the receiver measures {name} on every frame; it cannot be given")
+    if "adapt" in engine:
+        raise ValueError("the receiver always measures its channel and noise; it takes no adapt")
     given = engine.pop("detector", "auto")
     detector = str(given).strip().lower()
     if detector not in RECEIVER_DETECTORS:

@@ -11,6 +11,7 @@ ENGINE_OPTIONS: dict[str, type] = {
     "scaled_modulus": bool,
     "fallback": bool,
     "max_nodes": int,
+    "adapt": bool,
     "llr_clip": float,
 }
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

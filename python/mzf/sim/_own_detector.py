@@ -76,7 +76,7 @@ class OwnDetector:
         shape = (len(samples.received), *link.own_bits.shape)
         if found.dtype.kind == "c":
             unit = np.eye(link.channel.n_tx, dtype=complex)
-            options: dict[str, Any] = {"labels": link.labels, "detector": "zf"}
+            options: dict[str, Any] = {"labels": link.labels, "detector": "zf", "adapt": False}
             return detect(found, unit, link.order, output="bits", **options).reshape(shape)
         llr = np.clip(found, -_SUREST_LLR, _SUREST_LLR).astype(np.float32).reshape(shape)
         return llr * link.own_bits

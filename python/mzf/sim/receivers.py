@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The detectors under test, alone or taking turns with the decoder."""
 
+import copy
 import re
 import time
 from collections import Counter
@@ -38,10 +39,11 @@ class DetectorSpec:
         label: its name in results; by default the text that `parse` reads.
         soft: give the decoder LLRs. True by default wherever the detector has them.
         informed: tell the detector of the link's EVM and estimation error, not the noise alone.
+            One that may adapt learns them by itself.
         passes: the most times that a coded frame is detected and decoded, until it is right.
         then: the detector of the later passes, which takes the decoder's LLRs as its prior.
         posterior: add the detector's own last LLRs to that prior. By default for ``lmmse`` alone.
-        options: front_end, solver, scaled_modulus, fallback, max_nodes or llr_clip.
+        options: front_end, solver, scaled_modulus, fallback, max_nodes, adapt or llr_clip.
     """
 
     def __init__(self, detector: str | Function, label: str | None = None, **options: Any) -> None:
@@ -82,6 +84,12 @@ class DetectorSpec:
             return cls(function, match[2] + describe_options(options, _OWN_OPTIONS)[1], **options)
         detector, options = parse_label(text, _OPTIONS)
         return cls(detector, None, **options)
+
+    def as_given(self) -> "DetectorSpec":
+        """The same with ``adapt=False``, under the same label."""
+        spec = copy.copy(self)
+        spec._options = {**self._options, "adapt": False}
+        return spec
 
     def score(self, link: Link, samples: Samples) -> Score:
         """Detect, decode if the link is coded, and compare with what was sent."""

@@ -123,7 +123,12 @@ class Reference:
         def rate_at(snr_db: float) -> float:
             snrs = [snr_db + self.offset_db]
             results = sweep(
-                self.link, [self.receiver], snrs, errors=0, max_channels=channels, **options
+                self.link,
+                [self.receiver.as_given()],
+                snrs,
+                errors=0,
+                max_channels=channels,
+                **options,
             )
             if results.interrupted:
                 raise KeyboardInterrupt

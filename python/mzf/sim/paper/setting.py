@@ -17,8 +17,9 @@ def _printed(detector: str, label: str, front_end: str = "zf", **options: Any) -
 
 
 # Unless its label says otherwise, MZF has the ZF front end and no fallback, as in the paper.
+# None adapts, since the paper knows H and the noise.
 RECEIVERS = {
-    receiver.label: receiver
+    receiver.label: receiver.as_given()
     for receiver in (
         DetectorSpec("zf"),
         DetectorSpec("lmmse"),

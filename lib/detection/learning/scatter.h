@@ -2,20 +2,15 @@
 // How noise and interference spread over the antennas, judged from few samples.
 #pragma once
 
-#include "support/samples.h"
-
-#include <Eigen/Core>
+#include "detection/learning/channel_samples.h"
 
 #include <optional>
 
-namespace gr::mzf::flat
+namespace gr::mzf::learning
 {
 
 /// Of the received power, the share under which noise cannot be told from rounding.
 constexpr double kNoiseFloor = 1e-8;
-
-/// (antenna, sample), as `Samples` hold them.
-using Rows = Eigen::Matrix<Sample, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 /// A covariance: `rank` strong directions over a level floor. `basis` makes it diag(`powers`).
 struct Colour {
@@ -29,7 +24,7 @@ struct Colour {
 };
 
 /// `filter` across the antennas of `rows`.
-Samples filtered(const Eigen::MatrixXcd& filter, const Samples& rows);
+Samples across_antennas(const Eigen::MatrixXcd& filter, const Samples& rows);
 
 /// The sum of y yᴴ over samples y.
 class Scatter
@@ -60,4 +55,4 @@ private:
 /// The same for independent antennas, each with this ratio of a new power to the known one.
 double surprise_of_powers(const Eigen::ArrayXd& ratios, double degrees, double known);
 
-} // namespace gr::mzf::flat
+} // namespace gr::mzf::learning

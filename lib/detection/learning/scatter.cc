@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "flat/scatter.h"
+#include "detection/learning/scatter.h"
 
 #include <Eigen/Eigenvalues>
 
 #include <cmath>
 
-namespace gr::mzf::flat
+namespace gr::mzf::learning
 {
 namespace
 {
@@ -43,7 +43,7 @@ Eigen::MatrixXcd Colour::whitener() const
     return (powers.minCoeff() / powers.array()).sqrt().matrix().asDiagonal() * basis;
 }
 
-Samples filtered(const Eigen::MatrixXcd& filter, const Samples& rows)
+Samples across_antennas(const Eigen::MatrixXcd& filter, const Samples& rows)
 {
     const Eigen::Index length = static_cast<Eigen::Index>(rows.size()) / filter.cols();
     Samples result(rows.size());
@@ -177,4 +177,4 @@ double surprise_of_powers(const Eigen::ArrayXd& ratios, double degrees, double k
     return deviate(ratios, 1, degrees, known);
 }
 
-} // namespace gr::mzf::flat
+} // namespace gr::mzf::learning

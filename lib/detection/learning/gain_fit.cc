@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detection/learning/gain_fit.h"
+
+#include "support/vector_math.h"
+
+namespace gr::mzf::learning
+{
+namespace
+{
+
+constexpr std::size_t kMostValues = 2048;
+constexpr std::size_t kLeastValues = 48;
+// In levels². Outputs that lie anywhere miss by 1/12.
+constexpr double kOnTheGrid = 0.05;
+
+} // namespace
+
+void GainFit::add(const std::vector<ChannelSamples>& probe, const Survey& survey)
+{
+    for (std::size_t c = 0; c < probe.size(); ++c) {
+        const Rows& filter = survey.zero_forcing[c];
+        if (filter.size() == 0) {
+            continue;
+        }
+        const Rows outputs = filtered(filter, probe[c].received);
+        const int count = probe[c].count();
+        for (int k = 0; k < filter.rows(); ++k) {
+            const Alphabet& alphabet = (*probe[c].alphabets)[k];
+            Outputs stream{&alphabet, Samples(count),
+                           filter.row(k).cast<std::complex<double>>().squaredNorm() /
+                               (alphabet.spacing() * alphabet.spacing())};
+            scale(&outputs(k, 0), static_cast<float>(1 / alphabet.spacing()), stream.levels.data(),
+                  count);
+            if (std::isfinite(energy(stream.levels.data(), count))) {
+                values_ += count;
+                outputs_.push_back(std::move(stream));
+            }
+        }
+    }
+    for (; values_ > kMostValues; outputs_.pop_front()) {
+        values_ -= outputs_.front().levels.size();
+    }
+}
+
+/// The streams that ZF leaves quietest count most. They add up to one over all values.
+std::vector<double> GainFit::weights() const
+{
+    double quietness = 0;
+    for (const Outputs& stream : outputs_) {
+        quietness += 1 / stream.noise_gain / static_cast<double>(outputs_.size());
+    }
+    std::vector<double> weights;
+    double total = 0;
+    for (const Outputs& stream : outputs_) {
+        weights.push_back(1 / (1 + std::pow(stream.noise_gain * quietness, 2)));
+        total += weights.back() * static_cast<double>(stream.levels.size());
+    }
+    for (double& weight : weights) {
+        weight /= total;
+    }
+    return weights;
+}
+
+GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) const
+{
+    // Adding and subtracting this rounds a fraction away.
+    constexpr float kRounder = 12582912;
+
+    std::complex<double> along;
+    double sent = 0;
+    Match found{gain, gain, 0, 0};
+    Samples misses;
+    Samples decided;
+    for (std::size_t i = 0; i < outputs_.size(); ++i) {
+        const Alphabet& alphabet = *outputs_[i].alphabet;
+        const auto count = static_cast<int>(outputs_[i].levels.size());
+        misses.resize(count);
+        decided.resize(count);
+        scale(outputs_[i].levels.data(), std::conj(gain) / energy(gain), misses.data(), count);
+        const auto edge = static_cast<float>(alphabet.centre());
+        float* const value = parts(misses.data());
+        float* const level = parts(decided.data());
+        for (int j = 0; j < 2 * count; ++j) {
+            const float inside = std::min(std::max(value[j], -edge), edge);
+            level[j] = ((inside - 0.5F) + kRounder) - kRounder + 0.5F;
+        }
+        for (int j = 0; alphabet.axes() == 1 && j < count; ++j) {
+            decided[j].imag(0);
+        }
+        add_scaled(decided.data(), -1, misses.data(), count);
+        const double power = weights[i] * energy(decided.data(), count);
+        along += weights[i] * std::complex<double>(correlate(decided.data(), misses.data(), count));
+        sent += power;
+        found.miss += weights[i] * energy(misses.data(), count) / 2;
+        found.decided += power / (alphabet.axes() * alphabet.axis_energy());
+    }
+    found.better = times(gain, Sample(1.0 + along / sent));
+    return found;
+}
+
+GainFit::Match GainFit::settled(Match start, const std::vector<double>& weights) const
+{
+    constexpr int kRounds = 6;
+    for (int round = 0; round < kRounds; ++round) {
+        const double before = start.miss;
+        start = match(start.better, weights);
+        if (start.miss > 0.98 * before) {
+            break;
+        }
+    }
+    return start;
+}
+
+/// From the power, and from the fourth power, in which the points of a square grid agree in phase.
+Sample GainFit::from_moments(const std::vector<double>& weights) const
+{
+    const bool is_square = outputs_.front().alphabet->axes() == 2;
+    double power = 0;
+    std::complex<double> turn;
+    Samples squares;
+    for (std::size_t i = 0; i < outputs_.size(); ++i) {
+        const auto& [alphabet, levels, noise_gain] = outputs_[i];
+        const auto count = static_cast<int>(levels.size());
+        const double expected = alphabet->axes() * alphabet->axis_energy();
+        power += weights[i] * energy(levels.data(), count) / expected;
+        squares.resize(count);
+        multiply(levels.data(), levels.data(), squares.data(), count);
+        if (is_square) {
+            multiply(squares.data(), squares.data(), squares.data(), count);
+        }
+        turn +=
+            weights[i] / (expected * expected) * std::complex<double>(sum(squares.data(), count));
+    }
+    return Sample(
+        std::polar(std::sqrt(power), is_square ? std::arg(-turn) / 4 : std::arg(turn) / 2));
+}
+
+Sample GainFit::best(Sample current) const
+{
+    if (values_ < kLeastValues) {
+        return current;
+    }
+    const std::vector<double> weights = this->weights();
+    const auto values = static_cast<double>(values_);
+    // What chance gains, and what the errors of a few estimates have in common.
+    const double margin = 1.04 + 40 / values + 1.5 / static_cast<double>(outputs_.size());
+    const auto is_credible = [&](const Match& found) {
+        // Another order's points can lie on the grid too, but then not all over it.
+        const bool is_whole = std::abs(found.decided - 1) < 0.1 + 2 / std::sqrt(values);
+        return found.miss < kOnTheGrid && (is_whole || energy(found.gain - 1.0F) < 0.01F);
+    };
+    const auto error_of = [](const Match& found) { return found.miss * energy(found.gain) + 1e-9; };
+
+    Match chosen = match(current, weights);
+    const auto consider = [&](const Match& other) {
+        if (is_credible(other) &&
+            (error_of(other) * margin < error_of(chosen) ||
+             (chosen.miss > 1.3 * kOnTheGrid && other.miss * margin < chosen.miss))) {
+            chosen = other;
+        }
+    };
+    const Match start = chosen;
+    consider(settled(start, weights));
+    if (const Sample guess = from_moments(weights);
+        !is_credible(chosen) && std::isnormal(energy(guess))) {
+        consider(settled({guess, guess, HUGE_VAL, 0}, weights));
+    }
+    if (chosen.gain != Sample(1)) {
+        const Match none = current == Sample(1) ? start : match(1, weights);
+        if (none.miss < chosen.miss * (1 + margin) / 2 + 1e-9 || !is_credible(chosen)) {
+            return 1;
+        }
+    }
+    return chosen.gain;
+}
+
+} // namespace gr::mzf::learning

@@ -1,0 +1,383 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detection/learning/refiner.h"
+
+#include "support/vector_math.h"
+
+namespace gr::mzf::learning
+{
+namespace
+{
+
+// A trial assumes a poor and moving H, which costs its decisions about 1 dB if H is neither.
+constexpr Motion kAgile{0, 1e-3, 500};
+constexpr double kUnknownStart = 10;
+// As shares of the noise: the error of H that is worth refining, and that holding H may add for
+// the detector and for the tracker's own decisions.
+constexpr double kWorthwhile = 0.08;
+constexpr double kPieceStaleness = 0.15;
+constexpr double kStepStaleness = 0.35;
+// The error at which ZF gains enough by nulling, logarithmic: 1.3 dB.
+constexpr double kWorthNulling = 0.3;
+// Trials in a row that did not lock. One that came with a jump of the errors counts as several.
+constexpr int kMostFailures = 16;
+constexpr int kSurveyed = 128; // vectors of a track
+
+ChannelSamples with_gain(ChannelSamples samples, Sample gain)
+{
+    samples.channel *= gain;
+    return samples;
+}
+
+ChannelState start_of(const ChannelWindow& window, Sample gain, double variance,
+                      const Motion& motion)
+{
+    ChannelState start(window.samples.channel * gain, variance, motion);
+    if (window.carried) {
+        start.channel = window.carried->channel;
+        start.slope = window.carried->slope;
+        start.covariance(0, 0) = window.carried->covariance(0, 0);
+    }
+    return start;
+}
+
+/// y − H x, with the H that `channel_of` gives for each step.
+template <class ChannelOf>
+Rows errors_of(const Track& track, ChannelOf channel_of)
+{
+    Rows errors(track.samples->n_rx(), track.samples->count());
+    for (std::size_t j = 0; j < track.ends.size(); ++j) {
+        subtract_sent(track.samples->received, channel_of(j), track.decided, track.first_of(j),
+                      track.ends[j] - track.first_of(j), errors);
+    }
+    return errors;
+}
+
+/// The mean variance of H along a track, as a share of the noise.
+double doubt_of(const std::vector<ChannelState>& states, const Track& track)
+{
+    double sum = 0;
+    for (std::size_t j = 0; j < states.size(); ++j) {
+        sum += states[j].covariance(0, 0) * (track.ends[j] - track.first_of(j));
+    }
+    return sum * track.samples->n_tx() / track.samples->count();
+}
+
+/// Samples with a track's errors and decisions, as if its channel had stood still.
+ChannelSamples steadied(const Track& track, const std::vector<ChannelState>& states)
+{
+    ChannelSamples still = *track.samples;
+    still.channel = states[states.size() / 2].channel;
+    // The fit has taken as much of the noise as it leaves H in doubt.
+    const auto restored =
+        static_cast<float>(1 / std::sqrt(1 - std::min(doubt_of(states, track), 0.3)));
+    still.received =
+        filtered(still.channel, track.decided) +
+        restored * errors_of(
+                       track, [&](std::size_t j) -> auto& { return states[j].channel; });
+    return still.thinned(kSurveyed, still.count());
+}
+
+double power_of(const Rows& signals)
+{
+    return energy(signals.data(), static_cast<int>(signals.size()));
+}
+
+} // namespace
+
+void Refiner::forget()
+{
+    tracks_ = nulls_ = false;
+    failures_ = 0;
+    nulling_gain_.clear();
+    excess_.clear();
+    start_variance_.clear();
+    slope_.clear();
+    gain_sum_ = gain_weight_ = 0;
+    start_gain_ = 1;
+    surprises_.clear();
+}
+
+bool Refiner::try_nulling(const std::vector<ChannelSamples>& windows, const Correction& correction,
+                          std::vector<Noise>& found)
+{
+    bool is_locked = false;
+    for (const ChannelSamples& samples : windows) {
+        const Noise assumed = assumed_noise(samples, correction);
+        const Interference interference = finder_.run(samples, assumed);
+        found.push_back(interference.noise);
+        if (interference.is_locked) {
+            is_locked = true;
+            // Chance takes this much from the errors that the covariance was fitted to.
+            const double chance = 2.0 * (samples.n_rx() - samples.n_tx()) / samples.count();
+            const double gain = interference.gain_over(samples, assumed);
+            nulling_gain_.add(std::min(std::log(gain) - chance, 10 * kWorthNulling));
+        }
+    }
+    nulls_ = nulling_gain_.value() > (nulls_ ? kWorthNulling / 2 : kWorthNulling);
+    return is_locked && nulls_;
+}
+
+/// Notes how wrong the given H was, and how each motion would explain the track.
+void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
+{
+    const ChannelSamples& samples = *track.samples;
+    const Rows& estimate = samples.channel; // which has that gain
+    const int n_rx = samples.n_rx();
+    const int n_tx = samples.n_tx();
+    const double symbol_energy = samples.alphabets->widest().symbol_energy();
+    const NoiseModel noise =
+        NoiseModel(track.noise, n_rx).absorbing_evm(estimate.data(), {0, 1}, n_tx, symbol_energy);
+    const Rows whitener = whitener_of(noise, n_rx).cast<Sample>();
+
+    std::vector<Measurement> white = track.measurements;
+    double fitted = 0; // degrees of freedom on each antenna
+    for (Measurement& measurement : white) {
+        fitted += std::isinf(measurement.variance) ? 0 : n_tx;
+        measurement.channel = whitener.lazyProduct(Rows(measurement.channel - estimate));
+    }
+    const double count = samples.count();
+    const Rows left = errors_of(
+        track, [&](std::size_t j) -> auto& { return track.measurements[j].channel; });
+    const Rows given = errors_of(
+        track, [&](std::size_t) -> auto& { return estimate; });
+    // Rounding leaves this much of the signal, which no H removes.
+    const double rounding = 1e-11 * power_of(filtered(whitener, samples.received)) / count / n_rx;
+    const double level = power_of(filtered(whitener, left)) / (count - fitted) / n_rx + rounding;
+    const double excess =
+        (power_of(filtered(whitener, given)) / count / n_rx + rounding) / level - 1;
+    excess_.add(std::min(excess, 20 * kWorthwhile));
+    const double share = 1.0 / excess_.count();
+    excess_chance_ = (1 - share) * (1 - share) * excess_chance_ +
+                     share * share * fitted / (count - fitted) / (count * n_rx);
+
+    const std::vector<Motion>& motions = candidate_motions();
+    surprises_.resize(motions.size());
+    for (std::size_t i = 0; i < motions.size(); ++i) {
+        surprises_[i] = 0.85 * surprises_[i] + surprise(white, motions[i], level / symbol_energy);
+    }
+    choose_motion();
+
+    const double unit = level * n_rx * n_tx / symbol_energy;
+    const std::vector<ChannelState> states =
+        smoothed({Rows::Zero(n_rx, n_tx), 1e4, motion_}, white, motion_);
+    if (!is_carried) {
+        const Rows white_estimate = whitener.lazyProduct(estimate);
+        weigh_start(white_estimate / gain, white_estimate + states[0].at(0), unit,
+                    states[0].covariance(0, 0));
+    }
+    if (motion_.slope > 0) {
+        slope_.add(power_of(states[states.size() / 2].slope) / unit);
+    }
+    piece_length_ = longest_run(n_tx, kPieceStaleness);
+}
+
+/// Both matrices are whitened, and `unit` is their power for a variance of one in each entry.
+void Refiner::weigh_start(const Rows& given, const Rows& found, double unit, double found_variance)
+{
+    constexpr double kKept = 0.9;
+    constexpr double kProof = 9; // in squared standard deviations
+
+    const auto size = static_cast<int>(given.size());
+    gain_sum_ = kKept * gain_sum_ +
+                std::complex<double>(correlate(given.data(), found.data(), size)) / unit;
+    gain_weight_ = kKept * gain_weight_ + power_of(given) / unit;
+    const std::complex<double> mean = gain_sum_ / gain_weight_;
+    const double scatter = start_variance_.empty() ? power_of(found - Sample(mean) * given) / unit
+                                                   : start_variance_.value();
+    const double chance = (std::max(scatter, 0.0) + found_variance) / (size * gain_weight_);
+    start_gain_ = std::norm(mean - 1.0) > kProof * chance ? Sample(mean) : 1;
+    start_variance_.add(power_of(found - start_gain_ * given) / unit - found_variance);
+}
+
+void Refiner::choose_motion()
+{
+    // The log-likelihood by which motion must beat a still channel.
+    constexpr double kProof = 8;
+
+    const auto best = std::min_element(surprises_.begin(), surprises_.end());
+    motion_ = candidate_motions()[*best + kProof < surprises_[0] ? best - surprises_.begin() : 0];
+}
+
+int Refiner::longest_run(int n_tx, double staleness) const
+{
+    const double slope = motion_.slope > 0 ? slope_.value() : 0;
+    const auto error_over = [&](double length) {
+        return n_tx * (slope * length + 2 * motion_.walk) * length / 12;
+    };
+    const int shortest = shortest_step(n_tx);
+    int length = shortest;
+    while (length < 1024 && error_over(length + shortest) < staleness) {
+        length += shortest;
+    }
+    return length;
+}
+
+Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
+                               const Correction& correction, bool has_jumped, bool doubts_channel)
+{
+    // An H that is further off than this, in power, is a mistake to report and not an estimate.
+    constexpr double kFurthest = 0.2;
+
+    const Sample gain = gain_or(correction.gain);
+    std::vector<ChannelSamples> given;
+    given.reserve(windows.size());
+    for (const ChannelWindow& window : windows) {
+        given.push_back(with_gain(window.samples, gain));
+    }
+    const ChannelSamples& like = given.front();
+    const bool is_relative = has_receiver_noise(like.given);
+    const int step = shortest_step(like.n_tx());
+    std::vector<Noise> noises;
+    bool fits =
+        can_null(like.n_rx(), like.n_tx(), like.count()) && try_nulling(given, correction, noises);
+    if (!doubts_channel && !is_active()) {
+        return Trial::needless;
+    }
+    if (!nulls_ || noises.empty()) {
+        // Before H has had time to move, the errors are those that tracking has to work in.
+        NoiseLearner early(true);
+        if (has_jumped || !tracks_) {
+            std::vector<ChannelSamples> heads;
+            for (std::size_t c = 0; c < given.size(); ++c) {
+                heads.push_back(given[c].thinned(2 * step, 2 * step));
+                heads.back().channel = start_of(windows[c], gain, 0, kAgile).channel;
+            }
+            early.add(surveyor_.run(heads, {}), is_relative);
+        }
+        noises.clear();
+        for (const ChannelSamples& samples : given) {
+            noises.push_back(assumed_noise(samples, (early.empty() ? noise_ : early).likeliest()));
+        }
+    }
+    std::vector<Track> tracks;
+    for (std::size_t c = 0; c < given.size(); ++c) {
+        tracks.emplace_back(given[c], start_of(windows[c], gain, kUnknownStart, kAgile), noises[c]);
+    }
+    tracker_.run(tracks, kAgile, step);
+
+    std::vector<ChannelSamples> probe;
+    for (std::size_t c = 0; c < tracks.size(); ++c) {
+        Track& track = tracks[c];
+        const Rows& first = track.measurements.front().channel;
+        if (track.is_locked() &&
+            power_of(first - track.start.channel) < kFurthest * power_of(track.start.channel)) {
+            weigh(track, gain, windows[c].carried.has_value());
+            const double variance = std::max(start_variance_.value(), 1e-3);
+            const ChannelState start = start_of(windows[c], gain, variance, motion_);
+            probe.push_back(steadied(track, smoothed(start, track.measurements, motion_)));
+        }
+    }
+    if (!probe.empty() && !nulls_) {
+        const Survey survey = surveyor_.run(probe, noise_.likeliest());
+        if (noise_.add(survey, is_relative) == NoiseLearner::Change::jumped &&
+            !noise_.given_stands()) {
+            const Survey again = surveyor_.run(probe, noise_.likeliest());
+            noise_.clear();
+            noise_.add(again, is_relative);
+        }
+    }
+    failures_ = probe.empty() && !fits ? failures_ + (has_jumped ? 4 : 1) : 0;
+    if (failures_ >= kMostFailures) {
+        forget();
+    }
+    const double least =
+        tracks_ ? kWorthwhile / 2 : std::max(kWorthwhile, 5 * std::sqrt(excess_chance_));
+    tracks_ = excess_.value() > least && (nulls_ || !noise_.empty());
+    if (fits || (tracks_ && !probe.empty())) {
+        return Trial::fits;
+    }
+    return probe.empty() ? Trial::unlocked : Trial::needless;
+}
+
+/// Long steps suit most channels. A poor one that they lose gets another try with short ones.
+void Refiner::follow(std::vector<Track>& tracks)
+{
+    const int n_tx = tracks.front().samples->n_tx();
+    const int longest = longest_run(n_tx, kStepStaleness);
+    tracker_.run(tracks, motion_, longest);
+    std::vector<Track*> lost;
+    std::vector<Track> again;
+    for (Track& track : tracks) {
+        if (longest > shortest_step(n_tx) && motion_.slope + motion_.walk > 0 &&
+            !track.is_locked()) {
+            lost.push_back(&track);
+            again.emplace_back(*track.samples, track.start, track.noise);
+        }
+    }
+    if (!again.empty()) {
+        tracker_.run(again, motion_, shortest_step(n_tx));
+    }
+    for (std::size_t i = 0; i < again.size(); ++i) {
+        *lost[i] = std::move(again[i]);
+    }
+}
+
+std::vector<Refined> Refiner::refine(const std::vector<const ChannelWindow*>& windows,
+                                     const Correction& correction)
+{
+    const ChannelSamples& like = windows.front()->samples;
+    const int n_tx = like.n_tx();
+    const int count = like.count();
+    const Sample gain = gain_or(correction.gain);
+    const bool nulls = nulls_ && can_null(like.n_rx(), n_tx, count);
+    const double variance = std::max(start_variance_.value(), kWorthwhile / 4 / n_tx);
+    std::vector<Refined> results(windows.size());
+    std::vector<Track> tracks;
+    for (std::size_t c = 0; c < windows.size(); ++c) {
+        const ChannelSamples& samples = windows[c]->samples;
+        ChannelState start = start_of(*windows[c], gain, variance, motion_);
+        results[c].noise = assumed_noise(samples, nulls_ ? correction : noise_.cautious());
+        if (nulls && samples.is_in_range()) {
+            results[c].noise = finder_.run(with_gain(samples, gain), results[c].noise).noise;
+        }
+        if (nulls) {
+            // Windows that are tracked side by side must have noise of one form.
+            results[c].noise = {{0}, as_covariance(results[c].noise), 0};
+        }
+        if (tracks_) {
+            tracks.emplace_back(samples, std::move(start), scaled(results[c].noise, 1.5));
+        } else {
+            results[c].channels = {samples.channel * gain};
+            results[c].doubts = {1};
+        }
+    }
+    if (!tracks_) {
+        return results;
+    }
+    follow(tracks);
+    for (std::size_t c = 0; c < tracks.size(); ++c) {
+        const Track& track = tracks[c];
+        Refined& result = results[c];
+        std::vector<ChannelState> states = smoothed(track.start, track.measurements, motion_);
+        const double least =
+            std::min_element(states.begin(), states.end(), [](const auto& a, const auto& b) {
+                return a.covariance(0, 0) < b.covariance(0, 0);
+            })->covariance(0, 0);
+        std::size_t nearest = 0;
+        for (int first = 0, end = 0; first < count; first = end) {
+            end = count - first < piece_length_ + piece_length_ / 2 ? count : first + piece_length_;
+            const double middle = (first + end - 1) / 2.0;
+            while (track.ends[nearest] <= middle) {
+                ++nearest;
+            }
+            result.channels.push_back(states[nearest].at(middle));
+            // Coarse steps let most pieces share their figures, and so be designed together.
+            const double variance = states[nearest].covariance(0, 0);
+            const double doubt = n_tx * (n_tx * variance > 0.5 ? variance : least);
+            result.doubts.push_back(
+                std::exp2(std::min(std::round(3 * std::log2(1 + doubt)), 30.0) / 3));
+        }
+        if (nulls && track.samples->is_in_range()) {
+            const Rows errors = errors_of(
+                track, [&](std::size_t j) -> auto& { return states[j].channel; });
+            result.noise = covariance_of(errors, track.samples->signal_power());
+        }
+        if (!std::isinf(track.measurements.back().variance)) {
+            result.carried = std::move(states.back());
+            result.carried->advance(count, motion_);
+        }
+    }
+    return results;
+}
+
+} // namespace gr::mzf::learning
