@@ -161,7 +161,7 @@ def test_appendix_b():
     z = reference.modulus(y[:, None], printed, 1, 0)
     np.testing.assert_allclose(185 * z[[1, 3], 0], [-41, -13])
     assert weights.apply(y).tolist() == [-1, -1, -1, -1]
-    assert mzf.detect(y, H, 4, detector="ml").tolist() == [-1, -1, -1, -1]
+    assert mzf.detect(y, H, 4, detector="ml", adapt=False).tolist() == [-1, -1, -1, -1]
 
 
 @pytest.mark.parametrize(
