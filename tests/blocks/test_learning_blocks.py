@@ -8,7 +8,7 @@ from gnuradio import blocks, gr, mzf, pdu, zeromq
 from gnuradio.mzf.blocks.offline import pass_through
 
 from flowgraphs import Bench, as_streams, c32, estimate, post, tag, wait_until
-from signals import estimated, gaussian, interfered, link, moving
+from signals import estimated, gaussian, information, interfered, link, moving
 
 COUNT, USES = 150, 256
 
@@ -129,6 +129,54 @@ def test_the_last_burst_does_not_wait_for_another(rng, with_length):
     top.stop()
     top.wait()
     assert np.mean([sink.data() for sink in sinks] != np.hstack([b.index[0] for b in bursts])) < 0.3
+
+
+def test_a_burst_that_is_shorter_than_it_said_comes_out_after_the_timeout(rng):
+    sent = link(rng, 1, 1, 16, 1, 200, 1e-4)
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    source = pdu.pdu_to_tagged_stream(gr.types.complex_t)
+    block = mzf.mimo_detector(1, 1, 16, 0, csi="tag", output="index", timeout=0.5)
+    top.connect(source, block, sink)
+    fields = pmt.dict_add(pmt.make_dict(), pmt.intern("channel"), estimate(sent.H, length=500))
+    post(source, "pdus", pmt.cons(fields, c32(sent.y)))
+    top.start()
+    wait_until(lambda: len(sink.data()) == 200)
+    top.stop()
+    top.wait()
+    assert np.array_equal(sink.data(), sent.index.ravel())
+
+
+@pytest.mark.parametrize("run", [1, 50])
+def test_llrs_need_no_level_where_only_some_estimates_bring_one(rng, run):
+    sent = link(rng, 2, 2, 16, 100, USES, 0.003)
+    levels = [{"noise_var": 0.003}, {}]
+    tags = [tag(USES * i, estimate(H, **levels[i // run % 2])) for i, H in enumerate(sent.H)]
+    block = mzf.mimo_detector(2, 2, 16, 0, csi="tag", output="llr")
+    llrs = Bench(block, as_streams(sent.y), output="llr", tags=tags).run()
+    assert block.counts()["unreliable"] == 0
+    assert information(llrs, np.hstack(sent.bits)) > 0.93
+
+
+@pytest.mark.parametrize(("subcarriers", "interval"), [(64, 256), (512, 14), (256, 200)])
+def test_a_path_round_the_detector_does_not_stall(rng, subcarriers, interval):
+    sent = link(rng, 2, 1, 64, 3 * subcarriers, interval, 0.002)
+    H = estimated(rng, sent.H, 0.01, 1)
+    top, difference, sink = gr.top_block(), blocks.sub_cc(), blocks.vector_sink_c()
+    block = mzf.mimo_detector(2, 1, 64, interval, subcarriers, output="symbols")
+    # One block feeds both paths, so the reference fills its buffer while samples are held back.
+    split = blocks.stream_to_streams(8, 3)
+    rows = np.vstack([as_streams(sent.y, subcarriers), as_streams(sent.symbols, subcarriers)])
+    top.connect(blocks.vector_source_c(rows.T.ravel()), split)
+    for port in range(2):
+        top.connect((split, port), blocks.stream_to_vector(8, subcarriers), (block, port))
+    top.connect(blocks.vector_source_c(H.ravel(), vlen=2), (block, 2))
+    top.connect(block, difference, sink)
+    top.connect((split, 2), (difference, 1))
+    top.start()
+    wait_until(lambda: len(sink.data()) == rows.shape[1])
+    top.wait()
+    held = np.mean(mzf.detect(sent.y, H, 64, adapt=False) != sent.symbols)
+    assert np.mean(abs(np.array(sink.data())) > 0.01) < held * (0.6 if interval > 14 else 1.05)
 
 
 def reports_of(y, H, **options):

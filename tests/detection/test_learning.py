@@ -193,6 +193,55 @@ def test_subcarriers_that_carry_no_data_do_not_set_the_noise(rng):
     assert wrong < 1.3 * told
 
 
+@pytest.mark.parametrize(("order", "sent_share"), [(4, 0.8), (64, 0.3)])
+@pytest.mark.parametrize("pilots", [4, 1e9])
+def test_the_silence_after_a_burst_teaches_nothing(rng, order, sent_share, pilots):
+    noise_var, length = 0.05 / order, int(500 * sent_share)
+    sent = link(rng, 4, 4, order, 200, length, noise_var)
+    H = estimated(rng, sent.H, noise_var, pilots)
+    y = np.dstack([sent.y, noise_var**0.5 * gaussian(rng, 200, 4, 500 - length)])
+    found = mzf.detect(y, H, order, output="bits")[..., : sent.bits.shape[2]]
+    assert bit_errors(found, sent) <= 1.5 * errors(sent, order, H=H) + 20
+
+
+def test_a_stream_that_sends_nothing_makes_it_linear(rng):
+    sent = link(rng, 4, 4, 16, 400, 256, 0.001)
+    y = sent.y - sent.H[..., 3:] @ sent.symbols[:, 3:]
+    default, zf = (
+        np.sum(mzf.detect(y, sent.H, 16, **options)[:, :3] != sent.symbols[:, :3])
+        for options in ({}, {"detector": "zf", "adapt": False})
+    )
+    assert default < 1.5 * zf
+
+
+@pytest.mark.parametrize("fault", ["noise", "interferer", "wrong H", "drift"])
+def test_it_recovers_when_a_fault_ends(rng, fault):
+    sent = link(rng, 4, 4, 16, 1400, 256, 0.002)
+    y, H = sent.y.copy(), sent.H.copy()
+    if fault == "noise":
+        y[:600] += gaussian(rng, 600, 4, 256)
+    elif fault == "interferer":
+        y[:600] = interfered(rng, sent, 10)[:600]
+    elif fault == "wrong H":
+        H[:600] = gaussian(rng, 600, 4, 4)
+    else:
+        y[:200] *= np.exp(0.003j * np.arange(200))[:, None, None]
+    wrong = mzf.detect(y, H, 16, output="index") != sent.index
+    assert wrong[620:].mean() < 2e-4
+
+
+def test_the_error_of_one_streams_h_is_not_taken_for_an_interferer(rng):
+    sent = link(rng, 2, 1, 64, 300, 256, 0.002)
+    H = estimated(rng, sent.H, 0.01, 1)
+    assert errors(sent, 64, H=H) < 0.6 * zf_errors(sent, 64, H=H)
+
+
+def test_a_gain_that_half_of_the_estimates_have_is_not_forced_on_the_others(rng):
+    sent = link(rng, 4, 4, 16, 400, 256, 0.002)
+    H = sent.H * np.exp(0.3j * (np.arange(400) % 2))[:, None, None]
+    assert np.mean(mzf.detect(sent.y, H, 16, output="index")[::2] != sent.index[::2]) < 0.01
+
+
 def test_the_real_model_learns_too(rng):
     H, x = rng.standard_normal((300, 4, 4)), 2.0 * rng.integers(4, size=(300, 4, 200)) - 3
     y = H @ (x + 0.12 * rng.standard_normal(x.shape)) + 0.05 * rng.standard_normal(x.shape)

@@ -58,6 +58,14 @@ int half_input_buffer(const DetectorSettings& settings)
                                 kMostValues / (settings.n_rx * settings.n_tx)));
 }
 
+/// In items. What the block holds back must also fit into the buffer of a path that goes round it,
+/// such as that of the sent symbols to an error counter, or the flowgraph would stall.
+int most_held(const DetectorSettings& settings)
+{
+    constexpr int kVectors = 4096;
+    return std::clamp(kVectors / settings.subcarriers, 1, half_input_buffer(settings));
+}
+
 class detector_impl final : public detector
 {
 public:
@@ -69,7 +77,7 @@ public:
           schedule_(look_ahead(settings), tally_,
                     [this](Interval& interval) { return review_.predict(interval); }),
           intake_(settings_, alphabets_, schedule_, tally_), decoder_(settings_, alphabets_),
-          review_(settings_, half_input_buffer(settings), alphabets_, schedule_, tally_),
+          review_(settings_, most_held(settings), alphabets_, schedule_, tally_),
           shape_(detected_shape(settings)),
           link_(settings.timeout, timeout_clock_, schedule_, tally_,
                 [this](Request& request) { send(request); }),
@@ -297,6 +305,17 @@ private:
         return stop;
     }
 
+    /// Whether the rest of a window that is held back will not come.
+    bool is_input_over(bool has_moved, bool is_all_taken)
+    {
+        const TimeoutClock::Duration now = timeout_clock_.now();
+        last_moved_ = has_moved ? now : last_moved_;
+        // Input that has come but must wait for the review is no pause.
+        const bool has_paused =
+            is_all_taken && now - last_moved_ > TimeoutClock::Duration(settings_.timeout);
+        return has_paused || antennas_.ends_before(review_.position());
+    }
+
     /// Takes the review as far into the input as it can go. Returns whether it moved.
     bool review(const gr_vector_const_void_star& inputs, std::size_t items, std::size_t room)
     {
@@ -335,7 +354,8 @@ private:
         // While no samples come, newer estimates must still replace older ones.
         schedule_.has_upcoming(review_.position());
         if (review_.settled_until() < review_.position() &&
-            antennas_.ends_before(review_.position())) {
+            is_input_over(review_.position() != before.first,
+                          review_.position() == first + items)) {
             review_.skip_to(review_.position());
         }
         review_.flush();
@@ -483,7 +503,8 @@ private:
     const bool chooses_csi_;
     IdleWait idle_;
     TimeoutClock::Duration started_{};
-    pmt::pmt_t fault_; ///< why the interval in hand is unreliable, or null
+    TimeoutClock::Duration last_moved_{}; ///< the review
+    pmt::pmt_t fault_;                    ///< why the interval in hand is unreliable, or null
     bool is_connected_ = false;
     bool shows_q_ = false;
     bool announced_ = false;

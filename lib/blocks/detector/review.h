@@ -14,7 +14,7 @@ namespace gr::mzf
 class Review
 {
 public:
-    /// `most_items` is how many the input buffers are sure to hold.
+    /// `most_items` is how many it may hold back.
     Review(const DetectorSettings& settings, std::size_t most_items, Alphabets& alphabets,
            Schedule& schedule, DetectorTally& tally);
 

@@ -199,6 +199,9 @@ SearchCounts detect_adaptively(const BatchChannels& given, const Batch& batch)
         batch.uses >= kLongBlock ? 1 : std::min<std::size_t>(1024 / batch.uses, 256);
     Learner learner({layout.n_rx, layout.n_tx, gives_llrs(layout.kernel)});
     PieceDecider decider(given, batch, group);
+    // The learner looks for a level in every interval, which takes long among many zeros.
+    const Noise none{{0}, {}, given.noise.tx_evm};
+    const Noise* const noise = has_receiver_noise(given.noise) ? &given.noise : &none;
     std::deque<Piece>& pieces = learner.pieces();
     const auto pass_on = [&](std::size_t kept) {
         for (; pieces.size() > kept; pieces.pop_front()) {
@@ -208,7 +211,7 @@ SearchCounts detect_adaptively(const BatchChannels& given, const Batch& batch)
     std::array<const Sample*, kMaxAntennas> rows;
     const std::size_t block_size = layout.n_rx * batch.uses;
     for (std::size_t first = 0; first < batch.blocks; first += group) {
-        learner.begin({given.channels, &given.noise,
+        learner.begin({given.channels, noise,
                        given.channel_of != nullptr ? given.channel_of + first : nullptr, first,
                        std::min(group, batch.blocks - first), &given.problem.alphabets,
                        batch.uses});

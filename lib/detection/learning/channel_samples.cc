@@ -35,6 +35,9 @@ void ChannelSamples::blank_outliers()
 {
     // Over the mean of the others. A Gaussian on one antenna exceeds it once in 10⁷.
     constexpr float kImpulse = 16;
+    // Of the mean, for a run of vectors. Data is seldom so weak, and blanking it does no harm.
+    constexpr float kSilence = 0.2F;
+    constexpr int kRun = 4;
 
     Eigen::ArrayXf energies = Eigen::ArrayXf::Zero(count());
     for (int antenna = 0; antenna < n_rx(); ++antenna) {
@@ -44,39 +47,60 @@ void ChannelSamples::blank_outliers()
         }
     }
     const auto expected = static_cast<float>(std::min<double>(signal_power() * n_rx(), kMostPower));
-    if ((energies < kImpulse * expected).all()) {
-        return;
-    }
-    // The samples may be stronger than H says, so the median sets the scale too.
-    std::vector<float> sorted(energies.begin(), energies.end());
-    std::replace_if(
-        sorted.begin(), sorted.end(), [](float e) { return !std::isfinite(e); }, 0);
-    std::nth_element(sorted.begin(), sorted.begin() + count() / 2, sorted.end());
-    const float limit = kImpulse * std::clamp(2 * sorted[count() / 2], expected, kMostPower);
-    for (int i = 0; i < count(); ++i) {
-        if (!(energies[i] < limit)) {
-            received.col(i).setZero();
+    // The samples may be stronger or weaker than H says, so they set the scale too.
+    if (!(energies < kImpulse * expected).all()) {
+        std::vector<float> sorted(energies.begin(), energies.end());
+        std::replace_if(
+            sorted.begin(), sorted.end(), [](float e) { return !std::isfinite(e); }, 0);
+        std::nth_element(sorted.begin(), sorted.begin() + count() / 2, sorted.end());
+        const float limit = kImpulse * std::clamp(2 * sorted[count() / 2], expected, kMostPower);
+        for (int i = 0; i < count(); ++i) {
+            if (!(energies[i] < limit)) {
+                received.col(i).setZero();
+                energies[i] = 0;
+            }
         }
     }
+    if (const int starts = count() - kRun + 1; starts > 1) {
+        const Eigen::ArrayXf runs = energies.head(starts) + energies.segment(1, starts) +
+                                    energies.segment(2, starts) + energies.tail(starts);
+        const float least = kSilence * std::min(kRun * expected, runs.maxCoeff() / 2);
+        for (int i = 0; i < starts; ++i) {
+            if (runs[i] < least) {
+                received.middleCols(i, kRun).setZero();
+            }
+        }
+    }
+}
+
+bool ChannelSamples::is_missing(int vector) const
+{
+    return received(0, vector) == Sample() && (received.col(vector).array() == Sample()).all();
+}
+
+int ChannelSamples::present() const
+{
+    int vectors = 0;
+    for (int i = 0; i < count(); ++i) {
+        vectors += is_missing(i) ? 0 : 1;
+    }
+    return vectors;
 }
 
 ChannelSamples ChannelSamples::thinned(int most, int end) const
 {
     end = std::min(end, count());
     const int taken = std::min(most, end);
-    if (taken == count() && (received.row(0).array() != Sample()).all()) {
+    if (taken == count() && present() == count()) {
         return *this;
     }
     ChannelSamples fewer{alphabets, channel, Rows(n_rx(), taken), given};
     int kept = 0;
     for (int i = 0; i < taken; ++i) {
         const int from = i * end / taken;
-        bool is_there = false;
-        for (int antenna = 0; antenna < n_rx(); ++antenna) {
-            const Sample sample = fewer.received(antenna, kept) = received(antenna, from);
-            is_there = is_there || sample != Sample();
+        if (!is_missing(from)) {
+            fewer.received.col(kept++) = received.col(from);
         }
-        kept += is_there ? 1 : 0;
     }
     fewer.received.conservativeResize(Eigen::NoChange, kept);
     return fewer;
@@ -113,7 +137,8 @@ Noise Correction::applied_to(const Noise& given) const
 
 bool has_receiver_noise(const Noise& noise)
 {
-    return !noise.cov.empty() || *std::max_element(noise.var.begin(), noise.var.end()) > 0;
+    return !noise.cov.empty() || std::any_of(noise.var.begin(), noise.var.end(),
+                                             [](double variance) { return variance > 0; });
 }
 
 Noise noise_of_channel(const Noise& noise, int n_rx, std::size_t channel)

@@ -26,9 +26,11 @@ struct ChannelSamples {
     /// Whether sums of such powers stay within single precision.
     bool is_in_range() const;
 
-    /// Zeroes the vectors that are not finite or far stronger than the rest, so that one impulse
-    /// teaches nothing. A vector of zeros counts as missing.
+    /// Zeroes the vectors that are no data, so that they teach nothing: those that are not finite,
+    /// impulses, and the silence between bursts. A vector of zeros counts as missing.
     void blank_outliers();
+    bool is_missing(int vector) const;
+    int present() const;
     /// At most so many of the vectors before `end`, evenly spread, and none that is missing.
     ChannelSamples thinned(int most, int end) const;
 

@@ -26,7 +26,7 @@ Track::Track(const ChannelSamples& samples, ChannelState start, Noise noise)
 
 bool Track::is_locked() const
 {
-    return miss < kLockedMiss;
+    return miss_sum < kLockedMiss * judged && judged >= shortest_step(samples->n_tx());
 }
 
 int shortest_step(int n_tx)
@@ -42,8 +42,14 @@ void ChannelTracker::measure(Track& track, std::size_t lane, ChannelState& state
     const int count = track.ends.back() - first;
     decider_.decide(lane, samples.received, first, count, track.decided);
     subtract_sent(samples.received, state.channel, track.decided, first, count, rest_);
-    const double miss = decider_.miss(lane, rest_, first, std::min(count, kJudged));
-    track.miss += std::min(miss, 0.15) * count / samples.count();
+    const int judged = std::min(count, kJudged);
+    int present = 0;
+    for (int i = first; i < first + judged; ++i) {
+        present += samples.is_missing(i) ? 0 : 1;
+    }
+    const double miss = decider_.miss(lane, rest_, first, judged) * judged / std::max(present, 1);
+    track.miss_sum += std::min(miss, 0.15) * present;
+    track.judged += present;
     Measurement& measurement =
         track.measurements.emplace_back(Measurement{state.time, HUGE_VAL, state.channel});
     if (!(miss < kUsableMiss)) {

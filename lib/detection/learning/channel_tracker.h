@@ -24,7 +24,8 @@ struct Track {
     Rows decided;
     std::vector<Measurement> measurements;
     std::vector<int> ends; ///< of each measurement's step
-    double miss = 0;       ///< Decider::miss, over all vectors
+    double miss_sum = 0;   ///< of Decider::miss, over `judged` vectors
+    int judged = 0;
 };
 
 /// The fewest vectors from which H is measured.

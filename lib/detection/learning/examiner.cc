@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detection/learning/examiner.h"
 
+#include "support/vector_math.h"
+
 namespace gr::mzf::learning
 {
 
@@ -12,7 +14,10 @@ bool is_far_off(Sample gain)
     return std::abs(decibels(energy(gain))) > 3 || std::abs(std::arg(gain)) > 0.44F;
 }
 
-Examiner::Examiner(bool needs_noise, bool refines) : refines_(refines), noise_(needs_noise) {}
+Examiner::Examiner(bool needs_noise, bool refines)
+    : needs_noise_(needs_noise), refines_(refines), noise_(needs_noise)
+{
+}
 
 Correction Examiner::likeliest() const
 {
@@ -32,8 +37,13 @@ Change Examiner::learn(const std::vector<ChannelSamples>& probe, Survey& survey)
         gain_fit_.clear();
     }
     gain_fit_.add(probe, survey);
-    const Sample before =
-        std::exchange(gain_, change == Change::none ? gain_ : gain_fit_.best(gain_));
+    const Sample before = gain_;
+    // A gain that comes and goes is not common to all estimates.
+    if (change != Change::none && refutations_ < 1.5) {
+        gain_ = gain_fit_.best(gain_);
+    }
+    refutations_ =
+        0.98 * refutations_ + (gain_ == Sample(1) && energy(before - 1.0F) > 0.01F ? 1 : 0);
     if (change != Change::jumped && gain_ == before) {
         return change;
     }
@@ -87,9 +97,47 @@ bool Examiner::wants_windows() const
                         (correction_ && trials_ >= 1));
 }
 
+/// Whether the samples have under a fifth of the power that H has so far brought.
+bool Examiner::is_silence(const std::vector<ChannelSamples>& probe) const
+{
+    double received = 0;
+    double expected = 0;
+    for (const ChannelSamples& samples : probe) {
+        const auto size = static_cast<int>(samples.received.size());
+        received += energy(samples.received.data(), size);
+        expected += samples.signal_power() * energy(gain_) * size;
+    }
+    return has_fitted_ && received < 0.2 * expected && probe.size() * probe[0].count() >= 4;
+}
+
+void Examiner::update_correction()
+{
+    if (noise_.given_stands() && gain_ == Sample(1) && !is_linear_) {
+        correction_ = nullptr;
+        return;
+    }
+    Correction correction = noise_.cautious();
+    correction.gain = gain_;
+    if (is_linear_) {
+        correction.factors.resize(noise_.antennas(), noise_.is_relative() ? 1 : 0);
+        correction.is_relative = noise_.is_relative();
+        correction.tx_evm = kLinearEvm;
+        // These errors are no noise, and LMMSE would lose to ZF by taking them for it.
+        for (double& factor : correction.factors) {
+            factor *= needs_noise_ ? 1 : 1e-3;
+        }
+    }
+    correction_ = std::make_shared<const Correction>(std::move(correction));
+}
+
 Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
                           const std::vector<ChannelWindow>& windows)
 {
+    if (is_silence(probe)) {
+        Finding silence{true, false, true};
+        silence.is_drastic = true;
+        return silence;
+    }
     Survey survey = surveyor_.run(probe, likeliest());
     if (survey.evidence.modes.empty()) {
         return {};
@@ -112,10 +160,12 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     }
     since_jump_ = has_jumped ? 0 : since_jump_ + 1;
     if (change != Change::none) {
-        Correction cautious = noise_.cautious();
-        cautious.gain = gain_;
-        const bool stands = noise_.given_stands() && gain_ == Sample(1);
-        correction_ = stands ? nullptr : std::make_shared<const Correction>(std::move(cautious));
+        update_correction();
+    }
+    // The given H may be right again, where the tracker would start from a gain that it no longer
+    // has.
+    if (survey.safe_count > 0 && !survey.doubts_channel && energy(gain() - gain_) > 0.0025F) {
+        refiner_.forget();
     }
 
     // Where no decision is safe, the survey cannot tell whether H is to blame.
@@ -128,8 +178,20 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     awaits_trial_ = windows.empty() && (survey.doubts_channel || has_jumped) && trials_ >= 1;
     const bool is_lost = trial != Trial::fits && is_mismatch(survey, is_relative);
 
+    // A channel too poor to show each stream by itself says nothing of whether one is idle.
+    has_idle_stream_ = survey.has_idle_stream || (has_idle_stream_ && survey.safe_count == 0);
+    const bool is_linear = has_idle_stream_ ||
+                           (is_lost && was_mismatch_ && !needs_noise_ && !noise_.explains_powers());
+    if (std::exchange(is_linear_, is_linear) != is_linear) {
+        update_correction();
+    }
+
     Finding finding{true};
-    finding.is_mismatch = is_lost || is_far_off(gain());
+    finding.is_mismatch = is_lost || has_idle_stream_ || is_far_off(gain());
+    finding.is_drastic = is_lost || is_linear ||
+                         (correction_ && survey.safe_count == 0 && trial != Trial::fits) ||
+                         (refiner_.is_active() && trial == Trial::unlocked);
+    has_fitted_ = has_fitted_ || !finding.is_mismatch;
     // Under refinement the errors of the given H vary, and so do those of a lasting mismatch.
     finding.is_news =
         refiner_.is_active()

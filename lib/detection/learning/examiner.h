@@ -9,6 +9,9 @@
 namespace gr::mzf::learning
 {
 
+/// So much transmitter error that every detector is linear.
+inline constexpr double kLinearEvm = 0.5;
+
 /// What one probe showed.
 struct Finding {
     bool has_vectors = false;
@@ -18,6 +21,8 @@ struct Finding {
     bool is_mismatch = false;
     /// What was given stands, and safe decisions left no doubt of it.
     bool is_clear = false;
+    /// What was learned would do much harm if the link recovered, so the next probe must come soon.
+    bool is_drastic = false;
     /// The errors' power over what was given.
     double excess = 1;
 };
@@ -56,18 +61,24 @@ private:
 
     Correction likeliest() const;
     NoiseLearner::Change learn(const std::vector<ChannelSamples>& probe, Survey& survey);
+    bool is_silence(const std::vector<ChannelSamples>& probe) const;
+    void update_correction();
     bool is_mismatch(const Survey& survey, bool is_relative) const;
 
-    bool refines_;
+    bool needs_noise_, refines_;
     Surveyor surveyor_;
     NoiseLearner noise_;
     GainFit gain_fit_;
     Refiner refiner_;
     Sample gain_ = 1;
+    double refutations_ = 0; ///< of a gain, lately
+    bool is_linear_ = false; ///< the correction, whatever the noise
+    bool has_idle_stream_ = false;
     std::shared_ptr<const Correction> correction_;
     int since_jump_ = 0;          ///< probes
     double trials_ = kMostTrials; ///< that may still be made
     bool awaits_trial_ = false;
+    bool has_fitted_ = false; ///< some probe was no mismatch
     bool was_mismatch_ = false;
 };
 

@@ -68,7 +68,7 @@ GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) c
 
     std::complex<double> along;
     double sent = 0;
-    Match found{gain, gain, 0, 0};
+    Match found{gain, gain, 0, {}, 0};
     Samples misses;
     Samples decided;
     for (std::size_t i = 0; i < outputs_.size(); ++i) {
@@ -91,7 +91,8 @@ GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) c
         const double power = weights[i] * energy(decided.data(), count);
         along += weights[i] * std::complex<double>(correlate(decided.data(), misses.data(), count));
         sent += power;
-        found.miss += weights[i] * energy(misses.data(), count) / 2;
+        found.misses.push_back(energy(misses.data(), count) / 2);
+        found.miss += weights[i] * found.misses.back();
         found.decided += power / (alphabet.axes() * alphabet.axis_energy());
     }
     found.better = times(gain, Sample(1.0 + along / sent));
@@ -163,11 +164,19 @@ Sample GainFit::best(Sample current) const
     consider(settled(start, weights));
     if (const Sample guess = from_moments(weights);
         !is_credible(chosen) && std::isnormal(energy(guess))) {
-        consider(settled({guess, guess, HUGE_VAL, 0}, weights));
+        consider(settled({guess, guess, HUGE_VAL, {}, 0}, weights));
     }
     if (chosen.gain != Sample(1)) {
         const Match none = current == Sample(1) ? start : match(1, weights);
-        if (none.miss < chosen.miss * (1 + margin) / 2 + 1e-9 || !is_credible(chosen)) {
+        // Estimates from two sources may differ in gain, and one of them may be right.
+        double spoilt = 0;
+        for (std::size_t i = 0; i < outputs_.size(); ++i) {
+            const auto count = static_cast<double>(outputs_[i].levels.size());
+            spoilt +=
+                chosen.misses[i] > (1.5 + 8 / count) * none.misses[i] ? weights[i] * count : 0;
+        }
+        if (none.miss < chosen.miss * (1 + margin) / 2 + 1e-9 || !is_credible(chosen) ||
+            spoilt > 0.15) {
             return 1;
         }
     }

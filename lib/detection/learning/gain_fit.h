@@ -29,9 +29,10 @@ private:
     /// How the outputs, divided by a gain, lie on the grid. All are weighted means.
     struct Match {
         Sample gain;
-        Sample better;  ///< the least-squares gain for these decisions
-        double miss;    ///< in levels² on one axis
-        double decided; ///< the decisions' energy over the constellation's
+        Sample better;              ///< the least-squares gain for these decisions
+        double miss;                ///< in levels² on one axis
+        std::vector<double> misses; ///< of each of the outputs, unweighted
+        double decided;             ///< the decisions' energy over the constellation's
     };
 
     std::vector<double> weights() const;

@@ -2,6 +2,7 @@
 #include "detection/learning/interference.h"
 
 #include "detection/learning/scatter.h"
+#include "support/small_matrices.h"
 #include "support/vector_math.h"
 
 #include <Eigen/Cholesky>
@@ -41,19 +42,21 @@ bool can_null(int n_rx, int n_tx, int count)
     return n_rx > n_tx && count >= std::max(32, 4 * n_rx);
 }
 
-Noise covariance_of(const Rows& errors, double signal_power)
+Noise covariance_of(const Rows& errors, const ChannelSamples& samples)
 {
+    const double signal_power = samples.signal_power();
+    const double present = std::max<double>(samples.present(), errors.rows());
     const auto size = static_cast<int>(errors.rows());
     const auto count = static_cast<int>(errors.cols());
     const Samples rows(errors.data(), errors.data() + errors.size());
     const double floor = std::max<double>(signal_power, energy(rows.data(), size * count) / count);
-    if (const auto colour = Scatter(rows, size, count, floor).colour()) {
+    if (const auto colour = Scatter(rows, size, present, floor).colour()) {
         const Eigen::MatrixXcd by_rows = colour->covariance.transpose();
         return {{0}, {by_rows.data(), by_rows.data() + by_rows.size()}, 0};
     }
     Noise white{std::vector<double>(size), {}, 0};
     for (int i = 0; i < size; ++i) {
-        white.var[i] = energy(&errors(i, 0), count) / count + kNoiseFloor * floor;
+        white.var[i] = energy(&errors(i, 0), count) / present + kNoiseFloor * floor;
     }
     return white;
 }
@@ -62,6 +65,10 @@ double Interference::gain_over(const ChannelSamples& samples, const Noise& assum
 {
     using Matrix = Eigen::MatrixXcd;
     const int n_rx = samples.n_rx();
+    Rows gram = decided.lazyProduct(decided.adjoint());
+    invert_regularized(gram.data(), samples.n_tx(), 1);
+    const Rows change = Rows(errors.lazyProduct(decided.adjoint())).lazyProduct(gram);
+    const Noise noise = covariance_of(errors - filtered(change, decided), samples);
     if (noise.cov.empty()) {
         return 1;
     }
@@ -93,28 +100,30 @@ Interference InterferenceFinder::run(const ChannelSamples& samples, const Noise&
     const int count = samples.count();
     const double signal = samples.signal_power();
     const Samples channel(samples.channel.data(), samples.channel.data() + samples.channel.size());
-    Rows decided(samples.n_tx(), count);
-    Rows rest(samples.n_rx(), count);
-    const auto decide = [&](Decider& decider, const Noise& noise, Rows& errors) {
+    Interference found{Rows(samples.n_rx(), count), Rows(samples.n_tx(), count)};
+    // Missing vectors have no error.
+    const double share = std::max(samples.present(), 1) / static_cast<double>(count);
+    const auto decide = [&](Decider& decider, const Noise& noise, Interference& into) {
         decider.design(samples, channel, NoiseModel(noise, samples.n_rx()));
-        decider.decide(0, samples.received, 0, count, decided);
-        subtract_sent(samples.received, samples.channel, decided, 0, count, errors);
-        return decider.miss(0, errors, 0, count);
+        decider.decide(0, samples.received, 0, count, into.decided);
+        subtract_sent(samples.received, samples.channel, into.decided, 0, count, into.errors);
+        return decider.miss(0, into.errors, 0, count) / share;
     };
-    double miss = decide(informed_, assumed, rest);
+    double miss = decide(informed_, assumed, found);
     if (miss > kFlawlessMiss) {
-        Rows other(rest.rows(), count);
+        Interference blind = found;
         const double blind_miss =
-            decide(blind_, loaded_covariance(samples.received, kLoading * signal), other);
+            decide(blind_, loaded_covariance(samples.received, kLoading * signal * share), blind);
         if (blind_miss < miss || miss > kChanceMiss) {
             miss = blind_miss;
-            rest = std::move(other);
+            found = std::move(blind);
         }
     }
     for (int round = 0; round < kMostRounds && miss > kFlawlessMiss; ++round) {
-        miss = decide(informed_, loaded_covariance(rest, kNoiseFloor * signal), rest);
+        miss = decide(informed_, loaded_covariance(found.errors, kNoiseFloor * signal), found);
     }
-    return {covariance_of(rest, signal), miss < kNulledMiss};
+    found.is_locked = miss < kNulledMiss;
+    return found;
 }
 
 } // namespace gr::mzf::learning

@@ -22,15 +22,12 @@ constexpr std::size_t kProbeChannels = 16;
 constexpr std::size_t kTrialChannels = 4;
 constexpr int kTrialSteps = 32;
 
-// Before any sample, where no noise was given: so much transmitter error that detection is linear.
-constexpr double kUnknownEvm = 0.25;
-
 } // namespace
 
 Learner::Learner(const LearnerSettings& settings)
     : settings_(settings), examiner_(settings.needs_noise, settings.adapts),
       linear_correction_(std::make_shared<Correction>(
-          Correction{1, std::vector(settings.n_rx, 0.0), false, kUnknownEvm})),
+          Correction{1, std::vector(settings.n_rx, 0.0), false, kLinearEvm})),
       schedule_(settings.n_rx, settings.n_tx, settings.is_thorough),
       pieces_(settings.n_rx, settings.n_tx),
       matrix_(static_cast<std::size_t>(settings.n_rx) * settings.n_tx)
@@ -47,10 +44,12 @@ void Learner::forget(bool adapts)
     schedule_.restart();
 }
 
-void Learner::watch_gains()
+void Learner::watch_estimate()
 {
     given_.load(0, matrix_.size(), matrix_.data());
-    if (gain_watch_.has_stepped(matrix_, settings_.n_tx)) {
+    const bool is_other_kind = examiner_.has_evidence() &&
+                               examiner_.noise().is_relative() != has_receiver_noise(*given_.noise);
+    if (gain_watch_.has_stepped(matrix_, settings_.n_tx) || is_other_kind) {
         schedule_.hasten();
     }
 }
@@ -76,7 +75,7 @@ void Learner::begin(const Given& given)
     carried_.clear();
     pieces_.drop_late();
     if (given.alphabets != nullptr) {
-        watch_gains();
+        watch_estimate();
     }
 }
 
@@ -92,6 +91,11 @@ void Learner::skip_to(std::uint64_t position)
 /// would wait for the next.
 std::uint64_t Learner::expected_length() const
 {
+    // A long interval of many subcarriers is better refined late than in scraps too short for it.
+    const std::size_t least = 2 * shortest_step(settings_.n_tx);
+    if (settings_.most_items < least && given_.length >= 2 * least) {
+        return 0;
+    }
     const bool is_regular = alike_lengths_ > (last_length_ == settings_.usual_length ? 0 : 1);
     return given_.length == 0 && is_regular && examiner_.refiner().is_active() ? last_length_
                                                                                : given_.length;
@@ -101,13 +105,12 @@ std::uint64_t Learner::expected_length() const
 std::size_t Learner::window_length(std::uint64_t expected, bool is_wanted) const
 {
     const std::uint64_t done = position_ - began_;
-    const std::size_t most = std::clamp<std::size_t>(
-        std::min(kWindowSamples / (given_.count * settings_.n_rx), settings_.most_items), 1,
-        kWindowItems);
+    const std::size_t most =
+        std::clamp<std::size_t>(kWindowSamples / (given_.count * settings_.n_rx), 1, kWindowItems);
     if (done < expected) {
         // Equal windows leave no scrap that is too short to learn from.
         const std::uint64_t left = expected - done;
-        return (left - 1) / ((left - 1) / most + 1) + 1;
+        return (left - 1) / ((left - 1) / std::min(most, settings_.most_items) + 1) + 1;
     }
     const std::size_t least = examiner_.has_evidence() ? 2 * shortest_step(settings_.n_tx) : 1;
     return is_wanted ? std::min({std::max<std::size_t>(done, least), kLateWindowItems, most})
@@ -294,8 +297,12 @@ std::shared_ptr<const Correction> Learner::correction(const Noise& given) const
     if (!settings_.adapts) {
         return nullptr;
     }
-    const bool is_known = examiner_.has_evidence() || given.tx_evm > 0 || has_receiver_noise(given);
-    return is_known ? examiner_.correction() : linear_correction_;
+    const bool is_told = has_receiver_noise(given);
+    if (examiner_.has_evidence() && examiner_.noise().is_relative() == is_told) {
+        return examiner_.correction();
+    }
+    // Nothing has been learned of estimates like this one.
+    return is_told || given.tx_evm > 0 ? nullptr : linear_correction_;
 }
 
 bool Learner::is_predictable() const

@@ -72,7 +72,7 @@ public:
     double estimate_error() const;
 
 private:
-    void watch_gains();
+    void watch_estimate();
     std::uint64_t expected_length() const;
     std::size_t window_length(std::uint64_t expected, bool is_wanted) const;
     std::size_t probe_channels() const;

@@ -62,6 +62,8 @@ public:
     bool wants_more() const { return !given_stands() && fill_ < 0.5; }
     /// Whether the evidence since the last fit does not even hint at other levels.
     bool is_settled() const { return std::abs(since_fit_.ratio() - 1) < 0.2; }
+    std::size_t antennas() const { return antennas_; }
+    bool is_relative() const { return is_relative_; }
     bool given_stands() const { return likeliest_.factors.empty(); }
     const Correction& likeliest() const { return likeliest_; }
     /// With more of the error put down to the transmitter, for as long as the evidence is thin.

@@ -43,6 +43,14 @@ public:
         } else if (examiner.noise().wants_more() && !is_refining && !finding.is_mismatch) {
             gap /= 4;
         }
+        // The more that has been changed of what was given, the more harm it does once it is stale.
+        if (finding.is_drastic) {
+            gap = std::min(gap, period / 16);
+        } else if (examiner.gain() != Sample(1)) {
+            gap = std::min(gap, period / 4);
+        } else if (is_refining) {
+            gap = std::min(gap, period / 2);
+        }
         next_ = now_ + gap;
     }
 

@@ -18,7 +18,8 @@ constexpr double kPieceStaleness = 0.15;
 constexpr double kStepStaleness = 0.35;
 // The error at which ZF gains enough by nulling, logarithmic: 1.3 dB.
 constexpr double kWorthNulling = 0.3;
-// Trials in a row that did not lock. One that came with a jump of the errors counts as several.
+// Trials in a row that did not lock. One that came with a jump of the errors counts as several,
+// unless an interferer accounts for the jumps.
 constexpr int kMostFailures = 16;
 constexpr int kSurveyed = 128; // vectors of a track
 
@@ -35,7 +36,9 @@ ChannelState start_of(const ChannelWindow& window, Sample gain, double variance,
     if (window.carried) {
         start.channel = window.carried->channel;
         start.slope = window.carried->slope;
-        start.covariance(0, 0) = window.carried->covariance(0, 0);
+        // A drift too slow for a trial to see must still be followed from window to window.
+        constexpr double kLeastVariance = 0.01;
+        start.covariance(0, 0) = std::max(window.carried->covariance(0, 0), kLeastVariance);
     }
     return start;
 }
@@ -104,11 +107,12 @@ bool Refiner::try_nulling(const std::vector<ChannelSamples>& windows, const Corr
     for (const ChannelSamples& samples : windows) {
         const Noise assumed = assumed_noise(samples, correction);
         const Interference interference = finder_.run(samples, assumed);
-        found.push_back(interference.noise);
+        found.push_back(covariance_of(interference.errors, samples));
         if (interference.is_locked) {
             is_locked = true;
             // Chance takes this much from the errors that the covariance was fitted to.
-            const double chance = 2.0 * (samples.n_rx() - samples.n_tx()) / samples.count();
+            const double chance =
+                2.0 * (samples.n_rx() - samples.n_tx()) / std::max(samples.present(), 1);
             const double gain = interference.gain_over(samples, assumed);
             nulling_gain_.add(std::min(std::log(gain) - chance, 10 * kWorthNulling));
         }
@@ -132,10 +136,10 @@ void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
     std::vector<Measurement> white = track.measurements;
     double fitted = 0; // degrees of freedom on each antenna
     for (Measurement& measurement : white) {
-        fitted += std::isinf(measurement.variance) ? 0 : n_tx;
+        fitted += measurement.variance < 1 ? n_tx : 0;
         measurement.channel = whitener.lazyProduct(Rows(measurement.channel - estimate));
     }
-    const double count = samples.count();
+    const double count = std::max<double>(samples.present(), 2 * fitted + 1);
     const Rows left = errors_of(
         track, [&](std::size_t j) -> auto& { return track.measurements[j].channel; });
     const Rows given = errors_of(
@@ -178,9 +182,13 @@ void Refiner::weigh_start(const Rows& given, const Rows& found, double unit, dou
     constexpr double kProof = 9; // in squared standard deviations
 
     const auto size = static_cast<int>(given.size());
-    gain_sum_ = kKept * gain_sum_ +
-                std::complex<double>(correlate(given.data(), found.data(), size)) / unit;
-    gain_weight_ = kKept * gain_weight_ + power_of(given) / unit;
+    const std::complex<double> along = correlate(given.data(), found.data(), size);
+    // An H that is right again ends the past at once.
+    const std::complex<double> own = along / power_of(given);
+    const double kept =
+        9 * std::norm(own - 1.0) < std::norm(own - std::complex<double>(start_gain_)) ? 0 : kKept;
+    gain_sum_ = kept * gain_sum_ + along / unit;
+    gain_weight_ = kept * gain_weight_ + power_of(given) / unit;
     const std::complex<double> mean = gain_sum_ / gain_weight_;
     const double scatter = start_variance_.empty() ? power_of(found - Sample(mean) * given) / unit
                                                    : start_variance_.value();
@@ -276,7 +284,7 @@ Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
             noise_.add(again, is_relative);
         }
     }
-    failures_ = probe.empty() && !fits ? failures_ + (has_jumped ? 4 : 1) : 0;
+    failures_ = probe.empty() && !fits ? failures_ + (has_jumped && !nulls_ ? 4 : 1) : 0;
     if (failures_ >= kMostFailures) {
         forget();
     }
@@ -328,7 +336,8 @@ std::vector<Refined> Refiner::refine(const std::vector<const ChannelWindow*>& wi
         ChannelState start = start_of(*windows[c], gain, variance, motion_);
         results[c].noise = assumed_noise(samples, nulls_ ? correction : noise_.cautious());
         if (nulls && samples.is_in_range()) {
-            results[c].noise = finder_.run(with_gain(samples, gain), results[c].noise).noise;
+            const Interference found = finder_.run(with_gain(samples, gain), results[c].noise);
+            results[c].noise = covariance_of(found.errors, samples);
         }
         if (nulls) {
             // Windows that are tracked side by side must have noise of one form.
@@ -370,7 +379,7 @@ std::vector<Refined> Refiner::refine(const std::vector<const ChannelWindow*>& wi
         if (nulls && track.samples->is_in_range()) {
             const Rows errors = errors_of(
                 track, [&](std::size_t j) -> auto& { return states[j].channel; });
-            result.noise = covariance_of(errors, track.samples->signal_power());
+            result.noise = covariance_of(errors, *track.samples);
         }
         if (!std::isinf(track.measurements.back().variance)) {
             result.carried = std::move(states.back());

@@ -23,6 +23,26 @@ constexpr double kResolution = 2e-13;
 // Each channel gets two sets of modes that see the same errors.
 constexpr double kShareOfSet = 0.5;
 
+/// Sums how much further each stream lies from its levels than any noise would put it.
+struct Idleness {
+    void add(std::size_t stream, const ErrorMode& mode, int count)
+    {
+        excess[stream] += count * (mode.observed - 1);
+        vectors[stream] += count;
+    }
+    bool is_beyond_chance() const
+    {
+        for (std::size_t k = 0; k < excess.size(); ++k) {
+            if (excess[k] > std::max(0.2 * vectors[k], 3.5 * std::sqrt(vectors[k]))) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    std::array<double, kMaxStreams> excess{}, vectors{};
+};
+
 /// Adds the modes of one channel to a survey.
 class ChannelSurvey
 {
@@ -79,13 +99,17 @@ public:
     }
 
     /// The streams by themselves show transmitter error best, and a reduced basis shows noise.
-    void add_wrapped(const Rows& reduced_basis)
+    void add_wrapped(const Rows& reduced_basis, Idleness& idleness)
     {
         Matrix by_stream = zero_forcing_;
         for (int k = 0; k < n_tx_; ++k) {
             by_stream.row(k) *= 1 / (*samples_.alphabets)[k].spacing();
         }
         const auto [streams, streams_miss] = add_wrapped_modes(by_stream.cast<Sample>());
+        for (std::size_t m = streams.first;
+             streams.end - streams.first == std::size_t(n_tx_) && m < streams.end; ++m) {
+            idleness.add(m - streams.first, survey_.evidence.modes[m], samples_.count());
+        }
         const auto [reduced, reduced_miss] = add_wrapped_modes(reduced_basis);
         survey_.clearest.push_back(streams_miss < reduced_miss ? streams : reduced);
     }
@@ -308,6 +332,7 @@ Survey Surveyor::run(const std::vector<ChannelSamples>& probe, const Correction&
     Survey survey;
     survey.base_noise.resize(n_rx);
     Likeness likeness;
+    Idleness idleness;
     bool has_lattice = false;
     double usable = 0;
     for (std::size_t c = 0; c < probe.size(); ++c) {
@@ -343,8 +368,9 @@ Survey Surveyor::run(const std::vector<ChannelSamples>& probe, const Correction&
             lattice_.design(like, channels, NoiseModel(noise, n_rx, probe.size()));
         }
         channel.add_powers(samples.received, true);
-        channel.add_wrapped(lattice_.rows(c));
+        channel.add_wrapped(lattice_.rows(c), idleness);
     }
+    survey.has_idle_stream = idleness.is_beyond_chance();
     survey.doubts_channel = likeness.is_beyond_chance();
     survey.signal /= std::max(usable, 1.0);
     for (double& base : survey.base_noise) {

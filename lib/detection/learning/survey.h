@@ -40,6 +40,8 @@ struct Survey {
     /// The same, of channels whose samples lie far outside the constellation. Wrapped modes do not
     /// see that.
     double outside_count = 0;
+    /// Some stream lies between its levels, as one does that sends nothing.
+    bool has_idle_stream = false;
     /// The residual goes with the decisions, as that of a wrong or moving H does.
     bool doubts_channel = false;
 

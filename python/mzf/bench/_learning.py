@@ -13,6 +13,7 @@ from ..options import constellation_points
 from .workload import ORDER, Comparison, best_times, floor
 
 _VECTORS = 1 << 20
+_CHANNELS = 1 << 16
 
 
 def _compare(
@@ -29,7 +30,7 @@ def _compare(
 ) -> Comparison:
     """With `pilots`, H is their estimate at each interval's start."""
     rng = np.random.default_rng(1)
-    count = max(1, int(_VECTORS * min(seconds, 1)) // uses)
+    count = max(1, int(min(_VECTORS // uses, _CHANNELS) * min(seconds, 1)))
     noise_var = 10 ** (-snr_db / 10)
     x = constellation_points(ORDER)[rng.integers(ORDER, size=(count, 4, uses))]
     x += np.float32(evm) * complex_normal(rng, x.shape)
@@ -53,6 +54,7 @@ def _compare(
 
 def compare_learning(seconds: float) -> Iterator[Comparison]:
     yield _compare("told the truth", seconds, 0.92, 1024, 22, is_told=True)
+    yield _compare("told the truth, 1 a channel", seconds, 0.92, 1, 22, is_told=True)
     yield _compare("learning noise and EVM", seconds, 0.7, 1024, 30, evm=0.04)
     yield _compare("improving H from 4 pilots", seconds, 0.06, 256, 22, pilots=4)
     yield _compare("tracking H, Doppler 1e-4", seconds, 0.06, 512, 30, pilots=4, doppler=1e-4)

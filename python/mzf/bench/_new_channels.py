@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..array_api import detect
-from .workload import ORDER, Comparison, Signals, best_times, floor, memory_mb, signals
+from .workload import ORDER, Comparison, Signals, best_times, detect, floor, memory_mb, signals
 
 _CHANNELS = 1 << 16
 _FLOORS: dict[int, dict[str, tuple[float, float]]] = {

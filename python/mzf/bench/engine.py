@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import mzf_python as native
-from ..array_api import detect, optimize
 from ..options import PRIOR_DETECTORS, Settings, parse_alphabet
 from . import itpp
 from ._decoders import compare_decoders
@@ -25,8 +24,10 @@ from .workload import (
     Comparison,
     Signals,
     best_times,
+    detect,
     floor,
     gaussian,
+    optimize,
     signals,
 )
 

@@ -10,12 +10,14 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import array_api
 from .._modulation import stream_orders
 from ..channels.fading import complex_normal
 from ..mzf_python import set_simd_target, simd_target
@@ -25,6 +27,9 @@ ORDER = 16
 # `signals` draws channels as the paper does: its SNR is this far below 1 / noise_var at unit gain.
 PAPER_SCALE_DB = 10 * np.log10(2)
 Result = TypeVar("Result")
+# For the rows that time a detector's own work. What the learning adds has rows of its own.
+detect = partial(array_api.detect, adapt=False)
+optimize = partial(array_api.optimize, adapt=False)
 
 
 @dataclass(frozen=True)
