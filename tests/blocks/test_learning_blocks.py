@@ -267,3 +267,24 @@ def test_the_flat_link_counts_the_evm_once():
         for evm in (0.08, 0)
     )
     assert np.array_equal(told, untold)
+
+
+def test_a_weak_interferer_in_three_pilots_does_not_make_learning_lose(rng):
+    index = rng.integers(16, size=(2, 100 * 20 * 50))
+    x = pass_through(mzf.pilot_inserter(2, 50, 3), mzf.constellation_points(16)[index])
+    x = np.vstack([x, 0.3 * gaussian(rng, x.shape[1])])
+    y = np.hstack(gaussian(rng, 100, 4, 3) @ np.split(x, 100, 1))
+    y += 0.14 * gaussian(rng, *y.shape)
+
+    def errors(adapt):
+        top, sinks = gr.top_block(), [blocks.vector_sink_b(), blocks.vector_sink_b()]
+        estimator = mzf.channel_estimator(4, 2, 50, 3)
+        detector = mzf.mimo_detector(4, 2, 16, 0, csi="tag", output="index", adapt=adapt)
+        for port, samples in enumerate(y):
+            top.connect(blocks.vector_source_c(samples), (estimator, port), (detector, port))
+        for port, sink in enumerate(sinks):
+            top.connect((detector, port), sink)
+        top.run()
+        return np.sum([sink.data() for sink in sinks] != index)
+
+    assert errors(True) < errors(False)

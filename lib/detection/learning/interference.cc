@@ -35,6 +35,15 @@ Noise loaded_covariance(const Rows& signals, double loading)
     return noise;
 }
 
+/// The lower, the likelier these errors are under a covariance that is fitted to them.
+double log_determinant(const Rows& errors, double loading)
+{
+    const Noise noise = loaded_covariance(errors, loading);
+    const Eigen::LLT<Eigen::MatrixXcd> factors(
+        Eigen::MatrixXcd::Map(noise.cov.data(), errors.rows(), errors.rows()));
+    return 2 * factors.matrixLLT().diagonal().real().array().log().sum();
+}
+
 } // namespace
 
 bool can_null(int n_rx, int n_tx, int count)
@@ -110,19 +119,26 @@ Interference InterferenceFinder::run(const ChannelSamples& samples, const Noise&
         return decider.miss(0, into.errors, 0, count) / share;
     };
     double miss = decide(informed_, assumed, found);
+    Interference other;
     if (miss > kFlawlessMiss) {
-        Interference blind = found;
+        other = found;
         const double blind_miss =
-            decide(blind_, loaded_covariance(samples.received, kLoading * signal * share), blind);
+            decide(blind_, loaded_covariance(samples.received, kLoading * signal * share), other);
         if (blind_miss < miss || miss > kChanceMiss) {
             miss = blind_miss;
-            found = std::move(blind);
+            std::swap(found, other);
         }
     }
     for (int round = 0; round < kMostRounds && miss > kFlawlessMiss; ++round) {
         miss = decide(informed_, loaded_covariance(found.errors, kNoiseFloor * signal), found);
     }
     found.is_locked = miss < kNulledMiss;
+    // Where H is far off, the blind filter nulls a stream, and the rounds only confirm its errors.
+    if (!found.is_locked && other.errors.size() > 0 &&
+        log_determinant(other.errors, kNoiseFloor * signal) <
+            log_determinant(found.errors, kNoiseFloor * signal)) {
+        return other;
+    }
     return found;
 }
 
