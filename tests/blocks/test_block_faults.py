@@ -41,7 +41,7 @@ WRONG_PMTS = [
     pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(4, 0)),
     pmt.to_pmt({"h": 1}),
     pmt.to_pmt({"H": "text"}),
-    pmt.to_pmt({"mzf_request": 1}),
+    pmt.to_pmt({"mzf_request": 2}),
     pmt.to_pmt({"mzf_weights": 99}),
     estimate(np.eye(2), order=5),
     estimate(np.eye(2), offset=-1),
@@ -130,6 +130,13 @@ def test_a_mismatched_optimizer_is_named(rng, capfd):
     assert bench.attach(mzf.q_optimizer(4, 4, 16)).run().shape == (2, 120)
     assert len(bench.tags("unreliable")) == 3
     assert "but the optimizer has 4 antennas" in "".join(capfd.readouterr())
+
+
+def test_weights_of_another_release_are_named(rng, capfd):
+    block = mzf.detector(2, 2, 16, 0, csi="message", timeout=0.1)
+    post(block, "weights", pmt.to_pmt({"mzf_weights": 1}))
+    Bench(block, link(rng, 2, 2, 16, 1, 40).y[0]).run()
+    assert "has format 1, but this version reads format 2" in "".join(capfd.readouterr())
 
 
 @pytest.mark.parametrize("csi", ["stream", "tag", "message"])

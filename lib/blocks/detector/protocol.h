@@ -14,8 +14,8 @@
 namespace gr::mzf
 {
 
-/// Users may store these messages, so a later format must go on decoding this one.
-inline constexpr int kMessageFormat = 1;
+/// Both ends run one release. Any change to the fields takes a new number, which names a mismatch.
+inline constexpr int kMessageFormat = 2;
 
 /// Asks for the weights of any number of estimates. With none, it only delivers the counts.
 struct Request {
