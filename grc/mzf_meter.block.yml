@@ -154,7 +154,7 @@ documentation: |-
 
     Figures is a list of names. Of a figure per stream or antenna, "gain_db[1]" picks one and "gain_db" is their mean. For a wrong name, the console lists those that the messages hold.
 
-    From a detector: post_snr (linear) and gain_db (dB over ZF) per stream, measured_snr_db, and counts such as mismatched.
+    From a detector: post_snr (linear) and gain_db (dB over ZF) per stream, noise_var per antenna, tx_evm, estimate_error_db, measured_snr_db, and counts such as mismatched.
     From the channel estimator: snr_db, noise_var per antenna, frequency_offset (cycles per symbol), clock_offset (ppm) and sync_losses.
     From a packet receiver: snr_db, evm and tx_evm (fractions), frequency_offset (subcarriers), clock_offset (ppm), antenna_snr_db, antenna_level_db, spur_db, interference_db (over the signal, or -100), image_db per antenna, clipped (a share of samples), condition_number, gain_db, passes and packet_error_rate.
 
