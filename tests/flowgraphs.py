@@ -36,6 +36,33 @@ def as_streams(blocks_by_channel, subcarriers=1):
     return split.transpose(2, 0, 3, 1).reshape(ports, -1)
 
 
+WRONG_PMTS = [
+    pmt.PMT_NIL,
+    pmt.PMT_T,
+    pmt.PMT_EOF,
+    pmt.intern("H"),
+    pmt.from_long(3),
+    pmt.from_uint64(2**64 - 1),
+    pmt.from_double(float("nan")),
+    pmt.from_complex(1j),
+    pmt.make_tuple(pmt.PMT_T, pmt.PMT_NIL),
+    pmt.make_vector(4, pmt.PMT_F),
+    pmt.make_u8vector(32, 1),
+    pmt.make_f32vector(8, 1),
+    pmt.make_c32vector(0, 0),
+    pmt.make_c32vector(5, 1),
+    pmt.cons(pmt.PMT_T, pmt.PMT_F),
+    pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(4, 0)),
+    pmt.to_pmt({"h": 1}),
+    pmt.to_pmt({"H": "text"}),
+    pmt.to_pmt({"mzf_request": 2}),
+    pmt.to_pmt({"mzf_weights": 99}),
+    estimate(np.eye(2), order=5),
+    estimate(np.eye(2), offset=-1),
+    estimate(np.eye(2), noise_var="loud"),
+]
+
+
 def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), message)
 

@@ -8,9 +8,8 @@ import time
 import numpy as np
 from gnuradio import blocks, gr, mzf
 from gnuradio.mzf.bench.workload import memory_mb
-from test_block_faults import WRONG_PMTS
 
-from flowgraphs import as_streams, post
+from flowgraphs import WRONG_PMTS, as_streams, post
 from signals import link
 
 INTERVAL, CHANNELS = 250, 100

@@ -14,7 +14,7 @@ import pytest
 from gnuradio import blocks, gr, mzf, zeromq
 
 from commands import ROOT
-from flowgraphs import Bench, as_streams, c32, estimate, post, tag, wait_until
+from flowgraphs import WRONG_PMTS, Bench, as_streams, c32, estimate, post, tag, wait_until
 from signals import gaussian, link
 
 BAD_CHANNELS = {
@@ -22,31 +22,6 @@ BAD_CHANNELS = {
     "singular": np.ones((2, 2)),
     "not_finite": np.array([[1, np.nan], [np.inf, 1]]),
 }
-WRONG_PMTS = [
-    pmt.PMT_NIL,
-    pmt.PMT_T,
-    pmt.PMT_EOF,
-    pmt.intern("H"),
-    pmt.from_long(3),
-    pmt.from_uint64(2**64 - 1),
-    pmt.from_double(float("nan")),
-    pmt.from_complex(1j),
-    pmt.make_tuple(pmt.PMT_T, pmt.PMT_NIL),
-    pmt.make_vector(4, pmt.PMT_F),
-    pmt.make_u8vector(32, 1),
-    pmt.make_f32vector(8, 1),
-    pmt.make_c32vector(0, 0),
-    pmt.make_c32vector(5, 1),
-    pmt.cons(pmt.PMT_T, pmt.PMT_F),
-    pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(4, 0)),
-    pmt.to_pmt({"h": 1}),
-    pmt.to_pmt({"H": "text"}),
-    pmt.to_pmt({"mzf_request": 2}),
-    pmt.to_pmt({"mzf_weights": 99}),
-    estimate(np.eye(2), order=5),
-    estimate(np.eye(2), offset=-1),
-    estimate(np.eye(2), noise_var="loud"),
-]
 
 
 def index_detector(interval, **options):
@@ -270,7 +245,7 @@ SUSPENDED = """
 import os, signal
 import numpy as np
 from gnuradio import mzf
-from flowgraphs import Bench, post, wait_until
+from flowgraphs import WRONG_PMTS, Bench, post, wait_until
 
 block, optimizer = mzf.detector(1, 1, 4, 10, timeout=1), mzf.q_optimizer(1, 1, 4)
 bench = Bench(block, [[0.7 + 0.7j] * 10], [1])
