@@ -46,9 +46,8 @@ inline constexpr std::array kDetectors{
 /// Throws for a value that is no detector.
 const DetectorInfo& detector_info(Algorithm algorithm);
 
-/// What a set of weights is made for. `checks` are decisions that spend nothing on a cut-off
-/// search.
-enum class Purpose { decisions, equalized, llrs, priors, checks };
+/// What a set of weights is made for.
+enum class Purpose { decisions, equalized, llrs, priors };
 
 Purpose purpose_of(Output output);
 

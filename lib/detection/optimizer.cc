@@ -22,11 +22,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE
 {
 
-bool is_usable(Status status)
-{
-    return status == Status::ok || status == Status::singular;
-}
-
 void copy_weights(const LinearFrontEnd& front, Reals weights, const WeightLayout& layout,
                   const std::size_t* channels, int used, const Design& design)
 {
@@ -199,7 +194,7 @@ Problem checked_problem(int n_rx, int n_tx, const StreamAlphabets& alphabets,
         (kernel == Kernel::bitwise || kernel == Kernel::feedback)) {
         kernel = Kernel::rows;
     }
-    if (kernel == Kernel::ml && purpose != Purpose::checks &&
+    if (kernel == Kernel::ml &&
         most_nodes(n_tx, alphabets) > static_cast<double>(options.max_nodes)) {
         kernel = Kernel::ml_after_lord;
     }

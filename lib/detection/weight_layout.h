@@ -66,6 +66,12 @@ enum class Status : std::uint8_t {
     no_estimate,
     no_optimizer,
 };
+
+/// Whether such a channel has weights that decide anything.
+inline bool is_usable(Status status)
+{
+    return status == Status::ok || status == Status::singular;
+}
 inline constexpr int kStatusCount = 7;
 
 const char* status_name(Status status);

@@ -32,6 +32,13 @@ inline float energy(Sample a)
     return a.real() * a.real() + a.imag() * a.imag();
 }
 
+/// The nearest whole number to a value under 2²², by an addition that the compiler can vectorise.
+inline float nearest_whole(float value)
+{
+    constexpr float kRounder = 12582912;
+    return (value + kRounder) - kRounder;
+}
+
 /// exp(j angle), to a float's precision and several times as fast as std::polar.
 inline Sample phasor(double angle)
 {

@@ -51,12 +51,6 @@ LinkShape detected_shape(const Settings& settings)
     return detected_shape({settings.n_rx, settings.n_tx, settings.subcarriers}, settings.occupied);
 }
 
-/// Where a detected subcarrier lies in the input vector.
-inline std::size_t input_index(const std::vector<int>& occupied, std::size_t detected)
-{
-    return occupied.empty() ? detected : occupied[detected];
-}
-
 /// Of a DetectorSettings or an OptimizerSettings.
 template <class Settings>
 Orders orders_of(const Settings& settings)

@@ -73,16 +73,11 @@ void ChannelSamples::blank_outliers()
     }
 }
 
-bool ChannelSamples::is_missing(int vector) const
-{
-    return received(0, vector) == Sample() && (received.col(vector).array() == Sample()).all();
-}
-
 int ChannelSamples::present() const
 {
     int vectors = 0;
     for (int i = 0; i < count(); ++i) {
-        vectors += is_missing(i) ? 0 : 1;
+        vectors += is_missing(received, i) ? 0 : 1;
     }
     return vectors;
 }
@@ -98,7 +93,7 @@ ChannelSamples ChannelSamples::thinned(int most, int end) const
     int kept = 0;
     for (int i = 0; i < taken; ++i) {
         const int from = i * end / taken;
-        if (!is_missing(from)) {
+        if (!is_missing(received, from)) {
             fewer.received.col(kept++) = received.col(from);
         }
     }

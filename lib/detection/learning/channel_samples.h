@@ -16,6 +16,12 @@ namespace gr::mzf::learning
 /// (antenna, sample) or (antenna, stream), as `Samples` hold them.
 using Rows = Eigen::Matrix<Sample, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
+/// A vector of zeros counts as missing.
+inline bool is_missing(const Rows& received, int vector)
+{
+    return received(0, vector) == Sample() && (received.col(vector).array() == Sample()).all();
+}
+
 /// Some vectors that went through one channel.
 struct ChannelSamples {
     int n_rx() const { return static_cast<int>(channel.rows()); }
@@ -27,9 +33,8 @@ struct ChannelSamples {
     bool is_in_range() const;
 
     /// Zeroes the vectors that are no data, so that they teach nothing: those that are not finite,
-    /// impulses, and the silence between bursts. A vector of zeros counts as missing.
+    /// impulses, and the silence between bursts. They are then missing.
     void blank_outliers();
-    bool is_missing(int vector) const;
     int present() const;
     /// At most so many of the vectors before `end`, evenly spread, and none that is missing.
     ChannelSamples thinned(int most, int end) const;

@@ -45,7 +45,7 @@ void ChannelTracker::measure(Track& track, std::size_t lane, ChannelState& state
     const int judged = std::min(count, kJudged);
     int present = 0;
     for (int i = first; i < first + judged; ++i) {
-        present += samples.is_missing(i) ? 0 : 1;
+        present += is_missing(samples.received, i) ? 0 : 1;
     }
     const double miss = decider_.miss(lane, rest_, first, judged) * judged / std::max(present, 1);
     track.miss_sum += std::min(miss, 0.15) * present;

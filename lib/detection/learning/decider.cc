@@ -58,7 +58,7 @@ void Decider::decide(std::size_t channel, const Rows& received, int first, int c
     demapper_->use_weights(&weights_[channel * demapper_->layout().size]);
     demapper_->apply(inputs.data(), outputs.data(), count, ignored);
     for (int i = first; i < first + count; ++i) {
-        if (received(0, i) == Sample() && (received.col(i).array() == Sample()).all()) {
+        if (is_missing(received, i)) {
             decided.col(i).setZero();
         }
     }
@@ -86,9 +86,8 @@ double Decider::miss(std::size_t channel, const Rows& rest, int first, int count
     const double shrink = front_end_ == FrontEnd::lmmse
                               ? 1 - variance(channel) / alphabets_->widest().axis_energy()
                               : 1;
-    return status(channel) <= Status::singular && shrink > 0
-               ? worst / (axes * count * shrink * shrink)
-               : HUGE_VAL;
+    return is_usable(status(channel)) && shrink > 0 ? worst / (axes * count * shrink * shrink)
+                                                    : HUGE_VAL;
 }
 
 } // namespace gr::mzf::learning

@@ -9,9 +9,6 @@
 namespace gr::mzf::learning
 {
 
-/// So much transmitter error that every detector is linear.
-inline constexpr double kLinearEvm = 0.5;
-
 /// What one probe showed.
 struct Finding {
     bool has_vectors = false;

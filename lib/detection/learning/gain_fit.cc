@@ -63,9 +63,6 @@ std::vector<double> GainFit::weights() const
 
 GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) const
 {
-    // Adding and subtracting this rounds a fraction away.
-    constexpr float kRounder = 12582912;
-
     std::complex<double> along;
     double sent = 0;
     Match found{gain, gain, 0, {}, 0};
@@ -82,7 +79,7 @@ GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) c
         float* const level = parts(decided.data());
         for (int j = 0; j < 2 * count; ++j) {
             const float inside = std::min(std::max(value[j], -edge), edge);
-            level[j] = ((inside - 0.5F) + kRounder) - kRounder + 0.5F;
+            level[j] = nearest_whole(inside - 0.5F) + 0.5F;
         }
         for (int j = 0; alphabet.axes() == 1 && j < count; ++j) {
             decided[j].imag(0);

@@ -9,8 +9,6 @@ namespace gr::mzf::learning
 namespace
 {
 
-// An EVM of 50 %, at which every detector has become the linear one.
-constexpr double kMostTxError = 0.25;
 // The mean of an exponential prior, which decides only where the modes hardly can: 10 % EVM.
 constexpr double kUsualTxError = 0.01;
 constexpr double kTiny = 1e-150;

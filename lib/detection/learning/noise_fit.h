@@ -8,6 +8,10 @@
 namespace gr::mzf::learning
 {
 
+/// So much transmitter error that every detector is linear, so no more is ever fitted.
+inline constexpr double kLinearEvm = 0.5;
+inline constexpr double kMostTxError = kLinearEvm * kLinearEvm;
+
 /// The error along one direction. Its variance v is noise · noise_gain + EVM² · evm_gain + known.
 struct ErrorMode {
     double noise_gain;

@@ -282,7 +282,7 @@ NoiseLevels NoiseLearner::with_caution(const NoiseFit& fit) const
         noise -= doubtful;
         error += std::min(doubtful / fit.noise_per_error, 3 * blurring);
     }
-    return {noise, std::min(error, 0.25)};
+    return {noise, std::min(error, kMostTxError)};
 }
 
 void NoiseLearner::refit()

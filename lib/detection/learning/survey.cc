@@ -196,14 +196,12 @@ private:
     /// The mean of 1 − cos(2π (value − offset)), over the axes that carry symbols.
     double wrapped_power(const Sample* values, float offset) const
     {
-        // Adding and subtracting this rounds a fraction away.
-        constexpr float kRounder = 12582912;
         const int step = 3 - samples_.alphabets->axes();
         const int count = 2 * samples_.count() / step;
         std::vector<float> misses(count);
         for (int i = 0; i < count; ++i) {
             const float value = parts(values)[i * step] - offset;
-            misses[i] = value - ((value + kRounder) - kRounder);
+            misses[i] = value - nearest_whole(value);
         }
         Samples chords(count);
         write_phasors(kTwoPi, misses.data(), chords.data(), count);
@@ -339,7 +337,7 @@ Survey Surveyor::run(const std::vector<ChannelSamples>& probe, const Correction&
         const ChannelSamples& samples = probe[c];
         const int count = samples.count();
         survey.zero_forcing.emplace_back();
-        if (decider_.status(c) > Status::singular || count == 0) {
+        if (!is_usable(decider_.status(c)) || count == 0) {
             continue;
         }
         ++usable;
