@@ -71,9 +71,9 @@ parameters:
 -   id: unused_tones
     label: Unused tones
     dtype: string
-    default: warn
-    options: [warn, drop, keep]
-    option_labels: [Warn, Leave out, Keep]
+    default: drop
+    options: [drop, warn, keep]
+    option_labels: [Leave out, Keep and list, Keep]
     hide: ${ 'part' if model == 'replay' else 'all' }
 -   id: k_factor
     label: Rician K (linear)

@@ -28,6 +28,8 @@ endforeach()
 set(MZF_LAUNCHER_PYTHON ${Python3_EXECUTABLE})
 set(MZF_BIN_TO_PYTHON ../python)
 configure_file(${PROJECT_SOURCE_DIR}/cmake/gr_mzf.in ${PROJECT_BINARY_DIR}/bin/gr_mzf @ONLY)
+configure_file(${PROJECT_SOURCE_DIR}/cmake/python3.in ${PROJECT_BINARY_DIR}/libexec/gr-mzf/python3
+               @ONLY)
 
 # The peer of ml in the tests and benchmarks. Packages leave it out, and so need no IT++.
 find_library(ITPP_LIBRARY itpp)

@@ -13,6 +13,9 @@ from commands import PYTHON_ROOT, ROOT, clean_environment
 
 # A shell starts a background job with Ctrl-C ignored, which the programs under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# nohup does the same to SIGHUP. A handler still shields this process, and is not inherited.
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 @pytest.fixture

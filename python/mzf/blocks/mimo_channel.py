@@ -72,7 +72,7 @@ class mimo_channel(GuardedBlock):
         axes: str | None = None,
         variable: str | None = None,
         normalize: bool = True,
-        unused_tones: Tones = "warn",
+        unused_tones: Tones = "drop",
         seed: int | None = 0,
         fast: bool = False,
         profile: str | None = None,
@@ -122,6 +122,7 @@ class mimo_channel(GuardedBlock):
                 variable=variable,
                 normalize=normalize,
                 unused_tones=unused_tones,
+                grid=fading.subcarriers,
             )
             self._recording = self._fit_recording(recording)
         self._intervals_drawn = 0

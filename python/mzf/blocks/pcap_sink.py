@@ -8,6 +8,7 @@ from typing import Any
 import pmt
 
 from ..io._lossy_pipe import LossyPipe
+from ..io._output_kinds import PCAP
 from ..io._pcap import FILE_HEADER, PcapWriter, packets
 from ..mzf_python import pdu_bytes
 from ..wifi import with_fcs
@@ -32,6 +33,7 @@ class wifi_pcap_sink(GuardedBlock):
 
     def __init__(self, path: str | os.PathLike[str] = "wifi.pcap") -> None:
         super().__init__("wifi_pcap_sink", None, None)
+        PCAP.check_replaces(Path(path), "wifi_pcap_sink")
         self._writer = LossyPipe(path, FILE_HEADER) if Path(path).is_fifo() else PcapWriter(path)
         self.close_when_freed(self._writer)
         self._dropped = 0

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The guard and DC subcarriers, on which Wi-Fi cards report zeros or junk."""
+"""Where a Wi-Fi card reports zeros or junk: guard, DC and pilot tones, and absent streams."""
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +13,15 @@ Tones = str | Sequence[int]
 _APART_DB = 15  # from the level of the others
 _CLIFF_DB = 10  # from the neighbours; a fade has slopes
 _WIDEST_STRONG = 16  # Strong junk fills only a guard band. More than that is the signal.
+# A step is the change from one tone to the next, as a share of the power around them.
+_SMOOTH_STEP = 0.3  # On a channel whose usual step is larger, no tone can stand out.
+_BREAK_STEP, _BREAK_OVER_USUAL = 0.1, 5
+_WIDEST_FOREIGN = 3  # tones between two breaks, as 80 MHz has at DC
+_AROUND = 15  # tones on each side, which give the usual step and power
+_MOST_PACKETS = 200
 
 
-def without_unused(channels: np.ndarray, tones: Tones, name: str) -> np.ndarray:
+def without_unused(channels: np.ndarray, tones: Tones, name: str, grid: int | None) -> np.ndarray:
     """Applies `load_channels`' ``unused_tones`` to (packets, subcarriers, n_rx, n_tx)."""
     count = channels.shape[1]
     choice = (
@@ -22,20 +29,42 @@ def without_unused(channels: np.ndarray, tones: Tones, name: str) -> np.ndarray:
     )
     if choice == "keep":
         return channels
+    if choice != "warn":
+        channels = _without_padding(channels, name)
     if choice not in ("warn", "drop"):
-        return np.delete(channels, _listed(choice, count, name), axis=1)
-    if not (runs := _unused_runs(channels)):
+        unused = _listed(choice, count, name)
+    elif unused := _unused(channels):
+        runs = _runs(np.array(unused))
+        listing = ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+        fate = "get their neighbours' channel" if grid == count else "are left out"
+        fate = "spoil error rates unless they are dropped" if choice == "warn" else fate
+        warnings.warn(
+            f"{len(unused)} of the {count} subcarriers in {name} seem unused ({listing}), "
+            f"and {fate}",
+            stacklevel=3,
+        )
+    if choice == "warn" or not unused:
         return channels
-    unused = np.concatenate(runs)
-    listing = ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
-    found = f"{len(unused)} of the {count} subcarriers in {name} seem unused ({listing})"
-    if choice == "drop":
-        warnings.warn(f"{found}, and are left out", stacklevel=3)
-        return np.delete(channels, unused, axis=1)
+    used = np.delete(np.arange(count), unused)
+    if grid == count:
+        used = used[np.searchsorted((used[1:] + used[:-1]) / 2, np.arange(count))]
+    return channels[:, used]
+
+
+def _without_padding(channels: np.ndarray, name: str) -> np.ndarray:
+    """The commonest set of antennas and streams. Several streams go before one."""
+    packets, _, n_rx, n_tx = channels.shape
+    links = channels.any(axis=1)
+    live = np.c_[links.any(axis=2), links.any(axis=1)]
+    if live.all() or not live.any():
+        return channels
+    counts = Counter(map(tuple, live.tolist()))
+    kind = np.array(max(counts, key=lambda kind: (min(sum(kind[n_rx:]), 2), counts[kind])))
+    channels = channels[(live == kind).all(axis=1)][:, :, kind[:n_rx]][..., kind[n_rx:]]
     warnings.warn(
-        f"{found}, and their zeros or junk spoil error rates: leave them out with "
-        "--unused-tones drop, or unused_tones='drop'; 'keep' ends this warning",
-        stacklevel=3,
+        f"zeros pad the {n_rx}x{n_tx} matrices in {name}, and are left out: {len(channels)} of its "
+        f"{packets} packets are used, as {channels.shape[2]}x{channels.shape[3]}",
+        stacklevel=4,
     )
     return channels
 
@@ -55,7 +84,41 @@ def _listed(text: str, count: int, name: str) -> list[int]:
     return sorted(tones)
 
 
-def _unused_runs(channels: np.ndarray) -> list[np.ndarray]:
+def _runs(tones: np.ndarray) -> list[np.ndarray]:
+    return [run for run in np.split(tones, np.flatnonzero(np.diff(tones) > 1) + 1) if len(run)]
+
+
+def _unused(channels: np.ndarray) -> list[int]:
+    some = channels[:: 1 + len(channels) // _MOST_PACKETS]
+    unused = _at_another_level(some)
+    rest = np.delete(np.arange(some.shape[1]), unused)
+    return sorted(unused + rest[_foreign(some[:, rest])].tolist())
+
+
+def _foreign(channels: np.ndarray) -> np.ndarray:
+    """Marks the tones that break an otherwise smooth channel, as VHT's pilots of rank one do."""
+    packets, count = channels.shape[:2]
+    entries = channels.reshape(packets, count, -1)
+    foreign = np.zeros(count, bool)
+    # With fewer numbers to a tone than one 2x2 matrix has, noise alone would make breaks.
+    if count <= _AROUND or packets * (entries.shape[2] - 1) < 3:
+        return foreign
+    # The band is taken as a ring, since DC may come first. The timing's phase slope is no step.
+    powers, following = (abs(entries) ** 2).sum(axis=2), np.roll(entries, -1, axis=1)
+    steps = powers + np.roll(powers, -1, axis=1) - 2 * abs((entries.conj() * following).sum(axis=2))
+    scales = np.maximum(powers.mean(axis=1, keepdims=True), np.finfo(float).tiny)
+    step, power = (np.median(each / scales, axis=0) for each in (steps, powers))
+    around = (np.arange(count)[:, None] + np.arange(-_AROUND, _AROUND + 1)) % count
+    usual, power = (np.median(each[around], axis=1) for each in (step, power))
+    is_break = (step > _BREAK_OVER_USUAL * usual) & (step > _BREAK_STEP * power)
+    breaks = np.flatnonzero(is_break & (usual < _SMOOTH_STEP * power))
+    for before, last in zip(breaks, np.roll(breaks, -1), strict=True):
+        if (width := (last - before) % count) <= _WIDEST_FOREIGN:
+            foreign[(last - np.arange(width)) % count] = True
+    return foreign
+
+
+def _at_another_level(channels: np.ndarray) -> list[int]:
     powers = np.mean(np.abs(channels) ** 2, axis=(2, 3))
     if not powers.any():
         return []
@@ -74,5 +137,4 @@ def _unused_runs(channels: np.ndarray) -> list[np.ndarray]:
         narrow = np.count_nonzero(levels[run] > 0) <= _WIDEST_STRONG
         return bool(narrow and min(steps) > _CLIFF_DB)
 
-    runs = np.split(odd, np.flatnonzero(np.diff(odd) > 1) + 1)
-    return [run for run in runs if len(run) and is_unused(run)]
+    return [int(tone) for run in _runs(odd) if is_unused(run) for tone in run]

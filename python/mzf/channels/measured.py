@@ -29,7 +29,8 @@ def load_channels(
     axes: str | None = None,
     variable: str | None = None,
     normalize: bool = True,
-    unused_tones: Tones = "warn",
+    unused_tones: Tones = "drop",
+    grid: int | None = None,
 ) -> NDArray[np.complex64]:
     """Measured channels as complex64 of shape (packets, subcarriers, n_rx, n_tx).
 
@@ -43,8 +44,11 @@ def load_channels(
             group, or "A,B" for a real and an imaginary part. The default is its only matrix, or
             the one named H or csi.
         normalize: scale each packet to unit mean |h|^2, so that the SNR is 1 / noise_var.
-        unused_tones: what to do with subcarriers that seem to hold zeros or junk: "warn", "drop"
-            or "keep". Or the ones to leave out, counted from 0: [0, 32] or "0,29-35".
+        unused_tones: what to do with subcarriers that seem to hold zeros or junk: "drop", "warn"
+            or "keep". Or the ones to leave out, counted from 0: [0, 32] or "0,29-35". Streams and
+            antennas that hold only zeros are left out with them.
+        grid: if the source has so many subcarriers, it keeps that number: those that are left out
+            take the channel of the nearest one.
     """
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
@@ -72,7 +76,7 @@ def load_channels(
             "the variable, REAL,IMAGINARY, or name the axis that holds the two 'complex'",
             stacklevel=2,
         )
-    channels = without_unused(channels, unused_tones, name)
+    channels = without_unused(channels, unused_tones, name, grid)
     if normalize:
         rms = np.sqrt(np.mean(np.abs(channels) ** 2, axis=(1, 2, 3), keepdims=True))
         channels /= np.where(rms > 0, rms, 1)

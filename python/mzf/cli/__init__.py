@@ -18,8 +18,8 @@ from contextlib import contextmanager
 from gnuradio import gr
 
 from .. import __version__
-from ..io._opened_files import remembering_inputs
 from ..io._stop_signals import stops_as_ctrl_c
+from ._arguments import Parser
 from ._output_files import discard_stdout
 
 
@@ -28,7 +28,7 @@ def _versions() -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="gr_mzf", description="MIMO detection for GNU Radio.")
+    parser = Parser(prog="gr_mzf", description="MIMO detection for GNU Radio.")
     parser.add_argument("--version", action="version", version=_versions())
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for entry in pkgutil.iter_modules(__path__):
@@ -62,7 +62,7 @@ def _writable_home() -> Iterator[None]:
 
 def _run(args: argparse.Namespace) -> int:
     try:
-        with warnings.catch_warnings(), remembering_inputs(), _writable_home():
+        with warnings.catch_warnings(), _writable_home():
             warnings.showwarning = _show_warning
             status = int(args.run(args))
         sys.stdout.flush()

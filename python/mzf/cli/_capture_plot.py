@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 
 from ..sim.plots import add_legend, new_figure
 from ._frame_formats import Frame, FrameFormat
@@ -34,9 +33,6 @@ class _Plot(ABC):
     """Saved at a normal exit, if there were frames."""
 
     def __init__(self, path: Path, frames: FrameFormat, title: str, rate: float | None) -> None:
-        kinds = FigureCanvasBase.get_supported_filetypes()
-        if path.suffix[1:].lower() not in kinds:
-            raise ValueError(f"--plot {path.name} must end in .png, .pdf or .svg")
         self._path, self._format, self._title, self._rate = path, frames, title, rate
         self._has_frames = False
 
@@ -48,7 +44,7 @@ class _Plot(ABC):
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._has_frames and not error:
-            figure, row = new_figure(self._title.replace("$", r"\$"), 3, width=4.3)
+            figure, row = new_figure(self._title, 3, width=4.3)
             self._draw(*row)
             add_legend(row)
             figure.savefig(self._path)

@@ -14,12 +14,13 @@ from tqdm import tqdm
 
 from ..io._conditioning import Conditioning
 from ..io._npz_writer import NpzWriter
+from ..io._output_kinds import FRAMES, PCAP, PLOT
 from ..io._pcap import PcapWriter
 from ..io._recording import Recording
 from ..io._replacing import replacing
 from ._causes import FailedFrames
 from ._frame_formats import Frame, FrameFormat
-from ._output_files import is_stdout, printing, refuse_overwriting
+from ._output_files import check_outputs, is_stdout, printing
 from ._stations import Stations
 
 
@@ -36,9 +37,10 @@ class FrameOutputs:
         signal_rate: float | None,
         live: bool,
     ) -> None:
-        given = {"--out": args.out, "--pcap": args.pcap, "--plot": args.plot}
-        self.paths: dict[str, Path] = {flag: path for flag, path in given.items() if path}
-        refuse_overwriting(self.paths)
+        self.paths = check_outputs(
+            {"--out": (args.out, FRAMES), "--pcap": (args.pcap, PCAP), "--plot": (args.plot, PLOT)},
+            args.files,
+        )
         self.found = self.good = self.first_offset = self.kept = 0
         self.stations, self._transmitter = Stations(), args.transmitter
         self.failed = FailedFrames()

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..io._output_kinds import PLOT
 from ..ofdm._reception import RECEIVER_DETECTORS
 from ..value_checks import usable_cores, whole_number
-from ._sweeps import add_snr_option, check_outputs, number_range, words
+from ._output_files import check_outputs
+from ._sweeps import add_snr_option, number_range, words
 
 _SNRS = "5:35:5"
 _LOAD_SNR_DB = 30
@@ -56,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
         whole_number("--frames", args.frames),
         whole_number("--seconds", args.seconds, 0),
     )
-    check_outputs(None, args.plot)
+    check_outputs({"--plot": (args.plot, PLOT)})
     curves: dict[str, list[tuple[float, float]]] = {name: [] for name in args.detectors}
     print(f"{antennas}x{antennas} TGn-D, 1500-byte datagrams; Mb/s at 20 MS/s\n")
     print("SNR dB  detector         modem  best fixed  ratio  least  on the first channel")

@@ -8,13 +8,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 
 from ..channels.air import Air
+from ..io._output_kinds import RADIO_REPORT
 from ..io._replacing import replacing
 from ..radio._findings import Figures
-from ._output_files import printing
+from ._output_files import check_outputs, printing
 from ._radio_options import opened, ports, surveyed
 
 
 def run(args: argparse.Namespace) -> int:
+    check_outputs({"--json": (args.json, RADIO_REPORT)})
     with replacing(args.json) if args.json else nullcontext() as scratch:
         radios, title = opened(args, Air(*ports(args)), 1e6)
         _, figures, findings = surveyed(radios)

@@ -9,6 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..io._output_kinds import PLOT, RUN_TABLE
 from ..io._stop_signals import stops_deferred
 from ..radio._batches import Batch
 from ..radio._comparison import TOP_SNR_DB, measure, points, unclipped, usual_gains
@@ -16,7 +17,7 @@ from ..radio._experiments import Experiment, make_experiment
 from ..radio._run_files import NAME, RunWriter, read_run
 from ..sim.results import Results, write_rows
 from ..value_checks import whole_number
-from ._output_files import printing
+from ._output_files import check_outputs, printing
 from ._radio_options import opened, ports, surveyed
 from ._sweeps import _point_text, _print_summary, number_range, words
 
@@ -32,14 +33,14 @@ def run(args: argparse.Namespace) -> int:
             if value is not None and name not in _REPLAY_OPTIONS:
                 flag = "--" + name.replace("_", "-")
                 raise ValueError(f"--replay takes all from the recording: leave out {flag}")
-        settings, batches, total = read_run(args.replay)
+        settings, batches, total, replayed = read_run(args.replay)
     else:
-        settings = _settings(args)
+        settings, replayed = _settings(args), None
     experiment = make_experiment(**settings)
     usual = ["zf", "lmmse", "mzf_feedback", "ml"] + ["auto"] * (settings["link"] != "flat")
     receivers = experiment.receivers(words(args.detectors or usual))
     if args.out:
-        _check_folder(args.out, records=not args.replay)
+        _check_folder(args.out, replayed)
     if not args.replay:
         batches, total = _from_radios(args, settings, experiment)
 
@@ -54,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     finally:
         if args.out and results.points:
             with stops_deferred():
-                _save(results, gains, args.out)
+                _save(results, gains, args.out, replayed or read_run(args.out).name)
     if not results.points:
         raise ValueError("no gain gave a result")
     with printing(bool(args.out)):
@@ -74,13 +75,21 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
     return settings
 
 
-def _check_folder(folder: Path, records: bool) -> None:
+def _check_folder(folder: Path, replayed: str | None) -> None:
+    """A folder holds one run. Only a replay of that run, which has a name, may write to it again."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out must be a folder, but {folder} is a file")
-    if records and any(folder.glob(f"{NAME}.sigmf-*")):
-        raise ValueError(
-            f"{folder} already holds a recording: give another --out, or --replay {folder}"
-        )
+    table, plot = folder / "results.csv", folder / "results.png"
+    if folder.exists():
+        check_outputs({"--out's table": (table, RUN_TABLE), "--out's plot": (plot, PLOT)})
+    if any(folder.glob(f"{NAME}.sigmf-*")):
+        if not replayed or read_run(folder).name != replayed:
+            raise ValueError(
+                f"{folder} already holds a recording: give another --out, or --replay {folder}"
+            )
+    elif table.is_file() or plot.exists():
+        if not (replayed and table.is_file() and replayed.encode() in table.read_bytes()):
+            raise ValueError(f"{folder} already holds another run's results: give another --out")
 
 
 def _from_radios(
@@ -136,9 +145,10 @@ def _table_lines(results: Results, gain: float) -> str:
     return "\n".join(head + [f"{gain:7g}  {row}" for row in rows])
 
 
-def _save(results: Results, gains: list[float], folder: Path) -> None:
+def _save(results: Results, gains: list[float], folder: Path, name: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     by_row = (gain for gain in gains for _ in results.labels)
-    rows = [{"tx_gain": gain, **row} for gain, row in zip(by_row, results.rows(), strict=False)]
+    pairs = zip(by_row, results.rows(), strict=False)
+    rows = [{"tx_gain": gain, **row, "run": name} for gain, row in pairs]
     write_rows(folder / "results.csv", rows)
     results.plot(folder / "results.png")

@@ -8,6 +8,7 @@ from typing import Any
 from ..channels._profiles import PROFILES
 from ..channels.fading import Complex
 from ..channels.measured import load_channels
+from ._arguments import Store
 
 _DEFAULT_ANTENNAS = 4
 PROFILE_OPTIONS = ("profile", "delay_spread", "stream_powers_db")
@@ -44,17 +45,17 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--unused-tones",
         metavar="WHAT",
-        help="for subcarriers that hold zeros or junk: warn (the default), drop or keep; or those "
+        help="for subcarriers that hold zeros or junk: drop (the default), warn or keep; or those "
         "to leave out, as in 0,29-35",
     )
 
 
-class _Levels(argparse.Action):
+class _Levels(Store):
     """Numbers with spaces or commas between them."""
 
-    def __call__(self, _: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
         try:
-            setattr(namespace, self.dest, tuple(map(float, ",".join(values).split(","))))
+            super().__call__(parser, namespace, tuple(map(float, ",".join(values).split(","))))
         except ValueError:
             raise argparse.ArgumentError(self, f"give numbers, as in 0 -10, not {values}") from None
 
@@ -92,7 +93,7 @@ def measured_channels(args: argparse.Namespace) -> Complex | None:
                 "--axes, --variable and --unused-tones describe a file: give it with --channels"
             )
         return None
-    tones = args.unused_tones or "warn"
+    tones = args.unused_tones or "drop"
     return load_channels(args.channels, axes=args.axes, variable=args.variable, unused_tones=tones)
 
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._output_files import printing, refuse_overwriting
+from ..io._output_kinds import BER_TABLE, PER_TABLE, PLOT
+from ._output_files import check_outputs, printing
 from ._simulation_options import add_worker_options, worker_options
 
 if TYPE_CHECKING:
@@ -27,8 +28,7 @@ def add_snr_option(parser: argparse.ArgumentParser, meaning: str, default: str) 
         "--snr",
         nargs="+",
         metavar="DB",
-        help=f"{meaning} in dB: values or FIRST:LAST:STEP; write --snr=-4:10:2 for a negative "
-        f"start (default: {default})",
+        help=f"{meaning} in dB: values or FIRST:LAST:STEP (default: {default})",
     )
 
 
@@ -85,15 +85,15 @@ def run_sweeps(
     """Sweeps each link in turn, with at most ``most`` channels a point. Gives the exit status."""
     from tqdm import tqdm
 
-    from ..sim import DetectorError, sweep
+    from ..sim import DetectorError, Link, sweep
     from ..sim.results import write_rows
 
     snrs = [
         snr for word in words(args.snr or [default_snrs]) for snr in number_range(word, "--snr")
     ]
-    check_outputs(args.csv, args.plot)
+    table = BER_TABLE if isinstance(links[0], Link) else PER_TABLE
+    writes = bool(check_outputs({"--csv": (args.csv, table), "--plot": (args.plot, PLOT)}))
     swept: list[Results] = []
-    writes = bool(args.csv or args.plot)
 
     def save(*sweeps: "Results") -> None:
         if args.csv:
@@ -159,22 +159,6 @@ def number_range(text: str, flag: str) -> list[float]:
     )
 
 
-def check_outputs(csv: Path | None, plot: Path | None) -> None:
-    """A mistake here should not come to light after an hour's simulation."""
-    outputs = {flag: path for flag, path in (("--csv", csv), ("--plot", plot)) if path}
-    refuse_overwriting(outputs)
-    for path in outputs.values():
-        folder = Path(os.path.realpath(path)).parent
-        target = path if path.exists() else folder
-        if path.is_dir() or not folder.is_dir() or not os.access(target, os.W_OK):
-            raise OSError(f"cannot write {path}")
-    if plot:
-        from matplotlib.backend_bases import FigureCanvasBase
-
-        if plot.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-            raise ValueError(f"--plot must name an image such as ber.png or ber.pdf, not {plot}")
-
-
 def _point_text(results: "Results", layers: bool, timed: bool) -> str:
     point = results.points[-1]
     width = max(len("detector"), *map(len, results.labels))
@@ -237,7 +221,7 @@ def _crossing_text(results: "Results", label: str, target: float, metric: str) -
 
 
 def _print_summary(results: "Results") -> None:
-    metric = results.points[0].scores[results.labels[0]].metric
+    metric = results.metric
     lines = []
     for target in _TARGETS[metric]:
         texts = [_crossing_text(results, label, float(target), metric) for label in results.labels]
@@ -250,5 +234,10 @@ def _print_summary(results: "Results") -> None:
                 f"max_nodes cut off {cut_off} searches of {label}, so its error rates are not the "
                 "exact detector's"
             )
+    if disturbed := sum(each.tally["disturbed"] for each in results.scores(results.labels[0])[1]):
+        lines.append(
+            f"lost samples or bursts of interference disturbed batches with {disturbed} frames, "
+            "whose errors are counted"
+        )
     if lines:
         print("", *lines, sep="\n")

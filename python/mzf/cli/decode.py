@@ -1,13 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Decode MIMO-OFDM or Wi-Fi frames from a recording.
 
-Reads raw samples (one file or pipe per antenna), File Meta Sink files, SigMF, WAV, or an (antennas,
-samples) array in a .npy, .npz, .mat or HDF5 file, and prints a line per frame. If nothing decodes,
-it tries the likely causes and names the flags that work.
+Reads raw samples (one file or pipe per antenna), File Meta Sink files, SigMF, WAV, CSV, or an
+(antennas, samples) array in a .npy, .npz, .mat or HDF5 file, and prints a line per frame. If
+nothing decodes, it tries the likely causes and names the flags that work.
 """
 
 import argparse
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -51,8 +50,6 @@ def _path_or(standard: Path, text: str) -> Path:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Or argparse would take the value in "--shift -5e6/25e6" for a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     source, result = partial(_path_or, STDIN), partial(_path_or, STDOUT)
     parser.add_argument(
         "files", nargs="+", type=source, metavar="FILE", help="antennas; - is standard input"

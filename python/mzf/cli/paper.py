@@ -2,14 +2,18 @@
 """Redraw Figs. 2 to 5 of the MZF paper and test each of its numeric claims."""
 
 import argparse
+import re
 import sys
 from pathlib import Path
 
+from ..io._output_kinds import BER_TABLE, CLAIMS, PLOT
 from ..value_checks import whole_number
+from ._output_files import check_outputs
 from ._simulation_options import add_worker_options, worker_options
 
 # A BER of 1e-5 takes far more channels than the paper's curves do.
 _SLOPE_CHANNELS_FACTOR = 10
+_SETTINGS = "From {} channels a point, with seed {}; margins are 95 %."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
     seed = whole_number("--seed", args.seed, least=0)
     options = {**worker_options(args), "progress": sys.stderr.isatty()}
     args.output.mkdir(parents=True, exist_ok=True)
+    _check_folder(args.output, channels, seed)
 
     print("Fig. 2", file=sys.stderr)
     gains = experiments.snr_gains(channels, seed)
@@ -61,7 +66,22 @@ def run(args: argparse.Namespace) -> int:
         }
         claims.append(paper_claims.diversity_claim(size, slopes))
 
-    table = paper_claims.markdown_table(claims)
+    table = f"{paper_claims.markdown_table(claims)}\n{_SETTINGS.format(channels, seed)}\n"
     (args.output / "claims.md").write_text(table, encoding="utf-8")
     print(f"{table}\nGains are at BER 1e-3. The figures are in {args.output}.")
     return 0
+
+
+def _check_folder(folder: Path, channels: int, seed: int) -> None:
+    """A finished run gives way only to one that draws all of its channels again."""
+    claims = folder / "claims.md"
+    kinds = {claims.name: CLAIMS} | {f"fig{number}.png": PLOT for number in (2, 3, 4, 5)}
+    kinds |= {f"fig{number}.csv": BER_TABLE for number in (3, 4, 5)}
+    check_outputs({f"--output's {name}": (folder / name, kind) for name, kind in kinds.items()})
+    if claims.is_file():
+        earlier = re.search(_SETTINGS.format(r"(\d+)", seed), claims.read_text(encoding="utf-8"))
+        if not earlier or int(earlier[1]) > channels:
+            raise ValueError(
+                f"{folder} already holds a longer run's results, or another seed's: give another "
+                "--output, or delete that folder first"
+            )

@@ -15,7 +15,6 @@ import numpy as np
 
 from ._hdf5_chunks import piece_reader
 from ._json_files import MAX_NESTING
-from ._opened_files import remember_input
 from ._stored_bytes import StoredBytes, archive_members, stored_file
 
 MAX_ARRAYS = 20_000
@@ -239,8 +238,6 @@ def _hdf5_array(path: Path, file: StoredBytes, dataset: Any, reversed_axes: bool
     """MATLAB and Octave store their axes in reverse."""
     step = -1 if reversed_axes else 1
     read_piece = piece_reader(dataset, file)
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        remember_input(path.parent / source.file_name)
 
     def read(index: tuple[slice, ...]) -> np.ndarray:
         try:

@@ -15,10 +15,9 @@ import numpy as np
 from ..ofdm.layout import MAX_ANTENNAS
 from ..value_checks import whole_number
 from . import _file_meta, _wav
-from ._opened_files import identity, remember_input
 from ._raw import FORMATS, Segment, as_samples, check_assumed_format, interleaved, raw_format
 from ._recording import Recording, Samples
-from ._stored_bytes import StoredBytes
+from ._stored_bytes import StoredBytes, identity
 
 STDIN = Path("/dev/stdin")
 _PAUSE_MILLISECONDS = 20
@@ -44,7 +43,6 @@ class _Pipe:
         self.name = "standard input" if path == STDIN else str(path)
         # Opening must not wait, since the writer may open several pipes in another order.
         self.descriptor = os.dup(0) if path == STDIN else os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        remember_input(path)
         self.format, self._assumed = raw_format(path, sample_format), not sample_format
         self._part, self._antennas = np.dtype(FORMATS[self.format]), antennas
         self._step = 2 * self._part.itemsize * antennas

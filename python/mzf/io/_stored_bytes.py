@@ -2,6 +2,7 @@
 """The bytes of a file, or of a member of an archive, read in place."""
 
 import lzma
+import os
 import tarfile
 import weakref
 import zipfile
@@ -11,8 +12,6 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
-
-from ._opened_files import remember_input
 
 MAX_MEMBERS = 10_000
 _LARGEST_TAR_HEADER = 1 << 20
@@ -56,12 +55,20 @@ class StoredBytes:
         return data
 
 
+def identity(path: Path) -> tuple[int, int] | str:
+    """The same for every name and link of a file, even of one that is yet to be made."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
 def stored_file(path: Path) -> StoredBytes:
     if path.exists() and not path.is_file():
         kind = "a folder" if path.is_dir() else "a pipe or device, which cannot be read twice"
         raise ValueError(f"{path} is {kind}: name a file")
     path.open("rb").close()  # A missing or unreadable file keeps its own OSError.
-    remember_input(path)
     return StoredBytes(str(path), path.stat().st_size, partial(path.open, "rb"))
 
 

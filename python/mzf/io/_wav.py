@@ -106,6 +106,8 @@ def _frequency(auxi: bytes, path: Path) -> float | None:
         return float(stated[1]) if stated else None
     match = re.search(r"_(\d{6,12})(k?)Hz", path.name)
     named = int(match[1]) * (1000 if match[2] else 1) if match else 0
-    # The field is too short for the 5 GHz band.
+    # The field wraps below the 5 GHz band. People tune to whole kilohertz, which shows if it has.
     field = int.from_bytes(auxi[32:36], "little") if named < _WRAP else 0
+    if (field + _WRAP) % 1000 == 0:
+        field += _WRAP
     return float(field or named) or None

@@ -12,9 +12,10 @@ from ..ofdm.layout import MAX_ANTENNAS
 from ..value_checks import whole_number
 from . import _array_formats, _file_meta, _sigmf, _wav
 from ._array_choice import choose
-from ._opened_files import identity
 from ._raw import FORMATS, format_name, open_raw
 from ._recording import Recording, Samples, side_by_side
+from ._stored_bytes import identity
+from ._text import TEXT_ENDINGS, open_text
 
 __all__ = ["Recording", "from_array", "open_recording", "states_its_format"]
 
@@ -57,7 +58,7 @@ def open_recording(
     """The antennas of all the files, in order. Files that belong together count once.
 
     Args:
-        paths: raw, File Meta Sink, SigMF, WAV or array files.
+        paths: raw, File Meta Sink, SigMF, WAV, text or array files.
         variable: the array of a .npz, .mat or HDF5 file, or one recording of a SigMF archive.
         sample_format: cf32, sc16, sc8, cu8 or cf64, for files that do not state their own. The
             default is what the file's ending says, or else cf32.
@@ -133,6 +134,8 @@ def _open_file(
         return _file_meta.open_file_meta(path, headers, sample_format, antennas)
     if _wav.is_wav(path):
         return _wav.open_wav(path, sample_format)
+    if path.suffix.lower() in TEXT_ENDINGS and not sample_format:
+        return open_text(path)
     return open_raw(path, sample_format, antennas or 1)
 
 

@@ -45,20 +45,12 @@ def measure(
     counts = [len(part) for part in np.array_split(range(frames), math.ceil(frames / most))]
     seeds = itertools.count()
     for gain in gains:
-        irregular = 0
         for count, seed in zip(counts, seeds, strict=False):
-            batch, regular = take_batch(radios, experiment.frames(seed, count), seed, gain, rx_gain)
+            batch = take_batch(radios, experiment.frames(seed, count), seed, gain, rx_gain)
             if batch is None:
                 warnings.warn(f"the receiver clips at {gain:g} dB, so the run ends", stacklevel=1)
                 return
-            irregular += count * (not regular)
             yield batch
-        if irregular:
-            warnings.warn(
-                f"at {gain:g} dB, lost samples or bursts of interference disturbed batches with "
-                f"{irregular} frames; their errors are counted",
-                stacklevel=1,
-            )
 
 
 def points(
@@ -70,6 +62,8 @@ def points(
         try:
             for batch in group:
                 scores = experiment.scores(batch.seed, batch.count, batch.samples, receivers)
+                for score in scores:
+                    score.tally["disturbed"] = batch.count * batch.is_disturbed()
                 scored.append((batch.count * np.array(batch.signal_and_noise()), *scores))
         finally:  # After Ctrl-C or an error, the frames so far still count.
             if scored:

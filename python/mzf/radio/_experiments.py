@@ -141,6 +141,8 @@ def make_experiment(
         return FlatExperiment(n_rx, n_tx, order)
     if link == "ofdm":
         return PacketExperiment(OfdmLink(n_tx, order, size, fec, spare_antennas=n_rx - n_tx))
+    if link != "wifi":
+        raise ValueError(f"link must be flat, ofdm or wifi, not {link!r}")
     wifi = WifiLink(n_rx, mcs=8 * n_tx - 4 if mcs is None else mcs, size=size)
     if wifi.air.n_tx != n_tx:
         raise ValueError(f"MCS {mcs} has {wifi.air.n_tx} stream(s), but --n-tx is {n_tx}")

@@ -1,19 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The comparison's SigMF recording, with a capture for each batch and all that made its data."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..io._json_files import parse_object
 from ..io._replacing import replacing
 from ..io._sigmf import DATA, META
 from ..io.recordings import open_recording
-from ._batches import Batch
+from ..options import flag, number
+from ..value_checks import whole_number
+from ._batches import GAP, Batch
 
 NAME = "recording"
-_FIELDS = ("count", "length", "seed", "tx_gain", "rx_gain")
+_FIELDS = ("count", "length", "seed", "tx_gain", "rx_gain", "overflowed")
 
 
 class RunWriter:
@@ -55,22 +58,58 @@ class RunWriter:
             scratch.write_text(json.dumps(self._fields, indent=1))
 
 
-def read_run(path: Path) -> tuple[dict[str, Any], Iterator[Batch], int]:
-    """The settings, the batches and their frames in all, of a folder or of the recording in it."""
+class Run(NamedTuple):
+    """``frames`` counts those of all batches. ``name`` tells the run from any other."""
+
+    settings: dict[str, Any]
+    batches: Iterator[Batch]
+    frames: int
+    name: str
+
+
+def read_run(path: Path) -> Run:
+    """Of a folder, or of the recording in it."""
     meta = path / (NAME + META) if path.is_dir() else path.with_suffix(META)
     if not meta.is_file():
         raise ValueError(f"{path} is no folder that --out made: there is no {meta}")
     recording = open_recording([meta])
     fields = parse_object(meta.read_bytes())
     try:
-        settings = fields["global"]["mzf:experiment"]
-        spans = [(n["core:sample_start"], n["core:sample_count"]) for n in fields["annotations"]]
-        notes = [{key: n[f"mzf:{key}"] for key in _FIELDS} for n in fields["annotations"]]
+        settings = _settings(fields["global"]["mzf:experiment"])
+        # Viewers add annotations of their own, and may sort them anew.
+        own = (n for n in fields["annotations"] if any(key.startswith("mzf:") for key in n))
+        notes = sorted(map(_batch_fields, own))
     except KeyError as missing:
         raise ValueError(
             f"{meta} was not made by gr_mzf radio compare: it has no {missing.args[0]}"
         ) from None
-    if (end := max(map(sum, spans), default=0)) > recording.length:
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{meta}: {error}") from None
+    if not notes:
+        raise ValueError(f"{meta} has no annotation that gr_mzf radio compare made")
+    if (end := max(note[0] + note[1] for note in notes)) > recording.length:
         raise ValueError(f"{recording.name} is truncated: {recording.length} samples of {end}")
-    batches = (Batch(recording.read(*span), **n) for span, n in zip(spans, notes, strict=True))
-    return settings, batches, sum(note["count"] for note in notes)
+    if settings["n_rx"] != recording.antennas:
+        raise ValueError(f"{meta}: n_rx is {settings['n_rx']}, of {recording.antennas} channels")
+    batches = (Batch(recording.read(start, size), *rest) for start, size, *rest in notes)
+    digest = hashlib.sha256(repr(notes).encode() + recording.read(0, min(end, 4096)).tobytes())
+    return Run(settings, batches, sum(note[2] for note in notes), f"run-{digest.hexdigest()[:10]}")
+
+
+def _settings(stored: dict[str, Any]) -> dict[str, Any]:
+    settings: dict[str, Any] = {name: str(stored[name]).strip().lower() for name in ("link", "fec")}
+    settings |= {n: whole_number(n, stored[n]) for n in ("n_rx", "n_tx", "order", "size")}
+    mcs = stored.get("mcs")
+    return settings | {"mcs": None if mcs is None else whole_number("mcs", mcs, least=0)}
+
+
+def _batch_fields(note: dict[str, Any]) -> tuple[Any, ...]:
+    """The start and size of a batch, and then its `_FIELDS`."""
+    least = {"core:sample_start": 0, "core:sample_count": 1}
+    least |= {"mzf:count": 1, "mzf:length": 1, "mzf:seed": 0}
+    start, size, count, length, seed = (whole_number(k, note[k], n) for k, n in least.items())
+    if size % count or size < count * (length + GAP):
+        raise ValueError(f"{count} frames of {length} samples do not make a batch of {size}")
+    gains = (number(key, note[key]) for key in ("mzf:tx_gain", "mzf:rx_gain"))
+    overflowed = flag("mzf:overflowed", note.get("mzf:overflowed", False))
+    return start, size, count, length, seed, *gains, overflowed

@@ -84,6 +84,11 @@ def join_air(
         snr_db, way = float(snr), 2 * int(seed) + station
     except ValueError:
         raise ValueError(f"sim's snr and seed must be numbers, not {snr!r} and {seed!r}") from None
+    if not folder.is_dir():
+        raise ValueError(f"sim's air must be a folder that exists, not {folder}")
+    for path in (folder / "0", folder / "1"):
+        if os.path.lexists(path) and not stat.S_ISSOCK(path.lstat().st_mode):
+            raise ValueError(f"sim would overwrite {path}, which is no socket: give another air=")
     n_rx, n_tx = ports
     air = air_channel(n_rx, n_tx, snr_db, frequency_offset=0.0025, seed=way)
     heard, sent = (

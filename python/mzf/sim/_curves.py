@@ -31,7 +31,11 @@ class Point:
 
 @dataclass
 class Curves:
-    """The finished points of a sweep of ``link``. A ``metric`` is a key of `Score.counts`."""
+    """The finished points of a sweep of ``link``.
+
+    A ``metric`` is a key of `Score.counts`. By default it is what the link delivers: "per" on a
+    packet link, "fer" on a coded one, and else "ber".
+    """
 
     link: Any
     labels: list[str]
@@ -45,13 +49,19 @@ class Curves:
         points = sorted(self.points, key=lambda point: point.snr_db)
         return np.array([p.snr_db for p in points]), [p.scores[label] for p in points]
 
-    def curve(self, label: str, metric: str = "ber") -> tuple[NDArray, NDArray]:
+    @property
+    def metric(self) -> str:
+        """The default one."""
+        return next((s.metric for point in self.points for s in point.scores.values()), "ber")
+
+    def curve(self, label: str, metric: str | None = None) -> tuple[NDArray, NDArray]:
         """The SNRs in rising order, and one receiver's error rate at each."""
         snrs, scores = self.scores(label)
+        metric = metric or self.metric
         if scores and metric not in scores[0].counts:
             raise ValueError(f"metric must be one of {', '.join(scores[0].counts)}, not {metric!r}")
         return snrs, np.array([each.counts[metric].value for each in scores])
 
-    def snr_at(self, label: str, rate: float, metric: str = "ber") -> float:
+    def snr_at(self, label: str, rate: float, metric: str | None = None) -> float:
         """Where the curve first falls through ``rate``, on a log scale; NaN if it does not."""
         return crossing(rate, *self.curve(label, metric))

@@ -2,8 +2,8 @@
 """A user's function as a detector: loading it, calling it and checking what it gives."""
 
 import inspect
+import re
 import runpy
-import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..array_api import detect
+from ._own_modules import InFolder, folder_at
 from .link import Link, Samples
 
 Function = Callable[..., Any]
@@ -30,18 +31,17 @@ def load_function(path: str, name: str) -> Function:
     """The file is run under no importable name, so Dask sends its workers the code itself."""
     if not Path(path).is_file():
         raise ValueError(f"there is no file {path}")
-    if (folder := str(Path(path).resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # for the modules beside it
+    folder = folder_at(Path(path).resolve().parent)
     try:
-        found = runpy.run_path(path)
+        with folder.in_use():
+            found = runpy.run_path(path)
     except (Exception, SystemExit) as error:
         raise ValueError(f"{path} could not be loaded: {_cause(error)}") from error
     if not callable(found.get(name)):
         own = [key for key, value in found.items() if inspect.isfunction(value)]
         fault = f"has no function {name!r}" if name else f"needs a function, as in {path}:mine"
         raise ValueError(f"{path} {fault}; it has {', '.join(own) or 'none'}")
-    function: Function = found[name]
-    return function
+    return InFolder(found[name], folder)
 
 
 class OwnDetector:
@@ -49,7 +49,8 @@ class OwnDetector:
 
     def __init__(self, function: Function) -> None:
         self._function = function
-        named = getattr(function, "func", function)  # of a partial
+        named = inspect.unwrap(function)
+        named = getattr(named, "func", named)  # of a partial
         self.name: str = getattr(named, "__name__", type(named).__name__)
         try:
             self._parameters = set(inspect.signature(function).parameters)
@@ -102,5 +103,6 @@ class OwnDetector:
 def _cause(error: BaseException) -> str:
     """With the first place in the user's own code."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    places = [f" ({f.filename}, line {f.lineno})" for f in frames if "runpy" not in f.filename]
+    own = [f for f in frames if not re.search("runpy|_own_modules", f.filename)]
+    places = [f" ({f.filename}, line {f.lineno})" for f in own]
     return f"{type(error).__name__}: {error}{places[0] if places else ''}"

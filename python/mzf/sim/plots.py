@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Curves against SNR. Figures are made without pyplot, so no display is needed."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +18,7 @@ _AXIS_NAMES = {
     "fer": "frame error rate",
     "per": "packet error rate",
 }
+_RINGS = {"cut_off": "searches cut off", "disturbed": "disturbed"}
 _PANEL_INCHES = 5.0
 _MARKERS = "osD^v<>PX*"
 _LINES = ("-", "--", ":", "-.")
@@ -45,15 +47,19 @@ class _TrueTypeFigure(Figure):
 
 def add_legend(row: Sequence[Any]) -> None:
     """The first and last panels' entries, beside the last, where they cover no data."""
+    # Matplotlib's own choice would leave out a label such as _mine.
     entries = {
-        label: handle
+        line.get_label(): line
         for axes in (row[0], row[-1])
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        for line in axes.lines
+        if not re.fullmatch(r"_child\d+", line.get_label())
     }
     figure = row[-1].figure
     figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.07 * max(map(len, entries), default=0))
     place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
-    row[-1].legend(entries.values(), entries, fontsize=9, **place)
+    legend = row[-1].legend(entries.values(), ["-"] * len(entries), fontsize=9, **place)
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, parse_math=False)
 
 
 def new_figure(
@@ -61,7 +67,7 @@ def new_figure(
 ) -> tuple[Figure, Sequence[Any]]:
     """A titled row of gridded panels."""
     figure = _TrueTypeFigure(figsize=(width * panels + 0.6, 4.2), dpi=100, layout="constrained")
-    figure.suptitle(_wrapped(title, width * panels), fontsize=11)
+    figure.suptitle(_wrapped(title, width * panels), fontsize=11, parse_math=False)
     row = figure.subplots(1, panels, squeeze=False)[0]
     for axes in row:
         axes.grid(alpha=0.3)
@@ -71,7 +77,7 @@ def new_figure(
 def draw_error_rates(axes: Any, results: Curves, metric: str, shift_db: float = 0.0) -> None:
     """One curve for each receiver, with its 95 % band. Points with no errors are left out.
 
-    A ring marks a point at which `max_nodes` cut searches off, and the legend says so.
+    A ring marks a point that is not the detector's doing alone, and the legend says why.
     """
     for label in results.labels:
         snrs, scores = results.scores(label)
@@ -79,12 +85,13 @@ def draw_error_rates(axes: Any, results: Curves, metric: str, shift_db: float = 
         rates = np.array([count.value or np.nan for count in counts])
         low, high = np.reshape([count.interval for count in counts], (-1, 2)).T
         style = _style(results, label)
-        cut_off = np.array([each.tally["cut_off"] > 0 for each in scores], bool)
-        note = " (ringed: searches cut off)" if cut_off.any() else ""
+        ringed = np.array([any(each.tally[name] for name in _RINGS) for each in scores], bool)
+        causes = [_RINGS[name] for name in _RINGS if any(each.tally[name] for each in scores)]
+        note = f" (ringed: {', '.join(causes)})" if causes else ""
         axes.plot(snrs + shift_db, rates, label=label + note, **style)
         if note:
             axes.scatter(
-                snrs[cut_off] + shift_db, rates[cut_off], 110, "none", edgecolors=style["color"]
+                snrs[ringed] + shift_db, rates[ringed], 110, "none", edgecolors=style["color"]
             )
         axes.fill_between(
             snrs + shift_db, low, high, where=rates > 0, color=style["color"], alpha=0.15, lw=0
@@ -101,7 +108,7 @@ def draw_error_rates(axes: Any, results: Curves, metric: str, shift_db: float = 
 def sweep_figure(results: Curves, layers: bool) -> Figure:
     """A panel for each thing that the sweep measured."""
     link = results.link
-    metrics = [_headline(results)]
+    metrics = [results.metric]
     if layers:
         metrics += [f"layer{n + 1}" for n in range(link.bit_layers)]
     elif metrics == ["ber"] and not link.information:
@@ -121,8 +128,8 @@ def sweeps_figure(sweeps: Sequence[Curves], layers: bool) -> Figure:
         return sweep_figure(sweeps[0], layers)
     figure, row = new_figure("", len(sweeps))
     for axes, results in zip(row, sweeps, strict=True):
-        draw_error_rates(axes, results, _headline(results))
-        axes.set_title(_wrapped(str(results.link), _PANEL_INCHES), fontsize=11)
+        draw_error_rates(axes, results, results.metric)
+        axes.set_title(_wrapped(str(results.link), _PANEL_INCHES), fontsize=11, parse_math=False)
     add_legend(row)
     return figure
 
@@ -130,10 +137,6 @@ def sweeps_figure(sweeps: Sequence[Curves], layers: bool) -> Figure:
 def _wrapped(title: str, inches: float) -> str:
     """Matplotlib's own wrapping gets no room from the layout, and ignores a panel's edges."""
     return textwrap.fill(title, round(11 * inches))
-
-
-def _headline(results: Curves) -> str:
-    return next((s.metric for point in results.points for s in point.scores.values()), "ber")
 
 
 def _draw_information(axes: Any, results: Curves) -> None:

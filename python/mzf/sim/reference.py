@@ -44,6 +44,7 @@ _MEASURED_COLUMNS = ("zf", "lmmse", "mzf", "mzf_feedback", "lar", "ml")
 _MEASURED = {
     "intel5300_3x2.npy": (24.3, 24.2, 24.2, 22.0, 18.8, 18.1),
     "atheros_2x2.npy": (19.5, 19.4, 19.4, 19.0, 17.6, 17.4),
+    "nexmon_4x4.mat": (46.1, 44.5, None, 27.8, 22.6, 21.3),
 }
 # The SNR, as 1 / noise_var, for 10 % frame errors. Rows are (antennas, order, rate, taps).
 _CODED_COLUMNS = (
@@ -184,4 +185,5 @@ def measured_references(folder: Path) -> Iterator[Reference]:
     for name, row in _MEASURED.items():
         link = Link(Measured(folder / name), 16)
         for detector, expected in zip(_MEASURED_COLUMNS, row, strict=True):
-            yield Reference(name, link, DetectorSpec(detector), "ber", expected, offset_db=0.0)
+            if expected:
+                yield Reference(name, link, DetectorSpec(detector), "ber", expected, offset_db=0.0)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Error counts and mutual information, with their uncertainty."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -47,17 +48,23 @@ class ErrorCount:
         """A 95 % confidence interval that allows for errors clustering by channel.
 
         It is Clopper and Pearson's for the number of independent trials that would have the
-        variance seen between channels. With no errors, each channel counts as one trial.
+        variance seen between channels. A few errors say little of how they cluster, so the upper
+        bound is never below that for no errors. That one takes them to come in bursts of the
+        square root of a channel's trials.
         """
+        bursts = math.sqrt(self.trials * self.channels)
+        none_seen = float(betaincinv(1, bursts, 0.975))
+        if not self.errors:
+            return 0.0, none_seen
         effective = float(self.channels)
         spread = self.squared_errors - self.errors**2 / self.channels
         if spread > 0:
             independent_spread = self.errors * (1 - self.value)
             effective = max(effective, self.trials * min(1.0, independent_spread / spread))
         wrong, right = effective * self.value, effective * (1 - self.value)
-        low = betaincinv(wrong, right + 1, 0.025) if wrong else 0.0
+        low = betaincinv(wrong, right + 1, 0.025)
         high = betaincinv(wrong + 1, right, 0.975) if right else 1.0
-        return float(low), float(high)
+        return float(low), max(float(high), none_seen)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..results import Results
+from .estimates import Estimate
 from .setting import TARGET_BER
 
 # How far a figure may be from one that the paper gives as "around" or with no qualifier.
@@ -27,19 +27,26 @@ class Claim:
 
 def gain_claims(gains: dict[int, NDArray], scaled: dict[int, NDArray]) -> Iterator[Claim]:
     """Fig. 2, from the gains without and with the scaled modulus."""
-    means = [float(values.mean()) for values in gains.values()]
+    means = [Estimate.mean(values) for values in gains.values()]
+    falls = {step.lies_between(0) for step in (means[0] - means[1], means[1] - means[2], means[2])}
     yield Claim(
         "Fig. 2",
         "MZF gains post-processing SNR, less as τ falls from 1 to ½ and ¼",
         ", ".join(f"{mean:.2f}" for mean in means) + " dB",
-        means[0] > means[1] > means[2] > 0,
+        False if False in falls else None if None in falls else True,
     )
-    extra = max(float(np.mean(scaled[pam] - gains[pam])) for pam in gains)
-    yield Claim("Fig. 2", "Extension 1 gains only marginally", f"{extra:.3f} dB", extra < 0.1)
+    extras = (Estimate.mean(scaled[pam] - gains[pam]) for pam in gains)
+    extra = max(extras, key=lambda each: each.value)
+    yield Claim(
+        "Fig. 2",
+        "Extension 1 gains only marginally",
+        f"{extra:.3f} dB",
+        extra.lies_between(-math.inf, 0.1),
+    )
 
 
 def figure3_claims(results: Results) -> Iterator[Claim]:
-    def claim(statement: str, gain: float, least: float) -> Claim:
+    def claim(statement: str, gain: Estimate, least: float) -> Claim:
         return _gain_claim("Fig. 3", statement, gain, least)
 
     yield claim("MZF beats ZF by more than 2 dB", _gain(results, "mzf", "zf"), 2)
@@ -48,19 +55,21 @@ def figure3_claims(results: Results) -> Iterator[Claim]:
         _gain(results, "mzf_bitwise", "mzf", "layer1"),
         4,
     )
-    first, second = (results.snr_at("mzf_bitwise", TARGET_BER, f"layer{n}") for n in (1, 2))
+    first, second = (
+        Estimate.snr_at(results, "mzf_bitwise", TARGET_BER, f"layer{n}") for n in (1, 2)
+    )
     yield claim("With Extension 2, bit layer 1 beats layer 2", second - first, 0)
     yield claim(
         "Extension 3 improves bit layer 2 by more than 3 dB",
         _gain(results, "mzf_feedback", "mzf_bitwise", "layer2"),
         3,
     )
-    fed_back, alone = (results.curve(name, "layer2")[1][0] for name in ("mzf_feedback", "mzf"))
+    fed_back, alone = (Estimate.rate(results, name, "layer2") for name in ("mzf_feedback", "mzf"))
     yield Claim(
         "Fig. 3",
         "Feedback does harm at low SNR",
-        f"layer 2 BER {fed_back:.2f} against {alone:.2f} at 0 dB",
-        fed_back > alone,
+        f"layer 2 BER {fed_back.value:.2f} against {alone.value:.2f} at 0 dB",
+        (fed_back - alone).lies_between(0),
     )
 
 
@@ -99,14 +108,15 @@ def figure5_claims(results: Results) -> Iterator[Claim]:
 BER_CLAIMS = {3: figure3_claims, 4: figure4_claims, 5: figure5_claims}
 
 
-def diversity_claim(size: int, slopes: dict[str, float]) -> Claim:
+def diversity_claim(size: int, slopes: dict[str, Estimate]) -> Claim:
     """MZF's slope has to be nearer to ML's than to ZF's."""
     zf, mzf, ml = slopes["zf"], slopes["mzf"], slopes["ml"]
+    middle = Estimate((zf.value + ml.value) / 2, math.hypot(zf.margin, ml.margin) / 2)
     return Claim(
         "Property 2",
         f"MZF has ML's diversity, {size}, and ZF has 1: slopes at {size}x{size} QPSK",
         f"zf {zf:.1f}, mzf {mzf:.1f}, ml {ml:.1f}",
-        None if math.isnan(zf + mzf + ml) else mzf > (zf + ml) / 2,
+        (mzf - middle).lies_between(0),
     )
 
 
@@ -121,12 +131,12 @@ def markdown_table(claims: list[Claim]) -> str:
 
 def _gain(
     results: Results, better: str, worse: str, metric: str = "ber", rate: float = TARGET_BER
-) -> float:
-    return results.snr_at(worse, rate, metric) - results.snr_at(better, rate, metric)
+) -> Estimate:
+    needs = [Estimate.snr_at(results, label, rate, metric) for label in (worse, better)]
+    return needs[0] - needs[1]
 
 
 def _gain_claim(
-    source: str, statement: str, gain: float, least: float, most: float = math.inf
+    source: str, statement: str, gain: Estimate, least: float, most: float = math.inf
 ) -> Claim:
-    holds = None if math.isnan(gain) else least < gain < most
-    return Claim(source, statement, f"{gain:.1f} dB", holds)
+    return Claim(source, statement, f"{gain:.1f} dB", gain.lies_between(least, most))

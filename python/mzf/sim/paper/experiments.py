@@ -13,6 +13,7 @@ from ...channels.fading import Fading
 from ..link import Link
 from ..monte_carlo import sweep
 from ..results import Results
+from .estimates import Estimate
 from .setting import RECEIVERS, SNR_OFFSET_DB
 
 SLOPE_SIZES = (2, 3)
@@ -40,7 +41,10 @@ _BER_FIGURES = {
 
 
 def snr_gains(channels: int, seed: int, scaled_modulus: bool = False) -> dict[int, NDArray]:
-    """Fig. 2: each layer's post-processing SNR gain over ZF in dB at 6x6, by PAM size."""
+    """Fig. 2: each layer's post-processing SNR gain over ZF in dB at 6x6, by PAM size.
+
+    Each array has a row for each channel.
+    """
     matrices = Fading(6, 6).draw(np.random.default_rng(seed), channels)[:, 0]
     common: dict[str, Any] = {"noise_var": 1.0, "front_end": "zf", "fallback": False}
     gains: dict[int, list] = {2: [], 4: [], 8: []}
@@ -50,7 +54,7 @@ def snr_gains(channels: int, seed: int, scaled_modulus: bool = False) -> dict[in
             weights = optimize(
                 part, pam**2, detector="mzf", scaled_modulus=scaled_modulus, **common
             )
-            found.append(10 * np.log10(weights.post_snr / linear).ravel())
+            found.append(10 * np.log10(weights.post_snr / linear).reshape(len(part), -1))
     return {pam: np.concatenate(found) for pam, found in gains.items()}
 
 
@@ -61,13 +65,14 @@ def ber_figure(number: int, channels: int, **options: Any) -> Results:
     return _paper_sweep(link, receivers, snrs, errors=0, max_channels=channels, **options)
 
 
-def slope(size: int, label: str, channels: int, **options: Any) -> float:
+def slope(size: int, label: str, channels: int, **options: Any) -> Estimate:
     """Decades of QPSK BER per 10 dB between 1e-4 and 1e-5, which tends to the diversity order."""
     link = Link(Fading(size, size), 4, uses=32)
     results = _paper_sweep(
-        link, [label], range(0, 60, 3), errors=300, max_channels=channels, floor=1e-5, **options
+        link, [label], range(0, 60, 3), errors=1200, max_channels=channels, floor=5e-6, **options
     )
-    return 10 / (results.snr_at(label, 1e-5) - results.snr_at(label, 1e-4))
+    decade = Estimate.snr_at(results, label, 1e-5) - Estimate.snr_at(results, label, 1e-4)
+    return Estimate(10 / decade.value, 10 * decade.margin / decade.value**2)
 
 
 def _paper_sweep(link: Link, labels: Iterable[str], snrs: range, **options: Any) -> Results:

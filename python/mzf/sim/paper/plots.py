@@ -15,7 +15,7 @@ def gain_plot(gains: dict[int, NDArray]) -> Figure:
     figure, (axes,) = new_figure("Fig. 2: SNR gain of MZF over ZF, 6x6 Rayleigh", width=5.5)
     thresholds = np.linspace(0.01, 25, 250)
     for pam, values in gains.items():
-        shares = 1 - np.searchsorted(np.sort(values), thresholds) / len(values)
+        shares = 1 - np.searchsorted(np.sort(values, None), thresholds) / values.size
         label = f"{pam}-PAM (τ = {2 / pam:g}), mean {values.mean():.2f} dB"
         axes.semilogy(thresholds, np.where(shares > 0, shares, np.nan), label=label)
     axes.set(xlabel="post-processing SNR gain (dB)", ylabel="share of layers that gain more")
