@@ -47,6 +47,8 @@ public:
     virtual bool decode(const BitLlrs& llrs, BitLlrs* extrinsic) = 0;
     /// May add figures from the channel at the input: on the data subcarriers, then any pilots.
     virtual void report_channel(const ChannelMatrices& /*channel*/, Figures& /*figures*/) const {}
+    /// What sets it apart from another frame with the same bytes, once it has been decoded.
+    virtual int serial() const = 0;
     /// Hands the last decisions to the frame: its `bytes` and `packets`.
     virtual void deliver(Frame& frame) = 0;
 };
@@ -60,9 +62,10 @@ struct Frame {
     ChannelState training;
     PayloadPlan plan;
     std::unique_ptr<Payload> payload;
-    SampleBuffer samples{0};       ///< as they came, from Whitener::kMostLag before its start
-    bool overlaps = false;         ///< another frame
-    bool follows_training = false; ///< closely, one that had no good header
+    SampleBuffer samples{0};         ///< as they came, from Whitener::kMostLag before its start
+    bool overlaps = false;           ///< another frame
+    bool follows_bad_header = false; ///< so closely that it may have spoilt that one
+    bool is_found_again = false;     ///< by a second search of the same samples
 
     // observe_frame
     Observation observation;
@@ -101,6 +104,8 @@ public:
     virtual int lead() const { return 0; }
     /// Samples from the start of that training to the end of the shortest frame.
     virtual int shortest_frame() const = 0;
+    /// A frame can spoil the header of one whose origin is up to so many samples before its own.
+    int header_reach() const { return lead() + shortest_frame() + 4 * preamble().layout.fft_size; }
     /// Whether to look for further frames inside one, at some cost in speed.
     virtual bool may_overlap() const = 0;
 

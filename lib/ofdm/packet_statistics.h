@@ -3,7 +3,8 @@
 
 #include "ofdm/frame.h"
 
-#include <bitset>
+#include <deque>
+#include <numeric>
 
 namespace gr::mzf::ofdm
 {
@@ -14,15 +15,24 @@ class PacketStatistics
 public:
     static constexpr int kWindow = 100;
 
-    /// `missed` frames are known to have been sent before this one. Adds `packet_error_rate`.
+    /// `missed` frames are known to have been sent before this one. Adds `good_bytes` and
+    /// `packet_error_rate`, in which a frame of several packets counts by the share that it lost.
     void add(Frame& frame, int missed = 0)
     {
-        for (int i = 0; i <= std::min(missed, kWindow); ++i) {
-            losses_ = losses_ << 1U | decltype(losses_)(1);
+        std::size_t good = 0;
+        for (const Bytes& packet : frame.packets) {
+            good += packet.size();
         }
-        losses_[0] = !frame.intact;
-        frames_ = std::min(frames_ + missed + 1, kWindow);
-        frame.figures.set("packet_error_rate", static_cast<double>(losses_.count()) / frames_);
+        const auto all = static_cast<double>(std::max<std::size_t>(frame.bytes.size(), 1));
+        losses_.insert(losses_.end(), std::min(missed, kWindow), 1);
+        losses_.push_back(frame.intact ? 0 : 1 - static_cast<double>(good) / all);
+        while (losses_.size() > kWindow) {
+            losses_.pop_front();
+        }
+        frame.figures.set("good_bytes", good);
+        frame.figures.set("packet_error_rate",
+                          std::accumulate(losses_.begin(), losses_.end(), 0.0) /
+                              static_cast<double>(losses_.size()));
         counters_.add(packets, frame.packets.size());
         counters_.add(crc_errors, frame.intact ? 0 : 1);
     }
@@ -34,8 +44,7 @@ private:
     enum Count { packets, crc_errors };
 
     Counters counters_{{"packets", "crc_errors"}};
-    std::bitset<kWindow> losses_;
-    int frames_ = 0;
+    std::deque<double> losses_;
 };
 
 } // namespace gr::mzf::ofdm

@@ -59,10 +59,16 @@ std::unique_ptr<Frame> Receiver::next(bool wait)
     std::unique_ptr<Frame> frame;
     try {
         interruption_point();
-        while (!decoders.is_full() && (frame = finder_.next())) {
-            decoders.submit(std::move(frame));
+        while (true) {
+            while (!decoders.is_full() && (frame = finder_.next())) {
+                decoders.submit(std::move(frame));
+            }
+            frame = decoders.take(wait || decoders.is_full());
+            if (!frame || filter_.admit(*frame)) {
+                break;
+            }
+            counters_.add(duplicates);
         }
-        frame = decoders.take(wait || decoders.is_full());
     } catch (const Interrupted&) {
         rest();
         throw;
@@ -85,8 +91,10 @@ void Receiver::rest()
 
 Counts Receiver::counts() const
 {
-    return merged(finder_.counts(), engine_counters_.counts(), counters_.counts(),
-                  format_->counts());
+    Counts counts = counters_.counts();
+    counts = merged(counts, finder_.counts(), engine_counters_.counts(), format_->counts());
+    counts["frames"] -= counts["duplicates"];
+    return counts;
 }
 
 } // namespace gr::mzf::ofdm

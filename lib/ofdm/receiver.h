@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ofdm/decoding/decoder_pool.h"
+#include "ofdm/duplicate_filter.h"
 #include "ofdm/frame_finder.h"
 
 namespace gr::mzf::ofdm
@@ -35,15 +36,16 @@ public:
     virtual Counts counts() const;
 
 private:
-    enum Count { retried, abandoned, collided, skipped_passes };
+    enum Count { retried, abandoned, collided, skipped_passes, duplicates };
 
     DecoderPool& pool();
 
     std::unique_ptr<FrameFormat> format_;
     ReceiverOptions options_;
     FrameFinder finder_;
+    DuplicateFilter filter_;
     EngineCounters engine_counters_;
-    Counters counters_{{"retried", "abandoned", "collided", "skipped_passes"}};
+    Counters counters_{{"retried", "abandoned", "collided", "skipped_passes", "duplicates"}};
     std::unique_ptr<DecoderPool> pool_;
 };
 

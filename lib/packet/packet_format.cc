@@ -19,6 +19,7 @@ public:
     }
 
     const FrameHeader& header() const { return header_; }
+    int serial() const override { return header_.sequence; }
     float rate() const override { return BodyCodec::rate(header_); }
 
     bool decode(const ofdm::BitLlrs& llrs, ofdm::BitLlrs* extrinsic) override
@@ -144,7 +145,7 @@ ofdm::Waveform PacketFormat::resend(const Frame& frame)
 void PacketFormat::account(Frame& frame)
 {
     const OfdmLayout& layout = numerology_.layout;
-    const int sequence = static_cast<const PacketPayload&>(*frame.payload).header().sequence;
+    const int sequence = frame.payload->serial();
     const double subcarriers = frame.tuning.frequency * layout.fft_size / kTwoPi;
     const int missed =
         layout.header_symbols > 0 ? sequences_.missed_before(sequence, subcarriers) : 0;

@@ -160,7 +160,7 @@ ofdm::FrameFormat::Header WifiFormat::read_header(const ofdm::SampleBuffer& buff
         return Header::good;
     }
     if (signal.unsupported) {
-        unsupported_.add(static_cast<int>(*signal.unsupported));
+        unsupported_.add(static_cast<int>(*signal.unsupported), frame.is_found_again ? 0 : 1);
         return Header::foreign;
     }
     return Header::bad;
@@ -169,7 +169,7 @@ ofdm::FrameFormat::Header WifiFormat::read_header(const ofdm::SampleBuffer& buff
 ofdm::Waveform WifiFormat::resend(const ofdm::Frame& frame)
 {
     const Mode& mode = mode_of(frame);
-    ofdm::Waveform sent{transmitter_.modulate(mode, frame.bytes, scrambler_seed_of(frame))};
+    ofdm::Waveform sent{transmitter_.modulate(mode, frame.bytes, frame.payload->serial())};
     for (int joint = 0; joint <= mode.samples();
          joint += joint < mode.data_start() ? kSymbolSamples : mode.symbol_samples()) {
         sent.joints.push_back(joint);

@@ -17,7 +17,7 @@ public:
 
     const Mode& mode() const { return mode_; }
 
-    int scrambler_seed() const { return codec_.scrambler_seed(); }
+    int serial() const override { return codec_.scrambler_seed(); }
 
     void arrange(ofdm::Observation& observation) override
     {
@@ -94,11 +94,6 @@ private:
 std::unique_ptr<ofdm::Payload> make_payload(const Mode& mode)
 {
     return std::make_unique<WifiPayload>(mode);
-}
-
-int scrambler_seed_of(const ofdm::Frame& frame)
-{
-    return static_cast<const WifiPayload&>(*frame.payload).scrambler_seed();
 }
 
 const Mode& mode_of(const ofdm::Frame& frame)

@@ -12,6 +12,4 @@ std::unique_ptr<ofdm::Payload> make_payload(const Mode& mode);
 /// Of a frame that has such a payload.
 const Mode& mode_of(const ofdm::Frame& frame);
 
-int scrambler_seed_of(const ofdm::Frame& frame);
-
 } // namespace gr::mzf::wifi

@@ -1,93 +1,112 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/frame.h"
+#include "ofdm/collisions/residual.h"
+#include "ofdm/frame_search.h"
 
 #include <deque>
-#include <functional>
+#include <list>
 
 namespace gr::mzf::ofdm
 {
 
-/// Serves a FrameFinder where frames overlap. It decodes a suspect frame at once. If its check
-/// holds it subtracts it, and has what is left searched again. If not, it has the frame searched
-/// for another, behind a null. It holds frames back until no search can change them.
+/// Takes overlapping frames apart. The first search is the one that any receiver makes, on samples
+/// that stay untouched, and each of its frames comes out unless a better reading of it does. So
+/// this can only add frames.
+///
+/// A suspect frame is decoded at once, and subtracted if its check holds. Around such frames a
+/// second search runs on the residual, and behind nulls. It follows the first in steps that hang
+/// on positions alone, and never on how many samples have come.
 class CollisionResolver
 {
 public:
     using Decode = std::function<void(Frame&)>;
-    using Frames = std::vector<std::unique_ptr<Frame>>;
 
-    struct Rewind {
-        std::int64_t position;
-        std::optional<Span> failed; ///< the frame to null, if none was subtracted
+    /// The first three must outlive the resolver.
+    CollisionResolver(FrameFormat& format, FrameSearch& first, const SampleBuffer& input,
+                      Decode decode);
+
+    /// A frame that nothing can change any more, or null until more samples come.
+    std::unique_ptr<Frame> next();
+    /// Of the first search. Another frame may have hit that header.
+    void note_bad_header(std::int64_t origin) { bad_headers_.push_back(origin); }
+    /// The samples have broken off. Frames that are held come out as they are.
+    void restart(std::int64_t position);
+    bool is_holding() const { return !held_.empty() || (is_searching_ && now_ < input_.end()); }
+    void let_go() { is_letting_go_ = true; }
+    void enable(bool on) { is_enabled_ = on; }
+    /// It reads the input no further back than this.
+    std::int64_t oldest_needed() const;
+
+private:
+    /// A frame that has failed, or has not been tried as the residual will serve it better.
+    struct Held {
+        std::unique_ptr<Frame> frame;
+        int changes = 0;         ///< the subtractions that its last reading had the benefit of
+        bool was_nulled = false; ///< it has been read behind a null on another frame
     };
 
-    /// `format` must outlive the resolver.
-    CollisionResolver(FrameFormat& format, Decode decode)
-        : format_(format), decode_(std::move(decode))
-    {
-    }
-
-    /// How far before a frame's origin it may read, or have the search go on from.
-    int lookback() const
-    {
-        return format_.lead() + format_.shortest_frame() + 4 * layout().fft_size;
-    }
-    /// The search can reach this far before a frame's end without samples past that.
+    const OfdmLayout& layout() const { return format_.preamble().layout; }
+    /// A search has found a frame once it has this many samples after its origin.
     int margin() const
     {
         return format_.shortest_frame() + 5 * layout().fft_size + layout().symbol_length();
     }
-    std::int64_t oldest_origin() const;
-    /// Where the search must next pause, for `release`.
-    std::int64_t next_due(std::int64_t position) const;
-
-    /// Notes which others a new frame overlaps. False if it is what is left of one that came out.
-    bool admit(Frame& frame, const Frames& open);
-    /// Takes a frame whose samples have all come, and says where to search again, if anywhere.
-    /// If it throws, the caller still has the frame.
-    std::optional<Rewind> take(std::unique_ptr<Frame>& frame, SampleBuffer& input, bool has_time);
-    /// A frame that can go on, now that the search has reached `position`; or null.
-    std::unique_ptr<Frame> release(std::int64_t position, const Frames& open);
-    /// Subtracts the echoes that had not come with their frames.
-    void subtract_rest(SampleBuffer& input);
-    bool is_holding() const { return !held_.empty(); }
-    /// Every frame that is held can go on as it is.
-    void let_go();
-    /// The samples have broken off.
-    void restart();
-
-private:
-    struct Held {
-        std::unique_ptr<Frame> frame;
-        std::int64_t due;
-        bool may_improve; ///< once a frame that overlaps it has been subtracted
-    };
-
-    const OfdmLayout& layout() const { return format_.preamble().layout; }
     Span span_of(const Frame& frame) const
     {
         return {frame.tuning.origin - format_.lead(), frame.end()};
-    }
-    bool overlap(Span a, Span b) const
-    {
-        return std::min(a.end, b.end) - std::max(a.first, b.first) > layout().fft_size / 2;
     }
     bool is_same(Span a, Span b) const
     {
         return std::abs(a.first - b.first) + std::abs(a.end - b.end) <= 2 * layout().prefix;
     }
-    bool may_rewind(std::int64_t position, std::int64_t end);
-    void settle(const Frame& frame);
-    void hold(std::unique_ptr<Frame> frame, std::int64_t due, bool may_improve = false);
+    /// Of two different frames.
+    bool overlap(Span a, Span b) const
+    {
+        return std::min(a.end, b.end) - std::max(a.first, b.first) > layout().fft_size / 2 &&
+               !is_same(a, b);
+    }
+    int changes_in(const Frame& frame) const { return residual_.changes_in(span_of(frame)); }
+    bool is_settled(const Frame& frame) const;
+    bool overlaps_open(Span span) const;
+    void mark_overlaps(Frame& frame);
+    Held* held_as(const Frame& frame);
+
+    std::int64_t next_event() const;
+    void step(bool is_last);
+    void forget();
+    std::int64_t earliest() const { return std::max(searched_.first, kept_from_); }
+    void take_first(std::unique_ptr<Frame> frame);
+    void take_second(std::unique_ptr<Frame> frame);
+    void try_held(Held& held);
+    void keep_better(Held& held, std::unique_ptr<Frame> frame);
+    void settle(std::unique_ptr<Frame> frame);
+    Held* finished(bool is_last);
+    void release(Held& held);
+    void search(Span span, const SharedWhitener& whitener);
+    void follow_up(Held& held);
+    bool may_go_back(std::int64_t position);
 
     FrameFormat& format_;
+    FrameSearch& first_;
+    const SampleBuffer& input_;
     Decode decode_;
-    std::deque<Held> held_;            ///< the earliest due first
-    std::deque<Span> settled_;         ///< the last frames that must not come out again
-    std::deque<std::int64_t> rewound_; ///< from where the last searches went back
-    std::deque<SampleBuffer> copies_;  ///< still to be subtracted
+    Residual residual_;
+    FrameSearch second_;
+
+    bool is_enabled_ = true;
+    bool is_letting_go_ = false;
+    bool is_searching_ = false;
+    std::int64_t kept_from_ = 0; ///< no search goes back further
+    std::int64_t now_ = 0;       ///< every frame that ends by here has been dealt with
+    Span searched_{};            ///< the second search is for frames that begin in here
+    SharedWhitener whitener_;    ///< with which it started
+
+    std::deque<std::int64_t> bad_headers_;
+    std::list<Held> held_;
+    std::deque<std::unique_ptr<Frame>> ready_;
+    std::deque<Span> settled_;           ///< the last frames that came out
+    std::deque<std::int64_t> gone_back_; ///< from where the second search last went back
 };
 
 } // namespace gr::mzf::ofdm

@@ -76,9 +76,10 @@ void PreambleSearch::use(Lane& lane, const SharedWhitener& whitener, std::int64_
     lane.detector.restart(position);
 }
 
-void PreambleSearch::restart(std::int64_t position)
+void PreambleSearch::restart(std::int64_t position, const SharedWhitener& whitener)
 {
     learner_.restart(position);
+    given_ = whitener;
     rewind(position);
 }
 
@@ -89,7 +90,7 @@ void PreambleSearch::rewind(std::int64_t position)
         use(lane, learner_.whitener(), position);
         lane.detector.expect_spurs({});
     }
-    lanes_[0].whitener = nullptr;
+    use(lanes_[0], given_, position);
     limit_ = position + layout_.fft_size;
     trusted_scene_ = -1;
     plain_lost_ = false;

@@ -18,8 +18,8 @@ public:
     /// `format` must outlive the search.
     PreambleSearch(const FrameFormat& format, int antennas);
 
-    /// Forgets all, and goes on from `position`.
-    void restart(std::int64_t position);
+    /// Forgets all, and goes on from `position`, with a whitener that may serve there.
+    void restart(std::int64_t position, const SharedWhitener& whitener);
     /// No later training lies before this.
     std::int64_t position() const { return limit_ - layout_.fft_size; }
     /// It reads no further back than this.
@@ -82,6 +82,7 @@ private:
     int trusted_scene_ = -1;    ///< the learner's, if the first lane's whitener is of it
     bool plain_lost_ = false;   ///< the last frame was far clearer behind its whitener
     std::int64_t found_at_ = 0; ///< the last candidate, and one hop
+    SharedWhitener given_;      ///< at the last restart
     Span earlier_{};
     SharedWhitener null_; ///< on that frame
     SampleBuffer nulled_;

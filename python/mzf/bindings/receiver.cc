@@ -147,6 +147,7 @@ void bind_receiver(py::module_& m)
         .def("push", &push_samples)
         .def("note_backlog", &ofdm::Receiver::note_backlog)
         .def("take", &take_frames, py::arg("wait"), py::arg("kept") = py::none())
+        .def("let_go", [](ofdm::Receiver& self) { self.finder().let_go(); })
         .def("break_off",
              [](ofdm::Receiver& self) { self.finder().restart(self.finder().position()); })
         .def("rest", &ofdm::Receiver::rest)

@@ -18,7 +18,7 @@ HISTORY = 60.0
 _READ_AT_ONCE = 8
 # A key of each kind of sender, so that a busy one does not crowd out the others.
 _KINDS = [pmt.intern(key) for key in ("crc_ok", "post_snr", "compared", "noise_var")]
-_CRC_OK, _LENGTH = _KINDS[0], pmt.intern("length")
+_LENGTH, _GOOD_BYTES = pmt.intern("length"), pmt.intern("good_bytes")
 _BULKY = ("H", "csi", "index", "payload")  # too slow to read in every message
 _TOTALS = ("vectors", "errors", "compared")
 _WORDS = ("standard", "fec")
@@ -77,9 +77,12 @@ class Readings:
         kind, good_bytes = len(_KINDS), 0
         try:
             kind = next((i for i, key in enumerate(_KINDS) if pmt.dict_has_key(figures, key)), kind)
-            if kind == 0 and pmt.is_true(pmt.dict_ref(figures, _CRC_OK, pmt.PMT_F)):
-                length = pmt.dict_ref(figures, _LENGTH, pmt.PMT_NIL)
-                good_bytes = pmt.length(pmt.cdr(message)) if is_pdu else pmt.to_long(length)
+            if kind == 0 and is_pdu:
+                good_bytes = pmt.length(pmt.cdr(message))
+            elif kind == 0 and pmt.is_true(pmt.dict_ref(figures, _KINDS[0], pmt.PMT_F)):
+                good_bytes = pmt.to_long(pmt.dict_ref(figures, _LENGTH, pmt.PMT_NIL))
+            elif kind == 0:
+                good_bytes = pmt.to_long(pmt.dict_ref(figures, _GOOD_BYTES, pmt.PMT_NIL))
         except (ValueError, RuntimeError, TypeError):
             pass  # not a frame's figures; the panel says so
         with self._lock:

@@ -76,7 +76,7 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _check_folder(folder: Path, replayed: str | None) -> None:
-    """A folder holds one run. Only a replay of that run, which has a name, may write to it again."""
+    """A folder holds one run. Only a replay of that run may write to it again."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out must be a folder, but {folder} is a file")
     table, plot = folder / "results.csv", folder / "results.png"
@@ -87,8 +87,9 @@ def _check_folder(folder: Path, replayed: str | None) -> None:
             raise ValueError(
                 f"{folder} already holds a recording: give another --out, or --replay {folder}"
             )
-    elif table.is_file() or plot.exists():
-        if not (replayed and table.is_file() and replayed.encode() in table.read_bytes()):
+    elif table.exists() or plot.exists():
+        is_of_run = replayed and table.is_file() and replayed.encode() in table.read_bytes()
+        if not is_of_run:
             raise ValueError(f"{folder} already holds another run's results: give another --out")
 
 

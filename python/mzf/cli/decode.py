@@ -34,7 +34,7 @@ from ._stations import mac_address
 _LONG_CAPTURE = 1 << 22
 # The counts that other messages tell of, and those that only measure the work.
 _TOLD = {"frames", "packets", "crc_errors", "cut_frames", "bad_samples", "intervals", "vectors"}
-_TOLD |= _frame_formats.EXPLAINED_COUNTS
+_TOLD |= {"duplicates"} | _frame_formats.EXPLAINED_COUNTS
 
 
 def ratio(text: str) -> float:
@@ -214,5 +214,10 @@ def _losses(counts: Counts, frames: FrameFormat, recording: Recording) -> Iterat
         cause = "has gaps, or is truncated" if recording.gaps else "is truncated"
         yield f"the samples break off inside {counts['cut_frames']} frame(s): the recording {cause}"
     yield from frames.losses(counts, recording.antennas)
+    if counts["duplicates"]:
+        yield (
+            f"{counts['duplicates']} frame(s) came twice, and are given once: an antenna seems too "
+            "late to be combined with the others"
+        )
     if counts["bad_samples"]:
         yield f"{counts['bad_samples']} samples are NaN or infinite, and were taken as 0"

@@ -125,9 +125,9 @@ class ArrayReceiver:
         self._native.take(wait, self._finished)
 
     def _break_off(self) -> None:
+        self._native.let_go()
         self._collect(wait=True)
         self._native.break_off()
-        self._collect(wait=True)  # failed frames wait to see whether another overlaps them
 
     def _hand_over(self) -> list[Frame]:
         frames, self._finished = [self._describe(*parts) for parts in self._finished], []
