@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "flat/counting_receiver.h"
 
+#include "flat/bad_antennas.h"
+
 #include <algorithm>
 
 namespace gr::mzf::flat
@@ -30,11 +32,15 @@ int CountingReceiver::take(const Sample* const* rows, int count, Pieces& pieces)
     } else {
         count = until(pilots_at_ + period_);
         Piece piece{{}, static_cast<double>(position_), static_cast<double>(position_ + count)};
-        for (int antenna = 0; antenna < antennas_; ++antenna) {
-            piece.rows.emplace_back(rows[antenna], rows[antenna] + count);
-        }
         if (position_ == symbols_at) {
             piece.estimate = estimate();
+            channel_ = piece.estimate->channel;
+        }
+        for (int antenna = 0; antenna < antennas_; ++antenna) {
+            Samples& row = piece.rows.emplace_back(rows[antenna], rows[antenna] + count);
+            if (is_left_out(channel_, antenna, training_.streams())) {
+                std::fill(row.begin(), row.end(), Sample());
+            }
         }
         pieces.push_back(std::move(piece));
     }
@@ -56,6 +62,7 @@ void CountingReceiver::skip(std::uint64_t known)
 
 IntervalEstimate CountingReceiver::estimate()
 {
+    received_ = without_bad_runs(std::move(received_), training_.length());
     PilotFit fit = training_.fit(received_);
     noise_.add(fit);
     IntervalEstimate estimate;

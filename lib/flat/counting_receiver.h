@@ -28,6 +28,7 @@ private:
     Training training_;
     std::uint64_t period_;
     NoiseAverage noise_;
+    Samples channel_;  ///< of the interval under way
     Samples received_; ///< (antenna, pilot)
     std::uint64_t position_ = 0;
     std::uint64_t pilots_at_; ///< of the interval in hand, or of the next

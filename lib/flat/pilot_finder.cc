@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "flat/pilot_finder.h"
 
+#include "flat/bad_antennas.h"
 #include "flat/repetition.h"
 #include "support/vector_math.h"
 
@@ -79,13 +80,18 @@ Samples PilotFinder::symbols(double time, double step, int count, double frequen
     return symbols;
 }
 
+Samples PilotFinder::pilots(double time, double frequency) const
+{
+    const int length = training_.length();
+    return without_bad_runs(symbols(time, sps_, length, frequency, time), length);
+}
+
 TrainingMatch PilotFinder::at(double time, double frequency, double clean) const
 {
     // An interferer 20 dB down moves neither timing nor frequency enough to matter.
     constexpr double kClean = 0.99;
 
-    TrainingMatch match{time, frequency,
-                        training_.fit(symbols(time, sps_, training_.length(), frequency, time))};
+    TrainingMatch match{time, frequency, training_.fit(pilots(time, frequency))};
     if (match.explained < std::min(std::max(clean, least_explained_), kClean)) {
         const learning::Scatter scatter(match.fit.rest, static_cast<int>(rows_.size()),
                                         training_.length() - training_.streams(), match.fit.power);
@@ -100,7 +106,7 @@ TrainingMatch PilotFinder::at(double time, double frequency, double clean) const
 /// The training's symbols as `match` sees them, if it began at `time`.
 Samples PilotFinder::whitened(const TrainingMatch& match, double time) const
 {
-    Samples received = symbols(time, sps_, training_.length(), match.frequency, time);
+    Samples received = pilots(time, match.frequency);
     return match.whitener.size() > 0 ? learning::across_antennas(match.whitener, received)
                                      : std::move(received);
 }
@@ -198,7 +204,7 @@ std::optional<TrainingMatch> PilotFinder::search(double& from) const
     const int length = (kTrainingsPerStretch + 1) * training_.length();
     const int size = length * per_symbol_;
     const double step = static_cast<double>(sps_) / per_symbol_;
-    Samples grid = symbols(from, step, size, 0, 0);
+    Samples grid = without_bad_runs(symbols(from, step, size, 0, 0), span);
     auto found = first_in(grid, from);
 
     // Interferers that hide the pilots are the strongest directions: each spare antenna drops one.

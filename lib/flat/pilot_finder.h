@@ -55,6 +55,7 @@ public:
 
 private:
     TrainingMatch at(double time, double frequency, double clean = 1) const;
+    Samples pilots(double time, double frequency) const;
     Samples whitened(const TrainingMatch& match, double time) const;
     TrainingMatch refined(TrainingMatch match, double clean = 1) const;
     TrainingMatch best_frequency(const Samples& grid, int index, double turn) const;

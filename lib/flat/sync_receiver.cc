@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "flat/sync_receiver.h"
 
+#include "flat/bad_antennas.h"
 #include "support/vector_math.h"
 
 #include <algorithm>
@@ -176,7 +177,14 @@ IntervalEstimate SyncReceiver::estimate_between(const TrainingMatch* closing)
     const double share = static_cast<double>(format_.n_tx) / length_;
     estimate.snr_db = finder_.training().snr_db(opening_->fit.explained);
 
-    const Samples next = closing != nullptr ? at_middle(*closing) : Samples(size);
+    Samples next = closing != nullptr ? at_middle(*closing) : Samples(size);
+    const int streams = format_.n_tx;
+    for (int antenna = 0; closing != nullptr && antenna < size / streams; ++antenna) {
+        if (is_left_out(channel, antenna, streams) || is_left_out(next, antenna, streams)) {
+            std::fill_n(&channel[antenna * streams], streams, Sample());
+            std::fill_n(&next[antenna * streams], streams, Sample());
+        }
+    }
     // What an interferer leaves in the two channels must not pass for a turn.
     const auto& colour = noise_.colour();
     const Samples before =
@@ -230,7 +238,10 @@ Piece SyncReceiver::interval_until(const TrainingMatch* closing)
     const Samples symbols =
         finder_.symbols(first, step, format_.interval, frequency_, opening_->time);
     for (auto row = symbols.begin(); row != symbols.end(); row += format_.interval) {
-        piece.rows.emplace_back(row, row + format_.interval);
+        const auto antenna = static_cast<int>(piece.rows.size());
+        piece.rows.push_back(is_left_out(piece.estimate->channel, antenna, format_.n_tx)
+                                 ? Samples(format_.interval)
+                                 : Samples(row, row + format_.interval));
     }
     return piece;
 }

@@ -56,7 +56,8 @@ public:
 /// One frame on its way from samples to payload. Each stage fills in the next part.
 struct Frame {
     // FrameFinder, with the format
-    std::int64_t offset = 0; ///< the input position of its start, to a few samples
+    std::int64_t offset = 0;              ///< the input position of its start, to a few samples
+    const OfdmLayout* preamble = nullptr; ///< of the training that it was found by
     SharedWhitener whitener; ///< if there is one, all below is of its outputs, but `samples`
     Tuning tuning;
     ChannelState training;

@@ -60,6 +60,7 @@ bool FrameSearch::find_header(const SampleBuffer& input)
     }
     const FrameTiming& timing = preambles_.timing();
     trained_->offset = timing.origin + layout_.prefix / 2;
+    trained_->preamble = &layout_;
     trained_->is_found_again = is_repeat;
     // Inside a frame, its own symbols can pass for training, but not for training that repeats.
     constexpr float kLeastInnerSnr = 1.5F;

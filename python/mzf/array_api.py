@@ -204,6 +204,7 @@ class Weights:
         prior: NDArray[np.float32] | None,
     ) -> None:
         blocks, channel_of = self._in_blocks(received, batch)
+        _warn_of_bad_antenna(blocks)
         work = native.Batch(blocks, result, prior, kind, self._llr_clip, self._llr_scale, threads)
         problem = self._problem(purpose)
         is_reused = not self._once or channel_of is not None
@@ -214,6 +215,18 @@ class Weights:
         self.vectors += counts.vectors
         self.searched += counts.searched
         self.cut_off += counts.cut_off
+
+
+def _warn_of_bad_antenna(blocks: NDArray[np.complex64]) -> None:
+    """It spoils every vector, so the first shows it at no cost."""
+    if blocks.size > blocks.shape[1] and not np.isfinite(blocks[0, :, 0]).all():
+        for antenna in np.flatnonzero(~np.isfinite(blocks).any(axis=(0, 2)))[:1]:
+            warnings.warn(
+                f"antenna {antenna} of y is all NaN or infinite, so no vector can be decided: "
+                "leave it out of y and H",
+                RuntimeWarning,
+                stacklevel=4,
+            )
 
 
 def _purpose_of(output: str, prior: ArrayLike | None) -> Any:

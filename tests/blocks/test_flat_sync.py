@@ -242,3 +242,17 @@ def test_the_longest_training_locks_after_an_idle_radios_dc(rng, offset):
     rows = rows * np.exp(2j * np.pi * offset * np.arange(rows.shape[1]))
     rows[:, :50_000] += 0.1
     assert link.which_intervals(link.receive(rows)) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("junk", [np.nan, np.inf])
+@pytest.mark.parametrize("share", [(0, 1), (0.31, 1), (0.31, 0.62)], ids=str)
+@pytest.mark.parametrize("settings", [{"sync": False}, {"sps": 1}, {"sps": 4}], ids=str)
+def test_the_link_outlives_a_spare_antenna_of_nans(rng, settings, share, junk):
+    link = Link(rng, **settings)
+    rows = mixed(rng, link.sent, n_rx=4, noise=0.003)
+    first, end = (round(part * rows.shape[1]) for part in share)
+    rows[1, first:end] = junk
+    heard = set(link.which_intervals(link.receive(rows))) - {None}
+    # Without sync, the interval in which the antenna fails has no pilots to tell of it.
+    assert len(heard) >= 30 - (first > 0 and not link.format["sync"])
+    assert link.estimator.counts()["bad_samples"] == end - first

@@ -26,12 +26,14 @@ struct DetectorTally : Tally {
         checks,
         mismatched,
         overconfident,
+        bad_samples,
     };
 
     explicit DetectorTally(gr::logger_ptr& logger)
-        : Tally(logger, {"vectors", "searched", "cut_off", "intervals", "unreliable", "malformed",
-                         "dropped", "late", "timeouts", "lost_items", "estimates", "bad_estimates",
-                         "optimizer_cut_off", "checks", "mismatched", "overconfident"})
+        : Tally(logger,
+                {"vectors", "searched", "cut_off", "intervals", "unreliable", "malformed",
+                 "dropped", "late", "timeouts", "lost_items", "estimates", "bad_estimates",
+                 "optimizer_cut_off", "checks", "mismatched", "overconfident", "bad_samples"})
     {
     }
 };

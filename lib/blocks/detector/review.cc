@@ -2,6 +2,7 @@
 #include "blocks/detector/review.h"
 
 #include "blocks/detector/estimate.h"
+#include "support/bad_samples.h"
 
 namespace gr::mzf
 {
@@ -105,6 +106,13 @@ void Review::take(const gr_vector_const_void_star& inputs, std::size_t first, st
                     occupied_.empty() ? nullptr : occupied_.data()},
                    first, count);
     schedule_pieces();
+    const auto size = static_cast<int>(count) * shape_.subcarriers;
+    for (int antenna = 0; antenna < shape_.n_rx; ++antenna) {
+        const Sample* row =
+            static_cast<const Sample*>(inputs[antenna]) + first * shape_.subcarriers;
+        tally_.warn(DetectorTally::bad_samples, count_bad(row, size), "input ", antenna,
+                    " holds NaN or infinite samples, whose vectors cannot be decided");
+    }
 }
 
 void Review::skip_to(std::uint64_t position)

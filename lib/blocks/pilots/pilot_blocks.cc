@@ -9,6 +9,7 @@
 #include "flat/counting_receiver.h"
 #include "flat/sync_receiver.h"
 #include "flat/transmitter.h"
+#include "support/bad_samples.h"
 
 namespace gr::mzf
 {
@@ -99,6 +100,13 @@ private:
                              {"clock_offset", pmt::from_double(estimate.clock_offset)}});
             message_port_pub(report_port_, with_counts(figures, counts()));
         }
+    }
+
+    void inspect(const Sample* samples, int count) override
+    {
+        tally_.warn(bad_samples, count_bad(samples, count),
+                    "the input holds NaN or infinite samples; an antenna that has them in its "
+                    "pilots is left out of that interval");
     }
 
     void watch(bool has_finished) override

@@ -12,7 +12,7 @@ namespace gr::mzf
 
 StageBlock::StageBlock(int rows)
     : tally_(d_logger, {"intervals", "no_pilots", "sync_losses", "skipped_samples", "lost_items",
-                        "dropped_tags"}),
+                        "dropped_tags", "bad_samples"}),
       inputs_(*this, rows), tags_(rows)
 {
     set_tag_propagation_policy(TPP_DONT);
@@ -83,6 +83,7 @@ int StageBlock::feed(const gr_vector_const_void_star& inputs, int first, int cou
     count = stage_->take(rows.data(), count, pieces_);
     const std::uint64_t position = inputs_.position() + first;
     for (std::size_t port = 0; port < inputs.size(); ++port) {
+        inspect(rows[port], count);
         std::deque<tag_t>& waiting = tags_[port];
         for (const tag_t& tag : inputs_.tags_of(port, position, position + count)) {
             waiting.push_back(tag);

@@ -20,7 +20,15 @@ public:
                      gr_vector_void_star& outputs) override;
 
 protected:
-    enum Kind { intervals, no_pilots, sync_losses, skipped_samples, lost_items, dropped_tags };
+    enum Kind {
+        intervals,
+        no_pilots,
+        sync_losses,
+        skipped_samples,
+        lost_items,
+        dropped_tags,
+        bad_samples
+    };
 
     explicit StageBlock(int rows);
 
@@ -28,6 +36,8 @@ protected:
     virtual flat::Stage& restart() = 0;
     /// An interval begins at this output item.
     virtual void announce(const flat::IntervalEstimate& /*estimate*/, std::uint64_t /*offset*/) {}
+    /// The stage has taken these items of one input.
+    virtual void inspect(const Sample* /*samples*/, int /*count*/) {}
     /// Called after the stage has had input, and once more when it `has_finished`.
     virtual void watch(bool /*has_finished*/) {}
 

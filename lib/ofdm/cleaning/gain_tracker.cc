@@ -63,8 +63,9 @@ std::vector<GainTracker::Sums> GainTracker::neighbours(float decay) const
 }
 
 GainTracker::Fit GainTracker::smooth(const std::vector<Sums>& others, const Windows& expected,
-                                     bool is_common) const
+                                     Model model) const
 {
+    const bool is_common = model == Model::common_phase;
     const auto [antennas, symbols, width] = shape_;
     const int row = symbols * width;
     // Where the signal is weak, what was expected holds. A window's noise has an energy of 1.
@@ -89,6 +90,10 @@ GainTracker::Fit GainTracker::smooth(const std::vector<Sums>& others, const Wind
                 with = (cross + cells_[cell].cross) *
                        (1 / (others[cell].model + prior + cells_[cell].model));
             }
+            if (model == Model::own_phase) {
+                without = direction(without);
+                with = direction(with);
+            }
             fit.gains.at()[cell] = with;
             fit.misfit += misfit(cell, without);
         }
@@ -96,13 +101,13 @@ GainTracker::Fit GainTracker::smooth(const std::vector<Sums>& others, const Wind
     return fit;
 }
 
-float GainTracker::fit(Windows& gains) const
+float GainTracker::fit(Windows& gains, bool is_phase) const
 {
     std::vector<Fit> fits;
     for (const float decay : {0.2F, 0.5F, 0.8F, 0.96F}) {
         const auto others = neighbours(decay);
-        fits.push_back(smooth(others, gains, true));
-        fits.push_back(smooth(others, gains, false));
+        fits.push_back(smooth(others, gains, Model::common_phase));
+        fits.push_back(smooth(others, gains, is_phase ? Model::own_phase : Model::own_gain));
     }
     const auto is_better = [](const Fit& a, const Fit& b) { return a.misfit < b.misfit; };
     Fit& best = *std::min_element(fits.begin(), fits.end(), is_better);

@@ -18,8 +18,9 @@ public:
     /// Σ |received − gain · model|², for one gain to a cell.
     float misfit(const Windows& gains) const;
     /// Replaces `gains` by the smoothing that best predicts each cell from the others: of one
-    /// phase for all antennas, or of each one's own gain. Returns the misfit of that prediction.
-    float fit(Windows& gains) const;
+    /// phase for all antennas, or of each one's own gain, or if it `is_phase` its own phase.
+    /// Returns the misfit of that prediction.
+    float fit(Windows& gains, bool is_phase = false) const;
 
 private:
     /// Over a cell, or a weighted run of them.
@@ -27,6 +28,7 @@ private:
         Sample cross; ///< of conj(model) · received
         float model = 0;
     };
+    enum class Model : std::uint8_t { common_phase, own_phase, own_gain };
     struct Fit {
         Windows gains;
         double misfit = 0;
@@ -34,7 +36,7 @@ private:
 
     float misfit(int cell, Sample gain) const;
     std::vector<Sums> neighbours(float decay) const;
-    Fit smooth(const std::vector<Sums>& others, const Windows& expected, bool is_common) const;
+    Fit smooth(const std::vector<Sums>& others, const Windows& expected, Model model) const;
 
     Windows::Shape shape_;
     int gap_;

@@ -129,16 +129,20 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
     const Observation& observation = frame.observation;
     const float rate = frame.payload->rate();
     const bool coded = rate < 1;
+    using Faults = FrameRepair::Faults;
+    // Phase noise reads as noise, and then the estimates say nothing of the frame's chances.
+    const bool is_phase_noise = has_phase_noise(frame);
+    const Faults usual = is_phase_noise ? Faults::phase_noise : Faults::any;
     // The repair takes the channel to be still, so one that moves must get stuck first.
     const bool is_still = !DecisionTracker::is_needed(observation);
-    const int passes_before_repair = shows_fault(frame) ? 2 : 4;
-    bool is_too_poor = is_hopeless(observation, rate);
+    const int passes_before_repair = is_phase_noise ? 1 : shows_fault(frame) ? 2 : 4;
+    bool is_too_poor = !is_phase_noise && is_hopeless(observation, rate);
     bool is_stuck = is_too_poor;
     const bool is_drowned_in_noise = !training_carries(observation, rate, 1);
     // Where noise is the trouble, hardly a frame holds that cannot reach this confidence. More
     // streams rise for longer, and a repair or an LDPC decoder can leap.
-    const bool is_gradual =
-        frame.payload->is_convolutional() && !training_carries(observation, rate, 7);
+    const bool is_gradual = !is_phase_noise && frame.payload->is_convolutional() &&
+                            !training_carries(observation, rate, 7);
     const float needed = !is_gradual ? -HUGE_VALF : observation.streams <= 2 ? 0.9F : 0.75F;
     float now = 0;
     float rise = 1;
@@ -158,14 +162,13 @@ bool FrameDecoder::retry(Frame& frame, Algorithm algorithm, bool has_feedback)
         for (int i = 0, count = coded && has_feedback ? llrs_.size() : 0; i < count; ++i) {
             llrs_.at()[i] += extrinsic_.at()[i] *= kDamping;
         }
-        using Faults = FrameRepair::Faults;
         const bool is_due =
             is_stuck || is_repaired_ || (is_still && frame.passes >= passes_before_repair);
         // A step passes for motion.
-        if (is_due ? repair(frame, is_too_poor ? Faults::large : Faults::any)
+        if (is_due ? repair(frame, is_too_poor ? Faults::large : usual)
                    : !is_still && frame.passes == 1 && repair(frame, Faults::steps)) {
             before = 0;
-            is_stuck = is_too_poor = is_hopeless(observation, rate);
+            is_stuck = is_too_poor = !is_phase_noise && is_hopeless(observation, rate);
             // In plain noise a repair always finds something to fit, but never enough.
             if (is_too_poor && is_drowned_in_noise) {
                 break;
@@ -222,7 +225,7 @@ void FrameDecoder::decode(Frame& frame, float lag)
     frame.intact = decode_payload(frame, llrs_, iterates, may_hold);
 
     const Algorithm later = !coded ? Algorithm::ml : iterates ? first : Algorithm::lord;
-    if (!frame.intact && options_.max_passes > 1 && !is_beyond_repair(frame.observation, rate)) {
+    if (!frame.intact && options_.max_passes > 1 && !is_beyond_repair(frame)) {
         frame.intact =
             most_passes_ > 1 && retry(frame, later, coded ? iterates : first == Algorithm::ml);
         if (!frame.intact && frame.passes == most_passes_) {

@@ -67,12 +67,32 @@ float median_condition_number(const Observation& observation)
     return std::sqrt(*middle);
 }
 
+/// The detectors take the best fit, however unsure. Users get it only if it is clearly small, or
+/// clearly above 0; else NaN.
+float known_tx_evm(const Frame& frame)
+{
+    constexpr float kSmall = 0.03F;
+    const ChannelState& state = frame.training;
+    const ChannelMatrices& channel = state.channel;
+    const auto streams = static_cast<float>(channel.streams());
+    const float snr =
+        energy(channel.at(), channel.size()) * streams / static_cast<float>(channel.size());
+    // The error of the pilots' channel is the same in every symbol, so it does not average out.
+    const bool is_raw = frame.plan.training && frame.plan.training->sums_pilots;
+    const float bias = is_raw ? 2 * state.raw_variance * streams : state.estimation_noise;
+    const PayloadNoise& noise = frame.observation.track.noise;
+    const float margin = 2 * noise.tx_error_deviation + 0.6F * bias / snr;
+    const bool is_known =
+        noise.tx_error + margin < kSmall * kSmall || margin < 0.75F * noise.tx_error;
+    return is_known ? frame.observation.tx_evm : NAN;
+}
+
 } // namespace
 
 void measure_frame(Frame& frame, FrameDetector& detector, Algorithm algorithm)
 {
     const Observation part = thinned(frame.observation);
-    frame.figures.set("tx_evm", part.tx_evm);
+    frame.figures.set("tx_evm", known_tx_evm(frame));
     frame.figures.set("evm", error_vector_magnitude(equalize_linearly(part, detector), part.order));
     frame.figures.set("condition_number", median_condition_number(part));
     frame.figures.set("gain_db", detector.gain_db(part, algorithm));

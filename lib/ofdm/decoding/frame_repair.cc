@@ -262,14 +262,16 @@ bool FrameRepair::mend_samples(const Windows& model, Windows& errors, Faults fau
     }
     const GainTracker tracker(windows_, model, layout.prefix, weights.data());
     Windows gains = gains_;
-    if (tracker.fit(gains) < (faults == Faults::any ? 1 : 0.92F) * tracker.misfit(gains_) ||
-        mends_gains_) {
+    const bool is_phase = faults == Faults::phase_noise;
+    const float misfit = tracker.fit(gains, is_phase);
+    if (is_phase || mends_gains_ ||
+        misfit < (faults == Faults::any ? 1 : 0.92F) * tracker.misfit(gains_)) {
         mends_gains_ = true;
         // The decisions have hidden a part of the change, so it goes further than they say.
         std::swap(gains, gains_);
         errors = errors_of(model);
         add_scaled(gains_.at(), -1, gains.at(), gains.size());
-        add_scaled(gains.at(), -0.7F, gains_.at(), gains.size());
+        add_scaled(gains.at(), is_phase ? -1.0F : -0.7F, gains_.at(), gains.size());
     }
     outliers_.clear();
     for (const auto& [place, way] : clipped_) {
@@ -330,8 +332,10 @@ bool FrameRepair::improve(const BitLlrs& llrs, Faults faults)
         std::for_each_n(cells, gains_.samples(),
                         [&](Sample& gain) { gain = mends_gains_ ? times(gain, turn) : turn; });
     }
-    // What soft symbols leave of the signal would be nulled with the interferer.
-    const StreamSymbols symbols = mean_symbols(llrs, plan_.order, whitener_ ? 4 : 1);
+    // What soft symbols leave of the signal would be nulled with the interferer. Under phase noise
+    // the LLRs reckon with noise that is not there.
+    const bool is_phase = faults == Faults::phase_noise;
+    const StreamSymbols symbols = mean_symbols(llrs, plan_.order, whitener_ || is_phase ? 4 : 1);
     const ResourceGrid expected = model_.expect(frame_.payload->as_sent(symbols), track);
     if (misfit_ == 0 && mend_by_pilots(expected, faults)) {
         observe(samples_);
@@ -354,7 +358,7 @@ bool FrameRepair::improve(const BitLlrs& llrs, Faults faults)
     if (!whitener_) {
         ResourceGrid grid = grid_of(samples, plan_.numerology->bins);
         subtract(expected, grid, !mends_gains_);
-        model_.refit(grid);
+        is_phase ? model_.retrain(grid) : model_.refit(grid);
     }
     observe(samples);
     return true;

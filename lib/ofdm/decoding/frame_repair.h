@@ -17,7 +17,8 @@ public:
     /// All three must outlive the repair, and the frame must have been observed.
     FrameRepair(Frame& frame, SymbolReader& reader, FourierTransform& ifft);
 
-    enum class Faults : std::uint8_t { steps, large, any };
+    /// With `phase_noise` it looks for any, but takes that one as known.
+    enum class Faults : std::uint8_t { steps, large, any, phase_noise };
 
     /// Given all that is believed of the bits, replaces the frame's observation. False if it sees
     /// none of these faults, or gets no further.

@@ -2,7 +2,7 @@
 #include "ofdm/decoding/input_figures.h"
 
 #include "ofdm/cleaning/outliers.h"
-#include "support/small_matrices.h"
+#include "ofdm/estimation/unwhitening.h"
 
 namespace gr::mzf::ofdm
 {
@@ -13,31 +13,6 @@ float decibels_or_none(float power)
 {
     constexpr float kNoneDb = -100;
     return std::max(decibels(power), kNoneDb);
-}
-
-/// The LMMSE estimate of the channel before the whitener on one subcarrier, in units of each
-/// antenna's noise floor. Little is known of it along a strong interferer. `ridge` is the variance
-/// of `whitened`'s error over the SNR.
-void unwhiten(const Frame& frame, const ChannelMatrices& whitened, int k, float ridge, Sample* out)
-{
-    const Numerology& numerology = *frame.plan.numerology;
-    const int n = whitened.antennas();
-    const int streams = whitened.streams();
-    const auto size = static_cast<float>(numerology.layout.fft_size);
-    Samples filter = frame.whitener->response(frame.tuning.frequency +
-                                              kTwoPi * numerology.frequencies[k] / size);
-    Samples matched(n * streams);
-    for (int i = 0; i < n * n; ++i) {
-        filter[i] *=
-            frame.tuning.gains[i / n] * std::sqrt(size * frame.whitener->noise_floors()[i % n]);
-        for (int t = 0; t < streams; ++t) {
-            matched[i % n * streams + t] += conj_times(filter[i], *whitened.at(k, i / n, t));
-        }
-    }
-    Samples inverse(n * n);
-    gram_matrix(filter.data(), n, n, inverse.data());
-    invert_regularized(inverse.data(), n, ridge);
-    multiply_matrices(inverse.data(), matched.data(), {n, n, streams}, out);
 }
 
 /// All streams over the noise, on a used subcarrier.
@@ -151,10 +126,7 @@ void report_channel(Frame& frame, const ChannelMatrices& channel, float error)
     }
     if (frame.whitener) {
         noise = frame.whitener->noise_floors();
-        const float snr = std::pow(10.0F, frame.snr_db / 10) / static_cast<float>(layout.streams);
-        for (int k = 0; k < input.subcarriers(); ++k) {
-            unwhiten(frame, input, k, error / snr, input.at(k));
-        }
+        input = unwhiten(frame, input, error);
     }
     for (int i = 0; i < input.size(); ++i) {
         input.at()[i] *= std::sqrt(noise[i / layout.streams % antennas]);

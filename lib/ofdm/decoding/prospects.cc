@@ -42,9 +42,46 @@ bool training_carries(const Observation& observation, float rate, float margin_d
     return capacity(observation.start.channel, 1, 0, margin_db) >= rate * bits;
 }
 
-bool is_beyond_repair(const Observation& observation, float rate)
+bool is_beyond_repair(const Frame& frame)
 {
-    return !training_carries(observation, rate, -8) || has_broken_off(observation);
+    return has_broken_off(frame.observation) ||
+           !(training_carries(frame.observation, frame.payload->rate(), -8) ||
+             has_phase_noise(frame));
+}
+
+bool has_phase_noise(const Frame& frame)
+{
+    // Noise alone passes this in about one training of a thousand on one antenna.
+    constexpr float kLeastRatio = 2.2F;
+    const OfdmLayout& layout = *frame.preamble;
+    const int size = layout.fft_size;
+    float along = 0;
+    float across = 0;
+    for (int a = 0; a < frame.samples.antennas(); ++a) {
+        const float gain = frame.tuning.gains[a];
+        const Sample dc = frame.tuning.dc[a];
+        for (int slot = 0; slot < layout.streams; ++slot) {
+            const Sample* first =
+                frame.samples.at(a, frame.tuning.origin - frame.tuning.leads[a] +
+                                        slot * layout.slot_length() + layout.training_prefix);
+            // Each slot's own turn, so that a frequency offset does not count.
+            Sample turn;
+            for (int i = 0; i < size; ++i) {
+                turn += conj_times((first[i + size] - dc) * gain, (first[i] - dc) * gain);
+            }
+            turn = phasor(std::arg(turn));
+            for (int i = 0; i < size; ++i) {
+                const Sample earlier = (first[i] - dc) * gain;
+                const Sample later = times(first[i + size] - dc, turn) * gain;
+                const Sample both = earlier + later;
+                const Sample error = conj_times(both, later - earlier);
+                const float weight = 1 / (energy(both) + 1e-20F);
+                along += error.real() * error.real() * weight;
+                across += error.imag() * error.imag() * weight;
+            }
+        }
+    }
+    return across > kLeastRatio * along;
 }
 
 bool shows_fault(const Frame& frame)

@@ -21,8 +21,13 @@ bool training_carries(const Observation& observation, float rate, float margin_d
 /// decoder comes within: a small one with a code, and a larger one without.
 bool is_hopeless(const Observation& observation, float rate);
 
-/// Likewise by the training alone, whose noise a fault may have raised by some decibels.
-bool is_beyond_repair(const Observation& observation, float rate);
+/// Likewise by the training alone, whose noise a fault may have raised by some decibels,
+/// and phase noise by any amount.
+bool is_beyond_repair(const Frame& frame);
+
+/// Whether phase noise is most of what the training took for noise. Its repeats then differ across
+/// the signal's direction, and hardly along it. A repair can take such noise out.
+bool has_phase_noise(const Frame& frame);
 
 /// Whether the pilots show more than the training's noise. One antenna cannot tell.
 bool shows_fault(const Frame& frame);

@@ -72,6 +72,27 @@ void PayloadModel::refit(const ResourceGrid& errors)
     add_scaled(transposed(changes).at(), 1, state_.channel.at(), changes.size());
 }
 
+void PayloadModel::retrain(const ResourceGrid& errors)
+{
+    if (plan_.training && !plan_.training->is_smooth) {
+        return refit(errors);
+    }
+    // Wrong decisions hide about half of the channel's error. The pilots hide none.
+    constexpr float kOverstep = 2;
+    // That error is much alike on neighbouring subcarriers, so it counts for more than white noise.
+    constexpr float kNoiseFactor = 1.5F;
+    const int streams = sent_.streams();
+    const int data = plan_.numerology->layout.data_count() * state_.antennas() * streams;
+    const bool sums_pilots = plan_.training && plan_.training->sums_pilots;
+    const ChannelMatrices changes = transposed(correlations(errors, static_cast<float>(streams)));
+    ChannelMatrices& channel = state_.channel;
+    add_scaled(changes.at(), kOverstep, channel.at(), data);
+    add_scaled(changes.at() + data, 1 / static_cast<float>(sums_pilots ? streams : 1),
+               channel.at() + data, channel.size() - data);
+    const float noise = energy(errors.at(), errors.size()) / static_cast<float>(errors.size());
+    smooth_channel(plan_, channel, kNoiseFactor * noise);
+}
+
 /// H becomes H (I + D), with D the least-squares fit of H D to the pilots' changes.
 bool PayloadModel::unmix(const ResourceGrid& errors)
 {

@@ -20,9 +20,12 @@ public:
     /// H x, given each stream's symbols on the data subcarriers.
     ResourceGrid expect(const StreamSymbols& symbols, const FrameTrack& track);
 
-    // These two take y − H x for the symbols last expected.
+    // These take y − H x for the symbols last expected.
     /// Fits the channel again, as a fault in the payload will have been in the training too.
     void refit(const ResourceGrid& errors);
+    /// Likewise, and smooths the whole channel anew. Phase noise leaks each subcarrier into its
+    /// neighbours, and the training's smoother has kept that error as part of the channel.
+    void retrain(const ResourceGrid& errors);
     /// A phase that moves between joint training symbols mixes the streams' channels, alike on all
     /// subcarriers. Undoes that if the pilots, which are all that `errors` holds here, show it.
     bool unmix(const ResourceGrid& errors);

@@ -211,12 +211,12 @@ public:
         // The training's noise estimate counts too, and dominates in a short frame.
         const double known = 1 + state_.estimation_noise;
         modes.push_back({1, 0, 0, known, 1.0 * layout_.used_count() * kStreams});
-        const auto [noise, tx_error] =
+        const learning::NoiseFit fit =
             learning::fit_noise(modes, {known, state_.random_tx_error + 1 / (strongest + 1)},
-                                learning::Outliers::count)
-                .levels;
-        return {std::max(static_cast<float>(noise), kLeastVariance),
-                std::max(static_cast<float>(tx_error), kLeastTxError)};
+                                learning::Outliers::count);
+        return {std::max(static_cast<float>(fit.levels.noise), kLeastVariance),
+                std::max(static_cast<float>(fit.levels.tx_error), kLeastTxError),
+                static_cast<float>(fit.error_deviation)};
     }
 
 private:

@@ -10,7 +10,8 @@ namespace gr::mzf::ofdm
 
 struct PayloadNoise {
     float variance;
-    float tx_error; ///< EVM²
+    float tx_error;           ///< EVM²
+    float tx_error_deviation; ///< its standard deviation
 };
 
 /// How the channel moved over a frame. Stream t of symbol s, on the subcarrier at frequency f,

@@ -110,4 +110,27 @@ void TrainingEstimator::write(ChannelState& state, float gain) const
     scale(state.channel.at(), 1 / gain, state.channel.at(), state.channel.size());
 }
 
+void smooth_channel(const PayloadPlan& plan, ChannelMatrices& channel, float noise)
+{
+    const Numerology& numerology = *plan.numerology;
+    const int count = channel.subcarriers();
+    const bool has_pilots =
+        count > numerology.layout.data_count() && !(plan.training && plan.training->sums_pilots);
+    ChannelSmoother smoother(has_pilots ? numerology.used_models : numerology.data_models);
+    ChannelResponses responses = transposed(channel);
+    Samples shift(count);
+    for (int t = 0; t < responses.streams(); ++t) {
+        const int delay = plan.training ? plan.training->cyclic_shifts[t] : 0;
+        write_phasors(-kTwoPi * delay / numerology.layout.fft_size, numerology.frequencies.data(),
+                      shift.data(), count);
+        for (int a = 0; a < responses.antennas(); ++a) {
+            Sample* response = responses.at(a, t);
+            conj_multiply(shift.data(), response, response, count);
+            smoother.smooth(response, noise);
+            multiply(response, shift.data(), response, count);
+        }
+    }
+    channel = transposed(responses);
+}
+
 } // namespace gr::mzf::ofdm

@@ -61,6 +61,10 @@ private:
     float noise_left_ = 0; ///< the shares that smoothing left, summed over the live antennas' pairs
 };
 
+/// Smooths a payload's channel, on its data subcarriers or all that it uses, given an entry's
+/// noise.
+void smooth_channel(const PayloadPlan& plan, ChannelMatrices& channel, float noise);
+
 /// Maximum-ratio combining of a header symbol, of whose subcarriers `stream_of(k)` sends each
 /// alone: Σ conj(h) y over the antennas. `reader` must be tuned to the data subcarriers.
 template <class StreamOf>

@@ -36,6 +36,7 @@ _COUNTS = {
     "cut_off": "Searches cut off",
     "sync_losses": "Losses of sync",
     "no_pilots": "Pilots not found",
+    "bad_samples": "NaN samples",
 }
 _STANDARDS = {"legacy": "802.11a/g", "ht": "802.11n", "vht": "802.11ac"}
 _MOST_ENTRIES = 4
@@ -103,6 +104,10 @@ def rows(readings: Readings) -> dict[str, str]:
         # A packet receiver's noise is already shown as each antenna's SNR.
         if readings.newest(name) and (name != "noise_var" or readings.newest("gain_db")):
             found[label] = _figure(readings, name)
+    # The few frames that show a transmitter's error under much noise are those that overrate it.
+    frames = [figures for figures in readings.read if "evm" in figures]
+    if 2 * sum("tx_evm" not in figures for figures in frames) > len(frames):
+        found["Tx EVM"] = "unknown"
     for name, label in _COUNTS.items():
         if (count := readings.newest(name)) and count[0]:
             found[label] = f"{count[0]:,.0f}"

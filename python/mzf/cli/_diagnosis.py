@@ -103,7 +103,7 @@ def _score(samples: Samples, trial: _Trial) -> int:
     recording = Recording("", len(part), part.shape[1], lambda i, count: part[:, i : i + count])
     receiver = trial.frames.receiver(len(part), max_passes=1)
     found = all_frames(recording, trial.steps, receiver)
-    return sum(frame["crc_ok"] or not trial.frames.has_header for frame in found)
+    return sum(f["crc_ok"] or f["good_bytes"] > 0 or not trial.frames.has_header for f in found)
 
 
 def separate_captures(

@@ -105,11 +105,16 @@ def _link_summary(frame: Frame) -> str:
     outcome = f"{frame['length']} bytes" if frame["crc_ok"] else "no valid CRC"
     return (
         f"order {frame['order']}, {frame['symbols']} symbols, SNR {frame['snr_db']:.1f} dB, "
-        f"EVM {frame['evm']:.1%}, tx EVM {frame['tx_evm']:.1%}, "
+        f"EVM {frame['evm']:.1%}, tx EVM {_if_known(frame['tx_evm'], '{:.1%}')}, "
         f"offset {frame['frequency_offset']:+.3f} subcarriers, "
-        f"condition {frame['condition_number']:.1f}, gain {frame['gain_db']:.1f} dB, "
+        f"condition {frame['condition_number']:.1f}, "
+        f"gain {_if_known(frame['gain_db'], '{:.1f} dB')}, "
         f"{_passes(frame)}{outcome}"
     )
+
+
+def _if_known(figure: float, form: str) -> str:
+    return "unknown" if np.isnan(figure) else form.format(figure)
 
 
 def _passes(frame: Frame) -> str:

@@ -41,7 +41,7 @@ class FrameOutputs:
             {"--out": (args.out, FRAMES), "--pcap": (args.pcap, PCAP), "--plot": (args.plot, PLOT)},
             args.files,
         )
-        self.found = self.good = self.first_offset = self.kept = 0
+        self.found = self.good = self.partly_good = self.first_offset = self.kept = 0
         self.stations, self._transmitter = Stations(), args.transmitter
         self.failed = FailedFrames()
         self._frames, self._recording, self._shift = frames, recording, steps.shift
@@ -78,6 +78,7 @@ class FrameOutputs:
                 lines.append(f"frame {self.found} at sample {frame['offset']}: {summary}")
                 kept.append(frame)
             self.found, self.good = self.found + 1, self.good + bool(frame["crc_ok"])
+            self.partly_good += bool(frame["good_bytes"] and not frame["crc_ok"])
         self.kept += len(kept)
         with printing(bool(self.paths)):
             if lines:

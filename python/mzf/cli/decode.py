@@ -167,7 +167,7 @@ def _decode(
 
             counts = reception.counts()
             causes = [*_losses(counts, frames, recording), *(live.losses() if live else ())]
-            if not (outputs.good if frames.has_header else outputs.found):
+            if not (outputs.good + outputs.partly_good if frames.has_header else outputs.found):
                 start = live.start() if live else recording
                 advice = working_flags(args, frames, start, steps, reopen)
                 causes = [advice] if advice else causes
@@ -206,6 +206,7 @@ def _print_totals(counts: Counts, outputs: FrameOutputs) -> None:
         print(f"counts: {', '.join(rest)}", file=sys.stderr)
     saved = f"; saved to {', '.join(map(str, outputs.paths.values()))}" if outputs.paths else ""
     saved = f"; kept {outputs.kept}" * (outputs.kept < outputs.found) + saved
+    saved = f", partly good: {outputs.partly_good}" * bool(outputs.partly_good) + saved
     print(f"frames: {outputs.found}, with a good CRC: {outputs.good}{saved}", file=sys.stderr)
 
 

@@ -63,9 +63,10 @@ class ChannelWatch:
         """From one frame's figures; H is (subcarriers, n_rx, antennas that sent)."""
         white = H[1::3] / np.sqrt(np.maximum(noise_var, 1e-30, dtype=float))[:, None]
         power = (abs(white[..., :2]) ** 2).sum(axis=(1, 2))
-        if not (np.isfinite(white).all() and math.isfinite(tx_evm)):
+        if not np.isfinite(white).all():
             return
-        distortion = max(tx_evm**2, 1e-6)
+        # Where the receiver cannot tell the transmitter's error, noise outweighs it.
+        distortion = max(tx_evm**2 if math.isfinite(tx_evm) else 0, 1e-6)
         bits = [np.log2(1 + power / (1 + distortion * power)).mean()]
         for streams in range(2, min(*H.shape[1:], MOST_STREAMS) + 1):
             columns = white[..., :streams]
