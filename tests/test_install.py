@@ -127,3 +127,13 @@ def test_doctor_names_a_mismatched_pybind11(copy):
 def test_the_version_is_the_projects(installed):
     version = re.search(r'(?m)^version = "(.*)"', (ROOT / "pyproject.toml").read_text())[1]
     assert run(installed.gr_mzf, "--version", env=installed.env).startswith(f"gr-mzf {version} (")
+
+
+def test_generated_programs_run_though_another_python3_comes_first(installed, tmp_path):
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    env = {**installed.env, "PATH": f"{tmp_path}/venv/bin:{installed.env['PATH']}"}
+    (tmp_path / "top.py").write_text("#!/usr/bin/env python3\nfrom gnuradio import gr, mzf")
+    (tmp_path / "top.py").chmod(0o755)
+    script = f'eval "$("{installed.gr_mzf}" env)"; ./top.py; gr_mzf env'
+    said = run("sh", "-ec", script, cwd=tmp_path, env=env)
+    assert said.count("python3 now starts the Python that has GNU Radio") == 1

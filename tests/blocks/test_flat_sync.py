@@ -256,3 +256,11 @@ def test_the_link_outlives_a_spare_antenna_of_nans(rng, settings, share, junk):
     # Without sync, the interval in which the antenna fails has no pilots to tell of it.
     assert len(heard) >= 30 - (first > 0 and not link.format["sync"])
     assert link.estimator.counts()["bad_samples"] == end - first
+
+
+def test_a_nan_between_the_pilots_is_counted_by_the_detector(rng):
+    link = Link(rng, sync=False)
+    rows = mixed(rng, link.sent)
+    rows[2, 100] = np.nan
+    assert np.count_nonzero((link.receive(rows) != link.index).any(axis=0)) <= 1
+    assert link.detector.counts()["bad_samples"] == 1

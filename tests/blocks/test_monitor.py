@@ -286,3 +286,22 @@ def test_grc_gives_each_title_and_name_a_port():
     assert [port.key for port in block.sinks] == ["0", "1", "in0", "in1"]
     block = Canvas().drop("mzf_monitor", "panel")
     assert [port.key for port in block.active_sinks] == ["in"]
+
+
+@pytest.mark.parametrize("port", ["frames", "pdus"])
+def test_an_a_mpdu_counts_by_its_mpdus(screen, rng, port):
+    mpdus = [mzf.wifi.with_fcs(rng.bytes(496)) for _ in range(9)]
+    sent = mzf.wifi.transmit([mzf.wifi.aggregate([*mpdus, bytes(500)])] * 2, mcs=4, padding=99)
+    view = screen()
+    view.receive(mzf.wifi_rx(1), sent + 0.001 * complex_noise(rng, sent.shape), port=port)
+    table = view.after(1)
+    assert view.banner() == "Receiving"
+    assert table["Packet errors"] == "11 %"
+    assert table["Throughput"] == {"frames": "72 kbit/s", "pdus": "71.4 kbit/s"}[port]
+
+
+def test_a_transmitters_error_that_cannot_be_told_is_unknown(screen):
+    view = screen()
+    view.send(HEALTHY | {"evm": 0.3, "tx_evm": np.nan}, 7)
+    view.send(HEALTHY | {"evm": 0.3, "tx_evm": 0.24})
+    assert view.after(1)["Tx EVM"] == "unknown"

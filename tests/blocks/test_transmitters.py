@@ -113,7 +113,7 @@ def test_a_continuous_stream_ends_with_its_pdus(make):
 def test_wifi_tx_sends_what_transmit_gives(add_fcs):
     settings = {"standard": "vht", "mcs": 4, "streams": 2, "ldpc": True, "padding": 9}
     whole = [with_fcs(b"has one"), aggregate([with_fcs(b"first"), with_fcs(b"second")])]
-    transmitter = mzf.wifi_tx(add_fcs=add_fcs, **settings)
+    transmitter = mzf.wifi_tx(**settings) if add_fcs else mzf.wifi_tx(add_fcs=False, **settings)
     iq, tags = sent_by(transmitter, [b"", *whole, bytes(20000), b"bare"])
     assert np.array_equal(
         iq, transmit([*whole, with_fcs(b"bare") if add_fcs else b"bare"], **settings)
@@ -130,7 +130,7 @@ def test_the_mcs_may_change_within_the_antennas():
     transmitter.set_mode(short_gi=True)
     for mcs in (3, 15):
         transmitter.set_mcs(mcs)
-        expected = transmit([b"data"], mcs=mcs, short_gi=True, scrambler_seed=9, n_tx=2)
+        expected = transmit([with_fcs(b"data")], mcs=mcs, short_gi=True, scrambler_seed=9, n_tx=2)
         assert np.array_equal(sent_by(transmitter, [b"data"])[0], expected)
 
 

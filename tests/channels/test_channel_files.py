@@ -144,11 +144,12 @@ def test_parts_that_no_name_gives_away_get_a_warning(tmp_path, h):
         load_channels(path, variable="A,C")
 
 
-def test_each_packet_is_scaled_to_unit_power_and_a_dead_one_left_alone(h):
+def test_each_packet_is_scaled_to_unit_power_and_a_dead_one_left_out(h):
     h[2] = 0
-    power = np.mean(np.abs(load_channels(h.astype(complex) * 1e-60)) ** 2, axis=(1, 2, 3))
-    np.testing.assert_allclose(power, np.arange(9) != 2, atol=1e-6)
-    np.testing.assert_array_equal(load_channels(h, normalize=False), h)
+    with pytest.warns(UserWarning, match="8 of its 9 packets"):
+        power = np.mean(np.abs(load_channels(h.astype(complex) * 1e-60)) ** 2, axis=(1, 2, 3))
+    np.testing.assert_allclose(power, np.ones(8), atol=1e-6)
+    np.testing.assert_array_equal(load_channels(h, normalize=False, unused_tones="keep"), h)
 
 
 def test_a_single_matrix_and_a_list_of_matrices(tmp_path, h):

@@ -275,10 +275,10 @@ FAULTS = {
 
 @pytest.mark.parametrize("message", FAULTS)
 def test_a_bad_file_gets_its_cause_and_spares_the_old_result(tmp_path, rows, message, capsys):
-    (tmp_path / "out.npz").write_text("earlier")
+    np.savez(tmp_path / "out.npz", crc_ok=[True], payload_length=[7])
     assert decode(*FAULTS[message](tmp_path, rows), "--out", tmp_path / "out.npz") == 1
     assert message in capsys.readouterr().err
-    assert (tmp_path / "out.npz").read_text() == "earlier"
+    assert np.load(tmp_path / "out.npz")["payload_length"] == [7]
 
 
 def test_a_format_that_is_given_is_taken_at_its_word(tmp_path, rows, capsys):

@@ -7,6 +7,7 @@ import scipy.signal
 from gnuradio import mzf
 from gnuradio.mzf import cli
 from gnuradio.mzf.channels.measured import load_channels
+from gnuradio.mzf.io._pcap import FILE_HEADER
 
 from commands import run
 from radio import air
@@ -119,11 +120,11 @@ def test_the_flags_that_work_are_named(tmp_path, rows, given, advice, capsys):
     ],
 )
 def test_a_mistake_is_named_and_spares_the_old_pcap(tmp_path, rows, rate, flags, message, capsys):
-    (tmp_path / "o.pcap").write_text("earlier")
+    (tmp_path / "o.pcap").write_bytes(FILE_HEADER + b"earlier")
     meta = write_sigmf(tmp_path / "x", rows, sample_rate=rate)
     assert decode(meta, *flags, "--pcap", tmp_path / "o.pcap") == 1
     assert message in capsys.readouterr().err
-    assert (tmp_path / "o.pcap").read_text() == "earlier"
+    assert (tmp_path / "o.pcap").read_bytes() == FILE_HEADER + b"earlier"
 
 
 def test_recordings_of_an_access_point(shared_data, capsys):

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
 from gnuradio.mzf.channels.fading import complex_normal
+from PIL import Image
 
 from commands import GR_MZF, read_csv, run
 from flowgraphs import wait_until
@@ -39,6 +40,13 @@ def files(tmp_path, monkeypatch, rng):
     np.save("link.npy", mzf.ofdm.transmit([b"abc"], padding=100))
     os.link("a.sigmf-meta", "hard"), os.symlink("a.sigmf-meta", "soft"), os.link("h.npy", "h.png")
     os.symlink("new.png", "ahead")
+    FRAME.tofile("ant0.cf32"), FRAME.tofile("ant1.cf32"), np.savez("iq.npz", iq=FRAME)
+    Path("idea.py").write_text("def mine(y, H, order, noise_var): return y")
+    Path("paper.pdf").write_bytes(b"%PDF-1.5\n/Creator (Matplotlib v3)")
+    Path("theirs.pcap").write_bytes(bytes.fromhex("d4c3b2a102000400") + bytes(16))
+    Path("radio.csv").write_text("tx_gain,link,snr_db,detector,channels,per\n")
+    Path("0").write_text("mine"), Path("claims.md").write_text("mine")
+    Image.new("RGB", (2, 2)).save("photo.png")
     return tmp_path
 
 
@@ -59,6 +67,19 @@ def files(tmp_path, monkeypatch, rng):
         f"{BER} --channels h.npy --plot h.png",
         f"{BER} --csv ahead --plot new.png",
         "link per --snr 30 --packets 1 --csv x.png --plot x.png",
+        "decode --wifi --pcap ant0.cf32 ant1.cf32",
+        "decode --wifi --out ant0.cf32 ant1.cf32",
+        "decode --wifi a --out iq.npz",
+        "decode --wifi a --pcap theirs.pcap",
+        "decode --wifi a --plot photo.png",
+        f"{BER} idea.py:mine --csv idea.py",
+        f"{BER} --csv radio.csv",
+        f"{BER} --plot paper.pdf",
+        "link per --snr 30 --packets 1 --csv radio.csv",
+        "link modem --snr 30 --plot photo.png",
+        "paper --max-channels 1 --output .",
+        "radio check --radio sim --json layout.json",
+        "radio tunnel --radio sim:air=. --station 0 --udp",
     ],
 )
 def test_nothing_is_overwritten(files, gr_mzf, command):
@@ -71,6 +92,44 @@ def test_nothing_is_overwritten(files, gr_mzf, command):
     assert contents() == before
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "decode --wifi a --out o.npz --pcap o.pcap --plot o.png",
+        *(f"{BER} --csv o.csv --plot o.{kind}" for kind in ("pdf", "svg", "eps")),
+        "link per --snr 30 --packets 1 --csv o.csv",
+        "radio check --radio sim --json o.json",
+    ],
+)
+def test_a_command_replaces_its_own_kind(files, gr_mzf, command):
+    gr_mzf(command)
+    for path in files.glob("o.*"):
+        os.utime(path, (0, 0))
+    gr_mzf(command)
+    assert min(path.stat().st_mtime for path in files.glob("o.*")) > 0
+
+
+def test_the_pcap_sink_spares_a_recording(files):
+    with pytest.raises(ValueError, match="would overwrite ant0"):
+        mzf.wifi_pcap_sink("ant0.cf32")
+    assert Path("ant0.cf32").read_bytes() == FRAME.tobytes()
+
+
+@pytest.mark.parametrize(
+    "command", ["radio check --tx sim:seed=1 --tx sim --rx sim", f"{BER} --csv a.csv --csv b.csv"]
+)
+def test_a_second_radio_or_file_is_not_dropped(gr_mzf, capsys, command):
+    with pytest.raises(SystemExit):
+        gr_mzf(command)
+    assert "takes only one, not both" in capsys.readouterr().err
+
+
+def test_lists_add_up_and_may_start_below_zero(gr_mzf):
+    gr_mzf("ber --snr -4:0:4 --snr 9 --detectors zf --detectors ml --max-channels 1 --csv a.csv")
+    found = [(float(row["snr_db"]), row["detector"]) for row in read_csv("a.csv")]
+    assert found == [(snr, name) for snr in (-4, 0, 9) for name in ("zf", "ml")]
+
+
 def test_redirected_input_is_not_overwritten(files):
     command = f"{GR_MZF} decode --wifi - --pcap a.sigmf-data < a.sigmf-data"
     assert "would overwrite" in run("sh", "-c", command, status=1)
@@ -80,7 +139,7 @@ def test_redirected_input_is_not_overwritten(files):
 def test_a_symbolic_link_is_followed(files, gr_mzf, exists):
     (files / "far").mkdir()
     if exists:
-        (files / "far" / "real").write_text("earlier")
+        (files / "far" / "real").touch()
     os.symlink("far/real", "out.npz")
     gr_mzf("decode --wifi a --out out.npz")
     assert (files / "out.npz").is_symlink()

@@ -149,10 +149,14 @@ def test_paper_draws_four_figures_and_judges_the_claims(gr_mzf, tmp_path):
         assert imread(tmp_path / "the paper" / f"fig{number}.png").std() > 0
     claims = (tmp_path / "the paper" / "claims.md").read_text(encoding="utf-8").splitlines()
     verdicts = {
-        cells[2]: cells[4] for cells in (line.replace(" | ", "|").split("|") for line in claims)
+        cells[2]: cells[4]
+        for cells in (line.replace(" | ", "|").split("|") for line in claims[:-2])
     }
     assert verdicts["MZF beats ZF by more than 2 dB"].strip() == "yes"
     assert verdicts["The same: exact search, LAR with the usual shift"].strip() == "**no**"
+    assert verdicts["The same: nearest-plane rounding"].strip() == "too few channels"
+    for other in ("--max-channels 599", "--seed 1"):
+        assert "already holds" in gr_mzf(f"paper {other} --output 'the paper'", status=1)
 
 
 def test_reference_fails_on_a_wrong_figure(gr_mzf, monkeypatch):

@@ -244,3 +244,10 @@ def test_wrong_arguments_are_named(change, message):
 def test_a_complex_y_does_not_pass_silently_into_the_real_model():
     with pytest.raises(ValueError, match="pass H as a complex array"):
         mzf.optimize(np.eye(2), 16).apply([1j, 1])
+
+
+def test_an_antenna_of_nans_is_named():
+    y = np.ones((3, 2, 5), complex)
+    y[:, 1] = np.nan
+    with pytest.warns(RuntimeWarning, match="antenna 1 of y is all NaN"):
+        mzf.detect(y, np.eye(2, dtype=complex), 4)

@@ -204,3 +204,26 @@ def test_one_antenna_may_be_a_vector(tmp_path, rows):
     np.save(tmp_path / "a.npy", rows[0])
     savemat(tmp_path / "b.mat", {"x": rows[1], "fs": 5})
     assert_array_equal(read_back(tmp_path / "a.npy", tmp_path / "b.mat"), rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("x.csv", {"delimiter": ", "}),
+        ("x.txt", {"header": "from the lab"}),
+        ("x.CSV", {"delimiter": ",", "header": "I,Q,I,Q", "comments": "\ufeff", "newline": "\r\n"}),
+    ],
+)
+def test_text(tmp_path, rows, name, options):
+    np.savetxt(tmp_path / name, rows.T.copy().view("f4"), encoding="utf-8", **options)
+    assert_array_equal(read_back(tmp_path / name), rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("", "is empty"), ("1, 2, 3", "has 3 column"), ("1,5;2,5", "'5;2'"), ("1 2\n3", "at row 2")],
+)
+def test_text_that_is_no_capture(tmp_path, text, message):
+    (tmp_path / "x.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        open_recording([tmp_path / "x.csv"])

@@ -82,6 +82,8 @@ def test_a_size_field_that_has_wrapped(tmp_path, rows):
         ("x.wav", '<?xml version="1.0"?><D RadioCenterFreq="5180000000"/>'.encode("utf-16"), 518e7),
         ("SDRSharp_20240517_093000Z_5180000000Hz_IQ.wav", bytes(32) + b"\1" * 132, 5180e6),
         ("HDSDR_20240517_093000Z_2437000kHz_RF.wav", b"", 2437e6),
+        ("x.wav", bytes(32) + struct.pack("<I", 5_180_000_000 % 2**32) + bytes(128), 5180e6),
+        ("x.wav", bytes(32) + struct.pack("<I", 885_000_000) + bytes(128), 885e6),
         ("x.wav", b"", None),
     ],
     ids=lambda value: str(value)[:8],

@@ -184,3 +184,44 @@ def test_a_recorded_frame_under_another(rng, shared_data, db, least):
         heard.append(any(mpdu in frame["mpdus"] for frame in mzf.wifi.receive(SCALE * iq)))
     print(f"{db} dB: {np.mean(heard):.0%}")
     assert np.mean(heard) >= least
+
+
+WIFI_MODES = [
+    {"mcs": 1},
+    {"mcs": 7},
+    {"mcs": 12, "ldpc": True},
+    {"standard": "legacy", "mcs": 6},
+    {"standard": "vht", "mcs": 5, "short_gi": True},
+]
+LINK_MODES = [OFDM | {"order": order, "fec": fec} for order, fec in ((4, "1/2"), (64, "5/6"))]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_later_stage_costs_a_frame_that_one_pass_gives(seed):
+    rng = np.random.default_rng(seed)
+    modes, n_rx = WIFI_MODES if seed % 4 else LINK_MODES, rng.integers(1, 5)
+    y = 0.01 * gaussian(rng, 1, n_rx, 70_000)
+    for _ in range(rng.integers(8, 24)):
+        mode, size = rng.choice(modes), rng.integers(20, 1500)
+        part = frames(rng, n_rx, 200, 1, size, rng.uniform(-0.003, 0.003), **mode).y[..., :60_000]
+        first = rng.integers(y.shape[2] - part.shape[2])
+        y[..., first : first + part.shape[2]] += 10 ** rng.choice([0, -0.7, -1.4]) * part
+
+    def good(**options):
+        found = Frames([], y, modes[0]).receive(y, **options)
+        return [f["mpdus"][0] if "mpdus" in f else f["payload"] for f in found if f["crc_ok"]]
+
+    heard = good()
+    assert len(heard) == len(set(heard))
+    assert set(heard) >= set(good(max_passes=1))
+
+
+def test_a_strong_frame_after_a_weak_one(rng):
+    sent = collide(rng, 2, ({"mcs": 1}, 0, 0), ({"mcs": 7}, 11_000, 28), count=30)
+    strong = set(sent.packets[30:])
+    one_pass, default = (
+        strong & {mpdu for frame in sent.receive(sent.y, **options) for mpdu in frame["mpdus"]}
+        for options in ({"max_passes": 1}, {})
+    )
+    assert one_pass <= default
+    assert len(default) >= 28

@@ -90,7 +90,7 @@ def test_bits_under_a_burst_that_cannot_be_nulled_count_less(rng):
 @FORMATS
 @pytest.mark.parametrize(
     ("kind", "n_rx", "db", "error"),
-    [("wide", 4, 10, 0.17), ("wide", 4, -5, 0.03), ("narrow", 3, 0, 0.03)],
+    [("wide", 4, 10, 0.11), ("wide", 4, -5, 0.03), ("narrow", 3, 0, 0.03)],
 )
 def test_figures_speak_of_the_antennas(rng, mode, kind, n_rx, db, error):
     link = frames(rng, n_rx, 28, **mode)

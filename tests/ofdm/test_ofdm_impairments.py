@@ -21,6 +21,7 @@ IMPAIRMENTS = {
 }
 TOGETHER = {key: value for each in IMPAIRMENTS.values() for key, value in each.items()}
 EXTREMES = {
+    "oscillators 1 kHz apart at 1 MS/s": {"stream_offsets": [0.032, -0.032]},
     "negative offsets": {"frequency_offset": -3.7, "ppm": -50},
     "DC on a subcarrier": {"frequency_offset": 2, "dc": 3},
     "echo at the end of the prefix": {"echoes": [(16, 0.5)]},

@@ -4,6 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import mzf
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from radio import air
@@ -128,3 +129,45 @@ def test_decode_names_the_causes(rng, gr_mzf):
     assert "3 frame(s) failed" in printed
     assert "lower the receiver's gain" in printed
     assert (np.load("frames.npz")["clipped"] > 0.3).all()
+
+
+@pytest.mark.parametrize(
+    ("mode", "n_rx", "least"),
+    [
+        ({"mcs": 7, "ldpc": True, "stbc": 1}, 1, 0.8),
+        ({"standard": "vht", "mcs": 7, "streams": 2}, 3, 0.6),
+        (LINK, 3, 0.6),
+    ],
+    ids=str,
+)
+def test_phase_noise_that_the_training_takes_for_noise(rng, mode, n_rx, least):
+    link = frames(rng, n_rx, 32, count=40, **mode)
+    phase = gaussian_filter1d(rng.normal(size=link.y[:, :1].shape), 5)
+    y = link.y * np.exp(1j * np.radians(8) * phase / phase.std())
+    assert link.heard(y) >= least
+    assert link.heard(y, max_passes=1) < 0.2
+
+
+@pytest.mark.parametrize("mode", [{"mcs": 3}, {"n_tx": 1, "order": 4, "fec": "1/2"}], ids=str)
+@pytest.mark.parametrize(("size", "delay"), [(500, 300), (500, 1100), (14, 300)])
+def test_a_late_radio_gives_each_frame_once(rng, mode, size, delay):
+    link = frames(rng, 2, 30, size=size, **mode)
+    link.y[:, 1] = np.roll(link.y[:, 1], delay, 1)
+    assert link.heard(link.y) == 1
+    assert link.heard(link.y, max_passes=1) > 0.5
+
+
+def test_the_same_frame_sent_back_to_back_comes_each_time(rng):
+    sent = mzf.wifi.transmit([mzf.wifi.with_fcs(b"again")] * 9, scrambler_seed=5, padding=0)
+    assert len(mzf.wifi.receive(sent + 0.002 * gaussian(rng, *sent.shape))) == 9
+
+
+@pytest.mark.parametrize(
+    "mode", [{"mcs": 9}, {"standard": "vht", "mcs": 1, "streams": 2}, LINK], ids=str
+)
+def test_noise_does_not_pass_for_the_transmitters_error(rng, mode):
+    for snr_db, known in ((8, 0), (16, 0), (35, 0.9)):
+        link = frames(rng, 2, snr_db, count=50, **mode)
+        evms = np.array([frame["tx_evm"] for frame in link.receive(link.y, max_passes=1)])
+        assert np.mean(evms > 0.03) <= 0.04
+        assert np.mean(evms <= 0.03) >= known

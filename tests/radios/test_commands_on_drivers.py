@@ -55,7 +55,7 @@ def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, links, 
     for outcome in outcomes.values():
         assert outcome.status == 0, outcome.output
         assert "sent at 1.04 and resampled, received at 1.13636 and resampled" in outcome.output
-        assert "warning: at" not in outcome.output
+        assert "disturbed" not in outcome.output
         assert_left_off(outcome)
 
     check = outcomes.pop("check")

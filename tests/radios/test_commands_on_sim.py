@@ -109,11 +109,48 @@ def test_ctrl_c_keeps_the_finished_gains(gr_mzf, sent, monkeypatch):
     assert "lmmse" in gr_mzf("radio compare --replay run --detectors lmmse")
 
 
-def test_lost_samples_are_told_of(gr_mzf):
-    output = gr_mzf(
-        "radio compare --radio sim:fault=overflow --detectors zf --packets 30 --gains 45"
-    )
-    assert "disturbed batches with 30 frames" in output
+@pytest.mark.parametrize("link", ["ofdm", "flat"])
+@pytest.mark.parametrize("gain", [25, 45])
+def test_lost_samples_are_marked_and_leave_the_snr_alone(gr_mzf, link, gain):
+    flags = f"--detectors zf --packets 60 --link {link} --gains {gain}"
+    gr_mzf(f"radio compare --radio sim {flags} --out clean")
+    output = gr_mzf(f"radio compare --radio sim:fault=overflow {flags} --out holed")
+    assert "disturbed batches with 60 frames" in output
+    gr_mzf("radio compare --replay holed --detectors zf --out again")
+    (clean,), (holed,), again = (read_csv(f"{n}/results.csv") for n in ("clean", "holed", "again"))
+    assert (clean["disturbed"], holed["disturbed"]) == ("0", "60")
+    assert float(holed["snr_db"]) == pytest.approx(float(clean["snr_db"]), abs=1.5)
+    assert again == [holed]
+
+
+def test_a_folder_holds_one_run(gr_mzf):
+    for folder, gain in (("a", 40), ("b", 45)):
+        gr_mzf(f"{COMPARE} --packets 2 --gains {gain} --out {folder}")
+    for folder in "acc":
+        gr_mzf(f"radio compare --replay a --detectors lar --out {folder}")
+    before = {path: path.read_bytes() for path in Path().glob("*/*")}
+    for command in ("--replay a --out b", "--replay b --out c", "--radio sim --out c"):
+        assert "already holds" in gr_mzf(f"radio compare {command}", status=1)
+    assert before == {path: path.read_bytes() for path in Path().glob("*/*")}
+
+
+def test_replay_reads_a_meta_file_that_was_edited(gr_mzf):
+    gr_mzf(f"{COMPARE} --packets 2 --gains 40 45 --out run")
+    path, replay = Path("run/recording.sigmf-meta"), "radio compare --replay run --detectors lmmse"
+    expected, meta = gr_mzf(replay), json.loads(path.read_text(), parse_int=float)
+    meta["annotations"] = [{"core:sample_start": 5, "core:label": "?"}, *meta["annotations"][::-1]]
+    settings = meta["global"]["mzf:experiment"]
+    settings |= {"link": "OFDM ", "room": "lab"}
+    path.write_text(json.dumps(meta))
+    assert gr_mzf(replay) == expected
+    for place, change, message in (
+        (settings, {"link": "ofmd"}, "link must be flat, ofdm or wifi, not 'ofmd'"),
+        (meta["annotations"][1], {"mzf:count": 500}, "500 frames of"),
+        (settings, {"order": "x"}, "order must be a whole number"),
+    ):
+        place |= change
+        path.write_text(json.dumps(meta))
+        assert message in gr_mzf(replay, status=1)
 
 
 @pytest.mark.parametrize(
@@ -131,6 +168,7 @@ def test_lost_samples_are_told_of(gr_mzf):
         ("compare --radio sim --detectors mfz", "mfz"),
         ("compare --radio sim --detectors zf:ideal=true", "no one knows the channel"),
         ("compare --radio sim --gains 0:70:10", "--gains has 70 dB, outside 0 to 60 dB"),
+        ("compare --radio sim --gains -12:0:3", "--gains has -12 dB"),
         ("compare --replay nowhere", "no folder that --out made"),
         ("compare --replay run --order 4", "leave out --order"),
     ],

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A user's function among the detectors."""
 
+import threading
+
 import numpy as np
 import pytest
 from gnuradio import mzf
@@ -110,3 +112,32 @@ def test_the_command_takes_a_file_and_keeps_its_points(gr_mzf, tmp_path):
     assert (tmp_path / "a.png").exists()
     assert "no function 'mine'; it has Mine" in gr_mzf(f"{command} 'My idea.py:mine'", status=1)
     assert "there is no file other.py" in gr_mzf(f"{command} other.py:mine", status=1)
+
+
+@pytest.mark.parametrize("module", ["params", "parts.params"])
+@pytest.mark.parametrize("is_late", [False, True])
+def test_each_file_imports_the_module_beside_it(tmp_path, module, is_late):
+    line, specs = f"from {module} import SIGN", []
+    for sign in (1, -1):
+        path = tmp_path / str(sign) / f"{module.replace('.', '/')}.py"
+        path.parent.mkdir(parents=True), path.write_text(f"SIGN = {sign}")
+        (tmp_path / str(sign) / "idea.py").write_text(
+            f"{'' if is_late else line}\ndef sign{sign + 1}(y, H, order, noise_var):\n"
+            f"    {line if is_late else ''}\n    return SIGN * y / H"
+        )
+        specs.append(f"{tmp_path}/{sign}/idea.py:sign{sign + 1}")
+    link = sim.Link(sim.Measured([[1]]), 2)
+    results = sim.sweep(link, specs, 40, errors=0, max_channels=8 * link.batch_channels, workers=4)
+    assert [each.headline.value for each in results.points[0].scores.values()] == [0, 1]
+
+
+def test_a_function_may_keep_state():
+    threads = set()
+
+    def mine(y, H, order, noise_var):
+        threads.add(threading.get_ident())
+        return y
+
+    link = sim.Link(sim.Fading(1, 1))
+    sim.sweep(link, [mine], 10, errors=0, max_channels=8 * link.batch_channels)
+    assert len(threads) == 1

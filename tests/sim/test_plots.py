@@ -3,6 +3,8 @@ import numpy as np
 from gnuradio.mzf import sim
 from gnuradio.mzf.sim import plots
 
+from commands import read_csv
+
 
 def test_each_panel_draws_its_metric_and_leaves_out_points_with_no_errors():
     labels = ["zf", "mzf", "mzf:solver=lll"]
@@ -40,3 +42,15 @@ def test_a_figure_can_be_restyled_and_published(tmp_path):
     box = legend.get_window_extent()
     assert box.x1 <= figure.bbox.x1
     assert not any(box.overlaps(axes.bbox) for axes in figure.axes)
+
+
+def test_labels_stay_text(tmp_path):
+    labels = ["=1+1", "_mine", r"$\bad$", "@a", "-b"]
+    specs = [sim.DetectorSpec("zf", label) for label in labels]
+    results = sim.sweep(sim.Link(sim.Fading(2, 2)), specs, [-5], max_channels=5)
+    legend = results.plot(tmp_path / "a.png").axes[-1].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == labels
+    results.write_csv(tmp_path / "a.csv")
+    rows = read_csv(tmp_path / "a.csv")
+    assert [row["detector"] for row in rows] == ["'=1+1", "_mine", r"$\bad$", "'@a", "'-b"]
+    assert rows[0]["snr_db"] == "-5.0"

@@ -49,7 +49,7 @@ def test_a_figure_far_from_the_expected_one_is_still_found():
 
 def test_measured_channels(shared_data):
     rows = list(reference.measured_references(shared_data / "channels"))
-    assert len(rows) == 12
+    assert len(rows) == 17
     for row in rows:
         assert row.measure(600_000) == pytest.approx(row.expected_db, abs=row.tolerance_db), row
 

@@ -47,6 +47,33 @@ def test_one_trial_a_channel_gives_the_binomial_interval(errors):
     assert count.interval == pytest.approx(stats.binomtest(errors, 50).proportion_ci())
 
 
+@pytest.mark.parametrize("bits", [16, 128, 8192])
+def test_more_errors_never_lower_the_upper_bound(bits):
+    highs = [sim.ErrorCount.of(np.arange(1000) < n, bits).interval[1] for n in range(0, 1000, 3)]
+    assert highs == sorted(highs)
+    assert highs[0] < 1 / 1000
+
+
+def test_a_few_errors_still_bound_the_rate():
+    link, truth = sim.Link(sim.Fading(1, 1), 4, uses=100), rayleigh_qpsk_ber(30)
+    runs = (only_score(link, "zf", 30, max_channels=400, seed=n, workers=1) for n in range(200))
+    assert sum(each.counts["ber"].interval[1] > truth for each in runs) >= 195
+
+
+@pytest.mark.parametrize(
+    ("link", "metric"),
+    [
+        (sim.Link(sim.Fading(2, 2), 4, code_rate="1/2"), "fer"),
+        (sim.OfdmLink(2, size=20, order=4), "per"),
+    ],
+)
+def test_a_curve_is_of_what_the_link_delivers(link, metric):
+    results = sim.sweep(link, ["lmmse"], [3, 12], max_channels=100)
+    rates = results.curve("lmmse", metric)[1]
+    np.testing.assert_array_equal(results.curve("lmmse")[1], rates)
+    assert results.snr_at("lmmse", rates.prod() ** 0.5) == pytest.approx(7.5)
+
+
 def test_errors_are_booked_to_their_symbol_and_layer(rng):
     link = sim.Link(sim.Fading(1, 1), 64, uses=2)
     samples = link.transmit(rng, 3, 10)

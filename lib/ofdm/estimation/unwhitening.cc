@@ -62,7 +62,7 @@ void unwhiten(const Frame& frame, const ChannelMatrices& whitened, int k, float 
 ChannelMatrices unwhiten(const Frame& frame, const ChannelMatrices& whitened, float error)
 {
     constexpr int kRounds = 10;
-    constexpr float kSpread = 0.07F; // of an entry around the smooth estimate, over its power
+    constexpr float kSpread = 0.09F; // of an entry around the smooth estimate, over its power
     const float snr = std::pow(10.0F, frame.snr_db / 10) / static_cast<float>(whitened.streams());
     const bool is_smooth = !frame.plan.training || frame.plan.training->is_smooth;
     const int rounds = is_smooth ? kRounds : 0;

@@ -121,7 +121,7 @@ class wifi_tx(mzf_python.wifi_modulator, _Bursts):
         smoothing: bool = True,
         scrambler_seed: int | None = None,
         n_tx: int | None = None,
-        add_fcs: bool = False,
+        add_fcs: bool = True,
         amplitude: float = DEFAULT_AMPLITUDE,
         padding: int = 0,
         length_tag_key: str = "packet_len",

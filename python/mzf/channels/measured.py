@@ -21,6 +21,8 @@ ChannelSource = str | os.PathLike[str] | ArrayLike
 AXES = ("packet", "subcarrier", "rx", "tx")
 _USUAL_AXES = {2: AXES[2:], 3: (AXES[0], *AXES[2:]), 4: AXES}
 _USUAL_NAMES = ("h", "csi")
+_UNEQUAL_DB = 3  # Less may be the error of the noise's estimate.
+_NOISELESS_DB = 50  # Past it, what was measured as noise follows the signal.
 
 
 def load_channels(
@@ -43,7 +45,8 @@ def load_channels(
         variable: which array of the file: "H", "chan.coeff" or "chan/coeff" inside a struct or
             group, or "A,B" for a real and an imaginary part. The default is its only matrix, or
             the one named H or csi.
-        normalize: scale each packet to unit mean |h|^2, so that the SNR is 1 / noise_var.
+        normalize: scale each packet to unit mean |h|^2, so that the SNR is 1 / noise_var. The
+            antennas of a decoded capture are first brought to equal noise.
         unused_tones: what to do with subcarriers that seem to hold zeros or junk: "drop", "warn"
             or "keep". Or the ones to leave out, counted from 0: [0, 32] or "0,29-35". Streams and
             antennas that hold only zeros are left out with them.
@@ -52,7 +55,7 @@ def load_channels(
     """
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
-        array, axes = _read(name, variable, axes)
+        array, axes = _read(name, variable, axes, normalize)
     else:
         name, array = "channels", np.asarray(source)
     if array.dtype.kind not in "iufc":
@@ -83,7 +86,9 @@ def load_channels(
     return channels.astype(np.complex64)
 
 
-def _read(name: str, variable: str | None, axes: str | None) -> tuple[np.ndarray, str | None]:
+def _read(
+    name: str, variable: str | None, axes: str | None, normalize: bool
+) -> tuple[np.ndarray, str | None]:
     """The file's array, and its axes if they are given or the file names them."""
     arrays = list_arrays(Path(name).expanduser())
     if not variable and "H" not in arrays and {"index", "payload_length"} <= arrays.keys():
@@ -104,8 +109,28 @@ def _read(name: str, variable: str | None, axes: str | None) -> tuple[np.ndarray
         and array.dtype.kind == "c"
         and array.size
     ):
+        if normalize and key in ("H", "csi") and {"noise_var", "snr_db"} <= arrays.keys():
+            noise, snrs_db = (arrays[figure].whole() for figure in ("noise_var", "snr_db"))
+            array = _at_equal_noise(array, noise, snrs_db, name)
         array = _commonest_frames(array, name)
     return array, axes or own_axes
+
+
+def _at_equal_noise(
+    frames: np.ndarray, noise_var: np.ndarray, snrs_db: np.ndarray, name: str
+) -> np.ndarray:
+    """A simulation adds the same noise to every antenna, so it must not see the radio's gains."""
+    noise = np.median(noise_var, axis=0)
+    if noise.shape != frames.shape[2:3] or not noise.any() or np.median(snrs_db) > _NOISELESS_DB:
+        return frames
+    noise = np.where(noise > 0, noise, noise.max())  # A dead antenna has none.
+    if (spread_db := 10 * np.log10(noise.max() / noise.min())) < _UNEQUAL_DB:
+        return frames
+    warnings.warn(
+        f"the antennas' noise in {name} differs by {spread_db:.0f} dB, so it is evened out",
+        stacklevel=4,
+    )
+    return frames / np.sqrt(noise)[:, None]
 
 
 def _commonest_frames(frames: np.ndarray, name: str) -> np.ndarray:

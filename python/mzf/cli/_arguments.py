@@ -3,22 +3,28 @@
 
 import argparse
 import re
+from pathlib import Path
 from typing import Any
+
+# The flags that name something of which a user may well mean several.
+_NAMES = {"radio", "tx", "rx", "channels", "transmitter", "tun", "udp", "udp_to"}
 
 
 class Store(argparse.Action):
-    """argparse's own drops all but the last use of a flag. Here lists add up, and others clash."""
+    """For a flag that is repeated: lists add up, and two files or radios are refused.
+
+    A setting overrides the earlier one, as it does with argparse's own action.
+    """
 
     _is_given = False
 
     def __call__(self, _: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
         earlier = getattr(namespace, self.dest)
+        is_name = isinstance(values, Path) or (self.dest in _NAMES and isinstance(values, str))
         if self._is_given and self.nargs == "+":
             values = earlier + values
-        elif self._is_given and values != earlier:
-            raise argparse.ArgumentError(
-                self, f"given twice, as {earlier} and as {values}, but it takes only one"
-            )
+        elif self._is_given and is_name and values != earlier:
+            raise argparse.ArgumentError(self, f"takes only one, not both {earlier} and {values}")
         self._is_given = True
         setattr(namespace, self.dest, values)
 

@@ -22,23 +22,22 @@ def check_outputs(
     It takes each output and its kind by its flag, and returns the paths that were given.
     """
     paths = {flag: path for flag, (path, _) in outputs.items() if path}
+    for (first, one), (second, other) in itertools.combinations(paths.items(), 2):
+        if identity(one) == identity(other):
+            raise ValueError(f"{first} and {second} are the same file, {one}")
     for flag, path in paths.items():
-        kind = outputs[flag][1]
         is_two_way = path.is_socket() or path.is_char_device()
         if identity(path) in map(identity, inputs) and not is_two_way:
             raise ValueError(f"{flag} would overwrite the input {path}")
-        if is_stdout(path):
-            continue
-        kind.check_replaces(path, flag)
-        _check_writable(path)
+        kind = outputs[flag][1]
+        if not is_stdout(path):
+            kind.check_replaces(path, flag)
+            _check_writable(path)
         if kind is PLOT:
             from matplotlib.backend_bases import FigureCanvasBase
 
             if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
                 raise ValueError(f"{flag} {path} must end in .png, .pdf or .svg")
-    for (first, one), (second, other) in itertools.combinations(paths.items(), 2):
-        if identity(one) == identity(other):
-            raise ValueError(f"{first} and {second} are the same file, {one}")
     return paths
 
 

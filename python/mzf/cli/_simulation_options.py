@@ -76,7 +76,12 @@ def add_worker_options(parser: argparse.ArgumentParser) -> None:
     """The seed, and where the work runs."""
     add = parser.add_argument_group("running").add_argument
     add("--seed", type=int, default=0, help="equal seeds give equal counts (default: %(default)s)")
-    add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="threads (default: one for each core; 1 with a function of your own)",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 

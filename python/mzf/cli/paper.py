@@ -12,7 +12,7 @@ from ._output_files import check_outputs
 from ._simulation_options import add_worker_options, worker_options
 
 # A BER of 1e-5 takes far more channels than the paper's curves do.
-_SLOPE_CHANNELS_FACTOR = 10
+_SLOPE_CHANNELS_FACTOR = 40
 _SETTINGS = "From {} channels a point, with seed {}; margins are 95 %."
 
 

@@ -47,7 +47,8 @@ class Batch:
         stretches = self.samples[:, : total - total % _STRETCH].reshape(antennas, -1, _STRETCH)
         quiet_share = (slot - self.length - _STRETCH) / slot
         noise = float(np.quantile(stretches.var(axis=2).mean(axis=0), quiet_share / 2))
-        return (float(self.samples.var(axis=1).mean()) - noise) * slot / self.length, noise
+        power = float(self.samples.var(axis=1, dtype=complex).real.mean())
+        return (power - noise) * slot / self.length, noise
 
     def is_disturbed(self) -> bool:
         """Lost samples move frames into the gaps, and not every driver tells of them."""

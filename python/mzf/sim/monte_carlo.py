@@ -51,7 +51,7 @@ def sweep(
         max_channels: the most channels for one point; by default 1.6 million vectors' worth,
             or 300 packets.
         floor: skip the remaining SNRs once every detector's error rate is below this.
-        workers: threads to use; by default one for each core.
+        workers: threads to use; by default one for each core, or one in all for your functions.
         scheduler: the address of a Dask scheduler to use instead. Its workers need gr-mzf.
         progress: show a progress bar on stderr.
         on_point: called with the results so far after each point.
@@ -65,6 +65,9 @@ def sweep(
     if scheduler:
         pool = cluster_workers(_run_batch, (link, receivers, seed), scheduler)
     else:
+        # A user's function may keep state, which several threads would spoil.
+        if workers is None and any(getattr(each, "is_own", False) for each in receivers):
+            workers = 1
         pool = local_workers(_run_batch, (link, receivers, seed), workers)
 
     results = Results(link, [receiver.label for receiver in receivers])

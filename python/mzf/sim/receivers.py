@@ -48,6 +48,7 @@ class DetectorSpec:
 
     def __init__(self, detector: str | Function, label: str | None = None, **options: Any) -> None:
         self._own = None if isinstance(detector, str) else OwnDetector(detector)
+        self.is_own = self._own is not None
         if self._own:
             self.detector = self._own.name
             self._options, text = describe_options(options, _OWN_OPTIONS)
