@@ -53,8 +53,8 @@ void FrameSearch::look_inside(Span frame)
 bool FrameSearch::find_header(const SampleBuffer& input)
 {
     const bool is_repeat = options_.is_new != nullptr;
-    // A frame that starts later than this cannot end before those that are open.
-    const std::int64_t before = next_end() - layout_.fft_size;
+    // Until an open frame is taken, the search stands at one place, however many samples have come.
+    const std::int64_t before = next_end() - margin();
     if (!trained_ && !(trained_ = preambles_.next(input, before, occupied_until_))) {
         return false;
     }

@@ -43,6 +43,11 @@ public:
     /// The frame that ends there, with its samples, which must all have come.
     std::unique_ptr<Frame> take(const SampleBuffer& input);
 
+    /// It has found a frame once it has this many samples after its origin.
+    int margin() const
+    {
+        return format_.shortest_frame() + 5 * layout_.fft_size + layout_.symbol_length();
+    }
     /// How much it reads before a position at which it starts.
     int reach() const { return preambles_.reach(); }
     /// No frame that is open or yet to be found has an earlier origin.

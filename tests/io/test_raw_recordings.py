@@ -210,6 +210,7 @@ def test_one_antenna_may_be_a_vector(tmp_path, rows):
     ("name", "options"),
     [
         ("x.csv", {"delimiter": ", "}),
+        ("x.csv", {"delimiter": ";", "fmt": '"%.9g"'}),
         ("x.txt", {"header": "from the lab"}),
         ("x.CSV", {"delimiter": ",", "header": "I,Q,I,Q", "comments": "\ufeff", "newline": "\r\n"}),
     ],
@@ -221,7 +222,7 @@ def test_text(tmp_path, rows, name, options):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("", "is empty"), ("1, 2, 3", "has 3 column"), ("1,5;2,5", "'5;2'"), ("1 2\n3", "at row 2")],
+    [("", "is empty"), ("1, 2, 3", "has 3 column"), ("1, x", "'x'"), ("1 2\n3", "at row 2")],
 )
 def test_text_that_is_no_capture(tmp_path, text, message):
     (tmp_path / "x.csv").write_text(text)

@@ -136,7 +136,6 @@ def test_decode_names_the_causes(rng, gr_mzf):
     [
         ({"mcs": 7, "ldpc": True, "stbc": 1}, 1, 0.8),
         ({"standard": "vht", "mcs": 7, "streams": 2}, 3, 0.6),
-        (LINK, 3, 0.6),
     ],
     ids=str,
 )

@@ -47,11 +47,7 @@ private:
     };
 
     const OfdmLayout& layout() const { return format_.preamble().layout; }
-    /// A search has found a frame once it has this many samples after its origin.
-    int margin() const
-    {
-        return format_.shortest_frame() + 5 * layout().fft_size + layout().symbol_length();
-    }
+    int margin() const { return first_.margin(); }
     Span span_of(const Frame& frame) const
     {
         return {frame.tuning.origin - format_.lead(), frame.end()};

@@ -12,7 +12,9 @@ from ._recording import Recording
 from ._stored_bytes import stored_file
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt")
-_HEADING = re.compile(r"""\s*(["'A-Za-z#]|$)""")
+_HEADING = re.compile(r"""[\s"']*((?!nan|inf)[a-z#`]|$)""", re.IGNORECASE)
+# A spreadsheet that parts its cells with semicolons has a decimal comma.
+_COMMAS, _SEMICOLONS = str.maketrans(',"', "  "), str.maketrans(',;"', ".  ")
 
 
 def open_text(path: Path) -> Recording:
@@ -20,13 +22,12 @@ def open_text(path: Path) -> Recording:
     stored_file(path)
     with path.open(encoding="utf-8-sig") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # An empty file gets the same error as any other.
-        lines = (line.replace(",", " ") for line in itertools.dropwhile(_HEADING.match, file))
+        rows = itertools.dropwhile(_HEADING.match, file)
+        lines = (row.translate(_SEMICOLONS if ";" in row else _COMMAS) for row in rows)
         try:
             parts = np.loadtxt(lines, np.float32, ndmin=2)
         except ValueError as error:
-            raise ValueError(
-                f"{path} is no table of numbers between commas or spaces, in UTF-8: {error}"
-            ) from None
+            raise ValueError(f"{path} is no table of numbers in UTF-8: {error}") from None
     if parts.size and parts.shape[1] % 2:
         raise ValueError(
             f"{path} has {parts.shape[1]} column(s), but I and Q take two for each antenna"
