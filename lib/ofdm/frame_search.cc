@@ -14,16 +14,18 @@ void FrameSearch::restart(std::int64_t position, const SharedWhitener& whitener)
 {
     counters_.add(cut_frames, open_.size() + (trained_ || preambles_.is_training() ? 1 : 0));
     open_.clear();
+    begun_.clear();
     rewind(position);
     preambles_.restart(position, whitener);
 }
 
 void FrameSearch::rewind(std::int64_t position)
 {
-    const auto is_searched = [=](const auto& frame) {
-        return frame->tuning.origin >= position - layout_.fft_size / 2;
-    };
-    open_.erase(std::remove_if(open_.begin(), open_.end(), is_searched), open_.end());
+    const std::int64_t searched = position - layout_.fft_size / 2;
+    const auto is_dropped = [=](const auto& frame) { return frame->tuning.origin >= searched; };
+    open_.erase(std::remove_if(open_.begin(), open_.end(), is_dropped), open_.end());
+    const auto is_searched = [&](Span span) { return span.first + format_.lead() >= searched; };
+    begun_.erase(std::remove_if(begun_.begin(), begun_.end(), is_searched), begun_.end());
     trained_.reset();
     occupied_until_ = last_bad_header_ = std::numeric_limits<std::int64_t>::min();
     preambles_.rewind(position);
@@ -114,6 +116,7 @@ void FrameSearch::add(std::unique_ptr<Frame> frame)
 {
     frame->offset = std::max<std::int64_t>(frame->offset, 0);
     frame->figures.set("offset", frame->offset);
+    begun_.push_back({frame->tuning.origin - format_.lead(), frame->end()});
     if (open_.size() == kMostOverlapping) {
         const auto starts_earlier = [](const auto& a, const auto& b) {
             return a->offset < b->offset;
@@ -136,6 +139,8 @@ std::unique_ptr<Frame> FrameSearch::take(const SampleBuffer& input)
 {
     auto frame = std::move(open_.back());
     open_.pop_back();
+    const auto has_ended = [&](Span span) { return span.end <= frame->end(); };
+    begun_.erase(std::remove_if(begun_.begin(), begun_.end(), has_ended), begun_.end());
     const std::vector<int>& leads = frame->tuning.leads;
     const int early = *std::max_element(leads.begin(), leads.end()) + Whitener::kMostLag;
     frame->samples = input.excerpt(frame->tuning.origin - early, frame->end());

@@ -16,8 +16,6 @@ inline constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
 class FrameSearch
 {
 public:
-    using Frames = std::vector<std::unique_ptr<Frame>>;
-
     struct Options {
         /// For samples that have been searched before. It then passes over the frames of which
         /// this says false, and looks behind a null on any frame whose header is bad.
@@ -37,8 +35,9 @@ public:
     void look_inside(Span frame);
     /// Searches as far as the samples reach, but not past the end of an open frame.
     void advance(const SampleBuffer& input);
-    /// The frames that have begun and have not been taken. The last ends first.
-    const Frames& open() const { return open_; }
+    /// Of the frames that have begun and have not been taken, and those that they have buried.
+    const std::vector<Span>& begun() const { return begun_; }
+    /// Where the first of the frames that it holds ends.
     std::int64_t next_end() const { return open_.empty() ? kNever : open_.back()->end(); }
     /// The frame that ends there, with its samples, which must all have come.
     std::unique_ptr<Frame> take(const SampleBuffer& input);
@@ -73,8 +72,9 @@ private:
     PreambleSearch preambles_;
     Counters counters_{{"bad_headers", "cut_frames", "buried_frames"}};
 
-    std::unique_ptr<Frame> trained_; ///< its header has yet to be read
-    Frames open_;
+    std::unique_ptr<Frame> trained_;           ///< its header has yet to be read
+    std::vector<std::unique_ptr<Frame>> open_; ///< their ends have yet to come, the earliest last
+    std::vector<Span> begun_;
     std::int64_t occupied_until_ = 0;
     std::int64_t last_bad_header_ = 0; ///< its training's origin
 };

@@ -52,8 +52,8 @@ void CollisionResolver::forget()
 {
     std::int64_t origin =
         std::min(now_ - margin(), is_searching_ ? second_.oldest_origin() : kNever);
-    for (const auto& frame : first_.open()) {
-        origin = std::min(origin, frame->tuning.origin);
+    for (const Span span : first_.begun()) {
+        origin = std::min(origin, span.end >= now_ ? span.first + format_.lead() : kNever);
     }
     for (const Held& held : held_) {
         origin = std::min(origin, held.frame->tuning.origin);
@@ -72,11 +72,12 @@ bool CollisionResolver::is_settled(const Frame& frame) const
 /// The first search may be ahead, but only frames that it is sure to have found by now count.
 bool CollisionResolver::overlaps_open(Span span) const
 {
-    const auto overlaps = [&](const auto& other) {
-        return other->tuning.origin + margin() <= now_ && overlap(span, span_of(*other));
+    const auto overlaps = [&](Span other) {
+        return other.first + format_.lead() + margin() <= now_ && other.end > now_ &&
+               overlap(span, other);
     };
-    return std::any_of(first_.open().begin(), first_.open().end(), overlaps) ||
-           (is_searching_ && std::any_of(second_.open().begin(), second_.open().end(), overlaps));
+    return std::any_of(first_.begun().begin(), first_.begun().end(), overlaps) ||
+           (is_searching_ && std::any_of(second_.begun().begin(), second_.begun().end(), overlaps));
 }
 
 void CollisionResolver::mark_overlaps(Frame& frame)
@@ -162,10 +163,10 @@ void CollisionResolver::step(bool is_last)
     for (const auto& frame : ready_) {
         frame->overlaps = frame->overlaps || overlaps_open(span_of(*frame));
     }
-    const auto is_wanted = [&](const auto& frame) { return span_of(*frame).first < searched_.end; };
+    const auto is_wanted = [&](Span span) { return span.first < searched_.end && span.end > now_; };
     is_searching_ =
         is_searching_ && (!held_.empty() || now_ < searched_.end + format_.lead() + margin() ||
-                          std::any_of(second_.open().begin(), second_.open().end(), is_wanted));
+                          std::any_of(second_.begun().begin(), second_.begun().end(), is_wanted));
     forget();
 }
 
