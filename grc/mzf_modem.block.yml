@@ -10,6 +10,8 @@ parameters:
 - {id: samp_rate, label: Sample Rate, dtype: real, default: 1e6}
 - {id: continuous, label: Continuous, dtype: bool, default: 'False', options: ['False', 'True'], option_labels: ['No', 'Yes']}
 - {id: realtime, label: Realtime, dtype: bool, default: 'False', hide: part, options: ['False', 'True'], option_labels: ['No', 'Yes']}
+- {id: key_file, label: Key File, dtype: file_open, default: '', hide: "${ 'none' if key_file else 'part' }"}
+- {id: encrypt, label: Encrypt, category: Options, dtype: bool, default: 'True', options: ['True', 'False'], option_labels: ['Yes', 'No'], hide: "${ 'part' if encrypt else 'none' }"}
 - {id: network, label: Network, category: Options, dtype: int, default: '0', hide: part}
 - {id: queue_bytes, label: Queue (bytes), category: Options, dtype: int, default: 4 << 20, hide: part}
 - {id: amplitude, label: Amplitude (RMS), category: Options, dtype: real, default: '0.2', hide: part}
@@ -44,7 +46,7 @@ templates:
     mzf.modem(
         ${n_rx}, ${n_tx}, ${station}, ${samp_rate}, network=${network}, queue_bytes=${queue_bytes},
         continuous=${continuous}, amplitude=${amplitude}, length_tag_key=${length_tag_key},
-        realtime=${realtime},
+        realtime=${realtime}, key=${key_file} or None, encrypt=${encrypt},
         ## copy engine arguments
         detector=${detector}, front_end=${front_end}, solver=${solver},
         fallback=${fallback}, max_nodes=${max_nodes},
@@ -52,15 +54,17 @@ templates:
     )
 
 documentation: |-
-  One end of a two-way link over 802.11 frames. Datagrams of up to 4000 bytes on pdus leave the other end's pdus once and in order. It picks the streams and the MCS by itself. Nothing is encrypted or authenticated.
+  One end of a two-way link over 802.11 frames. Datagrams of up to 4000 bytes on pdus leave the other end's pdus once and in order. It picks the streams and the MCS by itself. Every frame is encrypted and authenticated.
 
   Station: 0 at one end, and 1 at the other. The two directions need two frequencies, or two simulated channels.
   Sample Rate: any, but the same at both ends.
   Continuous: zeros between the frames and no tags. Use it for radios, and behind a Throttle.
   Realtime: for a live radio; when decoding falls behind, it gives up passes and not samples.
+  Key File: the same at both ends. Empty is your own, ~/.config/gr-mzf/modem.key, which is made on first use; copy it to the other host.
+  Encrypt: No still authenticates, for bands where ciphers are forbidden.
   Network: tells links on the same frequencies apart.
-  Queue: what may wait or be under way. More is dropped, counted and logged.
+  Queue: what may wait or be under way. Stream to PDUs is then held back; what other sources send is dropped, counted and logged.
 
-  frames: the receiver's figures, for the MIMO Monitor. Connect a Socket PDU or TUNTAP PDU block to both pdus ports to carry real traffic.
+  frames: the receiver's figures, for the MIMO Monitor. For real traffic, connect a Socket PDU block to both pdus ports, or run gr_mzf radio tunnel.
 
 file_format: 1

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
 import sys
+from itertools import pairwise
 
+import pmt
 import pytest
-from gnuradio import blocks, gr, mzf
+from gnuradio import blocks, gr, mzf, pdu
 
 from commands import ROOT, run
 from flowgraphs import wait_until
+from qt_graphs import running
 from radio import payloads_in
 
 
@@ -85,3 +88,31 @@ def test_the_example_spares_its_source(send_file):
     printed, source = send_file(b"precious", copy="./sent", status=1)
     assert "would overwrite" in printed
     assert source == b"precious"
+
+
+@pytest.mark.parametrize("make", [mzf.ofdm_tx, mzf.wifi_tx])
+@pytest.mark.parametrize("is_direct", [True, False])
+def test_an_endless_source_keeps_to_a_transmitters_pace(make, is_direct):
+    top, pdus, transmitter = gr.top_block(), mzf.stream_to_pdus(1000), make(n_tx=1)
+    top.connect(blocks.null_source(1), pdus)
+    top.connect(transmitter, blocks.null_sink(8))
+    between = [] if is_direct else [pdu.pdu_set(pmt.intern("key"), pmt.PMT_T)]
+    for sender, listener in pairwise([pdus, *between, transmitter]):
+        top.msg_connect(sender, "pdus", listener, "pdus")
+    with running(top):
+        wait_until(lambda: transmitter.frames_sent() > 8000)
+        assert pdus.nitems_read(0) / 1000 - transmitter.frames_sent() < 5000
+    assert transmitter.counts()["dropped"] == 0
+
+
+def test_a_listener_that_has_ended_holds_nothing_back():
+    top, pdus, to_stream = (
+        gr.top_block(),
+        mzf.stream_to_pdus(10),
+        pdu.pdu_to_tagged_stream(gr.types.byte_t),
+    )
+    top.connect(blocks.vector_source_b([0] * 50_000), pdus)
+    top.msg_connect(pdus, "pdus", to_stream, "pdus")
+    top.connect(to_stream, blocks.head(1, 100), blocks.null_sink(1))
+    with running(top):
+        wait_until(lambda: pdus.nitems_read(0) == 50_000)

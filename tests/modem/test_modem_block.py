@@ -95,6 +95,35 @@ def test_two_ends_with_one_address_are_told_so(capfd):
     assert "is station 0 at one end and 1 at the other?" in "".join(capfd.readouterr())
 
 
+def test_an_end_that_hears_another_key_names_its_file(capfd):
+    ends = [mzf.modem(), mzf.modem(station=1, key=bytes(32))]
+    graph, _, stores = wired(ends, [(2, 2)] * 2)
+    with running(graph):
+        send(ends[0], [b"private"])
+        wait_until(lambda: ends[0].counts()["unauthentic"] > 25)
+    assert (
+        f"another key: both ends need the same file, and this one has {ends[0].key_file}"
+        in "".join(capfd.readouterr())
+    )
+    assert stores[0].num_messages() == 0
+
+
+@pytest.mark.parametrize("queue_bytes", [4100, 200_000])
+def test_a_stream_is_held_back_and_arrives_whole(rng, queue_bytes):
+    ends = [mzf.modem(station=s, samp_rate=2e6, queue_bytes=queue_bytes) for s in range(2)]
+    graph, airs, stores = wired(ends, [(2, 2)] * 2, snr_db=-30)
+    data, pdus = rng.integers(256, size=8_000_000, dtype="u1"), mzf.stream_to_pdus(4000)
+    graph.connect(blocks.vector_source_b(data), pdus)
+    graph.msg_connect(pdus, "pdus", ends[0], "pdus")
+    with running(graph):
+        wait_until(lambda: ends[0].counts()["accepted"] and ends[0]._transmitter.frames_sent() > 3)
+        assert pdus.nitems_read(0) < 4_000_000
+        for air in airs:
+            air.set_snr_db(30)
+        wait_until(lambda: stores[0].num_messages() == 2000, 120)
+    assert b"".join(payloads_in(stores[0])) == data.tobytes()
+
+
 @pytest.mark.parametrize(
     "setting",
     [{"station": 2}, {"samp_rate": 20}, {"network": 256}, {"queue_bytes": 100}, {"n_tx": 0}],

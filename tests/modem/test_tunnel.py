@@ -48,6 +48,29 @@ for data in (bytes(4001), b"one", b"x" * 4000, b"two"):
     client.sendto(data, ("127.0.0.1", 52000))
 print([client.recv(9999)[-4:] for _ in range(3)])
 """
+TWO_CLIENTS = """
+import socket
+clients = {name: socket.socket(type=socket.SOCK_DGRAM) for name in "ab"}
+for number in range(3):
+    for name, client in clients.items():
+        client.settimeout(60)
+        client.sendto(f"{name}{number}".encode(), ("127.0.0.1", 52000))
+for client in clients.values():
+    print(*(client.recv(99).decode() for _ in range(3)))
+"""
+FLOOD = """
+import socket
+client = socket.socket(type=socket.SOCK_DGRAM)
+for _ in range(20_000):
+    client.sendto(bytes(1000), ("127.0.0.1", 52000))
+"""
+
+
+def final_counts(process, log):
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 0
+    pairs = map(str.split, log.read_text().splitlines()[-1].split(", "))
+    return {name: int(count) for name, count in pairs}
 
 
 class Host:
@@ -123,13 +146,51 @@ def test_udp_is_answered_and_a_station_runs_once(hosts):
 
 def test_udp_to_hears_only_its_address_and_outlives_its_absence(hosts):
     hosts[0].tunnel(0, "--udp")
-    _, log = hosts[1].tunnel(1, "--udp-to=6000")
+    process, log = hosts[1].tunnel(1, "--udp-to=6000")
     # A connected socket is not among those that listen.
     assert not hosts[1].run("ss", "-Huln").strip()
     hosts[0].run("bash", "-c", "echo early > /dev/udp/127.0.0.1/52000")
-    wait_until(lambda: "a datagram to 127.0.0.1:6000 was lost" in log.read_text(), 60)
+    wait_until(lambda: "nobody listens at 127.0.0.1:6000" in log.read_text(), 60)
     hosts[1].start(sys.executable, "-c", UDP_SERVER)
     assert "ONE" in hosts[0].run(sys.executable, "-c", UDP_CLIENT)
+    counts = final_counts(process, log)
+    assert (counts["delivered"], counts["undelivered"]) == (3, 1)
+
+
+def test_each_udp_client_gets_its_own_answers(hosts):
+    hosts[0].tunnel(0, "--udp")
+    hosts[1].tunnel(1, "--udp-to=6000")
+    hosts[1].start(sys.executable, "-c", UDP_SERVER)
+    answers = hosts[0].run(sys.executable, "-c", TWO_CLIENTS).splitlines()
+    assert answers == ["A0 A1 A2", "B0 B1 B2"]
+
+
+def test_what_overflows_the_socket_is_counted(hosts):
+    process, log = hosts[0].tunnel(0, "--udp")
+    process.send_signal(signal.SIGSTOP)
+    hosts[0].run(sys.executable, "-c", FLOOD)
+    process.send_signal(signal.SIGCONT)
+    wait_until(lambda: hosts[0].run("ss", "-Huln").split()[1] == "0", 60)
+    wait_until(lambda: "no link: accepted" in log.read_text(), 60)
+    counts = final_counts(process, log)
+    assert counts["accepted"] + counts["dropped"] == 20_000
+
+
+def test_a_raised_mtu_and_a_deleted_device(hosts):
+    need("ip", "tuntap", "add", "mode", "tun")
+    for station, host in enumerate(hosts):
+        host.run("ip", "tuntap", "add", "mode", "tun", "name", "mzf0")
+        host.run("ip", "address", "add", f"10.9.0.{station + 1}/24", "dev", "mzf0")
+        host.run("ip", "link", "set", "mzf0", "up", "mtu", "4000")
+        process, log = host.tunnel(station, "--tun=mzf0")
+    assert "3908 bytes from" in hosts[0].run("ping", "-c1", "-w60", "-s3900", "-Mdo", "10.9.0.2")
+    hosts[1].run("ip", "link", "delete", "mzf0")
+    assert process.wait(60) == 1
+    assert log.read_text().endswith("the TUN device mzf0 was deleted\n")
+    assert "ifconfig" not in log.read_text()
+    hosts[1].run("ip", "tuntap", "add", "mode", "tun", "name", "mzf0")
+    hosts[1].run("ip", "link", "set", "mzf0", "mtu", "9000")
+    assert "has an MTU of 9000" in hosts[1].run(*process.args[len(hosts[1].prefix) :], status=1)
 
 
 @pytest.mark.parametrize(
@@ -139,6 +200,7 @@ def test_udp_to_hears_only_its_address_and_outlives_its_absence(hosts):
         ("--udp --tun a", "give either --tun"),
         ("--udp 70000", "not '70000'"),
         ("--tun a/b", "not 'a/b'"),
+        ("--udp --key absent.key", "there is no key file absent.key"),
         ("--udp --rate 20", "not 20"),
     ],
 )

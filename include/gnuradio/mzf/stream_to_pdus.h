@@ -8,7 +8,7 @@ namespace gr::mzf
 {
 
 /// Publishes a stream of bytes on `pdus`, `size` at a time. When the stream ends, what is left
-/// follows as one shorter PDU.
+/// follows as one shorter PDU. It waits while the blocks that listen have enough to do.
 class MZF_API stream_to_pdus : virtual public gr::block
 {
 public:

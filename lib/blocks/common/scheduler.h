@@ -5,6 +5,7 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
+#include <gnuradio/block_registry.h>
 #include <gnuradio/buffer_reader.h>
 
 #include <numeric>
@@ -81,6 +82,32 @@ inline std::vector<tag_t> tags_in_range(gr::block& block, int port, std::uint64_
 inline bool is_asked_to_stop()
 {
     return boost::this_thread::interruption_requested();
+}
+
+/// The blocks and ports to which a block sends messages. A subscription holds only a name.
+inline std::vector<std::pair<basic_block_sptr, pmt::pmt_t>> message_listeners(basic_block& sender)
+{
+    std::vector<std::pair<basic_block_sptr, pmt::pmt_t>> listeners;
+    const pmt::pmt_t ports = sender.message_ports_out();
+    for (std::size_t i = 0; i < pmt::length(ports); ++i) {
+        for (pmt::pmt_t rest = sender.message_subscribers(pmt::vector_ref(ports, i));
+             pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+            try {
+                listeners.emplace_back(global_block_registry.block_lookup(pmt::caar(rest)),
+                                       pmt::cdar(rest));
+            } catch (const std::exception&) {
+                continue; // A block of an earlier flowgraph has gone, and left its name.
+            }
+        }
+    }
+    return listeners;
+}
+
+/// Whether the scheduler still hands a block its messages.
+inline bool is_running(const basic_block& listener)
+{
+    const auto* block = dynamic_cast<const gr::block*>(&listener);
+    return block != nullptr && block->detail() && !block->detail()->done();
 }
 
 /// Tells unlock() from a new run. Both call start() and zero the item counters, but only a new

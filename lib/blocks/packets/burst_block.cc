@@ -7,6 +7,7 @@ namespace
 {
 
 constexpr std::array<const char*, 4> kBurstCounts{"sent", "dropped", "untimed", "no_fcs"};
+constexpr std::size_t kEnoughWaiting = 1U << 20U; // bytes, for a source that can be held back
 
 } // namespace
 
@@ -95,6 +96,7 @@ void BurstBlock::accept(const pmt::pmt_t& message)
     waiting_.push_back({pmt::u8vector_elements(pmt::cdr(message)), time,
                         metadata.has("crc_ok") ? Fields(pmt::PMT_NIL) : metadata});
     waiting_memory_ += waiting_.back().memory();
+    backlog_->is_full = waiting_memory_ > kEnoughWaiting;
 }
 
 bool BurstBlock::build_next()
@@ -111,6 +113,7 @@ bool BurstBlock::build_next()
         WaitingPdu pdu = std::move(waiting_.front());
         waiting_.pop_front();
         waiting_memory_ -= pdu.memory();
+        backlog_->is_full = waiting_memory_ > kEnoughWaiting;
         requested_time_ = pdu.time;
         try {
             const std::lock_guard lock(settings_);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/common/backlog.h"
 #include "blocks/common/pmt_fields.h"
 #include "blocks/common/radio_time.h"
 #include "blocks/common/tally.h"
@@ -63,6 +64,7 @@ private:
 
     std::deque<WaitingPdu> waiting_;
     std::size_t waiting_memory_ = 0;
+    std::shared_ptr<Backlog> backlog_ = Backlog::make(*this);
     std::vector<Samples> bursts_;
     std::optional<RadioTime> requested_time_;
     bool was_timed_ = false;

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/mzf/stream_to_pdus.h>
 
+#include "blocks/common/backlog.h"
 #include "blocks/common/ports.h"
 #include "blocks/common/scheduler.h"
 #include "support/checks.h"
 #include "support/samples.h"
 
 #include <algorithm>
+#include <chrono>
+#include <thread>
 
 namespace gr::mzf
 {
@@ -31,11 +34,16 @@ public:
         if (!buffers_.remember(*this)) {
             unsent_.clear();
         }
+        listeners_.find(*this);
         return true;
     }
 
     void forecast(int /*space*/, gr_vector_int& needed) override
     {
+        // Nothing tells of room, and a sleep in general_work would stall the block upstream.
+        if (std::exchange(is_held_back_, false)) {
+            std::this_thread::sleep_for(std::chrono::milliseconds(2));
+        }
         needed[0] = missing() == 1 || writer_has_ended(*this, 0) ? 1 : 2;
     }
 
@@ -50,7 +58,13 @@ public:
             bytes += count;
             left -= count;
         };
-        while (left >= missing() || (last && left > 0)) {
+        for (int room = listeners_.room(std::clamp(kMostWaitingBytes / size_, 1, kMostWaiting));
+             left >= missing() || (last && left > 0); --room) {
+            if (room == 0) {
+                is_held_back_ = left == available[0];
+                consume_each(available[0] - left);
+                return 0;
+            }
             take(std::min(left, missing()));
             message_port_pub(
                 port_, pmt::cons(pmt::make_dict(), pmt::init_u8vector(unsent_.size(), unsent_)));
@@ -62,12 +76,18 @@ public:
     }
 
 private:
+    // At one port.
+    static constexpr int kMostWaiting = 1024;
+    static constexpr int kMostWaitingBytes = 1 << 20;
+
     int missing() const { return size_ - static_cast<int>(unsent_.size()); }
 
     const pmt::pmt_t port_ = pmt::mp("pdus");
     int size_;
     Bytes unsent_;
     InputBuffers buffers_;
+    Listeners listeners_;
+    bool is_held_back_ = false;
 };
 
 } // namespace

@@ -15,7 +15,7 @@ from ..blocks.air_channel import air_channel
 from ..blocks.modem import modem
 from ..channels.air import Air, link_noise_rms
 from ..channels.fading import complex_normal
-from ..modem._header import OVERHEAD
+from ..modem._header import OVERHEAD, Datagram
 from ..modem._rate_choice import JOINT_DETECTORS, Mode, modes_for
 from ..modem._selective_repeat import COST_OF_A_DATAGRAM
 from ..modem._station import PADDING, Burst, Station, frame_bytes
@@ -27,7 +27,8 @@ DATAGRAM_BYTES = 1500
 _CHANNEL: dict[str, Any] = {"frequency_offset": 0.0025, "profile": "tgn-d"}
 _RATE = 5e6
 _FRAMES_OF_DELAY = 4
-_WARM_UP_FRAMES = 10
+_WARM_UP_FRAMES = 20
+_KEY = bytes(32)  # Nothing leaves the process, so the user's own is left alone.
 
 
 class _Path:
@@ -64,14 +65,14 @@ def throughput(antennas: int, detector: str, snr_db: float, frames: int, seed: i
     """Of one direction under full load. Reports cross a channel of their own, four frames late."""
     out, back = (_Path(antennas, detector, snr_db, 2 * seed + way) for way in range(2))
     joint = detector in JOINT_DETECTORS
-    sender, listener = (Station(antennas, end, _RATE, joint=joint) for end in range(2))
+    sender, listener = (Station(antennas, end, _RATE, _KEY, joint=joint) for end in range(2))
     reports: deque[list[dict[str, Any]]] = deque([[]] * _FRAMES_OF_DELAY)
     data, idle, start, bits = np.random.default_rng(seed).bytes(DATAGRAM_BYTES), 0, 0, 0
     for frame in range(_WARM_UP_FRAMES + frames):
         if frame == _WARM_UP_FRAMES:
             start, bits = out.samples + idle, 0
         now = (out.samples + idle) / _RATE
-        while not sender.offer(data):
+        while not sender.offer(Datagram(data)):
             pass
         for report in reports.popleft():
             _hand_to(sender, report, now)
@@ -88,7 +89,7 @@ def throughput(antennas: int, detector: str, snr_db: float, frames: int, seed: i
 
 def _hand_to(station: Station, frame: dict[str, Any], now: float) -> None:
     channel = frame["H"], frame["noise_var"], frame["tx_evm"]
-    station.receive([mpdu[:-4] for mpdu in frame["mpdus"]], channel, now)
+    station.receive([mpdu[:-4] for mpdu in frame["mpdus"]], lambda: channel, now)
 
 
 def _bits_in(frame: dict[str, Any]) -> int:
@@ -123,7 +124,7 @@ class Load:
 
 
 def full_load(antennas: int, detector: str, snr_db: float, seconds: float) -> Load:
-    top, end = gr.top_block(), modem(antennas, antennas, detector=detector)
+    top, end = gr.top_block(), modem(antennas, antennas, key=_KEY, detector=detector)
     end._link.station.envelope.loop_back()
     air = air_channel(antennas, antennas, snr_db, _CHANNEL["frequency_offset"], seed=1)
     for port in range(antennas):

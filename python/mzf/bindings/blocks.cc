@@ -2,6 +2,8 @@
 // blocks/*.py derive the public classes from these and parse their arguments.
 #include "bindings.h"
 
+#include "blocks/common/backlog.h"
+
 #include <gnuradio/mzf/detector.h>
 #include <gnuradio/mzf/pilot_blocks.h>
 #include <gnuradio/mzf/q_optimizer.h>
@@ -63,6 +65,13 @@ void bind_blocks(py::module_& m)
                                                                                  "stream_to_pdus")
         .def(py::init(&stream_to_pdus::make))
         .attr("MAX_SIZE") = stream_to_pdus::kMaxSize;
+    py::class_<Backlog, std::shared_ptr<Backlog>>(m, "Backlog")
+        .def(py::init([](const gr::basic_block_sptr& block) { return Backlog::make(*block); }))
+        .def_property_readonly("is_heeded",
+                               [](const Backlog& self) -> bool { return self.is_heeded; })
+        .def_property(
+            "is_full", [](const Backlog& self) -> bool { return self.is_full; },
+            [](Backlog& self, bool is_full) { self.is_full = is_full; });
     m.def("use_count", [](const gr::basic_block_sptr& block) { return block.use_count(); });
     m.attr("DEFAULT_TIMEOUT") = kDefaultTimeout;
 }

@@ -3,17 +3,21 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..modem._header import Datagram
+from ..modem._key import KeySource, load_key
 from ..modem._rate_choice import JOINT_DETECTORS, Mode
 from ..modem._station import DEFAULT_QUEUE_BYTES, PADDING, Station
-from ..mzf_python import pdu_bytes, u8vector
+from ..mzf_python import Backlog, publish_pdus, take_queued, u8vector
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..options import flag
 from .guarded_block import GuardedBlock
@@ -26,10 +30,14 @@ _CHANNEL_KEYS = tuple(map(pmt.intern, ("H", "noise_var", "tx_evm")))
 # In the transmitter: enough that it never runs dry, and few, so that their modes are fresh.
 _FRAMES_AHEAD = 3
 _BUSY_SECONDS, _IDLE_SECONDS = 0.001, 0.01
+# What a source that is held back may have sent before it learns that the queue is full.
+_GRACE_BYTES = 16 << 20
 _STRANGERS = {
     "echoes": "frames come from the own address: is station 0 at one end and 1 at the other?",
     "foreign": "frames come from others: is network the same at both ends?",
-    "wrong_version": "the other end speaks another version of the protocol",
+    "wrong_version": "the other end runs another release of gr-mzf",
+    "wrong_encryption": "the other end differs in whether it encrypts",
+    "unauthentic": "frames come under another key: {}",
 }
 # A peer that has restarted is a stranger for fewer frames than this.
 _STRANGERS_TO_WARN = 20
@@ -47,14 +55,22 @@ class _Link(GuardedBlock):
     end with the first source of datagrams that does, and strand those in its queue.
     """
 
-    def __init__(self, station: Station, frames_done: Callable[[], int], n_rx: int) -> None:
+    def __init__(
+        self, station: Station, frames_done: Callable[[], int], n_rx: int, key_file: Path | None
+    ) -> None:
         super().__init__("modem", [np.complex64], None)
         self.station, self._frames_done, self._n_rx = station, frames_done, n_rx
         self.lock, self._wake = threading.Lock(), threading.Event()
         self._pacer: threading.Thread | None = None
         self._mpdus: list[bytes] = []
         self._posted = self.not_pdus = 0
-        self._strangers = dict.fromkeys(_STRANGERS, 0)
+        self._backlog = Backlog(self.to_basic_block())
+        self._strangers: Counter[str] = Counter()
+        self._key_advice = (
+            f"both ends need the same file, and this one has {key_file}"
+            if key_file
+            else "both ends need the same one"
+        )
         for port in (_PDUS, _AIR):
             self.message_port_register_in(port)
             self.message_port_register_out(port)
@@ -77,58 +93,57 @@ class _Link(GuardedBlock):
         self.consume(0, len(input_items[0]))
         return 0
 
-    def _with_queued(self, port: Any, message: Any) -> Iterator[Any]:
-        """A call from the scheduler costs more than a message does."""
-        while message is not None:
-            yield message
-            message = self.delete_head_nowait(port)
-
     def _on_pdus(self, first: Any) -> None:
-        for message in self._with_queued(_PDUS, first):
-            self._take_datagram(message)
+        grace = _GRACE_BYTES if self._backlog.is_heeded else 0
+        for item in take_queued(self.to_basic_block(), _PDUS, first):
+            if not isinstance(item, tuple):
+                self.not_pdus += 1
+                self.warn_seldom("dropped", "dropped a message that is no PDU of bytes")
+                continue
+            with self.lock:
+                cause = self.station.offer(Datagram(*item), grace)
+            if cause:
+                self.warn_seldom("dropped", f"dropped a datagram: {cause}")
+        self._note_change()
 
     def _on_air(self, first: Any) -> None:
-        for message in self._with_queued(_AIR, first):
-            self._take_from_air(message)
-
-    def _take_datagram(self, message: Any) -> None:
-        if (data := pdu_bytes(message)) is None:
-            self.not_pdus += 1
-            self.warn_seldom("dropped", "dropped a message that is no PDU of bytes")
-            return
-        with self.lock:
-            cause = self.station.offer(data)
-        if cause:
-            self.warn_seldom("dropped", f"dropped a datagram: {cause}")
-        elif self._posted - self._frames_done() < _FRAMES_AHEAD:
-            self._wake.set()
-
-    def _take_from_air(self, message: Any) -> None:
         """A frame's MPDUs come first, and then its figures."""
-        if (mpdu := pdu_bytes(message)) is not None:
-            self._mpdus.append(mpdu)
-            return
-        mpdus, self._mpdus = self._mpdus, []
-        if not mpdus:
-            return
-        H, noise_var, tx_evm = (pmt.dict_ref(message, key, pmt.PMT_NIL) for key in _CHANNEL_KEYS)
-        matrices, channel = np.array(pmt.c32vector_elements(H)), None
-        if matrices.size % (52 * self._n_rx) == 0:  # a legacy frame is not the peer's
+        for item in take_queued(self.to_basic_block(), _AIR, first, has_flows=False):
+            if isinstance(item, bytes):
+                self._mpdus.append(item)
+            elif self._mpdus:
+                mpdus, self._mpdus = self._mpdus, []
+                self._take_frame(mpdus, item)
+
+    def _take_frame(self, mpdus: list[bytes], figures: Any) -> None:
+        def channel() -> tuple[Any, ...] | None:
+            H, noise_var, tx_evm = (pmt.dict_ref(figures, k, pmt.PMT_NIL) for k in _CHANNEL_KEYS)
+            matrices = np.array(pmt.c32vector_elements(H))
+            if matrices.size % (52 * self._n_rx):  # The peer sends no legacy frames.
+                return None
             noise = np.array(pmt.f32vector_elements(noise_var))
-            channel = matrices.reshape(52, self._n_rx, -1), noise, pmt.to_double(tx_evm)
+            return matrices.reshape(52, self._n_rx, -1), noise, pmt.to_double(tx_evm)
+
         with self.lock:
+            before = self.station.counts()
             delivered = self.station.receive(mpdus, channel, now := time.monotonic())
-            if not self.station.hears_peer(now):
-                self._warn_of_strangers(self.station.counts())
-        for data in delivered:
-            self.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, u8vector(data)))
+            if self.station.hears_peer(now):
+                self._strangers.clear()
+            else:
+                self._warn_of_strangers(before, self.station.counts())
+        publish_pdus(self.to_basic_block(), _PDUS, delivered)
+        self._note_change()
+
+    def _note_change(self) -> None:
+        self._backlog.is_full = self.station.is_full
         self._wake.set()
 
-    def _warn_of_strangers(self, counts: dict[str, int]) -> None:
+    def _warn_of_strangers(self, before: dict[str, int], after: dict[str, int]) -> None:
         for name, advice in _STRANGERS.items():
-            if counts[name] >= self._strangers[name] + _STRANGERS_TO_WARN:
-                self._strangers[name] = counts[name]
-                self.warn_seldom(name, f"no link, and {advice}")
+            self._strangers[name] += after[name] > before[name]
+            if self._strangers[name] >= _STRANGERS_TO_WARN:
+                self._strangers[name] = 0
+                self.warn_seldom(name, f"no link, and {advice.format(self._key_advice)}")
 
     def _pace(self) -> None:
         while self._pacer:
@@ -149,14 +164,18 @@ class modem(gr.hier_block2):
     """One end of a point-to-point link, which carries the datagrams on ``pdus`` once and in order.
 
     The inputs take the antennas that listen, and the outputs feed those that send, on another
-    frequency. The port ``frames`` has `wifi_rx`'s figures. Nothing is encrypted or authenticated.
+    frequency. The port ``frames`` has `wifi_rx`'s figures.
 
     Args:
         n_rx, n_tx: Antennas, and so inputs and outputs. The other end's may differ.
         station: 0 at one end, and 1 at the other.
         samp_rate: The same at both ends.
         network: 0 to 255, to tell links on the same frequencies apart.
-        queue_bytes: What may wait or be under way. More is dropped and counted.
+        key: What both ends share, and every frame is authenticated with: 32 bytes, or the path of a
+            file. None is the user's own, which is made on first use; ``key_file`` names it.
+        encrypt: False leaves the datagrams readable, for bands where ciphers are forbidden.
+        queue_bytes: What may wait or be under way. `stream_to_pdus` is then held back; what other
+            sources send is dropped and counted.
         continuous, amplitude, length_tag_key: As `wifi_tx`'s.
         options: `wifi_rx`'s, such as ``detector``, and ``realtime`` for a radio.
     """
@@ -168,6 +187,8 @@ class modem(gr.hier_block2):
         station: int = 0,
         samp_rate: float = 20e6,
         *,
+        key: KeySource = None,
+        encrypt: bool = True,
         network: int = 0,
         queue_bytes: int = DEFAULT_QUEUE_BYTES,
         continuous: bool = False,
@@ -178,9 +199,9 @@ class modem(gr.hier_block2):
         if flag("constellation", options.get("constellation", False)):
             raise ValueError("the modem has no output for a constellation: add a wifi_rx beside it")
         joint = str(options.get("detector", "auto")).strip().lower() in JOINT_DETECTORS
-        protocol = Station(
-            n_tx, station, samp_rate, network=network, queue_bytes=queue_bytes, joint=joint
-        )
+        secret, key_file = load_key(key)
+        settings: dict[str, Any] = {"network": network, "queue_bytes": queue_bytes, "joint": joint}
+        protocol = Station(n_tx, station, samp_rate, secret, encrypt=encrypt, **settings)
         self._receiver = wifi_rx(n_rx, samp_rate=samp_rate, **options | {"keep_channel": True})
         self._transmitter = transmitter = wifi_tx(
             n_tx=n_tx,
@@ -193,8 +214,9 @@ class modem(gr.hier_block2):
         antennas = (gr.io_signature(n, n, gr.sizeof_gr_complex) for n in (n_rx, n_tx))
         super().__init__("modem", *antennas)
         self._link = _Link(
-            protocol, lambda: transmitter.frames_sent() + transmitter.pdus_dropped(), n_rx
+            protocol, lambda: transmitter.frames_sent() + transmitter.pdus_dropped(), n_rx, key_file
         )
+        self.key_file = key_file
         self.set_radio_time = transmitter.set_radio_time
 
         for port in range(n_rx):

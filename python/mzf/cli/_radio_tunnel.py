@@ -3,26 +3,25 @@
 
 import argparse
 import math
-import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
 
-from gnuradio import gr, network
+from gnuradio import gr
 
 from ..blocks.modem import modem
 from ..modem._station import DEFAULT_QUEUE_BYTES
+from ..radio._door import Door
 from ..radio._hardware import Hardware, running
 from ..radio._opening import is_simulated, open_ends
 from ..radio._resampling import RATE_TOLERANCE
 from ..radio._shared_air import join_air
-from ..radio._udp_client import LONGEST_UDP, UdpClient
+from ..radio._tun_door import TunDoor
+from ..radio._udp_door import UdpDoor
 from ._output_files import printing
 from ._radio_options import ports, radio_names
 
 _FIRST_PORT = 52000
-_TUN_MTU = 1500
 _REPORT_SECONDS = 5
 
 
@@ -39,13 +38,17 @@ def run(args: argparse.Namespace) -> int:
         *shape,
         args.station,
         rate,
+        key=args.key,
+        encrypt=not args.no_encryption,
         network=args.network,
         queue_bytes=usual_queue if args.queue is None else args.queue,
         continuous=True,
         detector=args.detector,
         realtime=not simulated,
     )
-    traffic = _connect_traffic(top, end, args)
+    door, traffic = _door(args)
+    top.msg_connect(door, "pdus", end, "pdus")
+    top.msg_connect(end, "pdus", door, "pdus")
     with ExitStack() as stack:
         if simulated:
             join_air(top, end, tx.partition(":")[2], args.station, shape, rate)
@@ -53,9 +56,12 @@ def run(args: argparse.Namespace) -> int:
             stack.enter_context(_radios(top, end, args, rate))
         stack.enter_context(running(top))
         _say(f"station {args.station}, {rate / 1e6:g} MS/s, {traffic}; Ctrl-C ends it")
+        _say(f"the key is in {end.key_file}: the other end needs the same file")
         with suppress(KeyboardInterrupt):
-            _watch(end)
-    _say(", ".join(f"{name} {count}" for name, count in end.counts().items() if count))
+            _watch(end, door)
+    _say(", ".join(f"{name} {count}" for name, count in _counts(end, door).items() if count))
+    if door.failure:
+        raise door.failure
     return 0
 
 
@@ -102,21 +108,16 @@ def _radios(top: gr.top_block, end: modem, args: argparse.Namespace, rate: float
         tx.set_gain(limits.min_gain)
 
 
-def _connect_traffic(top: gr.top_block, end: modem, args: argparse.Namespace) -> str:
-    """Says what it is."""
-    doors: dict[str, Any] = {}
+def _door(args: argparse.Namespace) -> tuple[Door, str]:
+    """With what it carries, in words."""
     if args.tun:
-        doors[f"IP on {args.tun}"] = _tun(args.tun)
-    if args.udp is not None:
-        host, port = _address("--udp", args.udp or str(_FIRST_PORT + args.station))
-        doors[f"UDP on {host}:{port}"] = _socket(_server, host, port)
-    if args.udp_to:
-        host, port = _address("--udp-to", args.udp_to)
-        doors[f"UDP to {host}:{port}"] = _socket(UdpClient, host, port)
-    for door in doors.values():
-        top.msg_connect(door, "pdus", end, "pdus")
-    top.msg_connect(end, "pdus", door, "pdus")
-    return " and ".join(doors)
+        return TunDoor(args.tun), f"IP on {args.tun}"
+    own_port = args.udp or str(_FIRST_PORT + args.station)
+    listen = None if args.udp is None else _address("--udp", own_port)
+    target = _address("--udp-to", args.udp_to) if args.udp_to else None
+    ways = {"on": listen, "to": target}
+    words = [f"UDP {word} {address[0]}:{address[1]}" for word, address in ways.items() if address]
+    return UdpDoor(args.station, listen, target), " and ".join(words)
 
 
 def _address(flag: str, text: str) -> tuple[str, int]:
@@ -126,42 +127,28 @@ def _address(flag: str, text: str) -> tuple[str, int]:
     return host or "127.0.0.1", int(port)
 
 
-def _server(host: str, port: int) -> Any:
-    return network.socket_pdu("UDP_SERVER", host, str(port), LONGEST_UDP)
+def _counts(end: modem, door: Door) -> dict[str, int]:
+    """The modem's, with what the door has lost on either side of it."""
+    undelivered, counts = door.undelivered, end.counts()
+    counts["delivered"] -= undelivered
+    counts["dropped"] += door.overflowed()
+    return counts | {"undelivered": undelivered}
 
 
-def _socket(make: Callable[[str, int], Any], host: str, port: int) -> Any:
-    try:
-        return make(host, port)
-    except (RuntimeError, OSError) as error:
-        raise OSError(f"cannot use {host}:{port}: {error}") from None
-
-
-def _tun(name: str) -> Any:
-    if not re.fullmatch(r"[\w.-]{1,15}", name, re.ASCII):
-        raise ValueError(f"--tun takes a name of up to 15 letters and digits, not {name!r}")
-    try:
-        return network.tuntap_pdu(name, _TUN_MTU, True)
-    except RuntimeError:
-        raise OSError(
-            f"cannot open the TUN device {name}. If no other program has it, make it first: "
-            f"sudo ip tuntap add mode tun user $USER name {name}"
-        ) from None
-
-
-def _watch(end: modem) -> None:
+def _watch(end: modem, door: Door) -> None:
     """A line when the peer comes or goes, and now and then while there is traffic."""
-    was_up, told, told_at = False, end.counts(), time.monotonic()
-    while True:
+    was_up, told, told_at = False, _counts(end, door), time.monotonic()
+    while not door.failure:
         time.sleep(0.1)
-        mode, counts, now = end.mode(), end.counts(), time.monotonic()
+        mode, now = end.mode(), time.monotonic()
         if was_up != bool(mode):
             _say("the other station is heard" if mode else "the other station is silent")
             was_up = bool(mode)
         if now - told_at >= _REPORT_SECONDS:
+            counts = _counts(end, door)
             new = {name: counts[name] - told[name] for name in counts}
-            if new["accepted"] or new["delivered"] or new["dropped"]:
-                names = ("accepted", "retransmitted", "dropped", "delivered")
+            names = ("accepted", "retransmitted", "dropped", "delivered", "undelivered")
+            if any(new[name] for name in names):
                 _say(f"{mode or 'no link'}: " + ", ".join(f"{name} {new[name]}" for name in names))
             elif not (mode or new["frames"]):
                 _say("no frames come: check that the other end runs, with this --freq and --rate")

@@ -47,6 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = tunnel.add_argument_group("link").add_argument
     add("--station", type=int, choices=(0, 1), required=True, help="0 at one end, 1 at the other")
     add("--network", type=int, default=0, metavar="N", help="tells links apart (default: 0)")
+    add(
+        "--key",
+        type=Path,
+        metavar="FILE",
+        help="the same at both ends (default: your own, made on first use)",
+    )
+    add("--no-encryption", action="store_true", help="only authenticate, where ciphers are banned")
     add("--tx-gain", type=float, metavar="DB", help="as `radio check` finds it")
     add("--rx-gain", type=float, metavar="DB", help="likewise")
     add("--detector", type=str.lower, choices=RECEIVER_DETECTORS, default="auto", metavar="NAME")
@@ -58,8 +65,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="[HOST:]PORT",
-        help="carry UDP that is sent here, and answer its last sender (default: 127.0.0.1, and "
-        "52000 plus the station)",
+        help="carry UDP that is sent here, and bring each client its answers (default: "
+        "127.0.0.1, and 52000 plus the station)",
     )
     add("--udp-to", metavar="[HOST:]PORT", help="send what arrives there, and carry its answers")
     add(

@@ -1,30 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The modem's MPDUs, without their FCS. docs/modem.md has the format."""
+"""What a sealed MPDU holds: a datagram or a report. docs/modem.md has the format."""
 
 import struct
 from typing import NamedTuple
 
-VERSION = 1
+from ._envelope import SEALING_BYTES, Kind, Unreadable
+
 MOST_STREAMS = 4
 # Datagrams that may be under way.
 WINDOW = 1024
 
-_DATA_FRAME = bytes([8, 0, 0, 0])
-_PREFIX = bytes.fromhex("026d7a66")  # locally administered
-# Sequence control, then LLC and SNAP with IEEE's EtherType for experiments.
-_ENCAPSULATION = bytes.fromhex("0000 aaaa03 000000 88b5")
-_ENVELOPE_BYTES = 32
-_HEADER = struct.Struct(">BBIIII")
-_FEEDBACK = struct.Struct(f">I{MOST_STREAMS}h")
-_DATAGRAM, _REPORT, _REQUEST = range(3)
+_DATAGRAM = struct.Struct(">III")  # frame, number, flow
+_REPORT = struct.Struct(f">III{MOST_STREAMS}h")  # frame, number, heard, SNRs
 _NO_SNR, _SNR_STEPS = -32768, 16
 _WRAP = 1 << 32
-OVERHEAD = _ENVELOPE_BYTES + _HEADER.size
+OVERHEAD = SEALING_BYTES + _DATAGRAM.size
 
 
 class Datagram(NamedTuple):
-    number: int
     data: bytes
+    flow: int = 0  # a number of 32 bits that the user may send along
 
 
 class Report(NamedTuple):
@@ -37,61 +32,35 @@ class Report(NamedTuple):
     wants_answer: bool
 
 
-class Message(NamedTuple):
-    session: int
-    peer_session: int  # 0 while there is none
-    frame: int
-    body: Datagram | Report
-
-
-class Unreadable(ValueError):
-    """Its argument names the count that it goes to."""
-
-
 def unwrapped(number: int, near: int) -> int:
     """Numbers are sent as their last 32 bits."""
     return near + (number - near + _WRAP // 2) % _WRAP - _WRAP // 2
 
 
-class Envelope:
-    """An 802.11 data frame's header, between the two stations of one network."""
+def pack_datagram(frame: int, number: int, datagram: Datagram) -> bytes:
+    return _DATAGRAM.pack(frame % _WRAP, number % _WRAP, datagram.flow) + datagram.data
 
-    def __init__(self, network: int, station: int) -> None:
-        own, peer, both = (_PREFIX + bytes([network, n]) for n in (station, 1 - station, 255))
-        self._outgoing = _DATA_FRAME + peer + own + both + _ENCAPSULATION
-        self._incoming = _DATA_FRAME + own + peer + both + _ENCAPSULATION
 
-    def loop_back(self) -> None:
-        """Take the own frames for the peer's, so that a benchmark can run one end alone."""
-        self._incoming = self._outgoing
+def parse_datagram(body: bytes) -> tuple[int, int, Datagram]:
+    """With the number of its frame, and its own."""
+    if len(body) < _DATAGRAM.size:
+        raise Unreadable("malformed")
+    frame, number, flow = _DATAGRAM.unpack_from(body)
+    return frame, number, Datagram(body[_DATAGRAM.size :], flow)
 
-    def pack(self, message: Message) -> bytes:
-        body = message.body
-        if isinstance(body, Datagram):
-            kind, rest = _DATAGRAM, body.data
-        else:
-            kind = _REQUEST if body.wants_answer else _REPORT
-            steps = [_NO_SNR if db is None else round(_SNR_STEPS * db) for db in body.snrs_db]
-            rest = _FEEDBACK.pack(body.heard % _WRAP, *steps)
-            rest += body.later.to_bytes((body.later.bit_length() + 7) // 8, "little")
-        numbers = message.frame % _WRAP, body.number % _WRAP
-        return self._outgoing + _HEADER.pack(VERSION, kind, *message[:2], *numbers) + rest
 
-    def parse(self, mpdu: bytes) -> Message:
-        if not mpdu.startswith(self._incoming):
-            raise Unreadable("echoes" if mpdu.startswith(self._outgoing) else "foreign")
-        if len(mpdu) > _ENVELOPE_BYTES and mpdu[_ENVELOPE_BYTES] != VERSION:
-            raise Unreadable("wrong_version")
-        if len(mpdu) < OVERHEAD:
-            raise Unreadable("malformed")
-        _, kind, session, peer_session, frame, number = _HEADER.unpack_from(mpdu, _ENVELOPE_BYTES)
-        rest = mpdu[OVERHEAD:]
-        if kind == _DATAGRAM and session:
-            return Message(session, peer_session, frame, Datagram(number, rest))
-        if kind > _REQUEST or not session or not 0 <= len(rest) - _FEEDBACK.size <= WINDOW // 8:
-            raise Unreadable("malformed")
-        heard, *steps = _FEEDBACK.unpack_from(rest)
-        snrs_db = tuple(None if step == _NO_SNR else step / _SNR_STEPS for step in steps)
-        later = int.from_bytes(rest[_FEEDBACK.size :], "little")
-        report = Report(number, later, heard, snrs_db, kind == _REQUEST)
-        return Message(session, peer_session, frame, report)
+def pack_report(frame: int, report: Report) -> tuple[Kind, bytes]:
+    steps = [_NO_SNR if db is None else round(_SNR_STEPS * db) for db in report.snrs_db]
+    body = _REPORT.pack(frame % _WRAP, report.number % _WRAP, report.heard % _WRAP, *steps)
+    body += report.later.to_bytes((report.later.bit_length() + 7) // 8, "little")
+    return Kind.REQUEST if report.wants_answer else Kind.REPORT, body
+
+
+def parse_report(kind: int, body: bytes) -> tuple[int, Report]:
+    """With the number of its frame."""
+    if not 0 <= len(body) - _REPORT.size <= WINDOW // 8:
+        raise Unreadable("malformed")
+    frame, number, heard, *steps = _REPORT.unpack_from(body)
+    snrs_db = tuple(None if step == _NO_SNR else step / _SNR_STEPS for step in steps)
+    later = int.from_bytes(body[_REPORT.size :], "little")
+    return frame, Report(number, later, heard, snrs_db, kind == Kind.REQUEST)

@@ -25,9 +25,9 @@ class Sender:
     """Keeps each datagram until the peer has delivered it, and at most ``most_bytes`` of them."""
 
     def __init__(self, most_bytes: int) -> None:
-        self._room = most_bytes
-        self._new: deque[bytes] = deque()
-        self._kept: dict[int, bytes] = {}
+        self.room = most_bytes
+        self._new: deque[Datagram] = deque()
+        self._kept: dict[int, Datagram] = {}
         self._lost: list[int] = []
         self._first = self._next = 0
         self.under_way: deque[SentFrame] = deque()
@@ -36,22 +36,23 @@ class Sender:
     def __len__(self) -> int:
         return len(self._new) + len(self._kept)
 
-    def offer(self, data: bytes) -> bool:
-        if self._room < len(data) + COST_OF_A_DATAGRAM:
+    def offer(self, datagram: Datagram, grace: int) -> bool:
+        """It may take ``grace`` more bytes than there is room for."""
+        if self.room + grace < (cost := len(datagram.data) + COST_OF_A_DATAGRAM):
             return False
-        self._room -= len(data) + COST_OF_A_DATAGRAM
-        self._new.append(data)
+        self.room -= cost
+        self._new.append(datagram)
         return True
 
-    def take(self, space: int) -> list[Datagram]:
-        """For one frame, lost ones first. One is taken even if it does not fit."""
-        taken: list[Datagram] = []
+    def take(self, space: int) -> dict[int, Datagram]:
+        """For one frame, by number and lost ones first. One is taken even if it does not fit."""
+        taken: dict[int, Datagram] = {}
         while self._lost or (self._new and len(self._kept) < WINDOW):
-            data = self._kept.get(self._lost[0]) if self._lost else self._new[0]
-            if data is None:  # it was only late
+            datagram = self._kept.get(self._lost[0]) if self._lost else self._new[0]
+            if datagram is None:  # it was only late
                 heapq.heappop(self._lost)
                 continue
-            space -= len(data) + COST_OF_A_DATAGRAM
+            space -= len(datagram.data) + COST_OF_A_DATAGRAM
             if taken and space < 0:
                 break
             if self._lost:
@@ -60,14 +61,14 @@ class Sender:
             else:
                 number, self._next = self._next, self._next + 1
                 self._kept[number] = self._new.popleft()
-            taken.append(Datagram(number, data))
+            taken[number] = datagram
         return taken
 
     def settle(self, report: Report, heard: int) -> Iterator[tuple[SentFrame, float]]:
         """Each frame up to number ``heard``, with the share of it that arrived."""
         lacking = unwrapped(report.number, self._first)
         while self._first < min(lacking, self._next):
-            self._room += len(self._kept.pop(self._first)) + COST_OF_A_DATAGRAM
+            self.room += len(self._kept.pop(self._first).data) + COST_OF_A_DATAGRAM
             self._first += 1
         while self.under_way and self.under_way[0].number <= heard:
             frame = self.under_way.popleft()
@@ -91,13 +92,13 @@ class Reorderer:
     def __init__(self) -> None:
         self.lacking = 0
         self.later = 0
-        self._held: dict[int, bytes] = {}
+        self._held: dict[int, Datagram] = {}
 
-    def add(self, datagram: Datagram) -> list[bytes]:
+    def add(self, number: int, datagram: Datagram) -> list[Datagram]:
         """Those that can now be delivered."""
-        ahead = unwrapped(datagram.number, self.lacking) - self.lacking
+        ahead = unwrapped(number, self.lacking) - self.lacking
         if 0 <= ahead < WINDOW:
-            self._held[self.lacking + ahead] = datagram.data
+            self._held[self.lacking + ahead] = datagram
             self.later |= 1 << ahead
         ready = []
         while self.later & 1:
@@ -105,6 +106,6 @@ class Reorderer:
             self.lacking, self.later = self.lacking + 1, self.later >> 1
         return ready
 
-    def rest(self) -> list[bytes]:
+    def rest(self) -> list[Datagram]:
         """What waits behind a gap that will never close."""
         return [self._held[number] for number in sorted(self._held)]

@@ -6,10 +6,20 @@ import secrets
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from ..options import number
+from ..mzf_python import aggregate, with_fcs
+from ..options import flag, number
 from ..value_checks import whole_number
-from ..wifi import aggregate, with_fcs
-from ._header import Datagram, Envelope, Message, Report, Unreadable, unwrapped
+from ._envelope import Envelope, Kind, Unreadable
+from ._header import (
+    Datagram,
+    Report,
+    pack_datagram,
+    pack_report,
+    parse_datagram,
+    parse_report,
+    unwrapped,
+)
+from ._pairing import Pairing, Session
 from ._rate_choice import ChannelWatch, Mode, RateChoice, modes_for
 from ._selective_repeat import COST_OF_A_DATAGRAM, Reorderer, Sender, SentFrame
 
@@ -22,7 +32,16 @@ PADDING = 176
 # Long enough that the preamble costs 4 %, and short enough for a channel that moves.
 _FRAME_SAMPLES = 28_000
 _FRAMES_BETWEEN_SOUNDINGS = 50
-_COUNTS = "accepted delivered dropped restarts echoes foreign wrong_version malformed"
+# Why an MPDU was ignored.
+IGNORED = (
+    "echoes",
+    "foreign",
+    "wrong_version",
+    "wrong_encryption",
+    "malformed",
+    "unauthentic",
+    "replayed",
+)
 
 
 class Burst(NamedTuple):
@@ -39,7 +58,7 @@ class Station:
 
     Args:
         joint: whether the own receiver's detector is ML or near it.
-        new_session: gives a random number of 32 bits, but not 0.
+        random: gives so many bytes that nobody can foresee.
     """
 
     def __init__(
@@ -47,33 +66,34 @@ class Station:
         n_tx: int,
         station: int,
         samp_rate: float,
+        key: bytes,
         *,
+        encrypt: bool = True,
         network: int = 0,
         queue_bytes: int = DEFAULT_QUEUE_BYTES,
         joint: bool = True,
-        new_session: Callable[[], int] = lambda: 1 + secrets.randbelow(2**32 - 1),
+        random: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
         if not 1e3 <= number("samp_rate", samp_rate) <= 1e10:
             raise ValueError(f"samp_rate is in samples a second, as in 1e6, not {samp_rate}")
-        self.envelope = Envelope(
-            whole_number("network", network, 0, 255), whole_number("station", station, 0, 1)
-        )
+        address = whole_number("network", network, 0, 255), whole_number("station", station, 0, 1)
+        self.envelope = Envelope(*address, key, flag("encrypt", encrypt))
         least = MAX_DATAGRAM + COST_OF_A_DATAGRAM
         self._sender = Sender(whole_number("queue_bytes", queue_bytes, least, 2**40))
         self._modes = modes_for(whole_number("n_tx", n_tx))
-        self._joint, self._new_session = joint, new_session
+        self._joint = joint
         # All waits are multiples of this, which is longer than a frame.
         self._beat = max(0.05, 2 * _FRAME_SAMPLES / samp_rate)
-        self._counts = dict.fromkeys(_COUNTS.split(), 0)
-        self._unpair()
+        self._pairing = Pairing(self.envelope, self._beat, random)
+        self._counts = dict.fromkeys(("accepted", "delivered", "dropped", "restarts", *IGNORED), 0)
+        self._start_afresh()
 
-    def _unpair(self) -> None:
-        self._session, self._peer = self._new_session(), 0
+    def _start_afresh(self) -> None:
         self._sender.start_again()
         self._reorderer = Reorderer()
         self._watch, self._choice = ChannelWatch(self._joint), RateChoice(self._modes)
         self._frame = self._heard = self._sounded = 0
-        self._sent_at = self._heard_at = self._settled_at = -math.inf
+        self._sent_at = self._settled_at = self._rated_at = -math.inf
         self._round_trip = self._beat
         self._owes_report = False
         self.mode = self._modes[0]
@@ -83,23 +103,28 @@ class Station:
         return self._counts | {"retransmitted": sender.retransmitted, "waiting": len(sender)}
 
     def hears_peer(self, now: float) -> bool:
-        return now - self._heard_at < 6 * self._beat
+        return self._pairing.hears_peer(now)
 
-    def offer(self, datagram: bytes) -> str | None:
-        """Queues it, or says why it was dropped."""
+    @property
+    def is_full(self) -> bool:
+        """Whether a datagram might find no room."""
+        return self._sender.room < MAX_DATAGRAM + COST_OF_A_DATAGRAM
+
+    def offer(self, datagram: Datagram, grace: int = 0) -> str | None:
+        """Queues it, or says why it was dropped. The queue may be ``grace`` bytes too full."""
         cause = None
-        if len(datagram) > MAX_DATAGRAM:
-            cause = f"it has {len(datagram)} bytes, and the limit is {MAX_DATAGRAM}"
-        elif not self._sender.offer(datagram):
+        if len(datagram.data) > MAX_DATAGRAM:
+            cause = f"it has {len(datagram.data)} bytes, and the limit is {MAX_DATAGRAM}"
+        elif not self._sender.offer(datagram, grace):
             cause = "the queue is full: datagrams come faster than the link carries them"
         self._counts["dropped" if cause else "accepted"] += 1
         return cause
 
     def transmit(self, now: float) -> Burst | None:
         """The next frame, if there is a reason to send one. Call it when the air is free."""
-        is_stalled = self._is_stalled(now)
-        mode, datagrams = self._modes[0], []
-        if self._peer and not is_stalled:
+        pairing = self._pairing
+        mode, datagrams = self._modes[0], {}
+        if pairing.is_paired and not (pairing.owes_answer or self._is_stalled(now)):
             self.mode = self._choice.best()
             if len(self._sender) and self._is_sounding_due():
                 mode, self._sounded, self._owes_report = (
@@ -110,20 +135,30 @@ class Station:
             elif datagrams := self._sender.take(frame_bytes(self.mode)):
                 mode = self.mode
         pause = self._beat * (0.25 if self._sender.under_way else 2)
-        if not (datagrams or self._owes_report or now - self._sent_at >= pause):
+        is_due = self._owes_report or pairing.owes_answer or now - self._sent_at >= pause
+        if not (datagrams or is_due):
             return None
         self._frame, self._sent_at, self._owes_report = self._frame + 1, now, False
         if datagrams:
-            numbers = [datagram.number for datagram in datagrams]
-            self._sender.under_way.append(SentFrame(self._frame, now, mode, numbers))
-        got, wants_answer = self._reorderer, bool(self._sender.under_way) or not self._peer
+            self._sender.under_way.append(SentFrame(self._frame, now, mode, list(datagrams)))
+        mpdus = pairing.greetings(now)
+        if pairing.session:
+            mpdus += self._sealed(pairing.session, datagrams)
+        return Burst(mode, aggregate([with_fcs(mpdu) for mpdu in mpdus]))
+
+    def _sealed(self, session: Session, datagrams: dict[int, Datagram]) -> list[bytes]:
+        """A report, and then these."""
+        got, seal, cipher = self._reorderer, self.envelope.seal, session.outgoing
+        wants_answer = bool(self._sender.under_way) or not session.is_confirmed
         snrs_db = tuple(self._watch.snrs_db)
-        bodies: list[Datagram | Report] = [
-            Report(got.lacking, got.later, self._heard, snrs_db, wants_answer),
-            *datagrams,
+        report = Report(got.lacking, got.later, self._heard, snrs_db, wants_answer)
+        return [
+            seal(cipher, *pack_report(self._frame, report)),
+            *(
+                seal(cipher, Kind.DATAGRAM, pack_datagram(self._frame, *d))
+                for d in datagrams.items()
+            ),
         ]
-        messages = (Message(self._session, self._peer, self._frame, body) for body in bodies)
-        return Burst(mode, aggregate([with_fcs(self.envelope.pack(each)) for each in messages]))
 
     def _is_stalled(self, now: float) -> bool:
         """Then only reports are sent, in the most robust mode, until one is answered."""
@@ -139,50 +174,55 @@ class Station:
         )
 
     def receive(
-        self, mpdus: Iterable[bytes], channel: tuple[Any, ...] | None, now: float
-    ) -> list[bytes]:
-        """From one frame's good MPDUs and its H, noise_var and tx_evm, the datagrams to deliver."""
-        delivered: list[bytes] = []
-        is_from_peer = False
+        self, mpdus: Iterable[bytes], channel: Callable[[], tuple[Any, ...] | None], now: float
+    ) -> list[Datagram]:
+        """From one frame's good MPDUs, the datagrams to deliver.
+
+        ``channel`` gives the frame's H, noise_var and tx_evm, if they are wanted.
+        """
+        delivered: list[Datagram] = []
+        is_from_peer = has_datagram = False
         for mpdu in mpdus:
+            session = self._pairing.session
             try:
-                message = self.envelope.parse(mpdu)
+                kind, counter, body = self.envelope.open(
+                    mpdu, session.incoming if session else None
+                )
+                if kind >= Kind.CALL:
+                    delivered += self._take_greeting(kind, body, now)
+                elif session:
+                    session.admit(counter, now)
+                    delivered += self._take_traffic(kind, body, now)
+                    is_from_peer, has_datagram = True, has_datagram or kind == Kind.DATAGRAM
             except Unreadable as error:
                 self._counts[error.args[0]] += 1
-                continue
-            if message.session != self._peer:
-                delivered += self._meet(message, now)
-            if message.session != self._peer:
-                self._counts["foreign"] += 1
-                continue
-            is_from_peer, self._heard_at = True, now
-            if message.peer_session != self._session:  # it has yet to hear of this one
-                self._owes_report = True
-                continue
-            self._heard = max(self._heard, unwrapped(message.frame, self._heard))
-            if isinstance(message.body, Datagram):
-                delivered += self._reorderer.add(message.body)
-                self._owes_report = True
-            else:
-                self._take_report(message.body, now)
-        if is_from_peer and channel:
-            self._watch.add(*channel)
+        # Rating a channel costs as much as a dozen datagrams, and at a high sample rate it changes
+        # little from frame to frame. A frame with no datagram may be there to sound it.
+        is_due = not has_datagram or now - self._rated_at >= self._beat / 10
+        if is_from_peer and is_due and (figures := channel()):
+            self._watch.add(*figures)
+            self._rated_at = now
         self._counts["delivered"] += len(delivered)
         return delivered
 
-    def _meet(self, stranger: Message, now: float) -> list[bytes]:
-        """A new session is the peer's once the old one is silent. One that talks to a third is
-        another link's, unless the silence goes on and on.
-        """
-        rest = []
-        is_free = stranger.peer_session in (0, self._session)
-        if self._peer and now - self._heard_at > self._beat * (6 if is_free else 200):
-            rest = self._reorderer.rest()
-            self._counts["restarts"] += 1
-            self._unpair()
-        if not self._peer and stranger.peer_session in (0, self._session):
-            self._peer, self._owes_report = stranger.session, True
+    def _take_greeting(self, kind: int, body: bytes, now: float) -> list[Datagram]:
+        was_paired = self._pairing.is_paired
+        if not self._pairing.greet(kind, body, now):
+            return []
+        rest = self._reorderer.rest()
+        self._counts["restarts"] += was_paired
+        self._start_afresh()
         return rest
+
+    def _take_traffic(self, kind: int, body: bytes, now: float) -> list[Datagram]:
+        if kind == Kind.DATAGRAM:
+            frame, number, datagram = parse_datagram(body)
+            delivered, self._owes_report = self._reorderer.add(number, datagram), True
+        else:
+            (frame, report), delivered = parse_report(kind, body), []
+            self._take_report(report, now)
+        self._heard = max(self._heard, unwrapped(frame, self._heard))
+        return delivered
 
     def _take_report(self, report: Report, now: float) -> None:
         # With frames under way it reports often anyway, and two such ends would answer for ever.

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The handshake. docs/modem.md says why it is as it is.
+
+Each end holds an offer: random bytes that no session has used. A session is a pair of offers, from
+which its keys follow. A greeting that names the present offer was made after that was drawn, so
+no recording can begin a session.
+"""
+
+import math
+from collections.abc import Callable
+
+from ._envelope import OFFER_BYTES, Envelope, Kind, Unreadable, offers_in
+
+_NOBODY = bytes(OFFER_BYTES)
+_MOST_CALLERS = 4
+_REPLAY_WINDOW = 4096  # MPDUs by which one may be late
+# In beats:
+_SILENCE = 6  # after which the peer counts as gone
+_PATIENCE = 20  # with a session in which nothing has come yet
+
+
+class Session:
+    def __init__(self, envelope: Envelope, own: bytes, peer: bytes, now: float) -> None:
+        self.offers = own + peer
+        self.outgoing, self.incoming = envelope.cipher(own, peer), envelope.cipher(peer, own)
+        self.is_confirmed = False  # by an MPDU from the peer
+        self.heard_at = now
+        self._newest = self._seen = 0
+
+    def admit(self, counter: int, now: float) -> None:
+        """Lets each authentic MPDU of the peer through once."""
+        if (age := self._newest - counter) < 0:
+            kept = self._seen & ((1 << _REPLAY_WINDOW) - 1)
+            self._newest, self._seen = counter, kept << min(-age, _REPLAY_WINDOW) | 1
+        elif age >= _REPLAY_WINDOW or self._seen >> age & 1:
+            raise Unreadable("replayed")
+        else:
+            self._seen |= 1 << age
+        self.is_confirmed, self.heard_at = True, now
+
+
+class Pairing:
+    """Only an end with no confirmed session calls, so no outage or stranger parts a pair."""
+
+    def __init__(self, envelope: Envelope, beat: float, random: Callable[[int], bytes]) -> None:
+        self._envelope, self._beat, self._random = envelope, beat, random
+        self._offer = random(OFFER_BYTES)
+        self._callers: list[bytes] = []
+        self.session: Session | None = None
+
+    @property
+    def is_paired(self) -> bool:
+        return bool(self.session and self.session.is_confirmed)
+
+    @property
+    def owes_answer(self) -> bool:
+        return bool(self._callers)
+
+    def hears_peer(self, now: float) -> bool:
+        return self.is_paired and not self._is_free(now)
+
+    def _is_free(self, now: float) -> bool:
+        silence = now - self.session.heard_at if self.session else math.inf
+        return silence >= self._beat * (_SILENCE if self.is_paired else _PATIENCE)
+
+    def greetings(self, now: float) -> list[bytes]:
+        """The MPDUs with which the next frame begins."""
+        wanted = [(Kind.ANSWER, self._offer + caller) for caller in self._callers]
+        self._callers = []
+        if not self.is_paired and self._is_free(now):
+            wanted.append((Kind.CALL, self._offer + _NOBODY))
+        if self.session and not self.is_paired:
+            wanted.append((Kind.ACCEPT, self.session.offers))
+        envelope = self._envelope
+        return [envelope.seal(envelope.cipher(*offers_in(b)), kind, b) for kind, b in wanted]
+
+    def greet(self, kind: int, body: bytes, now: float) -> bool:
+        """Takes an authentic greeting, which may be a recording. True if a session has begun."""
+        theirs, named = offers_in(body)
+        if self.session and self.session.offers[OFFER_BYTES:] == theirs:
+            return False  # The peer said it before it knew of the session.
+        if not self._is_free(now):
+            raise Unreadable("foreign")
+        if kind == Kind.CALL:
+            if theirs not in self._callers:
+                self._callers = [*self._callers, theirs][-_MOST_CALLERS:]
+            return False
+        if named != self._offer or (kind == Kind.ANSWER and self.is_paired):
+            raise Unreadable("foreign")
+        self.session = Session(self._envelope, self._offer, theirs, now)
+        self._offer, self._callers = self._random(OFFER_BYTES), []
+        return True
