@@ -101,10 +101,7 @@ def test_an_end_that_hears_another_key_names_its_file(capfd):
     with running(graph):
         send(ends[0], [b"private"])
         wait_until(lambda: ends[0].counts()["unauthentic"] > 25)
-    assert (
-        f"another key: both ends need the same file, and this one has {ends[0].key_file}"
-        in "".join(capfd.readouterr())
-    )
+    assert f"the same file, and this one has {ends[0].key_file}" in "".join(capfd.readouterr())
     assert stores[0].num_messages() == 0
 
 

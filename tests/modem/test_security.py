@@ -71,6 +71,49 @@ def test_two_pairs_through_outages(seed, neighbour):
     assert min(counts["echoes"], counts["unauthentic"] + counts["foreign"]) > 50
 
 
+def third_station(link, hears=lambda mpdus: True):
+    """One with the pair's key and station 1's address, which end 0 hears even in an outage."""
+    third, send, got = link.station(1), link.send, []
+
+    def both(burst, to):
+        send(burst, to)
+        if to == 1:
+            got.extend(third.receive(mpdus_of(burst), lambda: None, link.now))
+            if (answer := third.transmit(link.now)) and hears(mpdus := mpdus_of(answer)):
+                link.hear(0, mpdus)
+
+    link.send = both
+    return got
+
+
+def test_a_neighbour_with_the_same_key_does_not_take_a_faded_peers_place():
+    link = Link()
+    link.run(1)
+    stolen = third_station(link)
+    link.run(1)
+    link.carries = lambda mode: False
+    sent = link.load(0, 20)
+    link.run(30)
+    link.carries = lambda mode: True
+    link.drain()
+    assert (link.delivered[0], stolen) == (sent, [])
+
+
+def test_an_accept_that_was_held_up_expires():
+    link, held = Link(), []
+    link.run(1)
+    link.carries, send = lambda mode: False, link.send
+    third_station(link, lambda mpdus: mpdus[0][KIND] == Kind.CALL or held.append(mpdus))
+    link.run(1)
+    link.carries, link.send = lambda mode: True, send
+    link.run(1)
+    before = state_of(link.ends[0])
+    link.now += 1
+    link.hear(0, held[0])
+    assert held[0][0][KIND] == Kind.ACCEPT
+    assert state_of(link.ends[0]) == before
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_restarts_outages_changed_bits_and_replays_together(seed):
     link = Link(seed, loss=0.1, doubling=0.1, jitter=0.05 * (seed % 4) ** 3, encrypt=seed % 5 > 0)
@@ -267,13 +310,14 @@ def test_a_key_file(tmp_path, contents):
     [
         (b"s3cret", "must have 32 bytes, not 6"),
         ("s3cret" * 6, "there is no key file of that name"),
+        ("s3cret horse.net", "there is no key file of that name"),
         ("/no/where.key", "there is no key file /no/where.key"),
         ("phrase", "phrase is no key file"),
     ],
 )
 def test_a_wrong_key_is_named_and_not_shown(tmp_path, monkeypatch, key, message):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "phrase").write_text("s3cret words")
+    (tmp_path / "phrase").write_text("s3cret words".ljust(31) + "\n")
     with pytest.raises(ValueError, match=message) as caught:
         mzf.modem(key=key)
     assert "s3cret" not in str(caught.value)

@@ -37,7 +37,7 @@ _STRANGERS = {
     "foreign": "frames come from others: is network the same at both ends?",
     "wrong_version": "the other end runs another release of gr-mzf",
     "wrong_encryption": "the other end differs in whether it encrypts",
-    "unauthentic": "frames come under another key: {}",
+    "unauthentic": "frames come under another key, or for another peer: {}",
 }
 # A peer that has restarted is a stranger for fewer frames than this.
 _STRANGERS_TO_WARN = 20

@@ -33,4 +33,5 @@ def open_text(path: Path) -> Recording:
             f"{path} has {parts.shape[1]} column(s), but I and Q take two for each antenna"
         )
     samples = parts[:, : parts.shape[1] // 2 * 2].view(np.complex64).T
-    return Recording(str(path), *samples.shape, lambda i, count: samples[:, i : i + count].copy())
+    antennas, length = samples.shape
+    return Recording(str(path), antennas, length, lambda i, count: samples[:, i : i + count].copy())

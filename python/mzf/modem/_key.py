@@ -65,17 +65,19 @@ def _is_exposed(path: Path) -> bool:
 
 def _read(path: Path) -> bytes:
     if not os.path.lexists(path):
-        # What is no file and does not look like one may be the secret itself.
-        is_path = bool(re.search(r"\.\w{1,4}$|^[./].*/[^/=]{1,20}$", str(path)))
+        # The name may be the secret itself.
+        is_path = path.suffix == ".key" or (len(path.parts) > 2 and path.parent.is_dir())
         raise ValueError(
             f"there is no key file {path if is_path else 'of that name'}: give the path of a file "
             "that holds the key, never the key itself"
         )
     with path.open("rb") as file:
         data = file.read(_LONGEST_FILE)
+    # One recorded call would let an attacker try phrases at leisure.
+    is_phrase = len(data) == KEY_BYTES and re.fullmatch(rb"[ -~]+\r?\n", data)
     if re.fullmatch(rb"\s*[0-9a-fA-F]{%d}\s*" % (2 * KEY_BYTES), data):
         data = bytes.fromhex(data.decode())
-    if len(data) != KEY_BYTES:
+    if len(data) != KEY_BYTES or is_phrase:
         raise ValueError(
             f"{path} is no key file: one holds {KEY_BYTES} random bytes, or "
             f"{2 * KEY_BYTES} hexadecimal digits"

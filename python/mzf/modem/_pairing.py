@@ -7,12 +7,14 @@ no recording can begin a session.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 from ._envelope import OFFER_BYTES, Envelope, Kind, Unreadable, offers_in
 
 _NOBODY = bytes(OFFER_BYTES)
-_MOST_CALLERS = 4
+_MOST_CALLERS = 4  # that one frame answers
+_MOST_KNOWN = 256
 _REPLAY_WINDOW = 4096  # MPDUs by which one may be late
 # In beats:
 _SILENCE = 6  # after which the peer counts as gone
@@ -40,12 +42,15 @@ class Session:
 
 
 class Pairing:
-    """Only an end with no confirmed session calls, so no outage or stranger parts a pair."""
+    """Only an end with no confirmed session calls, so an outage does not part a pair."""
 
     def __init__(self, envelope: Envelope, beat: float, random: Callable[[int], bytes]) -> None:
         self._envelope, self._beat, self._random = envelope, beat, random
         self._offer = random(OFFER_BYTES)
         self._callers: list[bytes] = []
+        self._is_offer_out = False
+        self._called_after: dict[bytes, int] = {}  # the own last frame, when each first called
+        self._neighbours: deque[bytes] = deque(maxlen=_MOST_KNOWN)
         self.session: Session | None = None
 
     @property
@@ -66,6 +71,7 @@ class Pairing:
     def greetings(self, now: float) -> list[bytes]:
         """The MPDUs with which the next frame begins."""
         wanted = [(Kind.ANSWER, self._offer + caller) for caller in self._callers]
+        self._is_offer_out |= bool(self._callers)
         self._callers = []
         if not self.is_paired and self._is_free(now):
             wanted.append((Kind.CALL, self._offer + _NOBODY))
@@ -74,11 +80,29 @@ class Pairing:
         envelope = self._envelope
         return [envelope.seal(envelope.cipher(*offers_in(b)), kind, b) for kind, b in wanted]
 
-    def greet(self, kind: int, body: bytes, now: float) -> bool:
-        """Takes an authentic greeting, which may be a recording. True if a session has begun."""
+    def note_peer_heard(self, frame: int) -> None:
+        """The peer has heard this frame, so whoever called before is not the peer restarted."""
+        for caller in [caller for caller, after in self._called_after.items() if after < frame]:
+            del self._called_after[caller]
+            self._neighbours.append(caller)
+        if self._is_offer_out:  # An accept that was held up must not serve in a later outage.
+            self._renew_offer()
+
+    def _renew_offer(self) -> None:
+        self._offer, self._callers, self._is_offer_out = self._random(OFFER_BYTES), [], False
+
+    def greet(self, kind: int, body: bytes, now: float, frame: int) -> bool:
+        """Takes an authentic greeting, which may be a recording. True if a session has begun.
+
+        ``frame`` is the last that this end has sent.
+        """
         theirs, named = offers_in(body)
         if self.session and self.session.offers[OFFER_BYTES:] == theirs:
             return False  # The peer said it before it knew of the session.
+        if theirs in self._neighbours:
+            raise Unreadable("foreign")
+        if kind == Kind.CALL and self.is_paired and len(self._called_after) < _MOST_KNOWN:
+            self._called_after.setdefault(theirs, frame)
         if not self._is_free(now):
             raise Unreadable("foreign")
         if kind == Kind.CALL:
@@ -88,5 +112,6 @@ class Pairing:
         if named != self._offer or (kind == Kind.ANSWER and self.is_paired):
             raise Unreadable("foreign")
         self.session = Session(self._envelope, self._offer, theirs, now)
-        self._offer, self._callers = self._random(OFFER_BYTES), []
+        self._called_after.clear()
+        self._renew_offer()
         return True

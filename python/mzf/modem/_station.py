@@ -207,7 +207,7 @@ class Station:
 
     def _take_greeting(self, kind: int, body: bytes, now: float) -> list[Datagram]:
         was_paired = self._pairing.is_paired
-        if not self._pairing.greet(kind, body, now):
+        if not self._pairing.greet(kind, body, now, self._frame):
             return []
         rest = self._reorderer.rest()
         self._counts["restarts"] += was_paired
@@ -228,7 +228,9 @@ class Station:
         # With frames under way it reports often anyway, and two such ends would answer for ever.
         self._owes_report |= report.wants_answer and not self._sender.under_way
         self._choice.snrs_db = report.snrs_db
-        settled = list(self._sender.settle(report, unwrapped(report.heard, self._frame)))
+        heard = unwrapped(report.heard, self._frame)
+        self._pairing.note_peer_heard(heard)
+        settled = list(self._sender.settle(report, heard))
         if settled:
             last, share = settled[-1]
             if share:  # a lost frame may have waited out an outage
