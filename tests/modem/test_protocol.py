@@ -137,7 +137,7 @@ def test_losses_outweigh_feedback_that_is_too_good():
     link.channel, link.carries = channel(np.eye(2), 30), lambda mode: mode.mcs <= 3
     link.load(0, 60_000, 1500)
     link.run(15)
-    assert link.modes[-1000:].count(Mode(2, 3)) > 900
+    assert link.modes[-1000:].count(Mode(2, 3)) > 970
     link.carries = lambda mode: True
     link.run(40)
     assert link.modes[-1] == Mode(2, 8)

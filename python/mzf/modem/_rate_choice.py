@@ -2,7 +2,7 @@
 """The receiver says what SNR each number of streams would have, and the sender picks a mode."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,14 +108,27 @@ class RateChoice:
         self._resting = [0] * MOST_STREAMS  # frames until each margin shrinks again
         self._rests: dict[Mode, int] = {}
         self._failures_in_a_row = 0
+        self._proven: set[Mode] = set()  # whose last frame arrived, at least in part
 
-    def best(self) -> Mode:
-        mode = max(self._modes, key=lambda mode: mode.bits_per_sample * self._chance(mode))
+    def best(self, under_way: Iterable[Mode]) -> Mode:
+        """A new mode is tried in one frame at a time. If it fails whole, its frames bring no
+        report, and all would be lost until the sender stalls.
+        """
+        mode = max(self._modes, key=self._worth)
+        if mode not in self._proven and mode in under_way:
+            rate = mode.bits_per_sample
+            # A far slower one would cost more than the trial does.
+            slower = (m for m in self._proven if rate / 2 <= m.bits_per_sample < rate)
+            mode = max(sorted(slower), key=self._worth, default=mode)
         return mode if self._chance(mode) > 0.1 else self._modes[0]
+
+    def _worth(self, mode: Mode) -> float:
+        return mode.bits_per_sample * self._chance(mode)
 
     def learn(self, outcomes: Sequence[tuple[Mode, float]]) -> None:
         """From the shares that arrived of the frames that one report has settled."""
         for mode, share in outcomes:
+            (self._proven.add if share else self._proven.discard)(mode)
             if share == 1:
                 self._rests.pop(mode, None)
                 self._shrink_margins()

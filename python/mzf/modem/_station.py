@@ -125,7 +125,7 @@ class Station:
         pairing = self._pairing
         mode, datagrams = self._modes[0], {}
         if pairing.is_paired and not (pairing.owes_answer or self._is_stalled(now)):
-            self.mode = self._choice.best()
+            self.mode = self._choice.best(frame.mode for frame in self._sender.under_way)
             if len(self._sender) and self._is_sounding_due():
                 mode, self._sounded, self._owes_report = (
                     Mode(self._modes[-1].streams, 0),
