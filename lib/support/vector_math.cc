@@ -200,12 +200,23 @@ float energy(const Sample* a, int count)
     const float* values = parts(a);
     float result = 0;
     in_spans(2 * count, [&](auto d, int first, int end) HWY_ATTR {
-        auto sums = hn::Zero(d);
-        for (int i = first; i < end; i += hn::Lanes(d)) {
+        const auto lanes = static_cast<int>(hn::Lanes(d));
+        const auto plus_square = [&](auto sums, int i) HWY_ATTR {
             const auto value = hn::LoadU(d, values + i);
-            sums = hn::MulAdd(value, value, sums);
+            return hn::MulAdd(value, value, sums);
+        };
+        // With one sum, each step would wait for the one before.
+        auto even = hn::Zero(d);
+        auto odd = hn::Zero(d);
+        int i = first;
+        for (; i + lanes < end; i += 2 * lanes) {
+            even = plus_square(even, i);
+            odd = plus_square(odd, i + lanes);
         }
-        result += hn::GetLane(hn::SumOfLanes(d, sums));
+        if (i < end) {
+            even = plus_square(even, i);
+        }
+        result += hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
     });
     return result;
 }

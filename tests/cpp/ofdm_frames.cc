@@ -103,11 +103,13 @@ void expect_finite_estimates(std::unique_ptr<FrameFormat> format,
         const Observation& observation = frame->observation;
         ASSERT_TRUE(std::isnormal(observation.noise_var) && observation.noise_var > 0)
             << observation.noise_var;
+        ASSERT_TRUE(std::isfinite(observation.tx_evm));
         ASSERT_TRUE(frame->figures.has("snr_db"));
         for (const auto& [name, value] : frame->figures.entries()) {
             const double* number = std::get_if<double>(&value);
+            // These two figures are NaN where the frame cannot show them.
             ASSERT_TRUE(number == nullptr || std::isfinite(*number) ||
-                        name == std::string("gain_db"))
+                        name == std::string("gain_db") || name == std::string("tx_evm"))
                 << name;
         }
     }
