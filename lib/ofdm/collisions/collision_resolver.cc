@@ -206,13 +206,14 @@ void CollisionResolver::take_second(std::unique_ptr<Frame> frame)
     }
     mark_overlaps(*frame);
     searched_.end = std::max(searched_.end, frame->end());
-    const bool is_new = held == nullptr;
-    held = is_new ? &held_.emplace_back(Held{std::move(frame)}) : held;
+    if (held == nullptr) {
+        Held& added = held_.emplace_back(Held{std::move(frame)});
+        added.changes = changes;
+        added.was_nulled = is_nulled;
+        return try_held(added);
+    }
     held->changes = changes;
     held->was_nulled = is_nulled;
-    if (is_new) {
-        return try_held(*held);
-    }
     decode_(*frame);
     if (!frame->intact && held->frame->passes == 0) {
         decode_(*held->frame);
