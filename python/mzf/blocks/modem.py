@@ -248,7 +248,7 @@ class modem(gr.hier_block2):
         return dict(self._receiver.counts()) | own
 
     def mode(self) -> Mode | None:
-        """The ``streams``, ``mcs`` and ``stbc`` of the next data; None while no peer is heard."""
+        """The ``streams``, ``mcs`` and ``stbc`` chosen for data; None while no peer is heard."""
         with self._link.lock:
             station = self._link.station
             return station.mode if station.hears_peer(time.monotonic()) else None

@@ -110,16 +110,20 @@ class RateChoice:
         self._failures_in_a_row = 0
         self._proven: set[Mode] = set()  # whose last frame arrived, at least in part
 
-    def best(self, under_way: Iterable[Mode]) -> Mode:
-        """A new mode is tried in one frame at a time. If it fails whole, its frames bring no
-        report, and all would be lost until the sender stalls.
-        """
+    def best(self) -> Mode:
         mode = max(self._modes, key=self._worth)
-        if mode not in self._proven and mode in under_way:
-            rate = mode.bits_per_sample
-            # A far slower one would cost more than the trial does.
-            slower = (m for m in self._proven if rate / 2 <= m.bits_per_sample < rate)
-            mode = max(sorted(slower), key=self._worth, default=mode)
+        return mode if self._chance(mode) > 0.1 else self._modes[0]
+
+    def or_proven(self, mode: Mode, under_way: Iterable[Mode]) -> Mode:
+        """``mode``, or a slower one while a frame is trying it. If a new mode fails whole, its
+        frames bring no report, and all would be lost until the sender stalls.
+        """
+        if mode in self._proven or mode not in under_way:
+            return mode
+        rate = mode.bits_per_sample
+        # A far slower one would cost more than the trial does.
+        slower = (m for m in self._proven if rate / 2 <= m.bits_per_sample < rate)
+        mode = max(sorted(slower), key=self._worth, default=mode)
         return mode if self._chance(mode) > 0.1 else self._modes[0]
 
     def _worth(self, mode: Mode) -> float:

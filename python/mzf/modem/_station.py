@@ -125,15 +125,16 @@ class Station:
         pairing = self._pairing
         mode, datagrams = self._modes[0], {}
         if pairing.is_paired and not (pairing.owes_answer or self._is_stalled(now)):
-            self.mode = self._choice.best(frame.mode for frame in self._sender.under_way)
+            self.mode = self._choice.best()
+            usable = self._choice.or_proven(self.mode, (f.mode for f in self._sender.under_way))
             if len(self._sender) and self._is_sounding_due():
                 mode, self._sounded, self._owes_report = (
                     Mode(self._modes[-1].streams, 0),
                     self._frame,
                     True,
                 )
-            elif datagrams := self._sender.take(frame_bytes(self.mode)):
-                mode = self.mode
+            elif datagrams := self._sender.take(frame_bytes(usable)):
+                mode = usable
         pause = self._beat * (0.25 if self._sender.under_way else 2)
         is_due = self._owes_report or pairing.owes_answer or now - self._sent_at >= pause
         if not (datagrams or is_due):
