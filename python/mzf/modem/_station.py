@@ -32,6 +32,7 @@ PADDING = 176
 # Long enough that the preamble costs 4 %, and short enough for a channel that moves.
 _FRAME_SAMPLES = 28_000
 _FRAMES_BETWEEN_SOUNDINGS = 50
+_LARGEST_COST = MAX_DATAGRAM + COST_OF_A_DATAGRAM  # of one datagram in the queue
 # Why an MPDU was ignored.
 IGNORED = (
     "echoes",
@@ -78,8 +79,7 @@ class Station:
             raise ValueError(f"samp_rate is in samples a second, as in 1e6, not {samp_rate}")
         address = whole_number("network", network, 0, 255), whole_number("station", station, 0, 1)
         self.envelope = Envelope(*address, key, flag("encrypt", encrypt))
-        least = MAX_DATAGRAM + COST_OF_A_DATAGRAM
-        self._sender = Sender(whole_number("queue_bytes", queue_bytes, least, 2**40))
+        self._sender = Sender(whole_number("queue_bytes", queue_bytes, _LARGEST_COST, 2**40))
         self._modes = modes_for(whole_number("n_tx", n_tx))
         self._joint = joint
         # All waits are multiples of this, which is longer than a frame.
@@ -108,7 +108,7 @@ class Station:
     @property
     def is_full(self) -> bool:
         """Whether a datagram might find no room."""
-        return self._sender.room < MAX_DATAGRAM + COST_OF_A_DATAGRAM
+        return self._sender.room < _LARGEST_COST
 
     def offer(self, datagram: Datagram, grace: int = 0) -> str | None:
         """Queues it, or says why it was dropped. The queue may be ``grace`` bytes too full."""

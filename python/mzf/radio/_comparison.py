@@ -62,8 +62,9 @@ def points(
         try:
             for batch in group:
                 scores = experiment.scores(batch.seed, batch.count, batch.samples, receivers)
+                disturbed = batch.count * batch.is_disturbed()
                 for score in scores:
-                    score.tally["disturbed"] = batch.count * batch.is_disturbed()
+                    score.tally["disturbed"] = disturbed
                 scored.append((batch.count * np.array(batch.signal_and_noise()), *scores))
         finally:  # After Ctrl-C or an error, the frames so far still count.
             if scored:
