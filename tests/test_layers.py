@@ -24,7 +24,7 @@ PYTHON_LAYERS = [
     ("modem",),
     ("blocks",),
     ("sim", "bench"),
-    ("radio",),
+    ("captures", "radio"),
     ("cli",),
 ]
 WITHOUT_RUNTIME = re.compile(

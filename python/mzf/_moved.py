@@ -39,7 +39,7 @@ _TABLE = {
     "fading": _Move("channels.fading"),
     "hier_cleanup": _Move("blocks.hier_cleanup"),
     "ofdm.air_channel": _Move("blocks.air_channel"),
-    "ofdm.frame_archive": _Move("io.frame_archive"),
+    "ofdm.frame_archive": _Move("io.outputs.frame_archive"),
     "ofdm.meter": _Move("blocks.meters"),
     "ofdm.offline": _Move("blocks.offline"),
     "ofdm.packet_errors": _Move("sim.packet_errors"),

@@ -6,9 +6,9 @@ import pytest
 from gnuradio import mzf
 from gnuradio.mzf import sim
 from gnuradio.mzf.blocks import offline
-from gnuradio.mzf.channels._profiles import PROFILES
 from gnuradio.mzf.channels.air import Air
 from gnuradio.mzf.channels.fading import DopplerFading, Fading
+from gnuradio.mzf.channels.profiles import PROFILES
 
 from companion import Canvas, streams
 

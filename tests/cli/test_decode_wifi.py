@@ -7,7 +7,7 @@ import scipy.signal
 from gnuradio import mzf
 from gnuradio.mzf import cli
 from gnuradio.mzf.channels.measured import load_channels
-from gnuradio.mzf.io._pcap import FILE_HEADER
+from gnuradio.mzf.io.outputs.pcap import FILE_HEADER
 
 from commands import run
 from radio import air

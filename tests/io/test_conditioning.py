@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.mzf.io._conditioning import Conditioning, pieces
 from gnuradio.mzf.io.recordings import Recording, from_array
+from gnuradio.mzf.io.recordings.conditioning import Conditioning, pieces
 
 FREQUENCIES = np.array([-0.445, -0.2, 0.013, 0.445])
 

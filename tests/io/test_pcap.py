@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.io._pcap import PcapWriter
+from gnuradio.mzf.io.outputs.pcap import PcapWriter
 from gnuradio.pdu import pdu_remove
 
 from commands import run

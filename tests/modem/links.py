@@ -9,8 +9,8 @@ from collections import deque
 
 import numpy as np
 from gnuradio.mzf.modem._envelope import Kind
-from gnuradio.mzf.modem._header import Datagram
-from gnuradio.mzf.modem._station import MAX_DATAGRAM, Station
+from gnuradio.mzf.modem.header import Datagram
+from gnuradio.mzf.modem.station import MAX_DATAGRAM, Station
 
 STEP = 0.01
 KEY = bytes(range(32))

@@ -3,9 +3,9 @@
 
 import numpy as np
 import pytest
-from gnuradio.mzf.modem._header import WINDOW, Datagram
-from gnuradio.mzf.modem._rate_choice import Mode
-from gnuradio.mzf.modem._station import Station
+from gnuradio.mzf.modem.header import WINDOW, Datagram
+from gnuradio.mzf.modem.rate_choice import Mode
+from gnuradio.mzf.modem.station import Station
 
 from modem.links import KEY, STEP, Link, channel
 

@@ -14,9 +14,9 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from gnuradio import mzf
 from gnuradio.mzf.modem._envelope import Kind
-from gnuradio.mzf.modem._header import OVERHEAD, WINDOW
-from gnuradio.mzf.modem._key import load_key
-from gnuradio.mzf.modem._station import IGNORED
+from gnuradio.mzf.modem.header import OVERHEAD, WINDOW
+from gnuradio.mzf.modem.key import load_key
+from gnuradio.mzf.modem.station import IGNORED
 
 from modem.links import KEY, KIND, STEP, Link, channel, mpdus_of
 

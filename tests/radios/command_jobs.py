@@ -3,7 +3,7 @@
 
 import scipy.signal  # noqa: F401  Slow imports, which each job would otherwise repeat.
 from gnuradio.mzf import cli
-from gnuradio.mzf.cli import _radio_compare  # noqa: F401
+from gnuradio.mzf.cli.radio import _compare  # noqa: F401
 
 cli._parser()
 

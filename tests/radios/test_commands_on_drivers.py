@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from gnuradio.mzf.radio._findings import FINDINGS
+from gnuradio.mzf.radio.check.findings import FINDINGS
 
 from radios.software_radio import RADIOS, run_commands
 

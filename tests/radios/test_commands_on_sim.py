@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.mzf import sim
-from gnuradio.mzf.radio._findings import FINDINGS
-from gnuradio.mzf.radio._simulated import Simulated
+from gnuradio.mzf.radio.check.findings import FINDINGS
+from gnuradio.mzf.radio.devices._simulated import Simulated
 
 from commands import read_csv
 

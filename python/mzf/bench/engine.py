@@ -17,7 +17,7 @@ from ..options import PRIOR_DETECTORS, Settings, parse_alphabet
 from . import itpp
 from ._decoders import compare_decoders
 from ._learning import compare_learning
-from ._new_channels import compare_new_channels
+from .new_channels import compare_new_channels
 from .workload import (
     ORDER,
     PAPER_SCALE_DB,

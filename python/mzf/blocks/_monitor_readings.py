@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pmt
 
-from ..ofdm._subcarriers import data_subcarriers, wifi_subcarriers
 from ..ofdm.layout import Layout
+from ..ofdm.subcarriers import data_subcarriers, wifi_subcarriers
 from ._message_figures import entries_of, reals_of
 
 RECENT = 2.0  # seconds behind each figure

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..ofdm._faults import causes
+from ..ofdm.faults import causes
 from ._monitor_readings import RECENT, Readings
 
 # name: label, the form of each entry, and the unit

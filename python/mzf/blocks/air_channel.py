@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import mzf_python
-from ..channels._units import checked_frequency_offset
 from ..channels.air import DEFAULT_DELAYS, DEFAULT_POWERS_DB, Air, link_noise_rms
+from ..channels.units import checked_frequency_offset
 from ..value_checks import whole_number
 from .transmitters import DEFAULT_AMPLITUDE
 

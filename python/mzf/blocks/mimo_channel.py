@@ -11,10 +11,10 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import mzf_python
-from ..channels._units import checked_doppler, checked_evm
-from ..channels._unused_tones import Tones
 from ..channels.fading import Complex, DopplerFading, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
+from ..channels.units import checked_doppler, checked_evm
+from ..channels.unused_tones import Tones
 from ..options import flag
 from ..value_checks import non_negative, whole_number
 from .guarded_block import GuardedBlock

@@ -13,10 +13,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..modem._header import Datagram
-from ..modem._key import KeySource, load_key
-from ..modem._rate_choice import JOINT_DETECTORS, Mode
-from ..modem._station import DEFAULT_QUEUE_BYTES, PADDING, Station
+from ..modem.header import Datagram
+from ..modem.key import KeySource, load_key
+from ..modem.rate_choice import JOINT_DETECTORS, Mode
+from ..modem.station import DEFAULT_QUEUE_BYTES, PADDING, Station
 from ..mzf_python import Backlog, publish_pdus, take_queued, u8vector
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..options import flag

@@ -7,9 +7,9 @@ from typing import Any
 
 import pmt
 
-from ..io._lossy_pipe import LossyPipe
-from ..io._output_kinds import PCAP
-from ..io._pcap import FILE_HEADER, PcapWriter, packets
+from ..io.outputs.kinds import PCAP
+from ..io.outputs.lossy_pipe import LossyPipe
+from ..io.outputs.pcap import FILE_HEADER, PcapWriter, packets
 from ..mzf_python import pdu_bytes
 from ..wifi import with_fcs
 from .guarded_block import GuardedBlock

@@ -8,9 +8,9 @@ from functools import cached_property, partial
 from typing import Any
 
 from .. import mzf_python as native
-from ..ofdm._link import frame_shape
-from ..ofdm._reception import engine_options, receiver_options
 from ..ofdm.layout import MAX_ANTENNAS, LayoutSource
+from ..ofdm.link import frame_shape
+from ..ofdm.reception import engine_options, receiver_options
 from ..options import flag
 from ..value_checks import non_negative, whole_number
 from .detectors import mimo_detector

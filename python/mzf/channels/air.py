@@ -12,10 +12,10 @@ from .. import mzf_python as native
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..options import number
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, non_negative, whole_number
-from ._impairments import Impairments
-from ._profiles import LINE_OF_SIGHT_DOPPLER, delay_profile, stream_amplitudes
-from ._units import checked_doppler, checked_frequency_offset
 from .fading import Complex, clarke_sinusoids, complex_normal, knot_spacing
+from .impairments import Impairments
+from .profiles import LINE_OF_SIGHT_DOPPLER, delay_profile, stream_amplitudes
+from .units import checked_doppler, checked_frequency_offset
 
 DEFAULT_DELAYS = (0, 1, 3)
 DEFAULT_POWERS_DB = (0, -4, -9)

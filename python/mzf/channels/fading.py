@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, MAX_SUBCARRIERS, non_negative, whole_number
-from ._profiles import LINE_OF_SIGHT_DOPPLER, delay_profile, powers_label, stream_amplitudes
-from ._units import checked_doppler
+from .profiles import LINE_OF_SIGHT_DOPPLER, delay_profile, powers_label, stream_amplitudes
+from .units import checked_doppler
 
 Complex = NDArray[np.complex64]
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..io._array_choice import choose
-from ..io._array_formats import as_complex, list_arrays
-from ..io._npz_writer import AXES_SUFFIX
+from ..io.arrays.choice import choose
+from ..io.arrays.formats import as_complex, list_arrays
+from ..io.outputs.npz_writer import AXES_SUFFIX
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, MAX_SUBCARRIERS, whole_number
-from ._unused_tones import Tones, without_unused
+from .unused_tones import Tones, without_unused
 
 ChannelSource = str | os.PathLike[str] | ArrayLike
 

@@ -18,7 +18,7 @@ from contextlib import contextmanager
 from gnuradio import gr
 
 from .. import __version__
-from ..io._stop_signals import stops_as_ctrl_c
+from ..io.stop_signals import stops_as_ctrl_c
 from ._arguments import Parser
 from ._output_files import discard_stdout
 

@@ -12,16 +12,16 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..io._conditioning import Conditioning
-from ..io._npz_writer import NpzWriter
-from ..io._output_kinds import FRAMES, PCAP, PLOT
-from ..io._pcap import PcapWriter
-from ..io._recording import Recording
-from ..io._replacing import replacing
-from ._causes import FailedFrames
-from ._frame_formats import Frame, FrameFormat
+from ..captures.causes import FailedFrames
+from ..captures.frame_formats import Frame, FrameFormat
+from ..captures.stations import Stations
+from ..io.outputs.kinds import FRAMES, PCAP, PLOT
+from ..io.outputs.npz_writer import NpzWriter
+from ..io.outputs.pcap import PcapWriter
+from ..io.outputs.replacing import replacing
+from ..io.recordings.conditioning import Conditioning
+from ..io.recordings.recording import Recording
 from ._output_files import check_outputs, is_stdout, printing
-from ._stations import Stations
 
 
 class FrameOutputs:
@@ -51,7 +51,7 @@ class FrameOutputs:
         if any(map(is_stdout, self.paths.values())):
             stack.enter_context(redirect_stdout(sys.stderr))
         if args.plot:
-            from ._capture_plot import CapturePlot, ChannelHistory
+            from ..captures.plot import CapturePlot, ChannelHistory
 
             names = [path.name for path in args.files]
             title = ", ".join(names[:4]) + ", ..." * (len(names) > 4)

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..io._output_kinds import PLOT, Kind
-from ..io._stored_bytes import identity
+from ..io.outputs.kinds import PLOT, Kind
+from ..io.stored_bytes import identity
 
 STDOUT = Path("/dev/stdout")
 

@@ -5,9 +5,9 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from ..channels._profiles import PROFILES
 from ..channels.fading import Complex
 from ..channels.measured import load_channels
+from ..channels.profiles import PROFILES
 from ._arguments import Store
 
 _DEFAULT_ANTENNAS = 4

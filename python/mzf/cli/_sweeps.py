@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..io._output_kinds import BER_TABLE, PER_TABLE, PLOT
+from ..io.outputs.kinds import BER_TABLE, PER_TABLE, PLOT
 from ._output_files import check_outputs, printing
 from ._simulation_options import add_worker_options, worker_options
 

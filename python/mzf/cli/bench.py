@@ -55,7 +55,7 @@ def _print_comparisons(seconds: float, floors: bool) -> None:
 
 def _print_engine_details(seconds: float) -> None:
     from ..bench import engine
-    from ..bench._new_channels import working_memory
+    from ..bench.new_channels import working_memory
     from ..bench.workload import in_fresh_process
 
     # Each table is swept several times, so that a busy spell spoils no cell.

@@ -14,27 +14,27 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..io._conditioning import Conditioning, live_pieces, pieces
-from ..io._live_input import STDIN, LiveInput, is_live
-from ..io._progress import progress_bar
-from ..io._raw import FORMATS, WrongFormatError, format_name
-from ..io._stop_signals import stops_deferred
+from ..captures import frame_formats, rates
+from ..captures.diagnosis import Reopener, separate_captures, working_flags
+from ..captures.feeding import Reception
+from ..captures.frame_formats import Counts, FrameFormat
+from ..captures.stations import mac_address
+from ..io.progress import progress_bar
 from ..io.recordings import Recording, open_recording, states_its_format
-from ..ofdm._reception import RECEIVER_DETECTORS
+from ..io.recordings.conditioning import Conditioning, live_pieces, pieces
+from ..io.recordings.live_input import STDIN, LiveInput, is_live
+from ..io.recordings.raw import FORMATS, WrongFormatError, format_name
+from ..io.stop_signals import stops_deferred
 from ..ofdm.frame_format import FEC_NAMES
 from ..ofdm.layout import built_in_names
-from . import _frame_formats, _rates
-from ._diagnosis import Reopener, separate_captures, working_flags
-from ._feeding import Reception
-from ._frame_formats import Counts, FrameFormat
+from ..ofdm.reception import RECEIVER_DETECTORS
 from ._frame_outputs import FrameOutputs
 from ._output_files import STDOUT
-from ._stations import mac_address
 
 _LONG_CAPTURE = 1 << 22
 # The counts that other messages tell of, and those that only measure the work.
 _TOLD = {"frames", "packets", "crc_errors", "cut_frames", "bad_samples", "intervals", "vectors"}
-_TOLD |= {"duplicates"} | _frame_formats.EXPLAINED_COUNTS
+_TOLD |= {"duplicates"} | frame_formats.EXPLAINED_COUNTS
 
 
 def ratio(text: str) -> float:
@@ -115,7 +115,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    frames = _frame_formats.from_arguments(args)
+    frames = frame_formats.from_arguments(args)
     steps = Conditioning(
         args.swap_iq, args.shift, 1 if args.oversampling is None else args.oversampling
     )
@@ -145,8 +145,8 @@ def _decode(
         recording = live.start()
     else:
         recording = open_recording(args.files, args.variable, args.format, args.antennas)
-    sent = _rates.signal_rate(args, frames, recording)
-    steps = replace(steps, oversampling=_rates.oversampling(args, frames, recording, sent))
+    sent = rates.signal_rate(args, frames, recording)
+    steps = replace(steps, oversampling=rates.oversampling(args, frames, recording, sent))
     _warn(recording.notes)
     if not reopen and args.antennas:
         _warn([f"--antennas is not used: {recording.name} states that it has {recording.antennas}"])

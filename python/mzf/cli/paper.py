@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from ..io._output_kinds import BER_TABLE, CLAIMS, PLOT
+from ..io.outputs.kinds import BER_TABLE, CLAIMS, PLOT
 from ..value_checks import whole_number
 from ._output_files import check_outputs
 from ._simulation_options import add_worker_options, worker_options

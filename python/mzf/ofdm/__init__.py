@@ -2,8 +2,8 @@
 """The MIMO-OFDM link on arrays, and its frame layouts."""
 
 from .._moved import MOVED, moved_names
-from ._link import Receiver, receive, transmit
 from .layout import Layout, load_layout
+from .link import Receiver, receive, transmit
 
 __all__ = ["Layout", "Receiver", "load_layout", "receive", "transmit", *MOVED[__name__].names]
 __getattr__ = moved_names(__name__)

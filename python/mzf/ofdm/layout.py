@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from .. import mzf_python
-from ..io._json_files import parse_object, plain_names
-from ..io._stored_bytes import stored_file
+from ..io.json_files import parse_object, plain_names
+from ..io.stored_bytes import stored_file
 from ..value_checks import whole_number
 
 FORMAT_VERSION = 1

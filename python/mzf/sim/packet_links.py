@@ -12,13 +12,13 @@ import numpy as np
 
 from .. import ofdm
 from ..blocks.receivers import ofdm_rx
-from ..channels._impairments import Impairments
-from ..channels._profiles import delay_profile, powers_label
 from ..channels.air import Air, link_noise_rms
 from ..channels.fading import Complex
-from ..ofdm._reception import ArrayReceiver, Frame
+from ..channels.impairments import Impairments
+from ..channels.profiles import delay_profile, powers_label
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..ofdm.layout import load_layout
+from ..ofdm.reception import ArrayReceiver, Frame
 from ..options import number
 from ..value_checks import whole_number
 from .link import Link, Measured, Samples, modulation_name

@@ -11,7 +11,7 @@ from .. import wifi
 from ..blocks.receivers import wifi_rx
 from ..channels.air import Air
 from ..channels.fading import Complex
-from ..ofdm._reception import ArrayReceiver, Frame
+from ..ofdm.reception import ArrayReceiver, Frame
 from ..value_checks import whole_number
 from .packet_links import ImpairedLink
 

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from ..io._stop_signals import stops_deferred
+from ..io.stop_signals import stops_deferred
 from ..value_checks import usable_cores, whole_number
 
 _CONNECT_SECONDS = 10

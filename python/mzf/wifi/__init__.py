@@ -2,6 +2,6 @@
 """802.11a/g, n and ac at 20 MHz, on arrays."""
 
 from ._receive import Receiver, receive
-from ._transmit import aggregate, transmit, with_fcs
+from .transmission import aggregate, transmit, with_fcs
 
 __all__ = ["Receiver", "aggregate", "receive", "transmit", "with_fcs"]

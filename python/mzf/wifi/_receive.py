@@ -6,8 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import mzf_python as native
-from ..ofdm._reception import ArrayReceiver, Frame, antenna_rows, receiver_options
 from ..ofdm.layout import MAX_ANTENNAS
+from ..ofdm.reception import ArrayReceiver, Frame, antenna_rows, receiver_options
 from ..value_checks import whole_number
 
 
