@@ -112,7 +112,7 @@ parameters:
     default: '0'
     hide: part
 -   id: fast
-    label: Fast noise
+    label: Long buffers
     category: Advanced
     dtype: bool
     default: 'False'
@@ -188,6 +188,6 @@ documentation: |-
     Unused tones: subcarriers on which a Wi-Fi card reported zeros or junk; or list them, as in 0,29-35.
     Estimation error: added to each entry of the H output only.
     Seed: equal seeds give equal fading and noise; None takes a fresh one.
-    Fast noise: several times the speed, with the same fading but other noise for a seed.
+    Long buffers: faster, with the same output, but a changed setting takes longer to show.
 
 file_format: 1

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Every GRC example, present or released, compiles, and those that need no radio run."""
+"""Every GRC example compiles, and those that need no radio run."""
 
 import sys
 
@@ -9,9 +9,8 @@ import yaml
 from commands import ROOT, run
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-RELEASED = sorted((ROOT / "tests" / "released").glob("*/examples/*.grc"))
-RADIOS = ("usrp_", "soapy_")  # tests/radios compiles the present ones, and runs them
-COMPILED = RELEASED + [path for path in EXAMPLES if not path.name.startswith(RADIOS)]
+RADIOS = ("usrp_", "soapy_")  # tests/radios compiles these, and runs them
+COMPILED = [path for path in EXAMPLES if not path.name.startswith(RADIOS)]
 # Runs a generated flowgraph until each of its detectors and receivers has delivered something.
 DRIVER = """
 import sys
@@ -43,11 +42,7 @@ print("ran to the end")
 """
 
 
-@pytest.mark.parametrize(
-    "example",
-    {path.read_text(): path for path in COMPILED}.values(),  # each distinct one once
-    ids=lambda path: f"{path.parts[-3]}-" * (path in RELEASED) + path.stem,
-)
+@pytest.mark.parametrize("example", COMPILED, ids=lambda path: path.stem)
 def test_example(example, grc_environment, tmp_path):
     graph = yaml.safe_load(example.read_text())
     name = graph["options"]["parameters"]["id"]

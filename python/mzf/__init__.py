@@ -4,7 +4,7 @@
 import importlib
 from typing import Any
 
-from . import _moved, blocks, wifi
+from . import blocks, wifi
 from .array_api import Weights, detect, estimate_noise, optimize
 from .blocks import *  # noqa: F403
 from .lattice import reduce_basis
@@ -29,11 +29,9 @@ __all__ = [
     *blocks.__all__,
 ]
 
-_moved.install()
-
 
 def __getattr__(name: str) -> Any:
     """`sim` loads on first use, so that flowgraphs do not pay for it."""
     if name == "sim":
         return importlib.import_module(f".{name}", __name__)
-    return _moved.moved_names(__name__)(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

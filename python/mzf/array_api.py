@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import mzf_python as native
-from ._modulation import Order, stream_alphabets
+from .modulation import Order, stream_alphabets
 from .options import (
     DEFAULT_LLR_CLIP,
     OUTPUT_DTYPES,

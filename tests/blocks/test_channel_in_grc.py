@@ -16,8 +16,19 @@ from commands import ROOT, run
         ({}, 2e-5, 2e-3),
         ({"model": "doppler", "doppler": "1e-3", "k_factor": "1"}, 1e-3, 0.02),
         ({"model": "replay", "channels": "my room.npy", "axes": "rx,tx,packet"}, 0, 0),
+        # Saved flowgraphs hold this value, which was once the default.
+        (
+            {
+                "model": "replay",
+                "channels": "my room.npy",
+                "axes": "rx,tx,packet",
+                "unused_tones": "warn",
+            },
+            0,
+            0,
+        ),
     ],
-    ids=["block", "doppler", "replay"],
+    ids=["block", "doppler", "replay", "warn"],
 )
 def test_each_model_gives_its_error_rate(grc_environment, tmp_path, parameters, lowest, highest):
     np.save(tmp_path / "my room.npy", np.dstack([np.eye(2)] * 5))

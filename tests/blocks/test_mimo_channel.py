@@ -35,7 +35,6 @@ def test_the_h_output_is_the_channel_applied(rng, n_rx, n_tx, interval, subcarri
         {"k_factor": 1, "rx_correlation": 0.5, "taps": 2},
         {"doppler": 1e-4, "tx_correlation": 0.5, "taps": 3},
         {"doppler": 0.01},
-        {"fast": True},
         {"channels": np.arange(1, 121).reshape(5, 4, 3, 2)},
     ],
 )
@@ -55,19 +54,20 @@ def test_output_does_not_depend_on_scheduling(rng, model):
     assert not np.any(run(10**7, seed=1)[0] == y)
 
 
-@pytest.mark.parametrize("fast", [False, True])
-def test_noise_has_each_antennas_variance(fast):
-    channel = mzf.mimo_channel(2, 1, 100, noise_var=[0.5, 0.02], fast=fast)
+def test_noise_has_each_antennas_variance():
+    channel = mzf.mimo_channel(2, 1, 100, noise_var=[0.5, 0.02])
     y = ChannelRig(channel, np.zeros((1, 40_000, 1)), 2).run()[0][..., 0]
     np.testing.assert_allclose(y.var(axis=1), [0.5, 0.02], rtol=0.03)
     assert abs(np.corrcoef(y)[0, 1]) < 0.02
 
 
-def test_a_seed_keeps_its_samples_from_release_to_release():
-    channel = mzf.mimo_channel(2, 2, 3, seed=7, **IMPAIRMENTS)
-    y, h = ChannelRig(channel, np.ones((2, 5, 1)), 2).run()
-    released = [2.001305 - 0.357597j, -0.495263 - 0.380710j, 0.264374 + 0.236710j]
-    np.testing.assert_allclose([*y[:, -1, 0], h[-1, 0, 1, 0]], released, atol=1e-5)
+def test_long_buffers_change_no_sample(rng):
+    x = complex_normal(rng, (2, 40_000, 1))
+    usual, fast = (
+        ChannelRig(mzf.mimo_channel(2, 2, 300, seed=7, fast=fast, **IMPAIRMENTS), x, 2).run()
+        for fast in (False, True)
+    )
+    np.testing.assert_equal(fast, usual)
 
 
 def test_evm_passes_through_the_channel():

@@ -128,9 +128,8 @@ def test_every_block_is_in_the_palette():
     assert set(DEFINITIONS) == {f"mzf_{name}" for name in mzf.blocks.__all__}
 
 
-def test_blocks_lie_in_folders_and_the_retired_meter_in_none():
+def test_blocks_lie_in_folders():
     folders = {name: platform().blocks[name].category for name in DEFINITIONS}
-    assert not folders.pop("mzf_ofdm_meter")
     assert all(folder[0] == "MZF" and len(folder) > 1 for folder in folders.values()), folders
     detection = [name for name, folder in folders.items() if folder == ["MZF", "Detection"]]
     assert detection == ["mzf_mimo_detector"]

@@ -6,7 +6,7 @@ import pytest
 from gnuradio.mzf import sim
 from gnuradio.mzf.bench import link_speed
 from gnuradio.mzf.sim import PacketReceiver
-from gnuradio.mzf.sim.packet_errors import snr_at
+from gnuradio.mzf.sim.curves import crossing
 from matplotlib.image import imread
 
 from commands import read_csv
@@ -146,9 +146,9 @@ def test_speed_at_an_snr_meets_many_channels(gr_mzf):
 
 
 def test_crossings_are_interpolated_on_a_log_scale():
-    assert snr_at(0.1, [10, 20], np.array([1, 0.01])) == pytest.approx(15)
-    assert snr_at(0.1, [10, 25], np.array([1, 0])) == pytest.approx(15)
-    assert np.isnan(snr_at(0.1, [10, 20], np.array([1, 0.5])))
+    assert crossing(0.1, [10, 20], np.array([1, 0.01])) == pytest.approx(15)
+    assert np.isnan(crossing(0.1, [10, 25], np.array([1, 0])))
+    assert np.isnan(crossing(0.1, [10, 20], np.array([1, 0.5])))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.blocks.offline import pass_through, post_all, transmit
+from gnuradio.mzf.blocks.offline import post_all, transmit
 
 from flowgraphs import wait_until
 from radio import air, faded, payloads, payloads_in, receive, tag
@@ -101,10 +101,10 @@ def test_a_flood_is_bounded_and_accounted_for():
 
 
 def test_the_meter_counts_bad_messages():
-    meter, top, sink = mzf.ofdm_meter("snr_db"), gr.top_block(), blocks.vector_sink_f()
+    meter, top, sink = mzf.meter("snr_db"), gr.top_block(), blocks.vector_sink_f()
     top.connect(meter, sink)
     for message in [*JUNK, pmt.to_pmt({"snr_db": 7.0})]:
-        post(meter, message, "frames")
+        post(meter, message, "in")
     post(meter, pmt.cons(pmt.intern("done"), pmt.from_long(1)), "system")
     top.run()
     assert (meter.dropped, sink.data()) == (len(JUNK), [7])
@@ -118,14 +118,13 @@ def test_junk_in_time_tags_marks_a_gap_and_no_more(rng):
 
 
 def test_the_deframer_skips_frames_with_junk_tags():
-    deframer, top = mzf.ofdm_rx(1, 1).deframer, gr.top_block()
+    deframer, top = mzf.ofdm_deframer(1), gr.top_block()
     tags = [tag(1000 * i, "ofdm_frame", value) for i, value in enumerate(JUNK)]
     source = blocks.vector_source_b([1] * 10_000, tags=tags)
-    with pytest.warns(UserWarning, match="its deframer is a separate one"):
-        top.connect(source, deframer)
+    top.connect(source, deframer)
     top.run()
     assert deframer.nitems_read(0) == 10_000
-    assert deframer.counts() == {"packets": 0, "crc_errors": 0, "missed": 0}
+    assert [deframer.counts()[name] for name in ("packets", "crc_errors", "missed")] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("length", [0, 1, 300])
@@ -249,7 +248,6 @@ def test_order_and_rate_change_during_a_run():
         (mzf.air_channel, {"delays": [0, 1]}, "each of 2 delays"),
         (mzf.air_channel, {"frequency_offset": 1000}, "cycles per sample.*1000"),
         (mzf.air_channel, {"snr_db": np.nan}, "snr_db.*nan"),
-        (mzf.ofdm_meter, {"figures": ["ber"]}, "figures must be some of.*ber"),
         (mzf.pilot_inserter, {"n_tx": 4, "interval": 9, "pilot_length": 3}, "at least 4, not 3"),
         (mzf.channel_estimator, {"n_rx": 2, "n_tx": 2, "interval": 0}, "interval.*0"),
     ],
@@ -257,21 +255,6 @@ def test_order_and_rate_change_during_a_run():
 def test_bad_settings_are_named(block, settings, message):
     with pytest.raises(ValueError, match=message):
         block(**settings)
-
-
-def test_the_released_stages_share_out_the_counts(rng):
-    receiver = mzf.ofdm_rx(constellation=True)
-    pass_through(receiver, air(rng, transmit(payloads(rng, 3, 44))))
-    assert receiver.deframer.counts() == {"packets": 3, "crc_errors": 0, "missed": 0}
-    assert receiver.demodulator.counts()["frames"] == 3
-    assert receiver.detector.counts()["vectors"] == 3 * 48
-
-
-def test_a_released_stage_has_the_receivers_options_and_says_that_it_is_apart():
-    stage = mzf.ofdm_rx(fec="1/2", detector="lar", solver="lll", threads=1).detector
-    with pytest.warns(UserWarning, match="Setters do not reach ofdm_rx"):
-        stage.set_noise_var(0.1)
-    assert (stage.optimizer._settings.detector, stage.optimizer._settings.solver) == ("lar", "lll")
 
 
 @pytest.mark.parametrize("H", [[[1, 0.5j], [0, 0]], [[1, 0.5j], [1e-4, 0]], [[1, 1], [1, 1]]])

@@ -4,9 +4,8 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf import coding
+from gnuradio.mzf import coding, sim
 from gnuradio.mzf.blocks.offline import pass_through, transmit
-from gnuradio.mzf.sim.packet_errors import FadedPackets, Link
 
 from radio import SYMBOL, air, payloads, receive
 
@@ -123,21 +122,22 @@ def test_air_channel_shares_its_oscillator(rng):
 
 
 def test_mzf_keeps_a_gain_with_estimated_channels():
-    packets = FadedPackets(Link(4, size=200), 60)
-    lmmse, feedback, ml = packets.error_rates(28, ["lmmse", "mzf_feedback", "ml"])
+    detectors = ["lmmse", "mzf_feedback", "ml", "lmmse:ideal=true"]
+    results = sim.sweep(sim.OfdmLink(4, size=200), detectors, [28], errors=0, max_channels=60)
+    lmmse, feedback, ml, ideal = (results.curve(name)[1][0] for name in detectors)
     assert lmmse > 2 * feedback >= 2 * ml
-    assert packets.ideal_error_rates(28, ["lmmse"])[0] == pytest.approx(lmmse, abs=0.15)
+    assert ideal == pytest.approx(lmmse, abs=0.15)
 
 
 def test_the_meter_turns_figures_into_streams(rng):
     rows = air(rng, transmit(payloads(rng, 5)), frequency_offset=0.25)
     top, receiver = gr.top_block(), mzf.ofdm_rx()
-    meter = mzf.ofdm_meter(["Frequency_Offset", "packet_error_rate"])
+    meter = mzf.meter(["frequency_offset", "packet_error_rate"])
     sinks = [blocks.vector_sink_f(), blocks.vector_sink_f()]
     for port in range(2):
         top.connect(blocks.vector_source_c(rows[port]), (receiver, port))
         top.connect((meter, port), sinks[port])
-    top.msg_connect(receiver, "frames", meter, "frames")
+    top.msg_connect(receiver, "frames", meter, "in")
     top.run()
     assert sinks[0].data() == pytest.approx([0.25] * 5, abs=0.002)
     assert sinks[1].data() == [0] * 5

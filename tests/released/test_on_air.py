@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.mzf import cli
-from gnuradio.mzf.ofdm.offline import transmit
+from gnuradio.mzf.blocks.offline import transmit
 
 STORED = Path(__file__).parent / "6394867/waveforms.npz"
 FULL_SCALE = 32767

@@ -10,13 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio import mzf
 from gnuradio.mzf import cli
-from gnuradio.mzf.array_files import read_arrays
-from gnuradio.mzf.channel_files import load_channels
-from gnuradio.mzf.ofdm.frame_archive import save_frames
-from gnuradio.mzf.ofdm.playback import play
-from gnuradio.mzf.ofdm.recordings import open_recording
+from gnuradio.mzf.channels.measured import load_channels
+from gnuradio.mzf.io.arrays import read_arrays
 from test_on_air import PAYLOADS, stored
 
 FRAMES = Path(__file__).parent / "6394867/decoded_frames.npz"
@@ -32,19 +28,9 @@ def test_a_released_archive_opens_whole():
         load_channels(FRAMES)
 
 
-def by_command(capture, out):
-    assert cli.main(["decode", str(capture), "--out", str(out)]) == 0
-
-
-def by_playback(capture, out):
-    frames = play(open_recording([capture]), mzf.ofdm_rx(2, 2, keep_decisions=True))
-    assert save_frames(out, frames, 48, 2) == 2
-
-
-@pytest.mark.parametrize("decode", [by_command, by_playback])
-def test_a_new_archive_has_what_a_released_one_had(tmp_path, decode):
-    np.save(tmp_path / "iq.npy", stored("three_quarters"))
-    decode(tmp_path / "iq.npy", tmp_path / "frames.npz")
+def test_a_new_archive_has_what_a_released_one_had(gr_mzf, tmp_path):
+    np.save("iq.npy", stored("three_quarters"))
+    gr_mzf("decode iq.npy --out frames.npz")
     now = read_arrays(tmp_path / "frames.npz")
     for name, then in read_arrays(FRAMES).items():
         assert (now[name].dtype, now[name].shape) == (then.dtype, then.shape), name

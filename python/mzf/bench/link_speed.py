@@ -14,9 +14,6 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr, pdu
 
-from ..blocks.air_channel import air_channel
-from ..blocks.offline import pass_through, transmit
-from ..blocks.receivers import ofdm_rx
 from ..channels.fading import Complex, complex_normal
 
 DISTINCT_FRAMES = 20
@@ -75,16 +72,6 @@ def receiver_speed(receiver: Any, rows: Complex, frames: int, samples: float) ->
     """Plays ``rows``, which hold ``frames`` frames, in a loop for about ``samples`` samples."""
     top = gr.top_block()
     return _timed(top, receiver, rows, samples, lambda: receiver.counts()["packets"], frames)
-
-
-def mimo_speed(antennas: int, order: int, size: int, samples: float, **settings: Any) -> Speed:
-    """Back-to-back frames of ``size`` bytes through multipath. ``settings`` are ofdm_rx's."""
-    rng = np.random.default_rng(0)
-    payloads = [rng.bytes(size) for _ in range(DISTINCT_FRAMES)]
-    sent = transmit(payloads, antennas, order=order, fec=settings.get("fec"))
-    channel = air_channel(antennas, antennas, CLEAN_SNR_DB, frequency_offset=0.002)
-    rows = pass_through(channel, np.pad(sent, ((0, 0), (8, 16))))
-    return receiver_speed(ofdm_rx(antennas, antennas, **settings), rows, DISTINCT_FRAMES, samples)
 
 
 def in_tree_speed(samples: float) -> Speed:

@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import array_api
-from .._modulation import stream_orders
 from ..channels.fading import complex_normal
+from ..modulation import stream_orders
 from ..mzf_python import set_simd_target, simd_target
 from ..options import constellation_points
 

@@ -5,7 +5,7 @@ from .air_channel import air_channel
 from .detectors import detector, mimo_detector, q_optimizer
 from .error_rate import error_rate
 from .mapper import mapper
-from .meters import meter, ofdm_meter
+from .meters import meter
 from .mimo_channel import mimo_channel
 from .modem import modem
 from .monitor import monitor
@@ -28,7 +28,6 @@ __all__ = [
     "monitor",
     "ofdm_deframer",
     "ofdm_demodulator",
-    "ofdm_meter",
     "ofdm_rx",
     "ofdm_tx",
     "pilot_inserter",

@@ -13,7 +13,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import mzf_python as native
-from .._modulation import Order, stream_labels, stream_orders
+from ..modulation import Order, stream_labels, stream_orders
 from ..options import (
     DEFAULT_LLR_CLIP,
     Settings,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._modulation import Order, stream_orders, stream_points
+from ..modulation import Order, stream_orders, stream_points
 from ..value_checks import MAX_STREAMS, whole_number
 from .guarded_block import GuardedBlock
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..ofdm.frame_format import FIGURES
 from ._message_figures import entries_of, reals_of
 from .guarded_block import GuardedBlock
 
@@ -50,20 +49,35 @@ def _names(figures: Sequence[str]) -> list[str]:
     return [str(name).strip() for name in ([figures] if isinstance(figures, str) else figures)]
 
 
-class _Meter(GuardedBlock):
-    def __init__(self, name: str, port: str, figures: list[str]) -> None:
+class meter(GuardedBlock):
+    """One float output per name in ``figures``, and on each an item per message on ``in``.
+
+    It takes any dict or PDU, such as a detector's ``report`` or a receiver's ``frames``. Of a
+    figure per stream or antenna, ``"gain_db[1]"`` picks one and ``"gain_db"`` is their mean.
+    A message that lacks some of the figures repeats their last values. If there are none yet, or
+    65,536 items wait, it counts in ``dropped``.
+    """
+
+    def __init__(self, figures: Sequence[str]) -> None:
+        figures = _names(figures)
         matches = [match for match in map(_FIGURE.fullmatch, figures) if match]
         if not figures or len(matches) < len(figures):
             raise ValueError(f"figures must be names such as 'snr_db' or 'gain_db[0]': {figures}")
-        super().__init__(name, None, [np.float32] * len(figures))
+        super().__init__("meter", None, [np.float32] * len(figures))
         self.figures = tuple(figures)
         self.dropped = 0
         self._wanted = [(pmt.intern(m[1]), int(m[2]) if m[2] else None) for m in matches]
         self._last: list[float | None] = [None] * len(figures)
         self._waiting: deque[list[float | None]] = deque()
-        self._port = pmt.intern(port)
+        self._port = pmt.intern("in")
         self.message_port_register_in(self._port)
         self.set_msg_handler(self._port, self._accept)
+
+    @staticmethod
+    def in_port_order(figures: Sequence[str]) -> list[str]:
+        """The figures in the order of the GRC block's named outputs."""
+        places = {name: place for place, name in enumerate(_NAMED_PORTS)}
+        return sorted(_names(figures), key=lambda name: places.get(name.split("[")[0], len(places)))
 
     def _accept(self, message: Any) -> None:
         row = [self._read(message, key, index) for key, index in self._wanted]
@@ -117,32 +131,3 @@ class _Meter(GuardedBlock):
             for output, value in zip(output_items, self._waiting.popleft(), strict=True):
                 output[item] = value
         return count
-
-
-class meter(_Meter):
-    """One float output per name in ``figures``, and on each an item per message on ``in``.
-
-    It takes any dict or PDU, such as a detector's ``report`` or a receiver's ``frames``. Of a
-    figure per stream or antenna, ``"gain_db[1]"`` picks one and ``"gain_db"`` is their mean.
-    A message that lacks some of the figures repeats their last values. If there are none yet, or
-    65,536 items wait, it counts in ``dropped``.
-    """
-
-    def __init__(self, figures: Sequence[str]) -> None:
-        super().__init__("meter", "in", _names(figures))
-
-    @staticmethod
-    def in_port_order(figures: Sequence[str]) -> list[str]:
-        """The figures in the order of the GRC block's named outputs."""
-        places = {name: place for place, name in enumerate(_NAMED_PORTS)}
-        return sorted(_names(figures), key=lambda name: places.get(name.split("[")[0], len(places)))
-
-
-class ofdm_meter(_Meter):
-    """`meter` for `ofdm_rx`'s figures of one number each, with the port ``frames``."""
-
-    def __init__(self, figures: Sequence[str] = ("snr_db", "evm", "packet_error_rate")) -> None:
-        names = [name.lower() for name in _names(figures)]
-        if not names or not set(names) <= set(FIGURES):
-            raise ValueError(f"figures must be some of {', '.join(FIGURES)}, not {figures!r}")
-        super().__init__("ofdm_meter", "frames", names)

@@ -2,8 +2,6 @@
 """A simulated or replayed MIMO channel that also outputs H."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import pmt
@@ -11,7 +9,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import mzf_python
-from ..channels.fading import Complex, DopplerFading, Fading, complex_normal
+from ..channels.fading import Complex, DopplerFading, Fading
 from ..channels.measured import ChannelSource, load_channels
 from ..channels.units import checked_doppler, checked_evm
 from ..channels.unused_tones import Tones
@@ -49,8 +47,7 @@ class mimo_channel(GuardedBlock):
             a file. Each interval takes one packet, or with ``subcarriers=1`` one matrix.
         axes, variable, normalize, unused_tones: see `mzf.channels.measured.load_channels`.
         seed: equal seeds give equal fading and noise; None takes a fresh one.
-        fast: take the noise, distortion and estimation error from a SIMD generator, and use longer
-            buffers. A seed then gives the same fading, and other noise of the same statistics.
+        fast: use longer buffers, which are faster and hold more samples in flight.
     """
 
     def __init__(
@@ -101,10 +98,7 @@ class mimo_channel(GuardedBlock):
         # A generator for each purpose keeps the draws independent of how the stream is cut up.
         seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0))
         self._fading_rng, *others = map(np.random.default_rng, seeds.spawn(4))
-        fast = flag("fast", fast)
-        self._noise, self._distortion, self._misestimate = (
-            _CounterNoise(rng) if fast else partial(complex_normal, rng) for rng in others
-        )
+        self._noise, self._distortion, self._misestimate = map(_CounterNoise, others)
 
         self._moving = None
         if checked_doppler(doppler):
@@ -128,7 +122,7 @@ class mimo_channel(GuardedBlock):
         self._intervals_drawn = 0
         self._time = 0
         self.reset_stream()
-        self._make_ports(2**16 if fast else 2**14)
+        self._make_ports(2**16 if flag("fast", fast) else 2**14)
 
     def set_noise_var(self, noise_var: ArrayLike) -> None:
         """Set the noise power: a number, or one per antenna."""
@@ -262,7 +256,7 @@ def _ceil_div(numerator: int, denominator: int) -> int:
 
 
 class _CounterNoise:
-    """As `complex_normal`, from the generator that `air_channel` uses."""
+    """Complex Gaussian noise of unit power, from the SIMD generator that `air_channel` uses."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._key, self._drawn = int(rng.integers(2**64, dtype=np.uint64)), 0
@@ -274,6 +268,6 @@ class _CounterNoise:
 
 
 def _draws(
-    rms: np.ndarray | np.float32, source: Callable[..., Complex], shape: tuple[int, ...]
+    rms: np.ndarray | np.float32, source: _CounterNoise, shape: tuple[int, ...]
 ) -> tuple[Complex, list[float]] | None:
     return (source(shape), rms.ravel().tolist()) if rms.any() else None

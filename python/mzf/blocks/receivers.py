@@ -1,58 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The packet receivers, and the two ends of one for use around another detector."""
 
-import warnings
-from collections import Counter
-from collections.abc import Callable
-from functools import cached_property, partial
 from typing import Any
 
 from .. import mzf_python as native
 from ..ofdm.layout import MAX_ANTENNAS, LayoutSource
 from ..ofdm.link import frame_shape
-from ..ofdm.reception import engine_options, receiver_options
+from ..ofdm.reception import receiver_options
 from ..options import flag
 from ..value_checks import non_negative, whole_number
-from .detectors import mimo_detector
-
-_STAGES = {
-    "demodulator": "frames bad_headers cut_frames bad_samples gaps",
-    "detector": "vectors searched cut_off intervals unreliable optimizer_cut_off malformed dropped "
-    "late timeouts lost_items estimates bad_estimates",
-    "deframer": "packets crc_errors missed",
-}
-
-
-class _Stage:
-    """Stands in for a block that `ofdm_rx` was released with, and gives its share of the counts.
-
-    A program that wires the stage into a flowgraph of its own gets such a block from ``make``.
-    """
-
-    def __init__(self, receiver: Any, name: str, make: Callable[[], Any]) -> None:
-        self._receiver, self._names = receiver, _STAGES[name].split()
-        self._make, self._block = make, None
-        self.set_log_level = receiver.set_log_level
-        self._warning = (
-            f"ofdm_rx is one block: its {name} is a separate one with the same options, which gets "
-            "none of its samples. Setters do not reach ofdm_rx, which measures noise_var and "
-            "tx_evm on every frame and reports on its port 'frames'"
-        )
-
-    def counts(self) -> dict[str, int]:
-        totals = Counter(self._receiver.counts())
-        totals["estimates"] = totals["intervals"]
-        if self._block is not None:
-            totals.update(self._block.counts())
-        return {name: totals[name] for name in self._names}
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        if self._block is None:
-            warnings.warn(self._warning, stacklevel=2)
-            self._block = self._make()
-        return getattr(self._block, name)
 
 
 class ofdm_rx(native.packet_receiver):
@@ -88,39 +44,14 @@ class ofdm_rx(native.packet_receiver):
         keep_decisions: bool = False,
         **options: Any,
     ) -> None:
-        self._shape = frame_shape(n_rx, n_tx, fec, layout, order, symbols)
-        self._options = receiver_options(
-            constellation=constellation, keep_decisions=keep_decisions, **options
+        super().__init__(
+            *frame_shape(n_rx, n_tx, fec, layout, order, symbols),
+            receiver_options(constellation=constellation, keep_decisions=keep_decisions, **options),
         )
-        self._engine_options = engine_options(options)
-        coded = self._shape[2].rate != native.CodeRate.none
-        self._is_soft = coded and self._options.engine.detector.soft
-        super().__init__(*self._shape, self._options)
 
     def counts(self) -> dict[str, int]:
         """Totals so far, of frames, packets, the engine's work and each kind of loss."""
         return dict(super().counts())
-
-    @cached_property
-    def demodulator(self) -> _Stage:
-        make = partial(native.ofdm_demodulator, *self._shape, self._options.engine)
-        return _Stage(self, "demodulator", make)
-
-    @cached_property
-    def detector(self) -> _Stage:
-        layout, n_rx, fixed = self._shape
-        sizes = n_rx, layout.streams, fixed.order, 1, len(layout.data_bins)
-        output = "llr" if self._is_soft else "bits"
-        make = partial(mimo_detector, *sizes, "tag", output, **self._engine_options)
-        return _Stage(self, "detector", make)
-
-    @cached_property
-    def deframer(self) -> _Stage:
-        layout, _, fixed = self._shape
-        make = partial(
-            native.ofdm_deframer, layout, fixed, self._is_soft, self._options.keep_decisions
-        )
-        return _Stage(self, "deframer", make)
 
 
 class wifi_rx(native.packet_receiver):

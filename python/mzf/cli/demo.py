@@ -15,8 +15,8 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import mimo_detector
-from .._modulation import Order, stream_orders
 from ..blocks import error_rate, mapper, mimo_channel
+from ..modulation import Order, stream_orders
 from ..value_checks import whole_number
 from ._simulation_options import add_link_options, antennas, measured_channels, usual_detectors
 

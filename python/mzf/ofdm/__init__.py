@@ -1,9 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The MIMO-OFDM link on arrays, and its frame layouts."""
 
-from .._moved import MOVED, moved_names
 from .layout import Layout, load_layout
 from .link import Receiver, receive, transmit
 
-__all__ = ["Layout", "Receiver", "load_layout", "receive", "transmit", *MOVED[__name__].names]
-__getattr__ = moved_names(__name__)
+__all__ = ["Layout", "Receiver", "load_layout", "receive", "transmit"]

@@ -7,20 +7,20 @@
 >>> results.snr_at("ml", 1e-3)
 """
 
-from .._moved import moved_names
 from ..channels.fading import Fading
 from ._own_detector import DetectorError
 from .link import Link, Measured
 from .monte_carlo import sweep
 from .packet_links import OfdmLink
 from .packet_receivers import PacketReceiver
-from .receivers import DetectorSpec, Receiver
+from .receivers import DetectorSpec
 from .results import Point, Results
 from .scores import ErrorCount, Information, Score
 from .wifi_link import WifiLink
 
 __all__ = [
     "DetectorError",
+    "DetectorSpec",
     "ErrorCount",
     "Fading",
     "Information",
@@ -29,11 +29,8 @@ __all__ = [
     "OfdmLink",
     "PacketReceiver",
     "Point",
-    "DetectorSpec",
-    "Receiver",
     "Results",
     "Score",
     "WifiLink",
     "sweep",
 ]
-__getattr__ = moved_names(__name__)

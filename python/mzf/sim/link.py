@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._modulation import Order, stream_alphabets, stream_orders, stream_points
 from ..channels.fading import Complex, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
 from ..channels.units import checked_evm
+from ..modulation import Order, stream_alphabets, stream_orders, stream_points
 from ..value_checks import non_negative, whole_number
 from .frame_code import FrameCode
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ._curves import Curves
+from .curves import Curves
 
 _AXIS_NAMES = {
     "ber": "bit error rate",

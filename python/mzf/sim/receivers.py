@@ -191,6 +191,3 @@ def _timed(samples: Samples) -> Iterator[None]:
     started = time.thread_time_ns()
     yield
     samples.tally["nanoseconds"] += time.thread_time_ns() - started
-
-
-Receiver = DetectorSpec  # as it was released

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..channels.fading import Fading
-from ._curves import crossing
+from .curves import crossing
 from .link import Link, Measured
 from .monte_carlo import sweep
 from .paper.setting import RECEIVERS, SNR_OFFSET_DB, TARGET_BER

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ._curves import Curves, Point
+from .curves import Curves, Point
 from .link import Link
 from .scores import Score
 

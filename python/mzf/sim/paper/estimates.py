@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._curves import crossing
+from ..curves import crossing
 from ..results import Results
 
 
