@@ -43,17 +43,16 @@ class Weights:
         self,
         H: ArrayLike,
         order: Order,
-        labels: Any,
-        llr_clip: float,
-        settings: Settings,
-        soft: bool,
-        *,
+        options: dict[str, Any],
+        labels: Any = "gray",
+        llr_clip: float = DEFAULT_LLR_CLIP,
         llr_scale: float = 1.0,
         threads: int | None = 1,
-        _purpose: Any = None,
-        _once: bool = False,
+        *,
+        once: bool = False,
     ) -> None:
-        """With `_once`, one `apply` follows at once: H is not copied, nor need weights be kept."""
+        """With `once`, one `apply` follows at once: H is not copied, nor need weights be kept."""
+        settings = Settings.from_keywords(options)
         channels = numeric_array("H", H)
         if channels.ndim < 2:
             raise ValueError(f"H must be shaped (..., n_rx, n_tx), not {channels.shape}")
@@ -69,16 +68,16 @@ class Weights:
         self._llr_clip = number("llr_clip", llr_clip)
         self._llr_scale = number("llr_scale", llr_scale)
         native.check_llr_scale(self._llr_scale)
-        self._threads, self._once = thread_count(threads), _once
+        self._threads, self._once = thread_count(threads), once
         dtype = np.complex64 if np.can_cast(channels.dtype, np.complex64) else np.complex128
         # Otherwise a copy, since soft weights are made later and the caller may reuse the array.
-        channels = (np.asarray if _once else np.array)(channels, dtype, order="C")
+        channels = (np.asarray if once else np.array)(channels, dtype, order="C")
         self._channels = channels.reshape(-1, self._n_rx, self._n_tx)
         self._problems: dict[Any, Any] = {}
         self._designs: dict[Any, Any] = {}
         self.vectors = self.searched = self.cut_off = 0
-        if not _once:
-            self._status = self._design(_purpose or (_LLRS if soft else _DECISIONS)).status
+        if not once:
+            self._status = self._design(_DECISIONS).status
             self._warn_if_unreliable(stacklevel=4)
 
     def _problem(self, purpose: Any) -> Any:
@@ -300,10 +299,7 @@ def optimize(
         tx_evm: transmitter error as a fraction of RMS amplitude.
         max_nodes: the bound on each tree search.
     """
-    settings = Settings.from_keywords(options)
-    return Weights(
-        H, order, labels, llr_clip, settings, False, llr_scale=llr_scale, threads=threads
-    )
+    return Weights(H, order, options, labels, llr_clip, llr_scale, threads)
 
 
 def _in_one_model(y: ArrayLike, H: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -333,9 +329,7 @@ def detect(
     The real model applies only if both y and H are real.
     """
     received, channels = _in_one_model(y, H)
-    settings = Settings.from_keywords(options)
-    extras: dict[str, Any] = {"llr_scale": llr_scale, "threads": threads, "_once": True}
-    weights = Weights(channels, order, labels, llr_clip, settings, False, **extras)
+    weights = Weights(channels, order, options, labels, llr_clip, llr_scale, threads, once=True)
     decisions = weights.apply(received, output, prior=prior, threads=threads)
     weights._warn_if_unreliable(stacklevel=3)
     if weights.cut_off:
@@ -362,8 +356,7 @@ def estimate_noise(
     """
     received, channels = _in_one_model(y, H)
     # The level only lets more streams than antennas pass; the estimate does not look at it.
-    settings = Settings(noise_var=1.0)
-    weights = Weights(channels, order, labels, DEFAULT_LLR_CLIP, settings, False, _once=True)
+    weights = Weights(channels, order, {"noise_var": 1.0}, labels, once=True)
     columns = received[:, None] if received.ndim == 1 else received
     batch = weights._common_batch(columns.shape, received.shape)
     blocks, channel_of = weights._in_blocks(columns, batch)

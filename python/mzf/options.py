@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import functools
 import numbers
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,14 @@ from . import mzf_python as native
 DETECTORS: tuple[str, ...] = tuple(native.Algorithm.__members__)
 SOFT_DETECTORS = tuple(name for name in DETECTORS if getattr(native.Algorithm, name).soft)
 PRIOR_DETECTORS = tuple(name for name in DETECTORS if getattr(native.Algorithm, name).takes_prior)
+LABELS: tuple[str, ...] = tuple(native.LabelKind.__members__)
+# The C++ `Options` is their one home: it gives their names, their types and their defaults.
+ENGINE_OPTIONS: dict[str, type] = {
+    name: type(getattr(native.Options(), name))
+    for name, member in vars(native.Options).items()
+    if isinstance(member, property)
+}
+NOISE_OPTIONS = ("noise_var", "noise_cov", "tx_evm")
 DEFAULT_LLR_CLIP: float = native.DEFAULT_LLR_CLIP
 OUTPUT_DTYPES: dict[str, type] = {
     "symbols": np.complex64,
@@ -112,39 +120,38 @@ def parse_variances(noise_var: ArrayLike, n_rx: int, batch: tuple[int, ...]) -> 
     return _per_channel("noise_var", variances, batch, (n_rx,))
 
 
+def _engine_value(name: str, value: Any) -> Any:
+    kind = ENGINE_OPTIONS[name]
+    if kind is bool:
+        return flag(name, value)
+    return integer(name, value, bits=63) if kind is int else choice(name, value, kind)
+
+
 @dataclass(frozen=True)
 class Settings:
-    """The options that the array API and the blocks share."""
+    """The options that the array API and the blocks share. `optimize` describes them."""
 
-    detector: str = "mzf_feedback"
-    front_end: str = "lmmse"
-    solver: str = "sphere"
-    scaled_modulus: bool = False
-    fallback: bool = True
+    _engine: Any
     noise_var: ArrayLike = 0.0
     noise_cov: Any = None
     tx_evm: float = 0.0
-    max_nodes: int = native.DEFAULT_MAX_NODES
-    adapt: bool = True
 
     @classmethod
     def from_keywords(cls, options: dict[str, Any]) -> Settings:
-        known = [field.name for field in fields(cls)]
-        for name in options:
-            if name.lower() not in known:
-                raise TypeError(f"unknown option {name!r}; the options are {', '.join(known)}")
-        return cls(**{name.lower(): value for name, value in options.items()})
+        engine, noise = native.Options(), {}
+        for given, value in options.items():
+            if (name := given.lower()) in ENGINE_OPTIONS:
+                setattr(engine, name, _engine_value(name, value))
+            elif name in NOISE_OPTIONS:
+                noise[name] = value
+            else:
+                known = ", ".join([*ENGINE_OPTIONS, *NOISE_OPTIONS])
+                raise TypeError(f"unknown option {given!r}; the options are {known}")
+        return cls(engine, **noise)
 
     def options(self) -> Any:
-        return native.Options(
-            detector=choice("detector", self.detector, native.Algorithm),
-            front_end=choice("front_end", self.front_end, native.FrontEnd),
-            solver=choice("solver", self.solver, native.Solver),
-            scaled_modulus=flag("scaled_modulus", self.scaled_modulus),
-            fallback=flag("fallback", self.fallback),
-            max_nodes=integer("max_nodes", self.max_nodes, bits=63),
-            adapt=flag("adapt", self.adapt),
-        )
+        """The C++ `Options`."""
+        return self._engine
 
     def noise(self, n_rx: int, batch: tuple[int, ...]) -> Any:
         """The noise for channels shaped `batch` + (n_rx, n_tx)."""

@@ -207,7 +207,7 @@ def optimize_percentiles(size: int, condition: float | None) -> tuple[float, flo
         left, values, right = np.linalg.svd(H)
         H = (left * values[:, :1, None] * np.geomspace(1, 1 / condition, size)) @ right
     # Noise far below the weakest mode, so that LMMSE does not hide the conditioning.
-    settings = Settings(noise_var=10**-1.9 / (condition or 1) ** 2)
+    settings = Settings.from_keywords({"noise_var": 10**-1.9 / (condition or 1) ** 2})
     arguments = parse_alphabet(ORDER, "gray"), settings.options(), settings.noise(size, ())
     times = np.empty((3, len(H)))
     for repeat, index in np.ndindex(*times.shape):

@@ -170,7 +170,7 @@ class q_optimizer(native.q_optimizer):
             settings = dataclasses.replace(self._settings, **changes)
             noise = settings.noise(self._shape[0], self._shape[2:])
             if self._is_only_noise:
-                noise.check_sufficient(*self._shape, self._soft and not settings.adapt)
+                noise.check_sufficient(*self._shape, self._soft and not settings.options().adapt)
             self._set_noise(noise)
             self._settings = settings
 
@@ -194,10 +194,8 @@ class mimo_detector(gr.hier_block2):
             A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var,
             noise_cov, tx_evm, order, offset and length.
         output: "bits", "symbols", "pam", "index", "llr", or "equalized": what the slicer sees.
-        labels: "gray", "natural", a digital.constellation whose points form a square grid, or a
-            list with a constellation for each stream.
+        labels, llr_clip: as in `optimize`.
         tag_key: the key of the estimates, for csi="tag".
-        llr_clip: the largest magnitude of an LLR.
         llr_scale: multiplies the LLRs after clipping. The FEC Extended Decoder needs about 1/8.
         timeout: seconds to wait for the first message before carrying on.
         occupied: the subcarriers to detect, as indices into the input vector and in the output's

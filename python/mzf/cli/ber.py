@@ -5,7 +5,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ..coding import CODE_RATES, PUNCTURE_PATTERNS
-from ..options import PRIOR_DETECTORS
+from ..options import LABELS, PRIOR_DETECTORS
 from ._simulation_options import (
     PROFILE_OPTIONS,
     add_link_options,
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "mzf_successive where LLRs count)",
     )
     add_snr_option(parser, "1 / noise_var", _SNRS)
-    add("--labels", type=str.lower, choices=("gray", "natural"), default="gray")
+    add("--labels", type=str.lower, choices=LABELS, default="gray")
     add_link_options(parser)
 
     add = parser.add_argument_group("channel").add_argument

@@ -3,17 +3,14 @@
 
 from typing import Any
 
-from ..options import DETECTORS, Settings
+from ..options import DETECTORS, ENGINE_OPTIONS, Settings
 
-ENGINE_OPTIONS: dict[str, type] = {
-    "front_end": str,
-    "solver": str,
-    "scaled_modulus": bool,
-    "fallback": bool,
-    "max_nodes": int,
-    "adapt": bool,
-    "llr_clip": float,
-}
+# The engine's options that may follow a detector's name, and the type that their text is read as.
+LABEL_OPTIONS: dict[str, type] = {
+    name: kind if kind in (bool, int) else str
+    for name, kind in ENGINE_OPTIONS.items()
+    if name != "detector"
+} | {"llr_clip": float}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -56,6 +53,6 @@ def describe_options(options: dict[str, Any], kinds: dict[str, type]) -> tuple[d
     lowered = {key.lower(): value for key, value in options.items()}
     for key in lowered:
         _check_name(key, kinds)
-    engine = {key: lowered[key] for key in lowered.keys() & ENGINE_OPTIONS.keys() - {"llr_clip"}}
-    Settings.from_keywords(engine).options()  # A bad value is refused before any work.
+    engine = {key: lowered[key] for key in lowered.keys() & ENGINE_OPTIONS.keys()}
+    Settings.from_keywords(engine)  # A bad value is refused before any work.
     return lowered, "".join(f":{k}={v}".lower() for k, v in lowered.items())

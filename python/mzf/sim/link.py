@@ -13,6 +13,7 @@ from ..channels.fading import Complex, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
 from ..channels.units import checked_evm
 from ..modulation import Order, stream_alphabets, stream_orders, stream_points
+from ..options import LABELS
 from ..value_checks import non_negative, whole_number
 from .frame_code import FrameCode
 
@@ -66,7 +67,7 @@ class Link:
 
     Args:
         channel: a `Fading` or a `Measured`.
-        order, labels: the constellation; labels are "gray" or "natural". With a list of orders,
+        order, labels: the constellation; labels are a name, such as "gray". With a list of orders,
             one for each stream, bits are padded to the widest symbol as `detect` pads them.
         uses: vectors sent on each subcarrier of each channel drawn.
         tx_evm: RMS of the Gaussian error on each transmitted symbol.
@@ -93,7 +94,7 @@ class Link:
         if not isinstance(channel, Fading | Measured):
             raise ValueError(f"channel must be a Fading or a Measured, not {channel!r}")
         if not isinstance(labels, str):
-            raise ValueError(f'labels must be "gray" or "natural", not {labels!r}')
+            raise ValueError(f"labels must be {' or '.join(map(repr, LABELS))}, not {labels!r}")
         self.channel = channel
         self.labels = labels.lower()
         orders = stream_orders(order, channel.n_tx)

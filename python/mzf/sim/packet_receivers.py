@@ -9,12 +9,12 @@ import numpy as np
 
 from .. import mzf_python as native
 from ..value_checks import whole_number
-from ._labels import ENGINE_OPTIONS, describe, parse_label
+from ._labels import LABEL_OPTIONS, describe, parse_label
 from .packet_links import OfdmLink, PacketLink, Packets
 from .receivers import DetectorSpec
 from .scores import ErrorCount, Score
 
-_OPTIONS = {**ENGINE_OPTIONS, "passes": int, "ideal": bool, "realtime": bool}
+_OPTIONS = {**LABEL_OPTIONS, "passes": int, "ideal": bool, "realtime": bool}
 _MAX_PASSES = native.ReceiverOptions.MAX_PASSES
 
 
@@ -27,7 +27,7 @@ class PacketReceiver:
         passes: the receiver's ``max_passes``.
         ideal: run `DetectorSpec` in its place, told H, the noise and the timing.
         realtime: the receiver's own option, which matters only behind a source that has a clock.
-        options: front_end, solver, scaled_modulus, fallback or max_nodes.
+        options: those of `optimize` that `ofdm_rx` takes, such as solver.
     """
 
     def __init__(self, detector: str, label: str | None = None, **options: Any) -> None:

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..array_api import Weights
-from ..options import DEFAULT_LLR_CLIP, PRIOR_DETECTORS, SOFT_DETECTORS, Settings
+from ..options import DEFAULT_LLR_CLIP, PRIOR_DETECTORS, SOFT_DETECTORS
 from ..value_checks import whole_number
-from ._labels import ENGINE_OPTIONS, describe, describe_options, parse_label
+from ._labels import LABEL_OPTIONS, describe, describe_options, parse_label
 from ._own_detector import DetectorError, Function, OwnDetector, load_function
 from .link import Bits, Link, Samples
 from .scores import Score, as_llrs, score
@@ -24,7 +24,7 @@ from .scores import Score, as_llrs, score
 Decisions = tuple[Bits, NDArray[np.float32] | None]
 
 _OWN_OPTIONS = {"soft": bool, "informed": bool, "passes": int, "then": str, "posterior": bool}
-_OPTIONS = {**ENGINE_OPTIONS, **_OWN_OPTIONS}
+_OPTIONS = {**LABEL_OPTIONS, **_OWN_OPTIONS}
 _MAX_PASSES = 100
 # A max-log decoder overrates its own LLRs.
 _EXTRINSIC_SCALE = 0.75
@@ -43,7 +43,7 @@ class DetectorSpec:
         passes: the most times that a coded frame is detected and decoded, until it is right.
         then: the detector of the later passes, which takes the decoder's LLRs as its prior.
         posterior: add the detector's own last LLRs to that prior. By default for ``lmmse`` alone.
-        options: front_end, solver, scaled_modulus, fallback, max_nodes, adapt or llr_clip.
+        options: `optimize`'s, such as front_end or llr_clip, but for those that the link sets.
     """
 
     def __init__(self, detector: str | Function, label: str | None = None, **options: Any) -> None:
@@ -167,15 +167,7 @@ class DetectorSpec:
             return found
         clip = options.pop("llr_clip", DEFAULT_LLR_CLIP)
         # As `detect` does it, which keeps its counts to itself.
-        weights = Weights(
-            samples.estimate,
-            link.order,
-            link.labels,
-            clip,
-            Settings.from_keywords(options),
-            output == "llr",
-            _once=True,
-        )
+        weights = Weights(samples.estimate, link.order, options, link.labels, clip, once=True)
         found = weights.apply(samples.received, output, prior=prior)
         samples.tally.update(
             vectors=weights.vectors,
