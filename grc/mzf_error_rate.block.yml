@@ -23,8 +23,6 @@ inputs:
     domain: stream
     dtype: byte
     multiplicity: ${ streams }
-    # A flowgraph that names no Streams and connects two inputs means one stream.
-    optional: ${ streams == 2 }
 
 outputs:
 -   label: rate
@@ -41,7 +39,7 @@ asserts:
 
 templates:
     imports: from gnuradio import mzf
-    make: mzf.error_rate(${streams}, window=${window}, or_one_stream=${streams} == 2)
+    make: mzf.error_rate(${streams}, window=${window})
 
 documentation: |-
     Counts the bytes in which decisions differ from what was sent. Bits give a bit error rate, and symbol indices a symbol error rate. Counting ends with the shortest input.

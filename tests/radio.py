@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, mzf
+from gnuradio.mzf.blocks.offline import pass_through
+
+from flowgraphs import post
 
 AMPLITUDE = 0.2
 SYMBOL = 80
@@ -149,3 +152,18 @@ def receive(rows, n_tx=2, tags=(), max_items=None, **settings):
     top.msg_connect(receiver, "frames", frames, "store")
     top.run()
     return Reception(payloads_in(pdus), list(map(pmt.to_python, stored(frames))), receiver.counts())
+
+
+def post_all(transmitter, payloads):
+    """Queues the payloads, and makes the transmitter end its stream after the last."""
+    for payload in payloads:
+        data = pmt.init_u8vector(len(payload), list(payload))
+        post(transmitter, "pdus", pmt.cons(pmt.PMT_NIL, data))
+    post(transmitter, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+
+def transmit(payloads, n_tx=2, **settings):
+    """What the block `ofdm_tx` sends for these payloads, as (n_tx, samples)."""
+    transmitter = mzf.ofdm_tx(n_tx, **settings)
+    post_all(transmitter, payloads)
+    return pass_through(transmitter, [])

@@ -107,13 +107,3 @@ def test_unlock_warns_that_the_inputs_may_have_slipped(capfd):
 def test_bad_parameters_are_named(options, named):
     with pytest.raises(ValueError, match=named):
         mzf.error_rate(**options)
-
-
-@pytest.mark.parametrize(("inputs", "rates"), [(2, [0.25]), (3, [0, 0])])
-def test_two_inputs_may_stand_for_one_stream(capfd, inputs, rates):
-    top, counter = gr.top_block(), mzf.error_rate(2, or_one_stream=True)
-    for port in range(inputs):
-        top.connect(blocks.vector_source_b([0, 0, 0, port]), (counter, port))
-    top.run()
-    assert counter.rates() == rates
-    assert f"2 streams need 4 inputs, but it has {inputs}" in "".join(capfd.readouterr())

@@ -3,10 +3,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.blocks.offline import post_all
 from gnuradio.mzf.wifi import aggregate, transmit, with_fcs
 
 from flowgraphs import post, wait_until
+from radio import post_all
 
 either = pytest.mark.parametrize("make", [mzf.ofdm_tx, mzf.wifi_tx])
 WHOLE, FRACTION = pmt.from_uint64(1_800_000_000), pmt.from_double(0.25)

@@ -6,7 +6,7 @@ import pytest
 from gnuradio.mzf import sim
 from gnuradio.mzf.bench import link_speed
 from gnuradio.mzf.sim import PacketReceiver
-from gnuradio.mzf.sim.curves import crossing
+from gnuradio.mzf.sim.results import crossing
 from matplotlib.image import imread
 
 from commands import read_csv

@@ -1,10 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-import time
-
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
 
+from commands import read_csv
 from flowgraphs import post, wait_until
 from qt_graphs import running
 from radio import payloads, payloads_in
@@ -49,9 +48,8 @@ def test_nothing_is_lost_or_reordered_through_a_swing_and_an_outage(rng):
                 air.set_snr_db(snr_db)
             more(150)
             if snr_db < 0:
-                time.sleep(2)
+                wait_until(lambda: all(end.mode() is None for end in ends))
                 assert not arrived()
-                assert ends[0].mode() is None
             else:
                 wait_until(lambda: arrived() and ends[0].mode())
                 rates[snr_db] = ends[0].mode().bits_per_sample
@@ -144,3 +142,13 @@ def test_the_benchmark_sets_the_modem_beside_the_best_fixed_mode(gr_mzf, tmp_pat
     assert 2 * low[0] < high[0] < 156
     assert "MS/s and" in text
     assert (tmp_path / "a.png").stat().st_size
+
+
+def test_the_benchmark_is_a_seeded_sweep_with_a_table_of_its_own(gr_mzf):
+    command = "link modem --snr 12 --channels 2 --frames 4 --seconds 0 --detectors auto:passes=2"
+    gr_mzf(f"{command} --workers 1 --csv a.csv")
+    (first,) = read_csv("a.csv")
+    assert (first["detector"], first["channels"]) == ("auto:passes=2", "2")
+    gr_mzf(f"{command} --workers 2 --csv a.csv")
+    assert read_csv("a.csv") == [first]
+    assert "would overwrite a.csv" in gr_mzf("link per --csv a.csv", status=1)

@@ -7,10 +7,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.blocks.offline import post_all, transmit
 
 from flowgraphs import wait_until
-from radio import air, faded, payloads, payloads_in, receive, tag
+from radio import air, faded, payloads, payloads_in, post_all, receive, tag, transmit
 
 JUNK = [
     pmt.PMT_NIL,

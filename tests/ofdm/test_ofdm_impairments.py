@@ -3,9 +3,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.mzf.blocks.offline import transmit
 
-from radio import SYMBOL, air, complex_noise, payloads, receive, time_tags
+from radio import SYMBOL, air, complex_noise, payloads, receive, time_tags, transmit
 
 IMPAIRMENTS = {
     "frequency offset": {"frequency_offset": 1.5},

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
 from gnuradio.mzf import coding, sim
-from gnuradio.mzf.blocks.offline import pass_through, transmit
+from gnuradio.mzf.blocks.offline import pass_through
 
-from radio import SYMBOL, air, payloads, receive
+from radio import SYMBOL, air, payloads, receive, transmit
 
 
 @pytest.mark.parametrize("n_tx", [1, 2, 3, 4, 8])

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.mzf import cli
-from gnuradio.mzf.blocks.offline import transmit
+
+from radio import transmit
 
 STORED = Path(__file__).parent / "6394867/waveforms.npz"
 FULL_SCALE = 32767

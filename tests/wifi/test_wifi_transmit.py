@@ -5,8 +5,9 @@ import zlib
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mzf
-from gnuradio.mzf.blocks.offline import post_all
 from gnuradio.mzf.wifi import aggregate, transmit, with_fcs
+
+from radio import post_all
 
 TONES = np.array([k for k in range(-28, 29) if abs(k) not in (0, 7, 21)])
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated channels in a flowgraph, beside the same wired from in-tree blocks."""
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +10,7 @@ from gnuradio import blocks, channels, gr
 from ..blocks.air_channel import air_channel
 from ..blocks.mimo_channel import mimo_channel
 from ..channels.fading import complex_normal
-from .workload import Comparison, floor
+from .workload import Comparison, floor, output_rate
 
 _DOPPLER = 1e-5
 _FREQUENCY_OFFSET = 0.005
@@ -24,11 +23,7 @@ def _rate(top: gr.top_block, inputs: list[list[Any]], outputs: list[Any], items:
         source = blocks.vector_source_c(complex_normal(rng, (4096,)), True)
         for port in ports:
             top.connect(source, port)
-    for output in outputs:
-        top.connect(output, blocks.head(8, items), blocks.null_sink(8))
-    start = time.perf_counter()
-    top.run()
-    return items / (time.perf_counter() - start) / 1e6
+    return output_rate(top, outputs, 8, items)
 
 
 def block_rate(block: Any, size: int, items: int) -> float:

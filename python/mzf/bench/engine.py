@@ -4,16 +4,18 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import mzf_python as native
-from ..options import PRIOR_DETECTORS, Settings, parse_alphabet
+from ..options import DETECTORS, PRIOR_DETECTORS, SOFT_DETECTORS, Settings, parse_alphabet
 from . import itpp
 from ._decoders import compare_decoders
 from ._learning import compare_learning
@@ -31,7 +33,10 @@ from .workload import (
     signals,
 )
 
-SIZES = ((2, 2), (4, 4), (8, 8), (16, 16), (64, 8))
+Table = dict[tuple[int, int], list[NDArray[np.float64]]]
+
+_ROUNDS = 3
+_SIZES = ((2, 2), (4, 4), (8, 8), (16, 16), (64, 8))
 NUMPY_ZF = "NumPy ZF"
 
 
@@ -171,8 +176,28 @@ def compare_engine(seconds: float) -> list[Comparison]:
     return with_fastest_numpy([row for compare in groups for row in compare(seconds)])
 
 
-def rates_by_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> tuple[float, float]:
-    """Microseconds to optimise a channel, and millions of vectors a second."""
+def _best_rates(
+    measure: Callable[..., list[float]], rows: Sequence[Any], names: Sequence[str], seconds: float
+) -> Table:
+    """The whole table is measured several times, so that a busy spell spoils no cell."""
+    found = defaultdict(list)
+    for _, row, name in product(range(_ROUNDS), rows, names):
+        found[row, name].append(measure(name, *row, seconds / _ROUNDS))
+    return {row: [np.max(found[row, name], axis=0) for name in names] for row in rows}
+
+
+def rates_by_size(seconds: float) -> Table:
+    """By (n_rx, n_tx), each detector's millions a second: of channels optimised, and of vectors."""
+    return _best_rates(_rates_at_size, _SIZES, DETECTORS, seconds / 8)
+
+
+def llr_rates(seconds: float) -> Table:
+    """By (antennas, order), each soft detector's `_llr_rates`."""
+    links = list(product((2, 4), (4, 16, 64, 256)))
+    return _best_rates(_llr_rates, links, SOFT_DETECTORS, seconds / 16)
+
+
+def _rates_at_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> list[float]:
     options: dict[str, Any] = {"detector": detector}
     fresh = signals(n_rx, n_tx, 32 if n_tx > 8 else 1024, 1)
     sent = signals(n_rx, n_tx, 16, 16384 // n_rx)
@@ -182,10 +207,10 @@ def rates_by_size(detector: str, n_rx: int, n_tx: int, seconds: float) -> tuple[
         partial(weights.apply, sent.y, "index"),
         seconds=seconds,
     )
-    return setup / len(fresh.H) * 1e6, sent.vectors / running / 1e6
+    return [len(fresh.H) / setup / 1e6, sent.vectors / running / 1e6]
 
 
-def llr_rates(detector: str, size: int, order: int, seconds: float) -> list[float]:
+def _llr_rates(detector: str, size: int, order: int, seconds: float) -> list[float]:
     """Millions of vectors a second: without a prior, and with one if the detector takes it.
 
     The SNR, 2 dB above the order, is about where a coded link works.

@@ -13,7 +13,16 @@ from gnuradio import blocks, digital, gr
 from numpy.typing import NDArray
 
 from ..blocks.detectors import mimo_detector
-from .workload import ORDER, Comparison, floor, in_fresh_process, memory_mb, signals, widen_buffers
+from .workload import (
+    ORDER,
+    Comparison,
+    floor,
+    in_fresh_process,
+    memory_mb,
+    output_rate,
+    signals,
+    widen_buffers,
+)
 
 WIDE_BUFFER = 1 << 16  # vectors
 INTERVALS = (1, 10, 100, 1000, 10_000, 100_000)
@@ -23,14 +32,6 @@ def _source(samples: NDArray[Any], vlen: int = 1, buffer: int = 0) -> Any:
     source = blocks.vector_source_c(samples.ravel().tolist(), True, vlen)
     widen_buffers([source], buffer // vlen)
     return source
-
-
-def _rate(top: Any, outputs: list[Any], vectors: int) -> float:
-    for output in outputs:
-        top.connect(output, blocks.head(1, vectors), blocks.null_sink(1))
-    start = time.perf_counter()
-    top.run()
-    return vectors / (time.perf_counter() - start) / 1e6
 
 
 def detector_rate(
@@ -47,7 +48,7 @@ def detector_rate(
     for port in range(size):
         top.connect(_source(y[port], subcarriers, buffer), (block, port))
     top.connect(_source(sent.H, size * size), (block, size))
-    return _rate(top, [(block, port) for port in range(size)], vectors)
+    return output_rate(top, [(block, port) for port in range(size)], 1, vectors)
 
 
 def in_tree_rate(size: int, vectors: int, buffer: int = 0) -> float:
@@ -62,7 +63,7 @@ def in_tree_rate(size: int, vectors: int, buffer: int = 0) -> float:
     for port, decoder in enumerate(decoders):
         top.connect(_source(sent.y[0, port], 1, buffer), (matrix, port))
         top.connect((matrix, port), decoder)
-    return _rate(top, decoders, vectors)
+    return output_rate(top, decoders, 1, vectors)
 
 
 def adder_rate(size: int, vectors: int, buffer: int = 0) -> float:
@@ -71,10 +72,7 @@ def adder_rate(size: int, vectors: int, buffer: int = 0) -> float:
     for port, samples in enumerate(signals(size, size, 1, 16384).y[0]):
         top.connect(_source(samples, 1, buffer), (adder, port))
     widen_buffers([adder], buffer)
-    top.connect(adder, blocks.head(8, vectors), blocks.null_sink(8))
-    start = time.perf_counter()
-    top.run()
-    return vectors / (time.perf_counter() - start) / 1e6
+    return output_rate(top, [adder], 8, vectors)
 
 
 def compare_flowgraphs(seconds: float) -> Iterator[Comparison]:

@@ -15,10 +15,11 @@ import pmt
 from gnuradio import blocks, digital, gr, pdu
 
 from ..channels.fading import Complex, complex_normal
+from .link_cases import CLEAN_SNR_DB, DISTINCT_FRAMES, Case
+from .workload import timed_run
 
-DISTINCT_FRAMES = 20
-CLEAN_SNR_DB = 40
-
+# The peer is that much slower, so its runs are that much shorter.
+_PEER_SHARE = 8
 # QPSK on one antenna makes frames of about the length that 1500 bytes take at 2x2 16-QAM.
 _IN_TREE_BYTES = 400
 # Its scrambler is left off, which is its fastest.
@@ -62,9 +63,9 @@ def _timed(
             for block in (source, head):
                 block.set_min_output_buffer(0, 1 << 16)
             top.connect(source, head, (receiver, port))
-        wall, cpu = time.perf_counter(), time.process_time()
-        top.run()
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        cpu = time.process_time()
+        wall = timed_run(top)
+        cpu = time.process_time() - cpu
     return Speed(loops * rows.shape[1], wall, cpu, loops * frames, packets())
 
 
@@ -96,6 +97,16 @@ def in_tree_speed(samples: float) -> Speed:
         return int(payloads.nitems_read(0)) // _IN_TREE_BYTES
 
     return _timed(top, receiver, rows, samples, packets, DISTINCT_FRAMES)
+
+
+def best_speeds(cases: list[Case], runs: int, samples: float) -> list[Speed]:
+    """The peer's, and then each case's. They take turns, so that a slow spell hits all of them."""
+    rounds = [
+        [in_tree_speed(samples / _PEER_SHARE)]
+        + [receiver_speed(case.block(), case.loop, case.frames, samples) for case in cases]
+        for _ in range(runs)
+    ]
+    return [max(found, key=lambda speed: speed.rate) for found in zip(*rounds, strict=True)]
 
 
 class _Stopwatch(gr.basic_block):

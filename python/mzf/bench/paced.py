@@ -11,7 +11,8 @@ from gnuradio import gr
 
 from ..blocks.guarded_block import GuardedBlock
 from ..channels.fading import Complex
-from .workload import widen_buffers
+from .link_cases import Case
+from .workload import timed_run, widen_buffers
 
 _DRIVER_BUFFER = 1 << 19
 _PIECE = 1 << 15
@@ -56,16 +57,21 @@ class Delivery:
     skipped_passes: int
 
 
-def paced_delivery(
-    receiver: Any, rows: Complex, frames: int, samples: float, rate: float
-) -> Delivery:
-    """Plays ``rows``, which hold ``frames`` frames, for about ``samples`` samples at ``rate``."""
-    loops = max(round(samples / rows.shape[1]), 1)
-    top, source = gr.top_block(), PacedSource(rows, loops, rate)
-    for port in range(len(rows)):
+def best_deliveries(cases: list[Case], runs: int, samples: float, rate: float) -> list[Delivery]:
+    """Plays each case's loop for about ``samples`` samples at ``rate``. They take turns."""
+    rounds = [[_delivery(case, samples, rate) for case in cases] for _ in range(runs)]
+    return [max(found, key=lambda each: each.packets) for found in zip(*rounds, strict=True)]
+
+
+def _delivery(case: Case, samples: float, rate: float) -> Delivery:
+    loops = max(round(samples / case.loop.shape[1]), 1)
+    top, source, receiver = gr.top_block(), PacedSource(case.loop, loops, rate), case.block()
+    for port in range(len(case.loop)):
         top.connect((source, port), (receiver, port))
-    top.run()
+    timed_run(top)
     counts = receiver.counts()
     return Delivery(
-        counts["packets"] / (loops * frames), source.lost / source.length, counts["skipped_passes"]
+        counts["packets"] / (loops * case.frames),
+        source.lost / source.length,
+        counts["skipped_passes"],
     )

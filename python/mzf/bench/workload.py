@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from gnuradio import blocks
 from numpy.typing import NDArray
 
 from .. import array_api
@@ -82,9 +83,30 @@ def best_times(*jobs: Callable[[], Any], seconds: float) -> list[float]:
     return best
 
 
-def widen_buffers(blocks: list[Any], items: int, ports: int = 1) -> None:
+def timed_run(flowgraph: Any) -> float:
+    """The seconds that it takes to its end."""
+    # Left to itself, run() swallows Ctrl-C and returns as if it had finished.
+    flowgraph.handle_sigint = False
+    start = time.perf_counter()
+    try:
+        flowgraph.run()
+    except KeyboardInterrupt:
+        flowgraph.stop()
+        flowgraph.wait()
+        raise
+    return time.perf_counter() - start
+
+
+def output_rate(flowgraph: Any, outputs: list[Any], item_size: int, items: int) -> float:
+    """Millions of items a second, over the first ``items`` of each output."""
+    for output in outputs:
+        flowgraph.connect(output, blocks.head(item_size, items), blocks.null_sink(item_size))
+    return items / timed_run(flowgraph) / 1e6
+
+
+def widen_buffers(writers: list[Any], items: int, ports: int = 1) -> None:
     """Larger buffers mean fewer switches between threads; 0 keeps GNU Radio's own size."""
-    for block in blocks if items else ():
+    for block in writers if items else ():
         for port in range(ports):
             block.set_min_output_buffer(port, items)
 

@@ -26,18 +26,13 @@ class error_rate(GuardedBlock):
     Args:
         streams: the number of streams compared.
         window: items per stream behind each value of the optional output.
-        or_one_stream: with only the first two inputs connected, compare those as one stream.
     """
 
-    def __init__(
-        self, streams: int = 1, window: int = 100_000, or_one_stream: bool = False
-    ) -> None:
+    def __init__(self, streams: int = 1, window: int = 100_000) -> None:
         self._streams = whole_number("streams", streams, most=MAX_STREAMS)
         self._window = whole_number("window", window)
         optional_output = gr.py_io_signature(0, 1, [np.float32])
-        most = 2 * self._streams
-        inputs = gr.py_io_signature(2 if or_one_stream else most, most, [np.uint8] * most)
-        super().__init__("error_rate", inputs, optional_output)
+        super().__init__("error_rate", [np.uint8] * 2 * self._streams, optional_output)
         self._report = pmt.intern("report")
         self.message_port_register_out(self._report)
         self._lock = threading.Lock()
@@ -80,8 +75,6 @@ class error_rate(GuardedBlock):
         )
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if len(inputs) != 2 * self._streams:
-            self._take_as_one_stream(len(inputs))
         count = min(map(len, inputs))
         if outputs:
             count = min(count, len(outputs[0]) * self._window - self._window_items)
@@ -96,14 +89,6 @@ class error_rate(GuardedBlock):
         windows = self._write_windows(wrong, count, outputs[0]) if outputs else 0
         self.consume_each(count)
         return windows
-
-    def _take_as_one_stream(self, inputs: int) -> None:
-        problem = f"{self._streams} streams need {2 * self._streams} inputs, but it has {inputs}"
-        if inputs != 2:
-            raise ValueError(problem)
-        self.logger.warn(f"{problem}: comparing the first with the second, as one stream")
-        self._streams = 1
-        self.reset()
 
     def _write_windows(self, wrong: list[np.ndarray], count: int, output: np.ndarray) -> int:
         for port in range(2 * self._streams):

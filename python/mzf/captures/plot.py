@@ -106,7 +106,7 @@ class CapturePlot(_Plot):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.modulations: Counter[str] = Counter()
+        self._modulations: Counter[str] = Counter()
         self._points: dict[str, _Thinned] = defaultdict(lambda: _Thinned(32))
         self._singular_values: dict[tuple[int, ...], _Thinned] = defaultdict(lambda: _Thinned(128))
         self._snrs = {good: _Thinned(2000) for good in (True, False)}
@@ -115,7 +115,7 @@ class CapturePlot(_Plot):
         super().add(frame)
         modulation = {2: "BPSK", 4: "QPSK"}.get(frame["order"], f"{frame['order']}-QAM")
         H = frame["H"]
-        self.modulations[modulation] += frame["equalized"].size
+        self._modulations[modulation] += frame["equalized"].size
         if (points := self._points[modulation]).wants_next():
             every = -(-frame["equalized"].size // _POINTS_PER_FRAME) | 1
             points.items.append(frame["equalized"].ravel()[::every].copy())
@@ -138,7 +138,7 @@ class CapturePlot(_Plot):
         self._label_time(time)
 
     def _draw_constellation(self, axes: Any) -> None:
-        modulation = self.modulations.most_common(1)[0][0]
+        modulation = self._modulations.most_common(1)[0][0]
         points = np.concatenate(self._points[modulation].items)
         points = points[:: 1 + len(points) // _MOST_POINTS]
         axes.plot(points.real, points.imag, ".", ms=2, mew=0, alpha=0.5, rasterized=True)

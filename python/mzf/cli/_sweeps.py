@@ -1,18 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What `ber` and `link per` share: SNR ranges, the running table, the CSV file and the plot."""
+"""What the commands that sweep share: ranges, the running table, the CSV file and the plot."""
 
 import argparse
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..io.outputs.kinds import BER_TABLE, PER_TABLE, PLOT
+from ..io.outputs.kinds import PLOT, Kind
+from ..io.stop_signals import stops_deferred
 from ._output_files import check_outputs, printing
 from ._simulation_options import add_worker_options, worker_options
 
@@ -21,6 +23,13 @@ if TYPE_CHECKING:
 
 _MAX_POINTS = 1000
 _TARGETS = {"ber": ("1e-3",), "fer": ("1e-1", "1e-2"), "per": ("1e-1", "1e-2")}
+_THROUGHPUT_CELLS = {
+    "modem": "{mbps:8.1f}",
+    "best fixed": "{best_fixed_mbps:12.1f}",
+    "ratio": "{ratio:7.0%}",
+    "least": "{least_ratio:7.0%}",
+    "on the first channel": "{first_mode:>22}",
+}
 
 
 def add_snr_option(parser: argparse.ArgumentParser, meaning: str, default: str) -> None:
@@ -44,13 +53,18 @@ def add_sweep_options(parser: argparse.ArgumentParser, trials: str, errors: int)
         "(default: %(default)s)",
     )
     add("--floor", type=float, default=0.0, metavar="RATE", help="end once all are below this")
+    add = add_output_options(parser)
+    add("--time", action="store_true", help="also print each receiver's processor time")
 
+
+def add_output_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    """What to write and where to run. Gives the ``add_argument`` for more of the former."""
     add = parser.add_argument_group("output").add_argument
     add("--csv", type=Path, metavar="FILE", help="rewritten after every point")
     add("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf")
-    add("--time", action="store_true", help="also print each receiver's processor time")
     add("--quiet", action="store_true", help="no progress bar")
     add_worker_options(parser)
+    return add
 
 
 def words(arguments: Sequence[str]) -> list[str]:
@@ -77,62 +91,71 @@ def with_option(detectors: list[str], name: str, value: object) -> list[str]:
 def run_sweeps(
     args: argparse.Namespace,
     links: Sequence[Any],
-    detectors: list[str],
+    detectors: Sequence[Any],
     default_snrs: str,
     most: int | None,
-    layers: bool = False,
+    table: Kind,
 ) -> int:
     """Sweeps each link in turn, with at most ``most`` channels a point. Gives the exit status."""
+    from ..sim import sweep
+
+    snrs = numbers(args.snr or [default_snrs], "--snr")
+    check_outputs({"--csv": (args.csv, table), "--plot": (args.plot, PLOT)})
+    given = vars(args)  # Not every command has every flag.
+    options: dict[str, Any] = {name: given[name] for name in ("errors", "floor") if name in given}
+    options |= worker_options(args) | {"progress": not args.quiet and sys.stderr.isatty()}
+    sweeps = [partial(sweep, link, detectors, snrs, max_channels=most, **options) for link in links]
+    return report(sweeps, args.csv, args.plot, given.get("layers", False), given.get("time", False))
+
+
+def report(
+    sweeps: Sequence[Callable[..., "Results"]],
+    csv: Path | None,
+    plot: Path | None,
+    layers: bool = False,
+    timed: bool = False,
+) -> int:
+    """Runs each with `sweep`'s ``on_point``. However it ends, the files keep every point."""
     from tqdm import tqdm
 
-    from ..sim import DetectorError, Link, sweep
+    from ..sim import DetectorError
     from ..sim.results import write_rows
 
-    snrs = [
-        snr for word in words(args.snr or [default_snrs]) for snr in number_range(word, "--snr")
-    ]
-    table = BER_TABLE if isinstance(links[0], Link) else PER_TABLE
-    writes = bool(check_outputs({"--csv": (args.csv, table), "--plot": (args.plot, PLOT)}))
     swept: list[Results] = []
-
-    def save(*sweeps: "Results") -> None:
-        if args.csv:
-            write_rows(args.csv, [row for each in sweeps for row in each.rows(layers)])
-
-    def report(results: "Results") -> None:
-        save(*swept, results)
-        gap = "\n" if swept and len(results.points) == 1 else ""
-        with printing(writes):
-            tqdm.write(gap + _point_text(results, layers, args.time))
-
     failure = None
-    for link in links:
-        try:
-            results = sweep(
-                link,
-                detectors,
-                snrs,
-                errors=args.errors,
-                max_channels=most,
-                floor=args.floor,
-                progress=not args.quiet and sys.stderr.isatty(),
-                on_point=report,
-                **worker_options(args),
-            )
-        except DetectorError as error:
-            results, failure = error.results, error
-        if results.points:
-            swept.append(results)
-            with printing(writes):
-                _print_summary(results)
-        if results.interrupted:
-            break
-    if swept:
-        save(*swept)  # Ctrl-C may have cut the last write short.
-        if args.plot:
-            from ..sim.plots import sweeps_figure
 
-            sweeps_figure(swept, layers).savefig(args.plot)
+    def save() -> None:
+        if csv:
+            write_rows(csv, [row for each in swept for row in each.rows(layers)])
+
+    def on_point(results: "Results") -> None:
+        gap = ""
+        if len(results.points) == 1:
+            gap = "\n" * bool(swept)
+            swept.append(results)
+        save()
+        with printing(bool(csv or plot)):
+            tqdm.write(gap + _point_text(results, layers, timed))
+
+    try:
+        for run in sweeps:
+            try:
+                results = run(on_point=on_point)
+            except DetectorError as error:
+                results, failure = error.results, error
+            if results.points:
+                with printing(bool(csv or plot)):
+                    _print_summary(results)
+            if results.interrupted:
+                break
+    finally:
+        with stops_deferred():
+            if swept:
+                save()  # Ctrl-C may have cut the last write short.
+            if swept and plot:
+                from ..sim.plots import sweeps_figure
+
+                sweeps_figure(swept, layers).savefig(plot)
     kept = sum(len(each.points) for each in swept)
     if failure:
         raise ValueError(f"{failure}; kept {kept} finished points")
@@ -142,7 +165,12 @@ def run_sweeps(
     return 0
 
 
-def number_range(text: str, flag: str) -> list[float]:
+def numbers(arguments: Sequence[str], flag: str) -> list[float]:
+    """Of values and of ranges such as ``10:30:2``."""
+    return [value for word in words(arguments) for value in _number_range(word, flag)]
+
+
+def _number_range(text: str, flag: str) -> list[float]:
     try:
         values = [float(part) for part in text.split(":")]
     except ValueError:
@@ -162,25 +190,32 @@ def number_range(text: str, flag: str) -> list[float]:
 def _point_text(results: "Results", layers: bool, timed: bool) -> str:
     point = results.points[-1]
     width = max(len("detector"), *map(len, results.labels))
+    place, heading = f"{point.snr_db:6g}", "SNR dB"
+    if point.tx_gain is not None:
+        place, heading = f"{point.tx_gain:7g}  {place}", f"gain dB  {heading}"
+    trials = "channels" if point.tx_gain is None else "frames"
     table = {
-        label: _cells(score, results.link, layers, timed) for label, score in point.scores.items()
+        label: _cells(score, results.link, trials, layers, timed)
+        for label, score in point.scores.items()
     }
     lines = []
     if len(results.points) == 1:
         titles = "".join(f"{title:>{len(c)}}" for title, c in table[results.labels[0]].items())
-        lines += [str(results.link), "", f"SNR dB  {'detector':<{width}}{titles}"]
+        lines += [str(results.link), "", f"{heading}  {'detector':<{width}}{titles}"]
     for label, cells in table.items():
         notes = _notes(point.scores[label])
-        lines.append(f"{point.snr_db:6g}  {label:<{width}}{''.join(cells.values())}{notes}")
+        lines.append(f"{place}  {label:<{width}}{''.join(cells.values())}{notes}")
     return "\n".join(lines)
 
 
-def _cells(score: "Score", link: Any, layers: bool, timed: bool) -> dict[str, str]:
+def _cells(score: "Score", link: Any, trials: str, layers: bool, timed: bool) -> dict[str, str]:
     def cell(value: float | None, width: int, digits: int) -> str:
         return f"{'-':>{width}}" if value is None else f"{value:{width}.{digits}f}"
 
-    trials = score.headline.channels
-    cells = {"packets" if score.metric == "per" else "channels": f"{trials:10d}"}
+    if score.throughput:
+        figures = score.throughput.figures()
+        return {title: form.format_map(figures) for title, form in _THROUGHPUT_CELLS.items()}
+    cells = {"packets" if score.metric == "per" else trials: f"{score.channels:10d}"}
     for name, count in score.counts.items():
         if layers or not name.startswith("layer"):
             cells[name if name.startswith("layer") else name.upper()] = f"{count.value:10.2e}"
@@ -193,7 +228,7 @@ def _cells(score: "Score", link: Any, layers: bool, timed: bool) -> dict[str, st
         cells["MI"] = cell(found.value if found else None, 8, 4)
         cells["MI 99 %"] = cell(found.outage() if found else None, 9, 4)
     if timed:
-        cells["us each"] = cell(1e6 * score.seconds / trials, 10, 1)
+        cells["us each"] = cell(1e6 * score.seconds / score.channels, 10, 1)
     return cells
 
 
@@ -223,7 +258,7 @@ def _crossing_text(results: "Results", label: str, target: float, metric: str) -
 def _print_summary(results: "Results") -> None:
     metric = results.metric
     lines = []
-    for target in _TARGETS[metric]:
+    for target in _TARGETS.get(metric, ()):
         texts = [_crossing_text(results, label, float(target), metric) for label in results.labels]
         if not all(text.startswith(("above", "below")) for text in texts):
             found = ", ".join(map(" ".join, zip(results.labels, texts, strict=True)))

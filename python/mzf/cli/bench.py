@@ -8,13 +8,8 @@ from __future__ import annotations
 
 import argparse
 import itertools
-from collections import defaultdict
-
-import numpy as np
 
 from .. import DETECTORS, SOFT_DETECTORS, set_simd_target, simd_target, simd_targets
-
-_SWEEPS = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,26 +53,17 @@ def _print_engine_details(seconds: float) -> None:
     from ..bench.new_channels import working_memory
     from ..bench.workload import in_fresh_process
 
-    # Each table is swept several times, so that a busy spell spoils no cell.
-    share = seconds / _SWEEPS
     print("\nus to optimise a channel / M vectors a second")
     print(f"{'':8}" + "".join(f"{name:>16}" for name in DETECTORS))
-    cases = list(itertools.product(engine.SIZES, DETECTORS)) * _SWEEPS
-    found = [engine.rates_by_size(name, *size, share / 8) for size, name in cases]
-    sweeps = np.reshape(found, (_SWEEPS, len(engine.SIZES), len(DETECTORS), 2))
-    best = np.stack([sweeps[..., 0].min(axis=0), sweeps[..., 1].max(axis=0)], axis=-1)
-    for (n_rx, n_tx), cells in zip(engine.SIZES, best, strict=True):
-        print(f"{f'{n_rx}x{n_tx}':8}" + "".join(f"{f'{a:.2f} / {b:.3g}':>16}" for a, b in cells))
+    for (n_rx, n_tx), cells in engine.rates_by_size(seconds).items():
+        print(
+            f"{f'{n_rx}x{n_tx}':8}" + "".join(f"{f'{1 / a:.2f} / {b:.3g}':>16}" for a, b in cells)
+        )
 
     print("\nLLRs, M vectors a second: without a prior / with one")
     print(f"{'':12}" + "".join(f"{name:>16}" for name in SOFT_DETECTORS))
-    links = list(itertools.product((2, 4), (4, 16, 64, 256)))
-    rates = defaultdict(list)
-    for link, name in list(itertools.product(links, SOFT_DETECTORS)) * _SWEEPS:
-        rates[link, name].append(engine.llr_rates(name, *link, share / 16))
-    for link in links:
-        fastest = (np.max(rates[link, name], axis=0) for name in SOFT_DETECTORS)
-        texts = (" / ".join(f"{rate:.3g}" for rate in cell) for cell in fastest)
+    for link, cells in engine.llr_rates(seconds).items():
+        texts = (" / ".join(f"{rate:.3g}" for rate in cell) for cell in cells)
         print(f"{'{0}x{0} {1}'.format(*link):12}" + "".join(f"{text:>16}" for text in texts))
 
     print("\nus to optimise one channel alone: median, 99.9th percentile")

@@ -5,6 +5,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ..coding import CODE_RATES, PUNCTURE_PATTERNS
+from ..io.outputs.kinds import BER_TABLE
 from ..options import LABELS, PRIOR_DETECTORS
 from ._simulation_options import (
     PROFILE_OPTIONS,
@@ -77,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
         usual = [name for name in usual if name in PRIOR_DETECTORS]
     detectors = words(args.detectors or usual)
     detectors = with_option(with_option(detectors, "passes", args.passes), "then", args.then)
-    return run_sweeps(args, [link], detectors, _SNRS, args.max_channels, args.layers)
+    return run_sweeps(args, [link], detectors, _SNRS, args.max_channels, BER_TABLE)
 
 
 def _link(args: argparse.Namespace) -> "Link":

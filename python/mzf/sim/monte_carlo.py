@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sweep over SNR."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from numbers import Real
 from typing import Any
@@ -12,6 +12,7 @@ from tqdm import tqdm
 from ..value_checks import whole_number
 from ._own_detector import DetectorError, Function
 from .link import Link
+from .modem_link import ModemLink, ModemReceiver
 from .packet_links import PacketLink
 from .packet_receivers import PacketReceiver
 from .receivers import DetectorSpec
@@ -19,11 +20,13 @@ from .results import Point, Results
 from .scores import Score
 from .workers import Workers, cluster_workers, local_workers
 
+AnyLink = Link | PacketLink | ModemLink
+
 DEFAULT_ERRORS = 200
 
 
 def sweep(
-    link: Link | PacketLink,
+    link: AnyLink,
     detectors: Iterable[str | Function | DetectorSpec | PacketReceiver],
     snr_db: Iterable[float],
     *,
@@ -56,8 +59,10 @@ def sweep(
         progress: show a progress bar on stderr.
         on_point: called with the results so far after each point.
     """
-    receivers = _as_receivers(link, detectors)
+    receivers = as_receivers(link, detectors)
     snrs = _as_snrs(snr_db)
+    if isinstance(link, ModemLink):  # It makes no errors to stop at.
+        errors, floor = 0, 0
     errors = 0 if link.information else whole_number("errors", errors, least=0)
     seed = whole_number("seed", seed, least=0)
     limit = link.default_channels if max_channels is None else max_channels
@@ -72,18 +77,33 @@ def sweep(
 
     results = Results(link, [receiver.label for receiver in receivers])
     bar_format = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    try:
+
+    def points() -> Generator[Point, None, None]:
         with (
             pool as running,
             tqdm(total=len(snrs), disable=not progress, leave=False, bar_format=bar_format) as bar,
         ):
-            for snr in snrs:
-                scores = _run_point(running, link, snr, errors, limit, bar, len(results.points))
-                results.points.append(Point(snr, dict(zip(results.labels, scores, strict=True))))
+            for finished, snr in enumerate(snrs):
+                scores = _run_point(running, link, snr, errors, limit, bar, finished)
+                yield Point(snr, dict(zip(results.labels, scores, strict=True)))
+                if floor and all(each.headline.value < floor for each in scores):
+                    break
+
+    return collect(results, points(), on_point)
+
+
+def collect(
+    results: Results,
+    points: Generator[Point, None, None],
+    on_point: Callable[[Results], None] | None,
+) -> Results:
+    """Adds each point as it is finished, and ends as `sweep` does, whatever makes the points."""
+    try:
+        with closing(points):
+            for point in points:
+                results.points.append(point)
                 if on_point:
                     on_point(results)
-                if all(each.headline.value < floor for each in scores):
-                    break
     except KeyboardInterrupt:
         results.interrupted = True
     except DetectorError as error:
@@ -94,7 +114,7 @@ def sweep(
 
 def _run_point(
     workers: Workers,
-    link: Link | PacketLink,
+    link: AnyLink,
     snr: float,
     errors: int,
     limit: int,
@@ -108,8 +128,9 @@ def _run_point(
     with closing(workers.in_order(batches)) as outcomes:
         for scores in outcomes:
             totals = [a + b for a, b in zip(totals, scores, strict=True)] if totals else scores
-            fewest = min(total.headline.channels_in_error for total in totals)
-            done = max(totals[0].headline.channels / limit, fewest / errors if errors else 0)
+            done = totals[0].channels / limit
+            if errors:
+                done = max(done, min(each.headline.channels_in_error for each in totals) / errors)
             bar.set_description_str(f"{snr:g} dB", refresh=False)
             bar.update(finished + min(done, 1) - bar.n)
             if done >= 1:
@@ -118,19 +139,21 @@ def _run_point(
 
 
 def _run_batch(
-    job: tuple[Link | PacketLink, Sequence[Any], int], snr_db: float, first: int, channels: int
+    job: tuple[AnyLink, Sequence[Any], int], snr_db: float, first: int, channels: int
 ) -> list[Score]:
     link, receivers, seed = job
     samples = link.transmit(np.random.default_rng([seed, first]), channels, snr_db)
     return [receiver.score(link, samples) for receiver in receivers]
 
 
-def _as_receivers(link: Link | PacketLink, detectors: Any) -> list[Any]:
-    kind = PacketReceiver if isinstance(link, PacketLink) else DetectorSpec
+def as_receivers(link: AnyLink, detectors: Any) -> list[Any]:
+    """The link's own kind of receiver for each of `sweep`'s ``detectors``."""
+    on_packets = ModemReceiver if isinstance(link, ModemLink) else PacketReceiver
+    kind = DetectorSpec if isinstance(link, Link) else on_packets
     listed = (
         [detectors] if isinstance(detectors, str | kind) or callable(detectors) else list(detectors)
     )
-    if kind is PacketReceiver and any(callable(each) or ".py:" in str(each) for each in listed):
+    if kind is on_packets and any(callable(each) or ".py:" in str(each) for each in listed):
         raise ValueError("a packet link runs its own receiver: give your function a sim.Link (ber)")
     specs = [DetectorSpec(each) if callable(each) else each for each in listed]
     receivers = [kind.parse(each) if isinstance(each, str) else each for each in specs]

@@ -53,17 +53,21 @@ class PacketReceiver:
         detector, options = parse_label(text, _OPTIONS)
         return cls(detector, None, **options)
 
-    def block(self, link: PacketLink) -> Any:
-        """This receiver for a flowgraph."""
+    def keywords(self) -> dict[str, Any]:
+        """Its options, as a block or a receiver for arrays takes them."""
         if self._ideal:
             raise ValueError(f"{self.label} is no block: an ideal receiver is told the channel")
-        return link.block(detector=self.detector, **self._options)
+        return {"detector": self.detector, **self._options}
+
+    def block(self, link: PacketLink) -> Any:
+        """This receiver for a flowgraph."""
+        return link.block(**self.keywords())
 
     def score(self, link: PacketLink, packets: Packets) -> Score:
         """A packet is in error unless its very bytes arrive, so one that is missed is too."""
         if self._ideal:
             return _ideal_score(self._ideal, link, packets)
-        receiver = link.receiver(detector=self.detector, threads=1, **self._options)
+        receiver = link.receiver(threads=1, **self.keywords())
         started = time.thread_time()
         frames = [*receiver.push(packets.iq), *receiver.finish()]
         seconds = time.thread_time() - started

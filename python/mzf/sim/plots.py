@@ -1,16 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Curves against SNR. Figures are made without pyplot, so no display is needed."""
 
+from __future__ import annotations
+
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from .curves import Curves
+if TYPE_CHECKING:
+    from .results import Results
 
 _AXIS_NAMES = {
     "ber": "bit error rate",
@@ -74,7 +77,7 @@ def new_figure(
     return figure, row
 
 
-def draw_error_rates(axes: Any, results: Curves, metric: str, shift_db: float = 0.0) -> None:
+def draw_error_rates(axes: Any, results: Results, metric: str, shift_db: float = 0.0) -> None:
     """One curve for each receiver, with its 95 % band. Points with no errors are left out.
 
     A ring marks a point that is not the detector's doing alone, and the legend says why.
@@ -105,9 +108,11 @@ def draw_error_rates(axes: Any, results: Curves, metric: str, shift_db: float = 
     axes.set(xlabel=f"{scale} SNR (dB)", ylabel=_AXIS_NAMES.get(metric, name))
 
 
-def sweep_figure(results: Curves, layers: bool) -> Figure:
+def sweep_figure(results: Results, layers: bool) -> Figure:
     """A panel for each thing that the sweep measured."""
     link = results.link
+    if results.metric == "throughput":
+        return _throughput_figure(results)
     metrics = [results.metric]
     if layers:
         metrics += [f"layer{n + 1}" for n in range(link.bit_layers)]
@@ -122,7 +127,7 @@ def sweep_figure(results: Curves, layers: bool) -> Figure:
     return figure
 
 
-def sweeps_figure(sweeps: Sequence[Curves], layers: bool) -> Figure:
+def sweeps_figure(sweeps: Sequence[Results], layers: bool) -> Figure:
     """`sweep_figure` of one sweep, or a panel for each of several."""
     if len(sweeps) == 1:
         return sweep_figure(sweeps[0], layers)
@@ -139,7 +144,7 @@ def _wrapped(title: str, inches: float) -> str:
     return textwrap.fill(title, round(11 * inches))
 
 
-def _draw_information(axes: Any, results: Curves) -> None:
+def _draw_information(axes: Any, results: Results) -> None:
     for label in results.labels:
         snrs, scores = results.scores(label)
         measured = [each.information for each in scores if each.information]
@@ -152,7 +157,20 @@ def _draw_information(axes: Any, results: Curves) -> None:
     axes.set(xlabel="detector SNR (dB)", ylabel="mutual information per bit")
 
 
-def _style(results: Curves, label: str) -> dict[str, Any]:
+def _throughput_figure(results: Results) -> Figure:
+    figure, (axes,) = new_figure(str(results.link))
+    for label in results.labels:
+        snrs, scores = results.scores(label)
+        means = [each.throughput.by_channel.mean(axis=0) for each in scores if each.throughput]
+        (ours, fixed), style = np.transpose(means), _style(results, label)
+        axes.plot(snrs, ours, label=label, **style)
+        axes.plot(snrs, fixed, ":", color=style["color"], label=f"{label}, best fixed mode")
+    axes.set(xlabel="link SNR (dB)", ylabel="throughput at 20 MS/s (Mb/s)", ylim=0)
+    add_legend([axes])
+    return figure
+
+
+def _style(results: Results, label: str) -> dict[str, Any]:
     """A variant of a detector, such as ``ml:passes=4``, has its colour and a broken line."""
     detectors = [name.partition(":")[0] for name in results.labels]
     place = results.labels.index(label)

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..channels.fading import Fading
-from .curves import crossing
 from .link import Link, Measured
 from .monte_carlo import sweep
 from .paper.setting import RECEIVERS, SNR_OFFSET_DB, TARGET_BER
 from .receivers import DetectorSpec
+from .results import crossing
 
 # On the paper's SNR scale. Columns are (antennas, order).
 _GRAY_COLUMNS = ((3, 16), (2, 64), (4, 4), (4, 16))

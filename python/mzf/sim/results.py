@@ -1,29 +1,84 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The outcome of a sweep."""
+"""The outcome of a sweep: curves against SNR, and where they cross a target."""
 
 import csv
+import math
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
-from .curves import Curves, Point
+import numpy as np
+from numpy.typing import NDArray
+
 from .link import Link
 from .scores import Score
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Point", "Results", "write_rows"]
+
+def crossing(target: float, snrs_db: Iterable[float], rates: Iterable[float]) -> float:
+    """Where a curve first falls through ``target``, on a log scale; NaN if it does not."""
+    for (left, high), (right, low) in pairwise(zip(snrs_db, rates, strict=True)):
+        if high >= target >= low > 0 and high > low:
+            return float(left + (right - left) * math.log(high / target) / math.log(high / low))
+    return math.nan
 
 
-class Results(Curves):
-    """The finished points of a sweep. A ``metric`` is a key of `Score.counts`."""
+@dataclass(frozen=True)
+class Point:
+    """Each receiver's score, by label, at one SNR. Over the air, ``tx_gain`` gave that SNR."""
+
+    snr_db: float
+    scores: dict[str, Score]
+    tx_gain: float | None = None
+
+
+@dataclass
+class Results:
+    """The finished points of a sweep of ``link``.
+
+    A ``metric`` is a key of `Score.counts`. By default it is what the link delivers: "per" on a
+    packet link, "fer" on a coded one, and else "ber".
+    """
+
+    link: Any
+    labels: list[str]
+    points: list[Point] = field(default_factory=list)
+    interrupted: bool = False
+
+    def scores(self, label: str) -> tuple[NDArray[np.float64], list[Score]]:
+        """The SNRs in rising order, and one receiver's score at each."""
+        if label not in self.labels:
+            raise ValueError(f"label must be one of {', '.join(self.labels)}, not {label!r}")
+        points = sorted(self.points, key=lambda point: point.snr_db)
+        return np.array([p.snr_db for p in points]), [p.scores[label] for p in points]
+
+    @property
+    def metric(self) -> str:
+        """The default one."""
+        return next((s.metric for point in self.points for s in point.scores.values()), "ber")
+
+    def curve(self, label: str, metric: str | None = None) -> tuple[NDArray, NDArray]:
+        """The SNRs in rising order, and one receiver's error rate at each."""
+        snrs, scores = self.scores(label)
+        metric = metric or self.metric
+        if scores and metric not in scores[0].counts:
+            raise ValueError(f"metric must be one of {', '.join(scores[0].counts)}, not {metric!r}")
+        return snrs, np.array([each.counts[metric].value for each in scores])
+
+    def snr_at(self, label: str, rate: float, metric: str | None = None) -> float:
+        """Where the curve first falls through ``rate``, on a log scale; NaN if it does not."""
+        return crossing(rate, *self.curve(label, metric))
 
     def rows(self, layers: bool = False) -> list[dict[str, object]]:
         """One flat record for each SNR and receiver; ``_low`` and ``_high`` bound 95 %."""
         named = {} if isinstance(self.link, Link) else {"link": str(self.link)}
         return [
-            {**named, "snr_db": point.snr_db, "detector": label, **self._columns(each, layers)}
+            ({} if point.tx_gain is None else {"tx_gain": point.tx_gain})
+            | {**named, "snr_db": point.snr_db, "detector": label, **self._columns(each, layers)}
             for point in self.points
             for label, each in point.scores.items()
         ]
@@ -47,7 +102,9 @@ class Results(Curves):
 
     @staticmethod
     def _columns(score: Score, layers: bool) -> dict[str, object]:
-        columns: dict[str, object] = {"channels": score.headline.channels}
+        if score.throughput:
+            return {**score.throughput.figures(), "channels": score.channels}
+        columns: dict[str, object] = {"channels": score.channels}
         for name, count in score.counts.items():
             if layers or not name.startswith("layer"):
                 columns[name] = count.value

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Error counts and mutual information, with their uncertainty."""
+"""Error counts and mutual information, with their uncertainty; and the modem's throughput."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,38 +97,69 @@ class Information:
 
 
 @dataclass(frozen=True)
+class Throughput:
+    """Mb/s at 20 MS/s, in a row for each channel: the modem's, and the best fixed mode's."""
+
+    by_channel: NDArray[np.float64]
+    first_mode: str  # where the modem ended on the first channel
+
+    def __add__(self, other: "Throughput") -> "Throughput":
+        return Throughput(np.concatenate([self.by_channel, other.by_channel]), self.first_mode)
+
+    def figures(self) -> dict[str, Any]:
+        """The means, and their ratio beside the least of any channel."""
+        ours, fixed = self.by_channel.mean(axis=0).tolist()
+        return {
+            "mbps": ours,
+            "best_fixed_mbps": fixed,
+            "ratio": ours / fixed if fixed else math.nan,
+            "least_ratio": min((a / b for a, b in self.by_channel.tolist() if b), default=math.nan),
+            "first_mode": self.first_mode,
+        }
+
+
+@dataclass(frozen=True)
 class Score:
     """How one receiver did at one SNR.
 
     ``counts`` has "ber", "ser", "layer1" (the weakest bit layer), "layer2" ... and, on a coded
     link, "fer". All but "fer" are of the detector's hard decisions, before any decoding. A
     packet link has "per" alone. ``tally`` has whatever else was counted, such as "cut_off"
-    searches, and ``seconds`` is the receiver's processor time.
+    searches, and ``seconds`` is the receiver's processor time. The modem loses nothing, so it has
+    a ``throughput`` and no counts.
     """
 
     counts: dict[str, ErrorCount]
     information: Information | None
     tally: Counter[str] = field(default_factory=Counter)
     seconds: float = field(default=0.0, compare=False)
+    throughput: Throughput | None = None
 
     def __add__(self, other: "Score") -> "Score":
         counts = {name: count + other.counts[name] for name, count in self.counts.items()}
         information = None
         if self.information and other.information:
             information = self.information + other.information
+        throughput = self.throughput and other.throughput and self.throughput + other.throughput
         tally = self.tally.copy()
         tally.update(other.tally)  # Unlike +, this keeps the zeros.
-        return Score(counts, information, tally, self.seconds + other.seconds)
+        return Score(counts, information, tally, self.seconds + other.seconds, throughput)
 
     @property
     def metric(self) -> str:
-        """The key of `headline`."""
+        """The key of `headline`, or "throughput"."""
+        if self.throughput:
+            return "throughput"
         return next(name for name in ("per", "fer", "ber") if name in self.counts)
 
     @property
     def headline(self) -> ErrorCount:
         """Packet errors on a packet link, frame errors on a coded link, else bit errors."""
         return self.counts[self.metric]
+
+    @property
+    def channels(self) -> int:
+        return len(self.throughput.by_channel) if self.throughput else self.headline.channels
 
     @property
     def mean_passes(self) -> float | None:

@@ -5,6 +5,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ...channels.impairments import INTERFERERS
+from ...io.outputs.kinds import PER_TABLE
 from ...ofdm.frame_format import FEC_NAMES
 from ...value_checks import whole_number
 from .._simulation_options import PROFILE_OPTIONS, add_profile_options
@@ -145,7 +146,8 @@ def run(args: argparse.Namespace) -> int:
     if kind == "uncoded" and not args.doppler and not _given(args, _IMPAIRMENTS):
         plain = [name for name in detectors if name.lower() != "auto" and ":" not in name]
         detectors += [name for name in with_option(plain, "ideal", "true") if name not in detectors]
-    return run_sweeps(args, links, detectors, _SNRS[kind], whole_number("--packets", args.packets))
+    packets = whole_number("--packets", args.packets)
+    return run_sweeps(args, links, detectors, _SNRS[kind], packets, PER_TABLE)
 
 
 def _detectors(args: argparse.Namespace, usual: list[str]) -> list[str]:

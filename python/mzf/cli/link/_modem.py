@@ -2,20 +2,19 @@
 """``gr_mzf link modem``."""
 
 import argparse
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from ...io.outputs.kinds import PLOT
-from ...ofdm.reception import RECEIVER_DETECTORS
-from ...value_checks import usable_cores, whole_number
-from .._output_files import check_outputs
-from .._sweeps import add_snr_option, number_range, words
+from ...io.outputs.kinds import Kind
+from ...value_checks import whole_number
+from .._sweeps import add_output_options, add_snr_option, run_sweeps, words
 
 _SNRS = "5:35:5"
 _LOAD_SNR_DB = 30
+
+
+def _is_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(64).startswith(b"link,snr_db,detector,mbps,")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,11 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--detectors",
         nargs="+",
-        type=str.lower,
-        choices=RECEIVER_DETECTORS,
-        default=["lmmse", "auto"],
         metavar="NAME",
-        help="(default: lmmse auto)",
+        help="auto or a detector, with any options, as in auto:passes=2 (default: lmmse auto)",
     )
     add("--antennas", type=int, default=2, metavar="N", help="for NxN (default: %(default)s)")
     add(
@@ -45,60 +41,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=10,
         help="under full load in a flowgraph, or 0 (default: %(default)s)",
     )
-    add("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf")
+    add_output_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from ...bench.modem import full_load, throughput
+    from ...bench.modem import full_load
+    from ...sim.modem_link import ModemLink
+    from ...sim.monte_carlo import as_receivers
 
-    snrs = [snr for word in words(args.snr or [_SNRS]) for snr in number_range(word, "--snr")]
     antennas = whole_number("--antennas", args.antennas, most=4)
-    seeds = range(whole_number("--channels", args.channels))
-    frames, seconds = (
-        whole_number("--frames", args.frames),
-        whole_number("--seconds", args.seconds, 0),
-    )
-    check_outputs({"--plot": (args.plot, PLOT)})
-    curves: dict[str, list[tuple[float, float]]] = {name: [] for name in args.detectors}
-    print(f"{antennas}x{antennas} TGn-D, 1500-byte datagrams; Mb/s at 20 MS/s\n")
-    print("SNR dB  detector         modem  best fixed  ratio  least  on the first channel")
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        for snr in snrs:
-            for name, curve in curves.items():
-                found = list(pool.map(partial(throughput, antennas, name, snr, frames), seeds))
-                rates = 20 * np.array([(each.adaptive, each.best_fixed) for each in found])
-                ours, fixed = rates.mean(axis=0)
-                least = min((a / b for a, b in rates if b), default=np.nan)
-                curve.append((ours, fixed))
-                print(
-                    f"{snr:6g}  {name:14}{ours:8.1f}{fixed:12.1f}"
-                    f"{ours / fixed if fixed else np.nan:7.0%}"
-                    f"{least:7.0%}  {found[0].mode}",
-                    flush=True,
-                )
-    if args.plot:
-        _plot(args.plot, antennas, snrs, curves)
-    for name in curves if seconds else ():
-        load = full_load(antennas, name, _LOAD_SNR_DB, seconds)
+    link = ModemLink(antennas, whole_number("--frames", args.frames))
+    channels = whole_number("--channels", args.channels)
+    seconds = whole_number("--seconds", args.seconds, 0)
+    receivers = as_receivers(link, words(args.detectors or ["lmmse", "auto"]))
+    table = Kind("table of gr_mzf link modem", _is_table)
+    if status := run_sweeps(args, [link], receivers, _SNRS, channels, table):
+        return status
+    for receiver in receivers if seconds else ():
+        load = full_load(antennas, _LOAD_SNR_DB, seconds, **receiver.keywords())
         print(
-            f"\n{name} at {_LOAD_SNR_DB} dB, one end under full load: "
+            f"\n{receiver.label} at {_LOAD_SNR_DB} dB, one end under full load: "
             f"{load.samples_per_second / 1e6:.1f} MS/s and {load.bits_per_second / 1e6:.0f} Mb/s "
             "each way\nmemory after a tenth of the traffic, and after all: "
             "{:.0f} and {:.0f} MB".format(*load.memory_mb)
         )
     return 0
-
-
-def _plot(
-    path: Path, antennas: int, snrs: list[float], curves: dict[str, list[tuple[float, float]]]
-) -> None:
-    from ...sim.plots import add_legend, new_figure
-
-    figure, (axes,) = new_figure(f"The modem, {antennas}x{antennas} in TGn-D")
-    for index, (name, curve) in enumerate(curves.items()):
-        ours, fixed = np.transpose(curve)
-        axes.plot(snrs, ours, f"C{index}o-", ms=4, label=name)
-        axes.plot(snrs, fixed, f"C{index}:", label=f"{name}, best fixed mode")
-    axes.set(xlabel="link SNR (dB)", ylabel="throughput at 20 MS/s (Mb/s)", ylim=0)
-    add_legend([axes])
-    figure.savefig(path)

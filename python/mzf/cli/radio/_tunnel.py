@@ -2,18 +2,16 @@
 """`gr_mzf radio tunnel`."""
 
 import argparse
-import math
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 
 from gnuradio import gr
 
 from ...blocks.modem import modem
 from ...modem.station import DEFAULT_QUEUE_BYTES
-from ...radio.devices.hardware import Hardware, running
+from ...radio.devices.duplex import on_radios
+from ...radio.devices.hardware import running
 from ...radio.devices.opening import is_simulated, open_ends
-from ...radio.devices.resampling import RATE_TOLERANCE
 from ...radio.devices.shared_air import join_air
 from ...radio.tunnel.door import Door
 from ...radio.tunnel.tun_door import TunDoor
@@ -59,14 +57,15 @@ def run(args: argparse.Namespace) -> int:
         _say(f"the key is in {end.key_file}: the other end needs the same file")
         with suppress(KeyboardInterrupt):
             _watch(end, door)
-    _say(", ".join(f"{name} {count}" for name, count in _counts(end, door).items() if count))
+    _say(", ".join(f"{name} {count}" for name, count in door.counts(end).items() if count))
     if door.failure:
         raise door.failure
     return 0
 
 
-@contextmanager
-def _radios(top: gr.top_block, end: modem, args: argparse.Namespace, rate: float) -> Iterator[None]:
+def _radios(
+    top: gr.top_block, end: modem, args: argparse.Namespace, rate: float
+) -> AbstractContextManager[None]:
     if not args.freq:
         raise ValueError("this transmits, so it needs --freq: two that you may use, in Hz")
     if not abs(args.freq[0] - args.freq[1]) >= rate:
@@ -78,34 +77,8 @@ def _radios(top: gr.top_block, end: modem, args: argparse.Namespace, rate: float
         raise ValueError("give --tx-gain and --rx-gain: `gr_mzf radio check` finds them")
     freqs = args.freq[args.station], args.freq[1 - args.station]
     antennas = args.tx_antenna, args.rx_antenna
-    tx, rx = open_ends(*radio_names(args), ports(args), rate, freqs, antennas, args.clock_source)
-    limits = Hardware(tx, rx, rate, args.max_gain)
-    for own in (limits.tx_rate, limits.rx_rate):
-        if not math.isclose(own, rate, rel_tol=RATE_TOLERANCE):
-            raise ValueError(
-                f"the radio lacks {rate:g} samples a second: give both ends --rate {own:.8g}"
-            )
-    for flag, gain, (least, most), advice in (
-        (
-            "--tx-gain",
-            args.tx_gain,
-            (limits.min_gain, limits.max_gain),
-            "; --max-gain sets the top",
-        ),
-        ("--rx-gain", args.rx_gain, limits.rx_gains, ""),
-    ):
-        if not least <= gain <= most:
-            raise ValueError(f"{flag} is {gain:g} dB, outside {least:g} to {most:g} dB{advice}")
-    for port in tx.channels:
-        top.connect((end, port), (tx.block, port))
-    for port in rx.channels:
-        top.connect((rx.block, port), (end, port))
-    try:
-        rx.set_gain(args.rx_gain)
-        tx.set_gain(args.tx_gain)
-        yield
-    finally:
-        tx.set_gain(limits.min_gain)
+    ends = open_ends(*radio_names(args), ports(args), rate, freqs, antennas, args.clock_source)
+    return on_radios(top, end, ends, rate, (args.tx_gain, args.rx_gain), args.max_gain)
 
 
 def _door(args: argparse.Namespace) -> tuple[Door, str]:
@@ -127,17 +100,9 @@ def _address(flag: str, text: str) -> tuple[str, int]:
     return host or "127.0.0.1", int(port)
 
 
-def _counts(end: modem, door: Door) -> dict[str, int]:
-    """The modem's, with what the door has lost on either side of it."""
-    undelivered, counts = door.undelivered, end.counts()
-    counts["delivered"] -= undelivered
-    counts["dropped"] += door.overflowed()
-    return counts | {"undelivered": undelivered}
-
-
 def _watch(end: modem, door: Door) -> None:
     """A line when the peer comes or goes, and now and then while there is traffic."""
-    was_up, told, told_at = False, _counts(end, door), time.monotonic()
+    was_up, told, told_at = False, door.counts(end), time.monotonic()
     while not door.failure:
         time.sleep(0.1)
         mode, now = end.mode(), time.monotonic()
@@ -145,7 +110,7 @@ def _watch(end: modem, door: Door) -> None:
             _say("the other station is heard" if mode else "the other station is silent")
             was_up = bool(mode)
         if now - told_at >= _REPORT_SECONDS:
-            counts = _counts(end, door)
+            counts = door.counts(end)
             new = {name: counts[name] - told[name] for name in counts}
             names = ("accepted", "retransmitted", "dropped", "delivered", "undelivered")
             if any(new[name] for name in names):

@@ -4,12 +4,16 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
-from ...sim.results import Point
+from ...sim.monte_carlo import collect
+from ...sim.results import Point, Results
+from ..check.findings import Finding
 from ..check.survey import Step
 from ..devices.radios import Radios
 from .batches import Batch, take_batch
@@ -21,19 +25,47 @@ _STEP_DB = 3
 _BATCH_SAMPLES = 1 << 18
 
 
-def usual_gains(radios: Radios, top: Step) -> list[float]:
-    """Up to the survey's gain, from where hardly anything is received."""
-    span = min(top.snr_db - _BOTTOM_SNR_DB, top.tx_gain - radios.min_gain)
-    steps = max(0, math.floor(span / _STEP_DB))
-    return [top.tx_gain - _STEP_DB * step for step in range(steps, -1, -1)]
+@dataclass
+class RunResults(Results):
+    """Its rows name the run. That name follows the recording, which grows with the points."""
+
+    name: Callable[[], str] = str
+
+    def rows(self, layers: bool = False) -> list[dict[str, object]]:
+        name = self.name()
+        return [row | {"run": name} for row in super().rows(layers)]
 
 
-def unclipped(gains: list[float], top: Step) -> list[float]:
-    """In rising order, without those at which the survey's peak would pass full scale."""
+def limit_gain(radios: Radios, gains: list[float]) -> None:
+    """Refuses gains that the radios may not send, and keeps the survey from going any higher."""
+    for gain in gains:
+        if not radios.min_gain <= gain <= radios.max_gain:
+            raise ValueError(
+                f"--gains has {gain:g} dB, outside {radios.min_gain:g} to {radios.max_gain:g} dB: "
+                "the transmitter's lowest gain, and its highest or --max-gain"
+            )
+    radios.max_gain = max(gains, default=radios.max_gain)
+
+
+def gains_to_send(
+    radios: Radios, wanted: list[float], top: Step, findings: list[Finding]
+) -> list[float]:
+    """In rising order: those ``wanted`` at which the survey's peak would stay under full scale.
+
+    By default they go up to the survey's gain, from where hardly anything is received.
+    """
+    for finding in sorted(findings, key=lambda finding: finding.fatal):
+        if finding.fatal:
+            raise ValueError(f"no link would work{' at these --gains' * bool(wanted)}. {finding}")
+        warnings.warn(str(finding), stacklevel=1)
+    if not wanted:
+        span = min(top.snr_db - _BOTTOM_SNR_DB, top.tx_gain - radios.min_gain)
+        steps = max(0, math.floor(span / _STEP_DB))
+        return [top.tx_gain - _STEP_DB * step for step in range(steps, -1, -1)]
     most = top.tx_gain - min(top.peak_db, 0)
-    if max(gains) > most:
+    if max(wanted) > most:
         warnings.warn(f"gains above {most:.0f} dB would clip, and are left out", stacklevel=1)
-    return sorted({gain for gain in gains if gain <= most})
+    return sorted({gain for gain in wanted if gain <= most})
 
 
 def measure(
@@ -53,10 +85,33 @@ def measure(
             yield batch
 
 
-def points(
+def compare(
+    experiment: Experiment,
+    batches: Iterable[Batch],
+    frames: int,
+    receivers: list[Any],
+    name: Callable[[], str],
+    on_point: Callable[[Results], None] | None = None,
+) -> Results:
+    """`sweep` over the air: a point for each transmit gain, at the SNR that was measured there."""
+    results = RunResults(experiment, [receiver.label for receiver in receivers], name=name)
+    collect(results, _points(experiment, _with_progress(batches, frames), receivers), on_point)
+    if not (results.points or results.interrupted):
+        raise ValueError("no gain gave a result")
+    return results
+
+
+def _with_progress(batches: Iterable[Batch], frames: int) -> Iterator[Batch]:
+    with tqdm(total=frames, unit=" frames", leave=False, disable=None) as bar:
+        for batch in batches:
+            bar.set_description_str(f"gain {batch.tx_gain:g} dB")
+            yield batch
+            bar.update(batch.count)
+
+
+def _points(
     experiment: Experiment, batches: Iterable[Batch], receivers: list[Any]
-) -> Iterator[tuple[float, Point]]:
-    """Each transmit gain, and the scores at the SNR that was measured there."""
+) -> Generator[Point, None, None]:
     for gain, group in itertools.groupby(batches, lambda batch: batch.tx_gain):
         scored = []
         try:
@@ -71,4 +126,4 @@ def points(
                 powers, *totals = (sum(each[1:], each[0]) for each in zip(*scored, strict=True))
                 snr_db = 10 * math.log10(max(powers[0] / powers[1], 1e-3)) + experiment.snr_shift_db
                 by_label = {r.label: total for r, total in zip(receivers, totals, strict=True)}
-                yield gain, Point(round(snr_db, 2), by_label)
+                yield Point(round(snr_db, 2), by_label, gain)

@@ -16,7 +16,7 @@ from ...channels.air import Air
 from ...channels.fading import Complex, Fading
 from ...ofdm.frame_format import DEFAULT_AMPLITUDE
 from ...sim.link import Link, Samples, modulation_name
-from ...sim.monte_carlo import _as_receivers
+from ...sim.monte_carlo import as_receivers
 from ...sim.packet_links import OfdmLink, PacketLink, Packets
 from ...sim.scores import Score
 from ...sim.wifi_link import WifiLink
@@ -39,7 +39,7 @@ class Experiment(ABC):
         for text in detectors:
             if ":ideal=" in text.lower():
                 raise ValueError(f"{text} cannot be: over the air, no one knows the channel")
-        receivers = _as_receivers(self.link, detectors)
+        receivers = as_receivers(self.link, detectors)
         self.scores(0, 1, np.zeros((self.air.n_rx, 1), np.complex64), receivers)
         return receivers
 

@@ -3,7 +3,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,11 +11,12 @@ from ...io.json_files import parse_object
 from ...io.outputs.replacing import replacing
 from ...io.recordings import open_recording
 from ...io.recordings.sigmf import DATA, META
+from ...io.stop_signals import stops_deferred
 from ...options import flag, number
 from ...value_checks import whole_number
 from .batches import GAP, Batch
 
-NAME = "recording"
+NAME, TABLE, FIGURE = "recording", "results.csv", "results.png"
 _FIELDS = ("count", "length", "seed", "tx_gain", "rx_gain", "overflowed")
 
 
@@ -43,7 +44,14 @@ class RunWriter:
             "annotations": [],
         }
 
-    def add(self, batch: Batch) -> None:
+    def recording(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """Passes each batch on once it is written."""
+        for batch in batches:
+            with stops_deferred():
+                self._add(batch)
+            yield batch
+
+    def _add(self, batch: Batch) -> None:
         place = {"core:sample_start": self._written}
         with self._data.open("ab" if self._written else "wb") as file:
             file.write(batch.samples.T.astype("<c8").tobytes())
@@ -94,6 +102,20 @@ def read_run(path: Path) -> Run:
     batches = (Batch(recording.read(start, size), *rest) for start, size, *rest in notes)
     digest = hashlib.sha256(repr(notes).encode() + recording.read(0, min(end, 4096)).tobytes())
     return Run(settings, batches, sum(note[2] for note in notes), f"run-{digest.hexdigest()[:10]}")
+
+
+def check_one_run(folder: Path, replayed: str | None) -> None:
+    """A folder holds one run. Only a replay of that run may write to it again."""
+    table = folder / TABLE
+    if any(folder.glob(f"{NAME}.sigmf-*")):
+        if not replayed or read_run(folder).name != replayed:
+            raise ValueError(
+                f"{folder} already holds a recording: give another --out, or --replay {folder}"
+            )
+    elif table.exists() or (folder / FIGURE).exists():
+        is_of_run = replayed and table.is_file() and replayed.encode() in table.read_bytes()
+        if not is_of_run:
+            raise ValueError(f"{folder} already holds another run's results: give another --out")
 
 
 def _settings(stored: dict[str, Any]) -> dict[str, Any]:

@@ -33,6 +33,13 @@ class Door(GuardedBlock):
         self.message_port_register_out(_PDUS)
         self.set_msg_handler(_PDUS, self._on_pdus)
 
+    def counts(self, end: Any) -> dict[str, int]:
+        """The modem's, with what this has lost on either side of it."""
+        undelivered, counts = self.undelivered, end.counts()
+        counts["delivered"] -= undelivered
+        counts["dropped"] += self.overflowed()
+        return {**counts, "undelivered": undelivered}
+
     def overflowed(self) -> int:
         """What the kernel dropped, as it came faster than it was read."""
         raise NotImplementedError

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..curves import crossing
-from ..results import Results
+from ..results import Results, crossing
 
 
 @dataclass(frozen=True)
