@@ -4,15 +4,16 @@
 import os
 import signal
 import sys
+import threading
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, mzf
 
-from commands import run
+from commands import ROOT, run
 from flowgraphs import wait_until
-from radio import air, faded, payloads, stored, tag
+from radio import air, payloads, stored, tag
 
 
 def around_a_detector(top):
@@ -85,8 +86,10 @@ assert counts["packets"] == counts["crc_errors"] == 0 and counts["strays"] >= 3,
 @pytest.mark.parametrize("block", ["ofdm_demodulator", "ofdm_rx"])
 def test_running_out_of_memory_costs_frames_but_hangs_nothing(block):
     program = f"""
-import os, resource, threading, time
+import resource, sys
+sys.path.append({str(ROOT / "tests")!r})
 from gnuradio import blocks, gr, mzf
+from flowgraphs import wait_until
 shape = dict(n_tx=1, layout="renew", order=4, symbols=4096)
 top, receiver = gr.top_block(), mzf.{block}(64, **shape)
 gate = blocks.mute_cc(True)
@@ -96,34 +99,39 @@ for port in range(64):
 for port in range(receiver.output_signature().min_streams()):
     top.connect((receiver, port), blocks.null_sink(8 * 48))
 top.start()
-time.sleep(0.2)
+# Once silence has passed through every block, each thread has its stack and its heap.
+wait_until(lambda: receiver.nitems_read(63) > 100_000)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**25, -1))
 gate.set_mute(False)
-deadline = time.monotonic() + 30
-while receiver.counts().get("failed_frames", 0) < 2 and time.monotonic() < deadline:
-    time.sleep(0.01)
-resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
-if time.monotonic() > deadline:
-    os._exit(1)
-top.stop()
-top.wait()
+try:
+    wait_until(lambda: receiver.counts().get("failed_frames", 0) >= 2)
+finally:
+    resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+    top.stop()
+    top.wait()
 """
     assert "could not be processed" in run(sys.executable, "-c", program)
 
 
+LONG_SEARCH = {"detector": "ml", "max_nodes": 10**7}
+
+
 @pytest.fixture(scope="module")
-def slow_frames():
-    """Each fails, and so takes seconds of later passes."""
+def slow_frame():
+    """Its streams arrive alike, so each `LONG_SEARCH` runs to its bound: 4e9 nodes in all.
+
+    That work is set here, and so does not shrink when the receiver learns to give up sooner.
+    """
     rng = np.random.default_rng(1)
-    signal = mzf.ofdm.transmit(payloads(rng, 24, 4000), 8, 4096, "5/6", padding=50)
-    return faded(rng, np.split(signal, 24, axis=1), 8, 40)
+    signal = mzf.ofdm.transmit(payloads(rng, 1, 4000), 8, 4096, "5/6", padding=50)
+    return air(rng, signal, 8, 30, H=np.ones((8, 8)) / 8)
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_stop_does_not_wait_for_the_retries(slow_frames, threads):
-    top, receiver = gr.top_block(), mzf.ofdm_rx(8, 8, threads=threads)
-    feed(top, slow_frames, receiver)
+def test_stop_does_not_wait_for_the_frames_under_way(slow_frame, threads):
+    top, receiver = gr.top_block(), mzf.ofdm_rx(8, 8, threads=threads, **LONG_SEARCH)
+    feed(top, slow_frame, receiver)
     top.start()
     wait_until(lambda: receiver.counts()["frames"] > 0)
     top.stop()
@@ -134,16 +142,18 @@ def test_stop_does_not_wait_for_the_retries(slow_frames, threads):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_abandons_the_frames_under_way_and_the_receiver_goes_on(slow_frames, threads):
-    receiver = mzf.ofdm.Receiver(8, 8, threads=threads)
-    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    try:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.3)
-        with pytest.raises(KeyboardInterrupt):
-            receiver.push(slow_frames[:, :3000]) + receiver.finish()
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, before)
+def test_ctrl_c_abandons_the_frames_under_way_and_the_receiver_goes_on(slow_frame, threads):
+    receiver = mzf.ofdm.Receiver(8, 8, threads=threads, **LONG_SEARCH)
+
+    def press_ctrl_c():
+        wait_until(lambda: receiver.counts()["frames"] > 0)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    user = threading.Thread(target=press_ctrl_c)
+    user.start()
+    with pytest.raises(KeyboardInterrupt):
+        receiver.push(slow_frame) + receiver.finish()
+    user.join()
     assert receiver.counts()["abandoned"] > 0
     receiver.gap()
     frames = receiver.push(mzf.ofdm.transmit([b"next"], 8, padding=50)) + receiver.finish()
