@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 from gnuradio.mzf import cli
 from gnuradio.mzf.channels.measured import load_channels
-from gnuradio.mzf.io.arrays import read_arrays
 from test_on_air import PAYLOADS, stored
+
+from recording_files import read_arrays
 
 FRAMES = Path(__file__).parent / "6394867/decoded_frames.npz"
 RESULTS = Path(__file__).parent / "6394867/ber_results.csv"

@@ -2,7 +2,7 @@
 
 wifi_waveforms.npz holds a frame for each of MODES, as int16 parts. wifi_frames.npz is
 `decode --wifi --out` of `capture()`, and link_frames.npz is `decode --out` of "three_quarters".
-per_results.csv is `link per PER_FLAGS --csv`.
+Two releases have made them. per_results.csv is `link per PER_FLAGS --csv`.
 """
 
 from pathlib import Path
@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from gnuradio import mzf
 from gnuradio.mzf.channels.measured import load_channels
-from gnuradio.mzf.io.arrays import read_arrays
 from test_on_air import FULL_SCALE, stored
 
 from commands import read_csv
+from recording_files import read_arrays
 
 STORED = Path(__file__).with_name("ba6bb24")
 MPDUS = [mzf.wifi.with_fcs(b"\x08\0" + bytes(range(size))) for size in (60, 25)]
@@ -47,23 +47,35 @@ def test_the_transmitter_sends_what_it_sent_and_that_decodes(name):
     assert frame["mpdus"] == MPDUS[: 1 if name == "legacy" else 2]
 
 
+@pytest.mark.parametrize("release", ["ba6bb24", "57f3262"])
 @pytest.mark.parametrize(
     ("name", "samples", "flags"),
     [("wifi_frames", capture, "--wifi"), ("link_frames", lambda: stored("three_quarters"), "")],
 )
 @pytest.mark.filterwarnings("ignore:the frames in")
-def test_an_archive_opens_and_a_new_one_has_what_it_had(gr_mzf, name, samples, flags):
+def test_an_archive_opens_and_a_new_one_has_what_it_had(gr_mzf, name, samples, flags, release):
     np.save("iq.npy", samples())
     gr_mzf(f"decode iq.npy {flags} --out now.npz")
-    then, now = read_arrays(STORED / f"{name}.npz"), read_arrays("now.npz")
-    with np.load(STORED / f"{name}.npz") as archive:
+    path = STORED.with_name(release) / f"{name}.npz"
+    then, now = read_arrays(path), read_arrays("now.npz")
+    with np.load(path) as archive:
         np.testing.assert_equal(then, dict(archive))
     for key, values in then.items():
         assert (now[key].dtype, now[key].shape) == (values.dtype, values.shape), key
         if values.dtype.kind not in "fc":
             np.testing.assert_array_equal(now[key], values, key)
-    old, new = load_channels(STORED / f"{name}.npz"), load_channels("now.npz")
+    old, new = load_channels(path), load_channels("now.npz")
     np.testing.assert_allclose(abs(new), abs(old), atol=0.02 * abs(old).max())
+
+
+def test_stored_csi_opens_as_channels():
+    path = STORED.with_name("57f3262") / "wifi_frames.npz"
+    options = {"variable": "csi", "normalize": False, "unused_tones": "keep"}
+    with np.load(path) as archive:
+        csi = archive["csi"][1:]  # The first frame has one stream, and the others two.
+    with pytest.warns(UserWarning):
+        channels = load_channels(path, **options)
+    np.testing.assert_array_equal(channels, csi[np.isfinite(csi)].reshape(3, 56, 2, 2))
 
 
 def test_new_packet_error_rates_have_the_released_columns_and_are_no_worse(gr_mzf):
