@@ -73,7 +73,7 @@ def test_stored_csi_opens_as_channels():
     options = {"variable": "csi", "normalize": False, "unused_tones": "keep"}
     with np.load(path) as archive:
         csi = archive["csi"][1:]  # The first frame has one stream, and the others two.
-    with pytest.warns(UserWarning):
+    with pytest.warns(UserWarning, match="3 of 4"):
         channels = load_channels(path, **options)
     np.testing.assert_array_equal(channels, csi[np.isfinite(csi)].reshape(3, 56, 2, 2))
 
