@@ -10,12 +10,16 @@
 namespace gr::mzf::ofdm
 {
 
+/// A frame's steps in order, each with its reason, in words. A PMT symbol is never freed, so a step
+/// must have few possible wordings: its numbers are whole, and bounded by the frame.
+using Trace = std::vector<std::string>;
+
 /// What is reported of a frame, by name. Blocks turn it into a PMT, and Python into a dict.
 class Figures
 {
 public:
     using Value =
-        std::variant<bool, long, double, std::string, std::vector<float>, ChannelMatrices>;
+        std::variant<bool, long, double, std::string, std::vector<float>, ChannelMatrices, Trace>;
     using Entries = std::vector<std::pair<const char*, Value>>;
 
     template <class T>

@@ -2,11 +2,11 @@
 // A received frame, and what a frame format must say about it. All else here serves every format.
 #pragma once
 
-#include "ofdm/cleaning/whitener.h"
 #include "ofdm/estimation/observation.h"
 #include "ofdm/estimation/payload_plan.h"
 #include "ofdm/estimation/training_estimator.h"
 #include "ofdm/figures.h"
+#include "ofdm/residual/whitener.h"
 #include "ofdm/sync/synchronizer.h"
 #include "support/counters.h"
 
@@ -74,6 +74,7 @@ struct Frame {
     float snr_db = 0;
 
     // FrameDecoder
+    Trace trace;
     int passes = 0;
     int skipped_passes = 0; ///< that it would have been allowed, had there been time
     bool intact = false;

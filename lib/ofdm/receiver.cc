@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/receiver.h"
 
+#include "ofdm/control/thresholds.h"
 #include "support/checks.h"
 #include "support/interruption.h"
 
@@ -10,10 +11,10 @@ namespace gr::mzf::ofdm
 Receiver::Receiver(std::unique_ptr<FrameFormat> format, int antennas,
                    const ReceiverOptions& options)
     : format_(std::move(format)), options_(options),
-      finder_(*format_, in_range("n_rx", antennas, 1, OfdmLayout::kMaxAntennas),
-              options.max_passes > 1 ? [this](Frame& frame) { pool_->decode_now(frame); }
-                                     : CollisionResolver::Decode())
+      resolver_(*format_, in_range("n_rx", antennas, 1, OfdmLayout::kMaxAntennas),
+                [this](Frame& frame) { pool_->decode_now(frame); })
 {
+    resolver_.enable(options.max_passes > 1);
     for (const ReceiverOption& option : kReceiverOptions) {
         const int value =
             std::visit([&](auto field) -> int { return options.*field; }, option.field);
@@ -49,7 +50,7 @@ void Receiver::note_backlog(std::int64_t samples)
         const float lag =
             std::clamp(1.25F * static_cast<float>(samples) / kMostBacklog - 0.25F, 0.0F, 1.0F);
         pool().set_lag(lag);
-        finder_.resolve_collisions(lag < 0.25F);
+        resolver_.enable(options_.max_passes > 1 && lag < kCollisionLag);
     }
 }
 
@@ -60,7 +61,7 @@ std::unique_ptr<Frame> Receiver::next(bool wait)
     try {
         interruption_point();
         while (true) {
-            while (!decoders.is_full() && (frame = finder_.next())) {
+            while (!decoders.is_full() && (frame = resolver_.next())) {
                 decoders.submit(std::move(frame));
             }
             frame = decoders.take(wait || decoders.is_full());
@@ -74,9 +75,11 @@ std::unique_ptr<Frame> Receiver::next(bool wait)
         throw;
     }
     if (frame) {
+        counters_.add(frames);
         counters_.add(retried, frame->passes > 1 ? 1 : 0);
         counters_.add(skipped_passes, frame->skipped_passes);
-        const bool is_recovered = frame->overlaps && !frame->packets.empty();
+        const bool is_recovered =
+            options_.max_passes > 1 && frame->overlaps && !frame->packets.empty();
         frame->figures.set("collided", is_recovered);
         counters_.add(collided, is_recovered ? 1 : 0);
         format_->account(*frame);
@@ -91,10 +94,8 @@ void Receiver::rest()
 
 Counts Receiver::counts() const
 {
-    Counts counts = counters_.counts();
-    counts = merged(counts, finder_.counts(), engine_counters_.counts(), format_->counts());
-    counts["frames"] -= counts["duplicates"];
-    return counts;
+    return merged(counters_.counts(), resolver_.finder().counts(), engine_counters_.counts(),
+                  format_->counts());
 }
 
 } // namespace gr::mzf::ofdm

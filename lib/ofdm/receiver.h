@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/decoding/decoder_pool.h"
+#include "ofdm/collisions/collision_resolver.h"
+#include "ofdm/control/decoder_pool.h"
 #include "ofdm/duplicate_filter.h"
-#include "ofdm/frame_finder.h"
 
 namespace gr::mzf::ofdm
 {
@@ -18,11 +18,11 @@ public:
     virtual ~Receiver();
 
     /// Memory stays bounded if `next` is called after each push until it gives null.
-    virtual void push(const Sample* const* inputs, int count) { finder_.push(inputs, count); }
+    virtual void push(const Sample* const* inputs, int count) { resolver_.push(inputs, count); }
     /// With `realtime`, frames get fewer passes the more samples wait to be pushed.
     void note_backlog(std::int64_t samples);
     static constexpr int kMostBacklog = 1 << 19;
-    FrameFinder& finder() { return finder_; }
+    CollisionResolver& resolver() { return resolver_; }
 
     /// The next frame if it is ready, or if too many are under way. With `wait`, null only once
     /// every frame that has been pushed is out. An interruption abandons those under way.
@@ -36,16 +36,17 @@ public:
     virtual Counts counts() const;
 
 private:
-    enum Count { retried, abandoned, collided, skipped_passes, duplicates };
+    enum Count { frames, retried, abandoned, collided, skipped_passes, duplicates };
 
     DecoderPool& pool();
 
     std::unique_ptr<FrameFormat> format_;
     ReceiverOptions options_;
-    FrameFinder finder_;
+    CollisionResolver resolver_;
     DuplicateFilter filter_;
     EngineCounters engine_counters_;
-    Counters counters_{{"retried", "abandoned", "collided", "skipped_passes", "duplicates"}};
+    Counters counters_{
+        {"frames", "retried", "abandoned", "collided", "skipped_passes", "duplicates"}};
     std::unique_ptr<DecoderPool> pool_;
 };
 

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A radio's own faults, on both frame formats."""
 
+import re
+
 import numpy as np
 import pytest
 from gnuradio import mzf
@@ -62,6 +64,28 @@ def test_a_step_of_gain_or_phase(rng, mode, place, gains):
     link = frames(rng, 2, 35, size=1500, **mode)
     link.y[..., LEAD + place :] *= np.array(gains)[:, None]
     assert link.heard(link.y) >= 0.9
+
+
+@FORMATS
+def test_the_trace_says_where_a_step_was_mended(rng, mode):
+    link = frames(rng, 2, 35, size=1500, **mode)
+    assert {len(frame["trace"]) for frame in link.receive(link.y)} == {2}
+    link.y[..., LEAD + 1700 :] *= 0.6
+    steps = [step for frame in link.receive(link.y) for step in frame["trace"]]
+    places = [int(step.split()[-1]) for step in steps if step.startswith("gain step at sample")]
+    assert len(places) >= 18
+    assert np.median(places) == pytest.approx(1700, abs=10)
+
+
+def test_the_trace_says_how_far_a_frame_is_under_capacity():
+    def shortfall(snr_db):
+        link = frames(np.random.default_rng(1), 2, snr_db, mcs=15)
+        last = [frame["trace"][-1] for frame in link.receive(link.y)]
+        return np.median(
+            [int(re.fullmatch(r"gave up: (?:still )?(\d+) dB under capacity", s)[1]) for s in last]
+        )
+
+    assert shortfall(5) - shortfall(10) == pytest.approx(5, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@
 #include "blocks/common/scheduler.h"
 #include "blocks/packets/frame_messages.h"
 #include "blocks/packets/sample_intake.h"
-#include "ofdm/decoding/frame_decoder.h"
+#include "ofdm/control/frame_decoder.h"
 #include "packet/packet_format.h"
 
 namespace gr::mzf
@@ -33,7 +33,10 @@ public:
         }
     }
 
-    Counts counts() const override { return merged(finder_.counts(), intake_counts()); }
+    Counts counts() const override
+    {
+        return merged(finder_.counts(), counters_.counts(), intake_counts());
+    }
 
     bool stop() override
     {
@@ -61,6 +64,7 @@ public:
                 }
                 // Now rather than at the next call: after the last input there may be none.
                 if (!frame_ && (frame_ = finder_.next())) {
+                    counters_.add(0);
                     decoder_.estimate(*frame_);
                     emitted_ = 0;
                 }
@@ -74,7 +78,9 @@ public:
     }
 
 private:
-    ofdm::FrameFinder& finder() override { return finder_; }
+    const ofdm::FrameFinder& finder() const override { return finder_; }
+    void push(const Sample* const* rows, int count) override { finder_.push(rows, count); }
+    void restart(std::int64_t position) override { finder_.restart(position); }
 
     void add_tags(std::uint64_t first, int count)
     {
@@ -127,6 +133,7 @@ private:
     ofdm::FrameDecoder decoder_;
     std::unique_ptr<ofdm::Frame> frame_;
     int emitted_ = 0;
+    Counters counters_{{"frames"}};
 };
 
 } // namespace

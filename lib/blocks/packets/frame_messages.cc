@@ -19,6 +19,14 @@ struct FigureAsPmt {
     {
         return pmt::init_c32vector(values.size(), values.at());
     }
+    pmt::pmt_t operator()(const ofdm::Trace& steps) const
+    {
+        const pmt::pmt_t vector = pmt::make_vector(steps.size(), pmt::PMT_NIL);
+        for (std::size_t i = 0; i < steps.size(); ++i) {
+            pmt::vector_set(vector, i, pmt::mp(steps[i]));
+        }
+        return vector;
+    }
 };
 
 /// Without the search for the key that dict_add makes.

@@ -80,12 +80,13 @@ public:
                     }
                 } else if (fed == end) {
                     if (!receiver_->is_busy() && !(end == held_ && is_input_over() && let_go())) {
-                        needs_samples_ = finder().is_holding();
+                        needs_samples_ = resolver().is_holding();
                         is_drained = !needs_samples_;
                     }
                     break;
-                } else if (const int count = feed(
-                               inputs, fed, end, !receiver_->is_busy() && !finder().is_holding())) {
+                } else if (const int count =
+                               feed(inputs, fed, end,
+                                    !receiver_->is_busy() && !resolver().is_holding())) {
                     fed += count;
                 } else if (!deliver(true)) {
                     let_go();
@@ -104,8 +105,9 @@ private:
     // The default holds under three frames, and switching threads that often is slow.
     static constexpr int kLongInput = 32768;
 
-    ofdm::FrameFinder& finder() override { return receiver_->finder(); }
-
+    ofdm::CollisionResolver& resolver() const { return receiver_->resolver(); }
+    const ofdm::FrameFinder& finder() const override { return resolver().finder(); }
+    void restart(std::int64_t position) override { resolver().restart(position); }
     void push(const Sample* const* rows, int count) override { receiver_->push(rows, count); }
 
     bool is_input_over() const
@@ -121,8 +123,8 @@ private:
     /// Whether a frame was waiting for samples.
     bool let_go()
     {
-        const bool was_holding = finder().is_holding();
-        finder().let_go();
+        const bool was_holding = resolver().is_holding();
+        resolver().let_go();
         return was_holding;
     }
 

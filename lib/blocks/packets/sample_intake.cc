@@ -27,7 +27,7 @@ bool SampleIntake::start()
     const std::uint64_t lost = antennas_.start();
     tally_.warn(lost_items, lost, "unlock() discarded ", lost, " buffered items");
     position_ = static_cast<std::int64_t>(antennas_.position() - antennas_.origin());
-    finder().restart(position_);
+    restart(position_);
     stamp_.reset();
     give_up_at_.reset();
     return true;
@@ -35,7 +35,7 @@ bool SampleIntake::start()
 
 bool SampleIntake::stop()
 {
-    finder().restart(position_); // counts the frames that are cut
+    restart(position_); // counts the frames that are cut
     return true;
 }
 
@@ -62,7 +62,7 @@ bool SampleIntake::attempt(const std::function<void()>& work)
     } catch (const std::exception& error) {
         tally_.warn(failed_frames, 1, "a frame could not be processed: ", error.what());
     }
-    finder().restart(position_);
+    restart(position_);
     return false;
 }
 
@@ -139,7 +139,7 @@ void SampleIntake::note_time(const pmt::pmt_t& value)
         time && expected &&
         std::abs(time->seconds_since(*expected)) * sample_rate_.value_or(0) < 0.5;
     if (!continues && position_ > 0) {
-        finder().restart(position_);
+        restart(position_);
         tally_.warn(gaps, 1, "samples are missing before input item ", position_);
     }
     stamp_ = time ? std::optional(TimeStamp{*time, position_}) : std::nullopt;

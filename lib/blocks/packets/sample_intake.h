@@ -24,8 +24,10 @@ protected:
     /// It warns of an `rx_rate` that is none of `right_rates`, if there are any.
     explicit SampleIntake(int antennas, std::vector<double> right_rates = {});
 
-    virtual ofdm::FrameFinder& finder() = 0;
-    virtual void push(const Sample* const* rows, int count) { finder().push(rows, count); }
+    virtual const ofdm::FrameFinder& finder() const = 0;
+    virtual void push(const Sample* const* rows, int count) = 0;
+    /// The next samples do not continue the last ones.
+    virtual void restart(std::int64_t position) = 0;
 
     /// The items that may be fed. Call once in each general_work.
     int offered(const gr_vector_int& available) { return antennas_.line_up(available); }

@@ -2,7 +2,7 @@
 #include "ofdm/collisions/collision_resolver.h"
 
 #include "ofdm/collisions/collision_test.h"
-#include "ofdm/collisions/subtraction.h"
+#include "ofdm/residual/subtraction.h"
 
 namespace gr::mzf::ofdm
 {
@@ -18,15 +18,18 @@ bool has_all_packets_of(const Frame& frame, const Frame& other)
 
 } // namespace
 
-CollisionResolver::CollisionResolver(FrameFormat& format, FrameSearch& first,
-                                     const SampleBuffer& input, Decode decode)
-    : format_(format), first_(first), input_(input), decode_(std::move(decode)), residual_(input),
-      second_(format, input.antennas(), {[this](const Frame& frame) { return !is_settled(frame); }})
+CollisionResolver::CollisionResolver(FrameFormat& format, int antennas, Decode decode)
+    : format_(format),
+      finder_(format, antennas,
+              {nullptr, [this](std::int64_t origin) { bad_headers_.push_back(origin); }}),
+      decode_(std::move(decode)), residual_(input_),
+      second_(format, antennas, {[this](const Frame& frame) { return !is_settled(frame); }})
 {
 }
 
 void CollisionResolver::restart(std::int64_t position)
 {
+    finder_.restart(position);
     for (Held& held : held_) {
         ready_.push_back(std::move(held.frame));
     }
@@ -107,7 +110,6 @@ CollisionResolver::Held* CollisionResolver::held_as(const Frame& frame)
 std::unique_ptr<Frame> CollisionResolver::next()
 {
     while (ready_.empty()) {
-        first_.advance(input_);
         if (const std::int64_t event = next_event(); event <= input_.end()) {
             now_ = std::max(now_, event);
             step(false);
@@ -124,11 +126,11 @@ std::unique_ptr<Frame> CollisionResolver::next()
     return frame;
 }
 
-std::int64_t CollisionResolver::next_event() const
+std::int64_t CollisionResolver::next_event()
 {
     constexpr int kStep = 256; // under the shortest frame
-    return std::min({first_.next_end(),
-                     bad_headers_.empty() ? kNever : bad_headers_.front() + margin(),
+    const std::int64_t first_end = finder_.next_end();
+    return std::min({first_end, bad_headers_.empty() ? kNever : bad_headers_.front() + margin(),
                      is_searching_ ? std::min(second_.next_end(), now_ + kStep) : kNever});
 }
 
@@ -146,7 +148,7 @@ void CollisionResolver::step(bool is_last)
         }
     }
     if (first_.next_end() <= now_) {
-        take_first(first_.take(input_));
+        take_first(finder_.next());
     }
     while (is_searching_) {
         second_.advance(residual_.samples());
@@ -198,7 +200,7 @@ void CollisionResolver::take_second(std::unique_ptr<Frame> frame)
     if (!is_enabled_ || is_settled(*frame) || span_of(*frame).first >= searched_.end) {
         return;
     }
-    // The same samples, heard the same way, would fail again.
+    // The same samples behind the same whitener would fail again.
     const int changes = changes_in(*frame);
     const bool is_nulled = frame->whitener && frame->whitener != whitener_;
     if (held != nullptr && held->changes == changes && (held->was_nulled || !is_nulled)) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ofdm/collisions/residual.h"
-#include "ofdm/frame_search.h"
+#include "ofdm/frame_finder.h"
 
 #include <deque>
 #include <list>
@@ -10,9 +10,9 @@
 namespace gr::mzf::ofdm
 {
 
-/// Takes overlapping frames apart. The first search is the one that any receiver makes, on samples
-/// that stay untouched, and each of its frames comes out unless a better reading of it does. So
-/// this can only add frames.
+/// Wraps a FrameFinder, and takes overlapping frames apart. The finder makes the first search, on
+/// samples that stay untouched, and each of its frames comes out unless a better reading of it
+/// does. So this can only add frames.
 ///
 /// A suspect frame is decoded at once, and subtracted if its check holds. Around such frames a
 /// second search runs on the residual, and behind nulls. It follows the first in steps that hang
@@ -22,21 +22,25 @@ class CollisionResolver
 public:
     using Decode = std::function<void(Frame&)>;
 
-    /// The first three must outlive the resolver.
-    CollisionResolver(FrameFormat& format, FrameSearch& first, const SampleBuffer& input,
-                      Decode decode);
+    /// `format` must outlive the resolver.
+    CollisionResolver(FrameFormat& format, int antennas, Decode decode);
 
-    /// A frame that nothing can change any more, or null until more samples come.
+    const FrameFinder& finder() const { return finder_; }
+    void push(const Sample* const* inputs, int count)
+    {
+        finder_.push(inputs, count, oldest_needed());
+    }
+    /// A frame that nothing can change any more, or null until more samples come. A suspect one
+    /// comes out decoded.
     std::unique_ptr<Frame> next();
-    /// Of the first search. Another frame may have hit that header.
-    void note_bad_header(std::int64_t origin) { bad_headers_.push_back(origin); }
     /// The samples have broken off. Frames that are held come out as they are.
     void restart(std::int64_t position);
+    /// Whether frames may wait for more samples, as one that overlaps them may yet be subtracted.
     bool is_holding() const { return !held_.empty() || (is_searching_ && now_ < input_.end()); }
+    /// `next` then makes what it can of the samples that have come, and holds nothing back.
     void let_go() { is_letting_go_ = true; }
+    /// While this is off, frames that overlap go on as any other does.
     void enable(bool on) { is_enabled_ = on; }
-    /// It reads the input no further back than this.
-    std::int64_t oldest_needed() const;
 
 private:
     /// A frame that has failed, or has not been tried as the residual will serve it better.
@@ -68,7 +72,8 @@ private:
     void mark_overlaps(Frame& frame);
     Held* held_as(const Frame& frame);
 
-    std::int64_t next_event() const;
+    std::int64_t oldest_needed() const;
+    std::int64_t next_event();
     void step(bool is_last);
     void forget();
     std::int64_t earliest() const { return std::max(searched_.first, kept_from_); }
@@ -84,8 +89,9 @@ private:
     bool may_go_back(std::int64_t position);
 
     FrameFormat& format_;
-    FrameSearch& first_;
-    const SampleBuffer& input_;
+    FrameFinder finder_;
+    const FrameSearch& first_ = finder_.search();
+    const SampleBuffer& input_ = finder_.samples();
     Decode decode_;
     Residual residual_;
     FrameSearch second_;
@@ -98,7 +104,7 @@ private:
     Span searched_{};            ///< the second search is for frames that begin in here
     SharedWhitener whitener_;    ///< with which it started
 
-    std::deque<std::int64_t> bad_headers_;
+    std::deque<std::int64_t> bad_headers_; ///< of the first search: another frame may have hit them
     std::list<Held> held_;
     std::deque<std::unique_ptr<Frame>> ready_;
     std::deque<Span> settled_;           ///< the last frames that came out

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/decoding/input_figures.h"
 
-#include "ofdm/cleaning/outliers.h"
 #include "ofdm/estimation/unwhitening.h"
+#include "ofdm/residual/outlier_fit.h"
 
 namespace gr::mzf::ofdm
 {

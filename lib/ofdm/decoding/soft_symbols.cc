@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/decoding/soft_symbols.h"
 
-#include "support/small_matrices.h"
 #include "support/vector_math.h"
 
 namespace gr::mzf::ofdm
@@ -75,26 +74,6 @@ float confidence(const BitLlrs& llrs)
     const int pairs = static_cast<int>(signs.size() / 2);
     return energy(reinterpret_cast<const Sample*>(signs.data()), pairs) /
            static_cast<float>(2 * pairs + 1);
-}
-
-/// With G = HᴴH / noise: log₂ det(I + (signal + EVM²) G) − log₂ det(I + EVM² G).
-float capacity(const ChannelMatrices& channel, float noise_var, float tx_evm, float margin_db)
-{
-    constexpr int kEnough = 16; // subcarriers, for a channel whose delays fit the prefix
-    const float distortion = tx_evm * tx_evm;
-    const float signal = std::pow(10.0F, -margin_db / 10);
-    const int count = std::min(channel.subcarriers(), std::max(kEnough, channel.subcarriers() / 3));
-    SmallMatrix gram;
-    double total = 0;
-    for (int i = 0; i < count; ++i) {
-        const int k = (2 * i + 1) * channel.subcarriers() / (2 * count);
-        gram_matrix(channel.at(k), channel.antennas(), channel.streams(), gram.data());
-        total += std::log2(
-            determinant_of_identity_plus(gram.data(), channel.streams(),
-                                         (signal + distortion) / noise_var) /
-            determinant_of_identity_plus(gram.data(), channel.streams(), distortion / noise_var));
-    }
-    return static_cast<float>(total / count);
 }
 
 } // namespace gr::mzf::ofdm

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What LLRs say about symbols, and what a channel can carry.
+// What LLRs say about symbols.
 #pragma once
 
 #include "ofdm/estimation/observation.h"
@@ -18,8 +18,5 @@ BitLlrs discounted(BitLlrs llrs, const std::vector<float>& reliabilities);
 
 /// From 0 if the LLRs say nothing, to 1 if every bit is certain.
 float confidence(const BitLlrs& llrs);
-
-/// Bits a subcarrier that a channel could carry, were its SNR `margin_db` lower.
-float capacity(const ChannelMatrices& channel, float noise_var, float tx_evm, float margin_db);
 
 } // namespace gr::mzf::ofdm

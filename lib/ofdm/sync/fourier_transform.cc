@@ -6,14 +6,14 @@
 namespace gr::mzf::ofdm
 {
 
-FourierTransform::FourierTransform(int size, Direction way)
+FourierTransform::FourierTransform(int size, Direction direction)
 {
     const auto adopt = [this](auto plan) {
         input_ = plan->get_inbuf();
         output_ = plan->get_outbuf();
         execute_ = [plan] { plan->execute(); };
     };
-    if (way == forward) {
+    if (direction == forward) {
         adopt(std::make_shared<fft::fft_complex_fwd>(size));
     } else {
         adopt(std::make_shared<fft::fft_complex_rev>(size));

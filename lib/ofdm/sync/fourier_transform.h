@@ -16,7 +16,7 @@ class FourierTransform
 public:
     enum Direction : std::uint8_t { forward, inverse };
 
-    FourierTransform(int size, Direction way);
+    FourierTransform(int size, Direction direction);
     FourierTransform(const FourierTransform&) = delete;
     FourierTransform& operator=(const FourierTransform&) = delete;
 

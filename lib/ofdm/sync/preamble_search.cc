@@ -56,24 +56,25 @@ float unsteady_spurs_db(const SampleBuffer& input, std::int64_t first, int count
 PreambleSearch::PreambleSearch(const FrameFormat& format, int antennas)
     : format_(format), layout_(format.preamble().layout), learner_(format.preamble(), antennas),
       synchronizer_(layout_), estimator_(format.preamble(), antennas),
-      lanes_{Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)},
-             Lane{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)}},
+      hypotheses_{Hypothesis{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)},
+                  Hypothesis{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)}},
       nulled_(antennas)
 {
-    // Under an interferer, the other lane may take the training's first half for all of it. But a
-    // lane may not wait for samples past the end of a frame: the stream may stop there.
+    // Under an interferer, the proven search may take the training's first half for all of it. But
+    // a search may not wait for samples past the end of a frame: the stream may stop there.
     const int after_training = format.shortest_frame() - layout_.training_length();
     head_start_ = std::clamp(after_training - 5 * layout_.fft_size / 4, 0, 2 * layout_.fft_size);
 }
 
-void PreambleSearch::use(Lane& lane, const SharedWhitener& whitener, std::int64_t position)
+void PreambleSearch::use(Hypothesis& hypothesis, const SharedWhitener& whitener,
+                         std::int64_t position)
 {
-    if (lane.whitener != whitener) {
-        lane.whitener = whitener;
-        lane.whitened.restart(std::numeric_limits<std::int64_t>::min(), 0);
-        lane.detector.expect_spurs({});
+    if (hypothesis.whitener != whitener) {
+        hypothesis.whitener = whitener;
+        hypothesis.whitened.restart(std::numeric_limits<std::int64_t>::min(), 0);
+        hypothesis.detector.expect_spurs({});
     }
-    lane.detector.restart(position);
+    hypothesis.detector.restart(position);
 }
 
 void PreambleSearch::restart(std::int64_t position, const SharedWhitener& whitener)
@@ -85,14 +86,14 @@ void PreambleSearch::restart(std::int64_t position, const SharedWhitener& whiten
 
 void PreambleSearch::rewind(std::int64_t position)
 {
-    for (Lane& lane : lanes_) {
-        use(lane, nullptr, position); // drops what it has whitened
-        use(lane, learner_.whitener(), position);
-        lane.detector.expect_spurs({});
+    for (Hypothesis& hypothesis : hypotheses_) {
+        use(hypothesis, nullptr, position); // drops what it has whitened
+        use(hypothesis, learner_.whitener(), position);
+        hypothesis.detector.expect_spurs({});
     }
-    use(lanes_[0], given_, position);
+    use(proven(), given_, position);
     limit_ = position + layout_.fft_size;
-    trusted_scene_ = -1;
+    proven_covariance_ = -1;
     plain_lost_ = false;
     earlier_ = {};
     trials_.clear();
@@ -113,8 +114,9 @@ const SampleBuffer& PreambleSearch::view(const SampleBuffer& input, const Shared
         return input;
     }
     constexpr int kAhead = 256; // fewer and longer runs are quicker
-    SampleBuffer& whitened =
-        whitener == null_ ? nulled_ : lanes_[lanes_[0].whitener == whitener ? 0 : 1].whitened;
+    SampleBuffer& whitened = whitener == null_
+                                 ? nulled_
+                                 : (proven().whitener == whitener ? proven() : latest()).whitened;
     const std::int64_t first = position() - 2 * layout_.fft_size;
     if (whitened.end() < first) {
         whitened.restart(first, 0);
@@ -139,55 +141,53 @@ SharedWhitener PreambleSearch::null_earlier(const SampleBuffer& input, std::int6
     // A candidate may be late by a hop and a half.
     const auto count = static_cast<int>(
         std::min(position - format_.lead() - 3 * layout_.fft_size / 8 - first, kMost));
-    if (position >= earlier_.end || count < 128) {
+    if (position >= earlier_.end || count < layout_.fft_size) {
         return nullptr;
     }
-    LagCovariance covariance = Whitener::covariance_for(layout_, input.antennas());
-    std::vector<const Sample*> rows(input.antennas());
-    for (int antenna = 0; antenna < input.antennas(); ++antenna) {
-        rows[antenna] = input.at(antenna, first);
-    }
-    covariance.add(rows.data(), count);
+    InterferenceFitter fitter(format_.preamble(), input.antennas());
+    fitter.add(input, first, count);
     nulled_.restart(std::numeric_limits<std::int64_t>::min(), 0);
-    return std::make_shared<Whitener>(covariance, format_.preamble());
+    return fitter.fit().whitener;
 }
 
-/// If the lane that found the candidate confirms it, the other ways to hear it get a trial too.
-void PreambleSearch::confirm(const SampleBuffer& input, const SharedWhitener& finder,
+/// If the candidate is confirmed behind the whitener that it was `found_behind`, or behind a null
+/// on an earlier frame, every other hypothesis gets a trial too.
+void PreambleSearch::confirm(const SampleBuffer& input, const SharedWhitener& found_behind,
                              const Candidate& found)
 {
     null_ = null_earlier(input, found.position);
-    std::vector<SharedWhitener> ways{finder};
+    std::vector<SharedWhitener> whiteners{found_behind};
     if (null_) {
-        ways.insert(ways.begin(), null_);
+        whiteners.insert(whiteners.begin(), null_);
     }
-    for (const SharedWhitener& way : {SharedWhitener(), lanes_[0].whitener, lanes_[1].whitener}) {
-        if (std::find(ways.begin(), ways.end(), way) == ways.end()) {
-            ways.push_back(way);
+    for (const SharedWhitener& other : {SharedWhitener(), proven().whitener, latest().whitener}) {
+        if (std::find(whiteners.begin(), whiteners.end(), other) == whiteners.end()) {
+            whiteners.push_back(other);
         }
     }
-    for (const SharedWhitener& way : ways) {
+    for (const SharedWhitener& whitener : whiteners) {
         if (auto timing =
-                synchronizer_.confirm(view(input, way, layout_.training_length()), found)) {
-            trials_.push_back({way, std::move(*timing)});
-        } else if (trials_.empty() && way == finder) {
+                synchronizer_.confirm(view(input, whitener, layout_.training_length()), found)) {
+            trials_.push_back({whitener, std::move(*timing)});
+        } else if (trials_.empty() && whitener == found_behind) {
             return;
         }
     }
 }
 
-/// Takes the lanes to the limit, or to some trials. False if more samples are needed.
+/// Takes the searches to the limit, or to some trials. False if more samples are needed.
 bool PreambleSearch::scan(const SampleBuffer& input, std::int64_t occupied_until)
 {
-    for (int i = lane_count() - 1; i >= 0; --i) {
-        Lane& lane = lanes_[i];
+    for (int i = distinct_hypotheses() - 1; i >= 0; --i) {
+        Hypothesis& hypothesis = hypotheses_[i];
         const std::int64_t limit = limit_ + i * head_start_;
-        while (trials_.empty() && lane.detector.position() < limit) {
-            const SampleBuffer& samples = view(input, lane.whitener, 2 * layout_.training_length());
-            if (const auto found = lane.detector.next(samples, limit, occupied_until)) {
-                found_at_ = lane.detector.position();
-                confirm(input, lane.whitener, *found);
-            } else if (lane.detector.position() < limit) {
+        while (trials_.empty() && hypothesis.detector.position() < limit) {
+            const SampleBuffer& samples =
+                view(input, hypothesis.whitener, 2 * layout_.training_length());
+            if (const auto found = hypothesis.detector.next(samples, limit, occupied_until)) {
+                found_at_ = hypothesis.detector.position();
+                confirm(input, hypothesis.whitener, *found);
+            } else if (hypothesis.detector.position() < limit) {
                 return false;
             }
         }
@@ -198,10 +198,10 @@ bool PreambleSearch::scan(const SampleBuffer& input, std::int64_t occupied_until
 void PreambleSearch::learn(const SampleBuffer& input)
 {
     learner_.learn(input, limit_ - format_.lead() - layout_.fft_size / 2);
-    if (learner_.whitener() != lanes_[1].whitener) {
-        use(lanes_[1], learner_.whitener(), lanes_[0].detector.position());
-        if (learner_.scene() == trusted_scene_) {
-            use(lanes_[0], learner_.whitener(), lanes_[0].detector.position());
+    if (learner_.whitener() != latest().whitener) {
+        use(latest(), learner_.whitener(), proven().detector.position());
+        if (learner_.covariance_number() == proven_covariance_) {
+            use(proven(), learner_.whitener(), proven().detector.position());
         }
     }
 }
@@ -218,7 +218,7 @@ std::unique_ptr<Frame> PreambleSearch::best_trial(const SampleBuffer& input)
         auto frame = std::make_unique<Frame>();
         frame->whitener = trial.whitener;
         // The search for spurs is slow, and futile while an interferer that is no tone lasts.
-        const bool is_thorough = !trial.whitener && !(plain_lost_ && lane_count() == 1);
+        const bool is_thorough = !trial.whitener && !(plain_lost_ && distinct_hypotheses() == 1);
         frame->training =
             estimator_.estimate(samples(input, *frame), trial.timing, frame->tuning, is_thorough);
         float db = trials_.size() > 1 ? clarity_db(*frame, layout_.fft_size) : 0;
@@ -264,8 +264,8 @@ std::unique_ptr<Frame> PreambleSearch::next(const SampleBuffer& input, std::int6
 void PreambleSearch::resume(std::int64_t position)
 {
     position = std::max(position, found_at_);
-    for (Lane& lane : lanes_) {
-        lane.detector.restart(std::max(position, lane.detector.position()));
+    for (Hypothesis& hypothesis : hypotheses_) {
+        hypothesis.detector.restart(std::max(position, hypothesis.detector.position()));
     }
     limit_ = position + layout_.fft_size;
 }
@@ -275,14 +275,14 @@ void PreambleSearch::accept(const Frame& frame, std::int64_t end)
     // Its echoes, and the whitener's lags, come after its end.
     learner_.skip_to(end + layout_.prefix + Whitener::kMostLag);
     const SharedWhitener heard =
-        null_ && frame.whitener == null_ ? lanes_[0].whitener : frame.whitener;
-    if (heard != lanes_[0].whitener) {
-        trusted_scene_ = heard ? learner_.scene() : -1;
+        null_ && frame.whitener == null_ ? proven().whitener : frame.whitener;
+    if (heard != proven().whitener) {
+        proven_covariance_ = heard ? learner_.covariance_number() : -1;
     }
-    use(lanes_[0], heard, position());
-    lanes_[0].detector.expect_spurs(frame.tuning.spurs);
-    // One lane is enough to look for further frames inside this one.
-    lanes_[1].detector.restart(std::max(position(), end - layout_.fft_size));
+    use(proven(), heard, position());
+    proven().detector.expect_spurs(frame.tuning.spurs);
+    // One search is enough to look for further frames inside this one.
+    latest().detector.restart(std::max(position(), end - layout_.fft_size));
 }
 
 } // namespace gr::mzf::ofdm

@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/cleaning/interference_learner.h"
 #include "ofdm/estimation/preamble_estimator.h"
 #include "ofdm/frame.h"
+#include "ofdm/sync/interference_learner.h"
 
 namespace gr::mzf::ofdm
 {
 
 /// Finds training, under interference too. What was learnt between frames may have ended since, or
-/// may have been a frame that was missed. So it searches both behind the latest whitener and as
-/// the last frame was best heard, and takes each frame the way that shows its training best.
+/// may have been a frame that was missed. So it searches under two hypotheses: the whitener that
+/// proved best for the last frame, which may be none, and the latest that was learnt. Each frame
+/// gets the whitener behind which its training is clearest.
 /// Every choice hangs on positions alone, and none on how many samples have come.
 class PreambleSearch
 {
@@ -50,7 +51,7 @@ public:
 private:
     static constexpr int kSteady = 512; ///< samples for which a true spur keeps its phase
 
-    struct Lane {
+    struct Hypothesis {
         PreambleDetector detector;
         SampleBuffer whitened;
         SharedWhitener whitener = nullptr;
@@ -60,12 +61,15 @@ private:
         FrameTiming timing;
     };
 
-    int lane_count() const { return lanes_[0].whitener == lanes_[1].whitener ? 1 : 2; }
-    static void use(Lane& lane, const SharedWhitener& whitener, std::int64_t position);
+    Hypothesis& proven() { return hypotheses_[0]; }
+    Hypothesis& latest() { return hypotheses_[1]; }
+    int distinct_hypotheses() { return proven().whitener == latest().whitener ? 1 : 2; }
+    static void use(Hypothesis& hypothesis, const SharedWhitener& whitener, std::int64_t position);
     const SampleBuffer& view(const SampleBuffer& input, const SharedWhitener& whitener,
                              std::int64_t length);
     bool scan(const SampleBuffer& input, std::int64_t occupied_until);
-    void confirm(const SampleBuffer& input, const SharedWhitener& finder, const Candidate& found);
+    void confirm(const SampleBuffer& input, const SharedWhitener& found_behind,
+                 const Candidate& found);
     SharedWhitener null_earlier(const SampleBuffer& input, std::int64_t position);
     void learn(const SampleBuffer& input);
     std::unique_ptr<Frame> best_trial(const SampleBuffer& input);
@@ -76,13 +80,13 @@ private:
     Synchronizer synchronizer_;
     PreambleEstimator estimator_;
 
-    std::array<Lane, 2> lanes_; ///< as the last frame was heard, and behind the latest whitener
-    std::int64_t limit_ = 0;    ///< up to which both lanes go before either goes further
-    int head_start_ = 0;        ///< of the second lane
-    int trusted_scene_ = -1;    ///< the learner's, if the first lane's whitener is of it
-    bool plain_lost_ = false;   ///< the last frame was far clearer behind its whitener
-    std::int64_t found_at_ = 0; ///< the last candidate, and one hop
-    SharedWhitener given_;      ///< at the last restart
+    std::array<Hypothesis, 2> hypotheses_;
+    std::int64_t limit_ = 0;     ///< up to which both searches go before either goes further
+    int head_start_ = 0;         ///< of the search behind the latest whitener
+    int proven_covariance_ = -1; ///< its number, if the proven whitener came from the learner
+    bool plain_lost_ = false;    ///< the last frame was far clearer behind its whitener
+    std::int64_t found_at_ = 0;  ///< the last candidate, and one hop
+    SharedWhitener given_;       ///< at the last restart
     Span earlier_{};
     SharedWhitener null_; ///< on that frame
     SampleBuffer nulled_;

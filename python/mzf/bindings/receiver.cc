@@ -35,6 +35,11 @@ py::object as_python(const std::vector<T>& values)
     return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+py::object as_python(const ofdm::Trace& steps)
+{
+    return py::cast(steps);
+}
+
 template <class T, Axis... kAxes>
 py::object as_python(const Tensor<T, kAxes...>& values)
 {
@@ -87,11 +92,10 @@ py::list take_frames(ofdm::Receiver& receiver, bool wait, const std::optional<py
 
 void push_samples(ofdm::Receiver& receiver, const py::array_t<Sample>& samples)
 {
-    if (samples.ndim() != 2 || samples.shape(0) != receiver.finder().antennas() ||
-        samples.shape(1) > INT32_MAX / 4 ||
+    const int antennas = receiver.resolver().finder().samples().antennas();
+    if (samples.ndim() != 2 || samples.shape(0) != antennas || samples.shape(1) > INT32_MAX / 4 ||
         (samples.shape(1) > 1 && samples.strides(1) != sizeof(Sample))) {
-        refuse("samples must be a contiguous row for each of ", receiver.finder().antennas(),
-               " antennas");
+        refuse("samples must be a contiguous row for each of ", antennas, " antennas");
     }
     std::vector<const Sample*> rows(samples.shape(0));
     for (std::size_t antenna = 0; antenna < rows.size(); ++antenna) {
@@ -147,9 +151,11 @@ void bind_receiver(py::module_& m)
         .def("push", &push_samples)
         .def("note_backlog", &ofdm::Receiver::note_backlog)
         .def("take", &take_frames, py::arg("wait"), py::arg("kept") = py::none())
-        .def("let_go", [](ofdm::Receiver& self) { self.finder().let_go(); })
+        .def("let_go", [](ofdm::Receiver& self) { self.resolver().let_go(); })
         .def("break_off",
-             [](ofdm::Receiver& self) { self.finder().restart(self.finder().position()); })
+             [](ofdm::Receiver& self) {
+                 self.resolver().restart(self.resolver().finder().samples().appended_end());
+             })
         .def("rest", &ofdm::Receiver::rest)
         .def("counts", &ofdm::Receiver::counts);
 }

@@ -1,17 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/cleaning/whitener.h"
+#include "ofdm/residual/whitener.h"
 
 #include "support/small_matrices.h"
 
 namespace gr::mzf::ofdm
 {
-
-LagCovariance Whitener::covariance_for(const OfdmLayout& layout, int antennas)
-{
-    // More antennas need fewer lags to undo an interferer's multipath.
-    constexpr int kMostPastValues = 24;
-    return {antennas, std::min({kMostLag, layout.prefix / 2, kMostPastValues / antennas})};
-}
 
 Whitener::Whitener(const LagCovariance& covariance, const Numerology& numerology)
     : antennas_(covariance.channels()), filter_(covariance.fit())
@@ -86,6 +79,23 @@ SampleBuffer Whitener::apply(const SampleBuffer& input) const
     output.restart(input.begin() + kMostLag, 0);
     append(input, input.end(), output);
     return output;
+}
+
+Windows Whitener::apply(const Windows& windows) const
+{
+    const int terms = (order() + 1) * antennas_;
+    std::vector<const Sample*> rows(terms);
+    Windows whitened(windows.shape());
+    for (int s = 0; s < windows.symbols(); ++s) {
+        for (int term = 0; term < terms; ++term) {
+            rows[term] = windows.at(term % antennas_, s, order() - term / antennas_);
+        }
+        for (int a = 0; a < antennas_; ++a) {
+            combine_signals(rows.data(), &filter_.taps[a * terms], terms,
+                            whitened.at(a, s, order()), windows.samples() - order());
+        }
+    }
+    return whitened;
 }
 
 ChannelMatrices Whitener::apply(const ChannelMatrices& channel, const Numerology& numerology) const

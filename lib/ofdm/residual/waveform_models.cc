@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/collisions/waveform_models.h"
+#include "ofdm/residual/waveform_models.h"
 
 #include "support/small_matrices.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/cleaning/impulse_blanker.h"
+#include "ofdm/sync/impulse_blanker.h"
 
 #include <limits>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/decoding/frame_decoder.h"
+#include "ofdm/control/frame_decoder.h"
 
 #include <unistd.h>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/decoding/decoder_pool.h"
+#include "ofdm/control/decoder_pool.h"
 
 #include "support/interruption.h"
 

@@ -16,9 +16,6 @@ class Whitener
 public:
     static constexpr int kMostLag = 8;
 
-    /// An empty covariance, with as many lags as the prefix has room for and the fit can afford.
-    static LagCovariance covariance_for(const OfdmLayout& layout, int antennas);
-
     Whitener(const LagCovariance& covariance, const Numerology& numerology);
 
     int order() const { return filter_.order; }
@@ -36,6 +33,8 @@ public:
     void append(const SampleBuffer& input, std::int64_t end, SampleBuffer& output) const;
     /// All of `input` but its first kMostLag samples.
     SampleBuffer apply(const SampleBuffer& input) const;
+    /// Each window by itself. Its first `order()` samples, which lack their past, become 0.
+    Windows apply(const Windows& windows) const;
     /// A channel on the used subcarriers as it comes out.
     ChannelMatrices apply(const ChannelMatrices& channel, const Numerology& numerology) const;
     /// (output, antenna), at a frequency in radians per sample.

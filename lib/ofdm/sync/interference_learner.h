@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/cleaning/whitener.h"
+#include "ofdm/residual/interference_fit.h"
 
 namespace gr::mzf::ofdm
 {
@@ -23,26 +23,25 @@ public:
     std::int64_t position() const { return position_; }
 
     /// Null while the air is white noise.
-    const SharedWhitener& whitener() const { return whitener_; }
-    /// Stays the same while later whiteners only refine the earlier.
-    int scene() const { return fitted_scene_; }
+    const SharedWhitener& whitener() const { return fit_.whitener; }
+    /// Counts the times that the interference has changed. Whiteners with one number are fitted to
+    /// the same covariance, and the later only refine the earlier.
+    int covariance_number() const { return fitted_number_; }
 
 private:
     static constexpr int kBlock = 128;
 
-    void begin_scene();
+    void begin_covariance();
     bool has_changed(const SampleBuffer& buffer);
     void add_block(const SampleBuffer& buffer);
 
-    const Numerology& numerology_;
-    LagCovariance covariance_;
+    InterferenceFitter fitter_;
     std::int64_t position_ = 0;
     int blocks_ = 0;   ///< since the covariance was cleared
     int next_fit_ = 0; ///< at this many
-    int scene_ = 0;
-    int fitted_scene_ = -1;
-    SharedWhitener whitener_;
-    std::vector<float> expected_; ///< each antenna's variance, after the whitener if there is one
+    int number_ = 0;   ///< of the covariance
+    int fitted_number_ = -1;
+    InterferenceFit fit_;
     SampleBuffer whitened_;
 };
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/control/frame_repair.h"
 #include "ofdm/decoding/decision_tracker.h"
 #include "ofdm/decoding/frame_figures.h"
-#include "ofdm/decoding/frame_repair.h"
 
 #include <gnuradio/mzf/receiver_options.h>
 
@@ -25,19 +25,17 @@ public:
     {
         frame.equalized = equalize_linearly(frame.observation, auxiliary_detector_);
     }
-    /// Estimates, and then detection and decoding. As `lag` rises from 0 to 3/4, frames up to 7 dB
-    /// from capacity get no pass, since they cost the most. From there to 1, the rest get fewer.
+    /// Estimates, and then takes the policy's steps. `lag` is from 0, if the receiver keeps up,
+    /// to 1.
     void decode(Frame& frame, float lag);
 
 private:
-    Algorithm first_detector(const Observation& observation) const;
-    Algorithm auto_detector(const Observation& observation, float rate) const;
-    void detect(const Observation& observation, Algorithm algorithm, bool soft, bool with_prior);
-    bool decode_payload(Frame& frame, const BitLlrs& llrs, bool feeds_back, bool may_hold);
-    bool retry(Frame& frame, Algorithm algorithm, bool has_feedback);
+    void pass(Frame& frame, const Step& step);
+    void repair(Frame& frame, Faults faults);
+    bool decode_payload(Frame& frame, const BitLlrs& llrs, const Step& step);
+    void add_feedback();
     void refit(Observation& observation);
-    void finish(Frame& frame, Algorithm last);
-    bool repair(Frame& frame, FrameRepair::Faults faults);
+    void finish(Frame& frame);
 
     ReceiverOptions options_;
     SymbolReader reader_;
@@ -46,9 +44,9 @@ private:
     FrameDetector auxiliary_detector_; ///< for tracking and figures, whose work is not counted
     std::optional<DecisionTracker> tracker_;
     std::optional<FrameRepair> repair_;
-    int most_passes_ = 1; ///< of this frame
-    bool may_repair_ = false;
-    bool is_repaired_ = false;
+    Prospects prospects_;
+    Progress progress_;
+    bool has_new_feedback_ = false; ///< in `extrinsic_`, and not yet in `llrs_`
     Bytes bits_;
     BitLlrs llrs_;
     BitLlrs extrinsic_;

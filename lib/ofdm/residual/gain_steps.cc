@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/cleaning/gain_steps.h"
+#include "ofdm/residual/gain_steps.h"
 
 #include "ofdm/estimation/phase_smoother.h"
 #include "support/vector_math.h"

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/estimation/payload_model.h"
+#include "ofdm/residual/payload_model.h"
 
 #include "ofdm/estimation/phase_smoother.h"
 #include "support/small_matrices.h"

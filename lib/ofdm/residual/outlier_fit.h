@@ -16,7 +16,19 @@ struct Outlier {
     Sample error;
 };
 
-/// The errors that stand out of their windows, if any does so beyond doubt.
-std::vector<Outlier> find_outliers(const Windows& errors);
+/// A sample at full scale, whose true value lay further out in `direction`.
+struct ClippedSample {
+    int place;
+    Sample direction;
+};
+
+struct OutlierFit {
+    std::vector<Outlier> outliers;
+    float removed = 0; ///< the share of the errors' energy
+};
+
+/// Takes out of `errors` what clipping has cost, and then the errors that stand out of their
+/// windows, if any does so beyond doubt.
+OutlierFit fit_outliers(Windows& errors, const std::vector<ClippedSample>& clipped = {});
 
 } // namespace gr::mzf::ofdm

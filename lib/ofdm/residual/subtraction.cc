@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "ofdm/collisions/subtraction.h"
+#include "ofdm/residual/subtraction.h"
 
-#include "ofdm/cleaning/gain_tracker.h"
-#include "ofdm/collisions/waveform_models.h"
+#include "ofdm/residual/gain_fit.h"
+#include "ofdm/residual/waveform_models.h"
 #include "support/interruption.h"
 
 namespace gr::mzf::ofdm
@@ -44,7 +44,7 @@ public:
                 channel_.fit(received, first,
                              std::min(count, std::max(512, 12 * channel_.terms())));
             }
-            const Fit found = fit(received, first, channel_, true);
+            const SampleModel found = fit(received, first, channel_, true).model;
             write(found, channel_, first, stretches > 1 ? count : length - first, phase);
             if (first == body && body > 0) {
                 copy_preamble(body);
@@ -63,13 +63,12 @@ public:
     }
 
 private:
-    static constexpr int kCell = GainTracker::kCell;
+    static constexpr int kCell = SampleModel::kCell;
     static constexpr int kMostTaps = 64;
 
     struct Fit {
-        Windows model; ///< before the gains
-        Windows gains;
-        float misfit = 0;
+        SampleModel model;
+        float error = 0;
     };
 
     static int whole_cells(int samples) { return samples / kCell * kCell; }
@@ -98,39 +97,34 @@ private:
         return received;
     }
 
-    static void follow_gains(const Windows& received, Fit& fit)
+    static void follow_gains(Fit& fit)
     {
-        const float weight = 1;
-        fit.gains = Windows({received.antennas(), 1, received.samples() / kCell});
-        std::fill_n(fit.gains.at(), fit.gains.size(), 1);
-        fit.misfit = GainTracker(received, fit.model, 0, &weight).fit(fit.gains);
+        fit.model.reset_gains();
+        GainFit found = fit_gains(fit.model);
+        fit.model.gains = std::move(found.gains);
+        fit.error = found.error;
     }
 
     /// The gains, the taps and the joints in turn, as each hides the others' finer points.
     Fit fit(const Windows& received, int first, TappedChannel& channel, bool refit) const
     {
         constexpr int kRounds = 3;
-        const int size = received.size();
-        Fit found{channel.output(first, received.shape()), {}};
-        follow_gains(received, found);
+        Fit found{SampleModel(received)};
+        Windows& signal = found.model.signal = channel.output(first, received.shape());
+        follow_gains(found);
         Windows joints;
         for (int round = 0; round < kRounds && (round == 0 || !joints.empty()); ++round) {
-            Windows errors = received;
-            for (int i = 0; i < size; ++i) {
-                const Sample gain = found.gains.at()[i / kCell];
-                errors.at()[i] =
-                    conj_times(gain, received.at()[i]) / std::sqrt(energy(gain) + 1e-20F);
-            }
+            Windows errors = found.model.derotated();
             if (refit) {
                 Windows linear = errors;
                 add_scaled(joints.at(), -1, linear.at(), joints.size());
                 channel.fit(linear, first, received.samples());
             }
-            found.model = channel.output(first, received.shape());
-            add_scaled(found.model.at(), -1, errors.at(), size);
+            signal = channel.output(first, received.shape());
+            add_scaled(signal.at(), -1, errors.at(), errors.size());
             joints = joint_errors(errors, first - delay(), sent_, layout_.fft_size);
-            add_scaled(joints.at(), 1, found.model.at(), joints.size());
-            follow_gains(received, found);
+            add_scaled(joints.at(), 1, signal.at(), joints.size());
+            follow_gains(found);
         }
         return found;
     }
@@ -144,7 +138,7 @@ private:
         const Fit apart = fit(received, 0, own, true);
         const Fit alike = fit(received, 0, channel_, false);
         const float share = 4.0F * static_cast<float>(own.taps()) / static_cast<float>(count);
-        write(apart.misfit < (1 - share) * alike.misfit ? apart : alike, own, 0, count, 0);
+        write((apart.error < (1 - share) * alike.error ? apart : alike).model, own, 0, count, 0);
     }
 
     /// No model can be learnt of a joint that comes once, so its wrong samples go whole.
@@ -166,9 +160,10 @@ private:
     }
 
     /// `count` may be more than was fitted, for the echoes after the frame's end.
-    void write(const Fit& found, const TappedChannel& channel, int first, int count, double phase)
+    void write(const SampleModel& found, const TappedChannel& channel, int first, int count,
+               double phase)
     {
-        const int fitted = found.model.samples();
+        const int fitted = found.signal.samples();
         const Samples ramp = oscillator(first, count, phase);
         const Windows echoes =
             count > fitted ? channel.output(first + fitted, {input_.antennas(), 1, count - fitted})
@@ -179,7 +174,7 @@ private:
                 const Sample gain =
                     *found.gains.at(a, 0, std::min(i, fitted - 1) / kCell) * levels_[a];
                 const Sample value =
-                    i < fitted ? *found.model.at(a, 0, i) : *echoes.at(a, 0, i - fitted);
+                    i < fitted ? *found.signal.at(a, 0, i) : *echoes.at(a, 0, i - fitted);
                 out[i] = times(gain, conj_times(ramp[i], value));
             }
         }
