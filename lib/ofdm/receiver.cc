@@ -62,6 +62,7 @@ std::unique_ptr<Frame> Receiver::next(bool wait)
         interruption_point();
         while (true) {
             while (!decoders.is_full() && (frame = resolver_.next())) {
+                counters_.add(frames);
                 decoders.submit(std::move(frame));
             }
             frame = decoders.take(wait || decoders.is_full());
@@ -75,7 +76,6 @@ std::unique_ptr<Frame> Receiver::next(bool wait)
         throw;
     }
     if (frame) {
-        counters_.add(frames);
         counters_.add(retried, frame->passes > 1 ? 1 : 0);
         counters_.add(skipped_passes, frame->skipped_passes);
         const bool is_recovered =
@@ -94,8 +94,10 @@ void Receiver::rest()
 
 Counts Receiver::counts() const
 {
-    return merged(counters_.counts(), resolver_.finder().counts(), engine_counters_.counts(),
-                  format_->counts());
+    Counts counts = merged(counters_.counts(), resolver_.finder().counts(),
+                           engine_counters_.counts(), format_->counts());
+    counts["frames"] -= counts["duplicates"];
+    return counts;
 }
 
 } // namespace gr::mzf::ofdm
