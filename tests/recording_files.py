@@ -2,8 +2,10 @@
 """Writes samples as other programs do, and reads them back whole."""
 
 import json
+from pathlib import Path
 
 import numpy as np
+from gnuradio.mzf.io.arrays.formats import list_arrays
 from gnuradio.mzf.io.recordings import open_recording
 
 
@@ -40,3 +42,7 @@ def whole(recording, step=97):
 
 def read_back(*paths, **options):
     return whole(open_recording(paths, **options))
+
+
+def read_arrays(path):
+    return {name: array.whole() for name, array in list_arrays(Path(path)).items()}

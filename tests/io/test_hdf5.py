@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-import tracemalloc
+import resource
 from pathlib import Path
 
 import h5py
@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from gnuradio.mzf.channels.fading import complex_normal
 from gnuradio.mzf.channels.measured import load_channels
-from gnuradio.mzf.io.arrays import read_arrays
 from gnuradio.mzf.io.recordings import open_recording
 from numpy.testing import assert_array_equal
+
+from recording_files import read_arrays
 
 LENGTH = 300_000
 GZIP = {"compression": "gzip", "compression_opts": 1}
@@ -17,6 +18,11 @@ GZIP = {"compression": "gzip", "compression_opts": 1}
 
 def bytes_read():
     return int(Path("/proc/self/io").read_text().split()[1])
+
+
+def bytes_resident():
+    """tracemalloc does not see HDF5's cache."""
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
 
 
 def saved(path, array, **options):
@@ -29,6 +35,7 @@ def saved(path, array, **options):
     ("order", "chunks", "options"),
     [
         ("rows", (1, LENGTH), GZIP),
+        ("rows", (1, 70_000), GZIP),
         ("rows", (2, 170_000), {**GZIP, "fletcher32": True}),
         ("rows", (1, LENGTH), {**GZIP, "shuffle": True}),
         ("rows", (1, LENGTH), {"compression": "lzf"}),
@@ -44,20 +51,17 @@ def test_large_chunks_are_unpacked_once(tmp_path, rng, order, chunks, options):
     recording, before = open_recording([path]), bytes_read()
     for start in range(0, LENGTH, 7500):
         assert_array_equal(recording.read(start, 7500), rows[:, start : start + 7500])
-    # Each of the 8 shuffled bytes has a cursor of its own, which must first get to its place.
-    assert bytes_read() - before < (8 if "shuffle" in options else 2.5) * path.stat().st_size
+    assert bytes_read() - before < 1.2 * path.stat().st_size
     assert_array_equal(recording.read(5, 9), rows[:, 5:14])
 
 
-def test_a_large_gzip_chunk_is_not_held(tmp_path):
-    rows = np.ones((2, 1 << 21), np.complex64)
-    recording = open_recording([saved(tmp_path / "x.h5", rows, chunks=(1, 1 << 21), **GZIP)])
-    tracemalloc.start()
-    for start in range(0, 1 << 18, 1 << 14):
+def test_chunks_that_were_read_are_not_held(tmp_path):
+    rows = np.broadcast_to(np.complex64(1), (2, 1 << 23))
+    recording = open_recording([saved(tmp_path / "x.h5", rows, chunks=(1, 1 << 17), **GZIP)])
+    before = bytes_resident()
+    for start in range(0, recording.length, 1 << 14):
         recording.read(start, 1 << 14)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < rows.nbytes / 16
+    assert bytes_resident() - before < rows.nbytes / 4
 
 
 def test_a_damaged_chunk_is_refused(tmp_path, rng):

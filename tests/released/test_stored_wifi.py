@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from gnuradio import mzf
 from gnuradio.mzf.channels.measured import load_channels
-from gnuradio.mzf.io.arrays import read_arrays
 from test_on_air import FULL_SCALE, stored
 
 from commands import read_csv
+from recording_files import read_arrays
 
 STORED = Path(__file__).with_name("ba6bb24")
 MPDUS = [mzf.wifi.with_fcs(b"\x08\0" + bytes(range(size))) for size in (60, 25)]
@@ -51,7 +51,7 @@ def test_the_transmitter_sends_what_it_sent_and_that_decodes(name):
     ("name", "samples", "flags"),
     [("wifi_frames", capture, "--wifi"), ("link_frames", lambda: stored("three_quarters"), "")],
 )
-@pytest.mark.filterwarnings("ignore:the frames in")
+@pytest.mark.filterwarnings("ignore:the padding of")
 def test_an_archive_opens_and_a_new_one_has_what_it_had(gr_mzf, name, samples, flags):
     np.save("iq.npy", samples())
     gr_mzf(f"decode iq.npy {flags} --out now.npz")

@@ -16,7 +16,12 @@ Arrays = Mapping[str, StoredArray]
 def choose(
     arrays: Arrays, variable: str | None, name: str, usual_names: Collection[str]
 ) -> tuple[str, StoredArray]:
-    """The key and the array, as `arrays.choose_array` describes."""
+    """The array called ``variable``; else the only one, the usually named one or the only matrix.
+
+    It comes with its key. ``variable`` may have slashes for dots, or be "REAL,IMAGINARY". Two
+    arrays named as the parts of one count as that one. ``name`` is the file's, for messages.
+    ``usual_names`` are in lower case.
+    """
     pairs = dict(_pairs(arrays))
     halves = {half: pair for pair in pairs.values() for half in pair}
     offered = {key: array for key, array in arrays.items() if key not in halves}

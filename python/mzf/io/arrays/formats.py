@@ -8,20 +8,21 @@ import tokenize
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..json_files import MAX_NESTING
 from ..stored_bytes import StoredBytes, archive_members, stored_file
-from ._hdf5_chunks import piece_reader
 
 MAX_ARRAYS = 20_000
+MAX_NESTING = 64
 # Larger cell and struct arrays are logs of single packets, and are passed over.
 MAX_ELEMENTS = 1000
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 _NPY_HEADER_BYTES = 1 << 14
+_CACHE_SLOTS = 10_007  # a prime, so that the chunks of different antennas seldom share a slot
 _UNREADABLE = (
     ValueError,
     TypeError,
@@ -103,6 +104,7 @@ def _numpy_arrays(path: Path, file: StoredBytes) -> _Listing:
 
 
 def _npy_array(file: StoredBytes) -> StoredArray:
+    """`np.load` would hold a member of a .npz file whole, whatever its ``mmap_mode``."""
     npy = np.lib.format
     head = io.BytesIO(file.another().read(0, min(file.size, _NPY_HEADER_BYTES)))
     if not head.getvalue().startswith(npy.MAGIC_PREFIX):
@@ -181,7 +183,7 @@ def _hdf5_arrays(path: Path, file: StoredBytes, matlab: bool = False) -> _Listin
         import h5py
     except ImportError as error:
         raise ValueError("HDF5 and MATLAB v7.3 files need h5py, which is not installed") from error
-    root = h5py.File(path, "r")  # It closes with the last of its datasets.
+    root = h5py.File(path, "r")  # It closes with the last of its arrays.
     visits = 0
 
     def contents(name: str, entry: Any, above: tuple[Any, ...], octave: bool = False) -> _Listing:
@@ -215,9 +217,9 @@ def _hdf5_arrays(path: Path, file: StoredBytes, matlab: bool = False) -> _Listin
         elif octave:
             # Only a variable's value is data: a cell array has its shape beside them.
             if name.endswith(".value"):
-                yield octave_name(name), _hdf5_array(path, file, entry, True)
+                yield octave_name(name), _hdf5_array(root, entry, True)
         elif kind not in (b"char", "char") and not entry.attrs.get("MATLAB_empty"):
-            yield name, _hdf5_array(path, file, entry, matlab)
+            yield name, _hdf5_array(root, entry, matlab)
 
     yield from contents("", root, ())
 
@@ -234,19 +236,37 @@ def octave_name(stored: str) -> str:
     return re.sub(r"\.value(\.[^.]+|$)", r"\1", name)
 
 
-def _hdf5_array(path: Path, file: StoredBytes, dataset: Any, reversed_axes: bool) -> StoredArray:
+def _hdf5_array(root: Any, entry: Any, reversed_axes: bool) -> StoredArray:
     """MATLAB and Octave store their axes in reverse."""
-    step = -1 if reversed_axes else 1
-    read_piece = piece_reader(dataset, file)
+    step, reference = -1 if reversed_axes else 1, entry.ref
+    dataset = cache(lambda: _with_chunk_cache(root, root[reference].name))
 
     def read(index: tuple[slice, ...]) -> np.ndarray:
         try:
-            values = np.asarray(read_piece(index[::step]))
-        except (OSError, zlib.error) as error:
-            raise ValueError(f"{path} cannot be read: {error}") from error
+            values = np.asarray(dataset()[index[::step]])
+        except OSError as error:
+            raise ValueError(f"{root.filename} cannot be read: {error}") from error
         return values.T if reversed_axes else values
 
-    return _stored(dataset.shape[::step], dataset.dtype, read)
+    return _stored(entry.shape[::step], entry.dtype, read)
+
+
+def _with_chunk_cache(root: Any, name: str) -> Any:
+    """The dataset, with room for two chunks of every antenna, since a piece may span two.
+
+    For each piece, HDF5 unpacks again every chunk that does not fit its cache.
+    """
+    import h5py
+
+    dataset = root[name]
+    if not dataset.id.get_create_plist().get_nfilters():
+        return dataset
+    *across, (_, along) = sorted(zip(dataset.shape, dataset.chunks, strict=True))
+    items = along * math.prod(math.ceil(length / chunk) * chunk for length, chunk in across)
+    access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
+    access.set_chunk_cache(_CACHE_SLOTS, 2 * items * dataset.dtype.itemsize, 0)
+    dataset.id.close()  # An open dataset would keep the cache that it has.
+    return h5py.Dataset(h5py.h5d.open(root.id, name.encode(), access))
 
 
 READERS: dict[str, Callable[[Path, StoredBytes], _Listing]] = {

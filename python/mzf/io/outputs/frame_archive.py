@@ -1,18 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Collects decoded frames into a .npz file without holding them in memory."""
+"""The columns of a .npz file of decoded frames."""
 
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ...ofdm.frame_format import FIGURES
-from .npz_writer import NO_VALUE, Joined, NpzWriter, Row
-from .replacing import replacing
+from .npz_writer import NO_VALUE, Joined, Row
 
-NO_SYMBOL = NO_VALUE
 _SHARED_TYPES: dict[str, DTypeLike] = {
     "offset": np.int64,
     "crc_ok": np.bool_,
@@ -62,13 +58,3 @@ def wifi_columns(frame: dict[str, Any]) -> Row:
         "payload_length": np.asarray(sum(lengths), np.int32),
         "mpdu_length": Joined(np.array(lengths, np.int32)),
     }
-
-
-def save_frames(
-    path: Path, frames: Iterable[dict[str, Any]], subcarriers: int, streams: int
-) -> int:
-    """Returns how many frames there were. With none, or after an error, ``path`` is untouched."""
-    with replacing(path) as scratch, NpzWriter(scratch) as writer:
-        for frame in frames:
-            writer.add(link_columns(frame, subcarriers, streams))
-    return writer.rows
