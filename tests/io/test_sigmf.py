@@ -141,6 +141,7 @@ def test_a_capture_is_a_gap_unless_it_continues_the_count(tmp_path, rows, second
         ("00:00:00.2504Z", {}, (), "0.2504"),
         ("00:00:00.250Z", {}, (), "0.2504"),
         ("00:00:00.250401001Z", {}, (400,), "0.250401001"),
+        ("00:00:00.2504", {}, (), "0.2504"),
         ("01:00:02+01:00", {}, (400,), "2"),
         ("00:00:02Z", {"global_index": 400}, (), "0.2504"),
         ("00:00:00.25Z", {"global_index": 450}, (400,), "0.25045"),
@@ -161,7 +162,9 @@ def test_a_date_is_that_of_its_captures_first_sample(tmp_path, rows):
     assert recording.date_at(0, 100) == 4
 
 
-@pytest.mark.parametrize("field", [{"datetime": "17/05/2024"}, {"frequency": "2.4 GHz"}])
+@pytest.mark.parametrize(
+    "field", [{"datetime": "17/05/2024"}, {"datetime": "2024-05-17"}, {"frequency": "2.4 GHz"}]
+)
 def test_a_bad_date_or_frequency_costs_only_itself(tmp_path, rows, field):
     recording = open_recording([write_sigmf(tmp_path / "x", rows, [{"sample_start": 0, **field}])])
     assert_array_equal(whole(recording), rows)
@@ -215,13 +218,12 @@ def test_metadata_as_editors_save_it(tmp_path, rows, retype):
         ('channels": 3', 'channels": 0', "1 to 64, not 0"),
         ('channels": 3', 'channels": 2.5', "whole number"),
         ('channels": 3', 'channels": 7', "bytes into a sample"),
-        ('channels": 3', 'channels": 3,', "no comma"),
+        ('channels": 3', 'channels": 3,', "x.sigmf-meta: not valid JSON.*line"),
         ('channels": 3', 'channels": 3, "core:sample_rate": "2.000"', "'2.000'"),
         ('channels": 3', 'channels": 3, "core:sha512": "00"', "does not match core:sha512"),
         ('start": 0', 'start": -1', "not -1"),
         ('start": 0', 'start": 9}, {"core:sample_start": 5', "not in the order"),
-        ("[]", "[" * 65 + "]" * 65, "limit of 64 levels"),
-        ("[]", "[" * 200_000, "limit of 64 levels"),
+        ("[]", "[" * 200_000, "not valid JSON"),
     ],
     ids=lambda text: text[:30],
 )

@@ -3,16 +3,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timezone
+from contextlib import suppress
+from datetime import datetime
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .raw import Segment
 
-_DATE = re.compile(
-    r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d):([0-5]\d|60)(?:[.,](\d{1,30}))? ?(?:Z|([+-]\d\d):?(\d\d))?",
-    re.IGNORECASE,
-)
+_FRACTION = re.compile(r"(.*:\d\d:\d\d)(?:[.,](\d+))?(.*)")
 
 
 class Date(NamedTuple):
@@ -21,15 +19,13 @@ class Date(NamedTuple):
 
 
 def parse_date(text: Any) -> Date:
-    """Exact, where a datetime would keep only microseconds."""
-    try:
-        if found := _DATE.fullmatch(str(text).strip()):
-            day, clock, second, digits, hours, minutes = found.groups("")
-            minute = datetime.fromisoformat(f"{day}T{clock}{hours or '+00'}:{minutes or '00'}")
-            whole = round(minute.astimezone(timezone.utc).timestamp()) + int(second)
-            return Date(whole + Fraction(f"0.{digits}0"), len(digits))
-    except (ValueError, OverflowError):
-        pass
+    """The fraction is kept apart, since a datetime's microseconds are longer than a sample."""
+    with suppress(ValueError):
+        if found := _FRACTION.fullmatch(str(text).strip().upper()):
+            clock, digits, zone = found.groups("")
+            # Python 3.10 does not know Z.
+            date = datetime.fromisoformat(clock + (zone.strip().removesuffix("Z") or "+00:00"))
+            return Date(round(date.timestamp()) + Fraction(f"0.{digits}0"), len(digits))
     raise ValueError(f"core:datetime must be like 2024-05-17T09:30:00.25Z, not {text!r:.40}")
 
 
