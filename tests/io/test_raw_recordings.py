@@ -143,6 +143,31 @@ def test_a_meta_sink_that_was_killed(tmp_path, rows, detached):
     assert_array_equal(read_back(path), rows[:1])
 
 
+def test_a_meta_sink_whose_dictionaries_are_plain_pairs(tmp_path, rows):
+    path = meta_sink(tmp_path / "a", rows[0], detached=True)
+    headers = tmp_path / "a.hdr"
+    assert b"\x09\x07\x02\0" in headers.read_bytes()
+    headers.write_bytes(headers.read_bytes().replace(b"\x09\x07\x02\0", b"\x07\x07\x02\0"))
+    assert_array_equal(read_back(path), rows[:1])
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"rx_time\x0c\0\0\0\x02", b"rx_time\x0c\0\0\0\x03"),
+        (b"\x04type", b"\x04size"),
+        (b"type\x03\0\0\0\x05", b"type\x03\0\0\0\x09"),
+        (b"size\x03\0\0\0\x08", b"size\x03\0\0\0\0"),
+        (b"strt\x0b", b"strt\x04"),
+    ],
+)
+def test_a_damaged_meta_sink_header_is_named(tmp_path, rows, old, new):
+    path = meta_sink(tmp_path / "a", rows[0])
+    path.write_bytes(path.read_bytes().replace(old, new))
+    with pytest.raises(ValueError, match="a has a damaged File Meta Sink header at byte 0"):
+        open_recording([path])
+
+
 def test_meta_sink_items_that_are_called_real_need_a_format(tmp_path, rows):
     path = meta_sink(tmp_path / "a", rows[0], part="<i2", is_complex=False)
     with pytest.raises(ValueError, match="real int16"):

@@ -6,6 +6,7 @@ import re
 import struct
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -18,39 +19,44 @@ from ..stored_bytes import StoredBytes, stored_file
 from .raw import FORMATS, Segment, WrongFormatError, interleaved
 from .recording import Recording
 
-# A header is a serialised PMT dictionary of fixed size, with its entries in any order. They are
-# picked out here, since pmt.deserialize_str allocates whatever a damaged length asks for.
+# A header is a serialised PMT dictionary of fixed size, with its entries in any order.
 _HEADER_BYTES = 149
-START = re.compile(rb"[\x07\x09]\x07\x02\x00.(strt|bytes|cplx|type|size|rx_time|rx_rate|version)")
-_ENTRIES = {
-    b"strt": ">xQ",
-    b"bytes": ">xQ",
-    b"type": ">xi",
-    b"size": ">xi",
-    b"cplx": "B",
-    b"rx_rate": ">xd",
-    b"rx_time": ">6xQxd",
-}
+START = re.compile(
+    rb"[\x07\x09]\x07\x02\0(?:\x04(?:strt|cplx|type|size)|\x05bytes|\x07(?:rx_time|rx_rate|version))"
+)
+# pmt.deserialize_str allocates whatever a damaged length asks for. So it gets no other values than
+# flags, numbers and rx_time's pair, and never the tags, which may hold anything.
+_VALUE = rb"(?:[\0\x01]|\x03.{4}|[\x04\x0b].{8}|\x0c\0\0\0\x02\x0b.{8}\x04.{8})"
+_INTACT = re.compile(b"(?:%b%b){8}\x06" % (START.pattern, _VALUE), re.DOTALL)
 # Tags go into a second dictionary, where a number may be of any of these types.
 _NUMBERS = {b"\x03": ">i", b"\x04": ">d", b"\x0b": ">Q", b"\x0d": ">q"}
 _FREQUENCY = re.compile(rb"\x02\x00\x07rx_freq([\x03\x04\x0b\x0d])(.{4,8})", re.DOTALL)
 _LONGEST_TAGS = 1 << 16
-_PMT_TRUE = 0
-_PARTS = {0: "i1", 1: "<i2", 2: "<i4", 3: "<i4", 4: "<i8", 5: "<f4", 6: "<f8"}
+_PARTS = {
+    "bytes": "i1",
+    "short": "<i2",
+    "int": "<i4",
+    "long": "<i4",
+    "long long": "<i8",
+    "float": "<f4",
+    "double": "<f8",
+}
 _USUAL_SEGMENT = 1_000_000
 _SIMPLE = 16  # the largest term of a likely Relative Rate
 
 
 class _Header(NamedTuple):
-    length: int
-    data_bytes: int
-    kind: int
-    item_bytes: int
-    complex_flag: int
-    rate: float
-    seconds: int
-    fraction: float
-    frequency: float | None
+    """The fields have the names that GNU Radio's parser gives them."""
+
+    hdr_len: int
+    nbytes: int
+    type: str
+    size: int
+    cplx: bool
+    rx_rate: float
+    rx_time_secs: int
+    rx_time_fracs: float
+    rx_freq: float | None
 
 
 def _is_header(file: StoredBytes, offset: int) -> bool:
@@ -64,19 +70,21 @@ def header_file(path: Path) -> Path | None:
 
 
 def _read_header(file: StoredBytes, offset: int) -> _Header:
+    import pmt
+    from gnuradio.blocks.parse_file_metadata import parse_header
+
     text = file.read(offset, _HEADER_BYTES)
-    values: list[float] = []
-    try:
-        for name, layout in _ENTRIES.items():
-            key = struct.pack(">BH", 2, len(name)) + name
-            values += struct.unpack_from(layout, text, text.index(key) + len(key))
-        tags = min(int(values[0]), file.size - offset, _LONGEST_TAGS)
-        header = _Header._make([*values, _frequency(file.read(offset, tags))])
-        timed = 0 <= header.rate < 1e15 and abs(header.fraction) < 1e15
-        if header.length >= _HEADER_BYTES and header.kind in _PARTS and timed:
-            return header
-    except (ValueError, struct.error):
-        pass
+    # The parser exits if an entry is missing.
+    with suppress(SystemExit, ValueError, KeyError, ZeroDivisionError):
+        if _INTACT.fullmatch(text):
+            # Older releases began the dictionary as a plain pair, which the parser now refuses.
+            fields = parse_header(pmt.deserialize_str(b"\x09" + text[1:]))
+            tags = file.read(offset, min(fields["hdr_len"], file.size - offset, _LONGEST_TAGS))
+            fields["rx_freq"] = _frequency(tags)
+            header = _Header._make(fields[name] for name in _Header._fields)
+            timed = 0 <= header.rx_rate < 1e15 and abs(header.rx_time_fracs) < 1e15
+            if header.hdr_len >= _HEADER_BYTES and timed:
+                return header
     raise ValueError(f"{file.name} has a damaged File Meta Sink header at byte {offset}")
 
 
@@ -92,12 +100,12 @@ def _stretches(headers: StoredBytes, data: StoredBytes) -> Iterator[tuple[_Heade
     position = start = 0
     while position + _HEADER_BYTES <= headers.size:
         header = _read_header(headers, position)
-        position += header.length
+        position += header.hdr_len
         start = position if inline else start
         size = max(0, data.size - start)
         # A sink that was not closed leaves its last header without the size.
-        if header.data_bytes or _is_header(headers, position):
-            size = min(size, header.data_bytes)
+        if header.nbytes or _is_header(headers, position):
+            size = min(size, header.nbytes)
         yield header, start, size
         start += size
         position = start if inline else position
@@ -113,12 +121,12 @@ def open_file_meta(
     data = stored_file(path)
     stretches = list(_stretches(data if header_path == path else stored_file(header_path), data))
     last, _, last_size = stretches[-1]
-    part = np.dtype(_PARTS[last.kind])
-    if last.complex_flag != _PMT_TRUE:
+    part = np.dtype(_PARTS[last.type])
+    if not last.cplx:
         if not sample_format:
             raise WrongFormatError(f"{header_path} calls its items real {part.name}, not complex")
         part = np.dtype(FORMATS[sample_format])
-    vector = max(1, last.item_bytes // (2 * part.itemsize))
+    vector = max(1, last.size // (2 * part.itemsize))
     notes = []
     if vector > 1 and not antennas:
         antennas = vector if vector <= MAX_ANTENNAS else 1
@@ -138,19 +146,22 @@ def open_file_meta(
         )
     origins = _origins(headers, lengths, per_item, full_step)
     segments = [
-        Segment(start, length, lost == 0, origin, header.frequency)
+        Segment(start, length, lost == 0, origin, header.rx_freq)
         for (header, start, _), length, (origin, lost) in zip(
             stretches, lengths, origins, strict=True
         )
     ]
-    if last_size < last.data_bytes:
+    if last_size < last.nbytes:
         notes.append(f"{path} is truncated: its headers describe more samples")
-    return interleaved(data, part, segments, antennas, last.rate or None).noting(*notes)
+    return interleaved(data, part, segments, antennas, last.rx_rate or None).noting(*notes)
 
 
 def _seconds(headers: list[_Header]) -> list[float]:
     """From each header to the next."""
-    return [(b.seconds - a.seconds) + (b.fraction - a.fraction) for a, b in pairwise(headers)]
+    return [
+        (b.rx_time_secs - a.rx_time_secs) + (b.rx_time_fracs - a.rx_time_fracs)
+        for a, b in pairwise(headers)
+    ]
 
 
 def _full_step(headers: list[_Header], items: list[Fraction]) -> int:
@@ -160,7 +171,7 @@ def _full_step(headers: list[_Header], items: list[Fraction]) -> int:
     shows after every full segment alike.
     """
     steps = Counter(
-        round(seconds * headers[-1].rate)
+        round(seconds * headers[-1].rx_rate)
         for seconds, count in zip(_seconds(headers), items, strict=False)
         if count == _USUAL_SEGMENT and seconds > 0
     )
@@ -169,7 +180,7 @@ def _full_step(headers: list[_Header], items: list[Fraction]) -> int:
     step, times = steps.most_common(1)[0]
     ratio = Fraction(step, _USUAL_SEGMENT).limit_denominator(_SIMPLE)
     simple = ratio.numerator <= _SIMPLE and round(ratio * _USUAL_SEGMENT) == step
-    untagged = headers[0].seconds == headers[0].fraction == 0
+    untagged = headers[0].rx_time_secs == headers[0].rx_time_fracs == 0
     return step if times > 1 or (simple and untagged) else _USUAL_SEGMENT
 
 
@@ -177,10 +188,10 @@ def _origins(
     headers: list[_Header], lengths: list[int], per_item: Fraction, full_step: int
 ) -> Iterator[tuple[int, int]]:
     """For each segment, the radio's count of its first sample and how many were lost before it."""
-    first, rate = headers[0], headers[-1].rate
+    first, rate = headers[0], headers[-1].rx_rate
     whole_rate = math.floor(rate)  # kept apart, as a float cannot hold the count since 1970
-    origin = first.seconds * whole_rate
-    origin += round(first.seconds * (rate - whole_rate) + first.fraction * rate)
+    origin = first.rx_time_secs * whole_rate
+    origin += round(first.rx_time_secs * (rate - whole_rate) + first.rx_time_fracs * rate)
     yield origin, 0
     behind = 0
     for seconds, length in zip(_seconds(headers), lengths, strict=False):
