@@ -48,7 +48,7 @@ def test_the_archive_and_its_channels(tmp_path, rows, capsys):
     assert result["mpdu_length"].tolist() == list(map(len, MPDUS))
     assert result["standard"].tolist() == [mode["standard"] for _, mode in FRAMES]
     assert np.isfinite(result["H"]).sum(axis=(1, 2, 3)).tolist() == [96] * 3 + [208] * 2
-    with pytest.warns(UserWarning, match="2 of 5 with 2 stream"):
+    with pytest.warns(UserWarning, match="2 of its 5 packets are used, as 2x2 on 52"):
         channels = load_channels(tmp_path / "o.npz", normalize=False)
     np.testing.assert_array_equal(channels, result["H"][3:])
     assert "2x2 channel" in (tmp_path / "o.svg").read_text()

@@ -4,7 +4,6 @@
 import os
 import re
 import warnings
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..io.arrays.choice import choose
 from ..io.arrays.formats import as_complex, list_arrays
 from ..io.outputs.npz_writer import AXES_SUFFIX
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, MAX_SUBCARRIERS, whole_number
-from .unused_tones import Tones, without_unused
+from .unused_tones import Tones, without_padding, without_unused
 
 ChannelSource = str | os.PathLike[str] | ArrayLike
 
@@ -112,7 +111,7 @@ def _read(
         if normalize and key in ("H", "csi") and {"noise_var", "snr_db"} <= arrays.keys():
             noise, snrs_db = (arrays[figure].whole() for figure in ("noise_var", "snr_db"))
             array = _at_equal_noise(array, noise, snrs_db, name)
-        array = _commonest_frames(array, name)
+        array = without_padding(array, ~np.isnan(array), name)
     return array, axes or own_axes
 
 
@@ -131,22 +130,6 @@ def _at_equal_noise(
         stacklevel=4,
     )
     return frames / np.sqrt(noise)[:, None]
-
-
-def _commonest_frames(frames: np.ndarray, name: str) -> np.ndarray:
-    """NaN pads frames of fewer streams or subcarriers. Several streams go before one."""
-    present = ~np.isnan(frames[:, :, :1])
-    sizes = np.c_[present.any(axis=(2, 3)).sum(axis=1), present.any(axis=(1, 2)).sum(axis=1)]
-    counts = Counter(map(tuple, sizes.tolist()))
-    subcarriers, n_tx = size = max(counts, key=lambda size: (size[1] > 1, counts[size]))
-    if len(counts) > 1:
-        warnings.warn(
-            f"the frames in {name} differ: the {counts[size]} of {len(frames)} with {n_tx} "
-            f"stream(s) on {subcarriers} subcarriers are used",
-            stacklevel=4,
-        )
-    alike = (sizes == size).all(axis=1)
-    return frames[alike][:, present[alike].any(axis=(0, 2, 3)), :, :n_tx]
 
 
 def _axis_names(axes: str) -> list[str]:

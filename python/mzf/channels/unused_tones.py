@@ -30,7 +30,7 @@ def without_unused(channels: np.ndarray, tones: Tones, name: str, grid: int | No
     if choice == "keep":
         return channels
     if choice != "warn":
-        channels = _without_padding(channels, name)
+        channels = without_padding(channels, channels.any(axis=1, keepdims=True), name)
     if choice not in ("warn", "drop"):
         unused = _listed(choice, count, name)
     elif unused := _unused(channels):
@@ -51,22 +51,27 @@ def without_unused(channels: np.ndarray, tones: Tones, name: str, grid: int | No
     return channels[:, used]
 
 
-def _without_padding(channels: np.ndarray, name: str) -> np.ndarray:
-    """The commonest set of antennas and streams. Several streams go before one."""
-    packets, _, n_rx, n_tx = channels.shape
-    links = channels.any(axis=1)
-    live = np.c_[links.any(axis=2), links.any(axis=1)]
+def without_padding(channels: np.ndarray, present: np.ndarray, name: str) -> np.ndarray:
+    """The packets with the commonest subcarriers, antennas and streams, and only those.
+
+    Several streams go before one. ``present`` is false where ``channels`` is padded.
+    """
+    packets, count, n_rx, n_tx = channels.shape
+    present = np.broadcast_to(present, channels.shape)
+    live = np.hstack([present.any(axis=others) for others in ((2, 3), (1, 3), (1, 2))])
     if live.all() or not live.any():
         return channels
-    counts = Counter(map(tuple, live.tolist()))
-    kind = np.array(max(counts, key=lambda kind: (min(sum(kind[n_rx:]), 2), counts[kind])))
-    channels = channels[(live == kind).all(axis=1)][:, :, kind[:n_rx]][..., kind[n_rx:]]
-    warnings.warn(
-        f"zeros pad the {n_rx}x{n_tx} matrices in {name}, and are left out: {len(channels)} of its "
-        f"{packets} packets are used, as {channels.shape[2]}x{channels.shape[3]}",
-        stacklevel=4,
-    )
-    return channels
+    counts = Counter(map(bytes, live))
+    kind = np.frombuffer(max(counts, key=lambda k: (min(sum(k[-n_tx:]), 2), counts[k])), bool)
+    kept = channels[np.ix_((live == kind).all(axis=1), *np.split(kind, [count, count + n_rx]))]
+    if len(kept) < packets or kept.shape[2:] != (n_rx, n_tx):
+        warnings.warn(
+            f"the padding of the {n_rx}x{n_tx} matrices in {name} is left out: {len(kept)} of its "
+            f"{packets} packets are used, as {kept.shape[2]}x{kept.shape[3]} on "
+            f"{kept.shape[1]} subcarriers",
+            stacklevel=4,
+        )
+    return kept
 
 
 def _listed(text: str, count: int, name: str) -> list[int]:
