@@ -80,7 +80,7 @@ def _correlated_lags(spectrum: np.ndarray, shortest: int, length: int) -> Iterat
             bands = (spectrum * np.exp(2j * np.pi * cycles * top)).reshape(256, -1).sum(axis=1)
             offsets = np.linspace(-1, 1, 401)
             turns = np.exp(2j * np.pi * np.outer(offsets, cycles.reshape(256, -1).mean(axis=1)))
-            yield max(shortest, top + offsets[np.abs(turns @ bands).argmax()])
+            yield float(max(shortest, top + offsets[np.abs(turns @ bands).argmax()]))
 
 
 def _centre(levels: np.ndarray, width: float) -> float:

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """When nothing decodes, tries the likely causes on the capture's start."""
 
-import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,10 +8,9 @@ from fractions import Fraction
 from ..io.recordings.conditioning import Conditioning
 from ..io.recordings.raw import FORMATS
 from ..io.recordings.recording import ONE_AT_A_TIME, Recording, Samples
-from . import frame_formats
 from ._signal_search import likely_signals, loudest_part, loudest_start
-from .feeding import all_frames
 from .frame_formats import Frame, FrameFormat
+from .reception import all_frames
 
 # In subcarriers. A centre that seems nearer than the first is taken as 0; up to the second, 0 is
 # tried too, since fading biases the estimate and the receivers follow such an offset.
@@ -34,15 +32,15 @@ class _Trial:
 
 
 def working_flags(
-    args: argparse.Namespace,
-    frames: FrameFormat,
     recording: Recording | None,
+    frames: FrameFormat,
     steps: Conditioning,
-    reopen: Reopener,
+    sample_format: str | None = None,
+    reopen: Reopener = None,
 ) -> str | None:
     """A sentence that names them. ``recording`` is None if its format kept it from opening."""
-    given = _Trial(args.format, steps, frames)
-    for samples, trials in _guesses(args, given, _starts(args.format, recording, reopen)):
+    given = _Trial(sample_format, steps, frames)
+    for samples, trials in _guesses(given, _starts(sample_format, recording, reopen)):
         scores = [_score(samples, trial) for trial in trials]
         if any(scores):
             return _advice(given, trials[scores.index(max(scores))])
@@ -50,11 +48,11 @@ def working_flags(
 
 
 def _guesses(
-    args: argparse.Namespace, given: _Trial, starts: Iterator[tuple[str | None, Samples]]
+    given: _Trial, starts: Iterator[tuple[str | None, Samples]]
 ) -> Iterator[tuple[Samples, list[_Trial]]]:
     """Samples, and the trials of one guess about them. Likely and simple ones come first."""
     frames, steps = given.frames, given.steps
-    kinds = list(frame_formats.others(args))
+    kinds = list(frames.others())
     unlikely = []
     for name, samples in starts:
         plain = [steps, replace(steps, swap_iq=not steps.swap_iq)]

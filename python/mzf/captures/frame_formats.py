@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What `gr_mzf decode` needs to know of a frame format."""
+"""What decoding a capture needs to know of a frame format."""
 
-import argparse
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,6 +17,8 @@ from ..ofdm.subcarriers import data_subcarriers, wifi_subcarriers
 Frame = dict[str, Any]
 Counts = Mapping[str, int]
 
+_STREAMS = range(1, ofdm.layout.MAX_STREAMS + 1)
+
 
 @dataclass(frozen=True)
 class FrameFormat:
@@ -32,37 +33,15 @@ class FrameFormat:
     columns: Callable[[Frame], Row]
     subcarriers: Callable[[int], np.ndarray]  # their signed numbers, given how many there are
     losses: Callable[[Counts, int], Iterator[str]]  # given the counts and the antennas
-
-
-def from_arguments(args: argparse.Namespace) -> FrameFormat:
-    if not args.wifi:
-        if args.pcap:
-            raise ValueError("--pcap holds Wi-Fi frames: give --wifi, or use --out")
-        if args.transmitter:
-            raise ValueError("--transmitter is a Wi-Fi address: give --wifi")
-        return link_format(args.layout, args.streams, args.fec, args.order, args.symbols)
-    if (args.layout, args.fec, args.order, args.symbols) != ("default", "none", None, None):
-        raise ValueError(
-            "Wi-Fi frames describe themselves: drop --layout, --fec, --order, --symbols"
-        )
-    return WIFI
-
-
-def others(args: argparse.Namespace) -> Iterator[FrameFormat]:
-    """The formats that a user may have meant instead."""
-    if not args.wifi:
-        yield WIFI
-    if ofdm.load_layout(args.layout).header_symbols:
-        for streams in range(1, ofdm.layout.MAX_STREAMS + 1):
-            other = link_format(args.layout, streams)
-            if args.wifi:
-                yield replace(other, flags=f"{other.flags} and no --wifi")
-            elif streams != args.streams:
-                yield other
+    others: Callable[[], Iterator["FrameFormat"]]  # those that a user may have meant instead
 
 
 def link_format(
-    name: str, streams: int, fec: str = "none", order: int | None = None, symbols: int | None = None
+    name: str = "default",
+    streams: int = 2,
+    fec: str = "none",
+    order: int | None = None,
+    symbols: int | None = None,
 ) -> FrameFormat:
     layout = ofdm.load_layout(name)
     if layout.header_symbols == 0 and (order is None or symbols is None):
@@ -82,6 +61,11 @@ def link_format(
         if counts["crc_errors"] and antennas < streams:
             yield f"{antennas} antenna(s) can hardly separate {streams} streams: give every file"
 
+    def others() -> Iterator[FrameFormat]:
+        yield WIFI
+        if layout.header_symbols:
+            yield from (link_format(name, count) for count in _STREAMS if count != streams)
+
     return FrameFormat(
         flags=f"--streams {streams}"
         if name == "default"
@@ -98,6 +82,7 @@ def link_format(
         columns=partial(link_columns, subcarriers=len(bins), streams=streams),
         subcarriers=lambda _: bins,
         losses=losses,
+        others=others,
     )
 
 
@@ -154,6 +139,12 @@ def _wifi_losses(counts: Counts, _: int) -> Iterator[str]:
         yield f"{counts['bad_headers']} preamble(s) had no valid signal field"
 
 
+def _other_than_wifi() -> Iterator[FrameFormat]:
+    for streams in _STREAMS:
+        link = link_format(streams=streams)
+        yield replace(link, flags=f"{link.flags} and no --wifi")
+
+
 WIFI = FrameFormat(
     flags="--wifi",
     sample_rates=SAMPLE_RATES,
@@ -166,4 +157,5 @@ WIFI = FrameFormat(
     columns=wifi_columns,
     subcarriers=wifi_subcarriers,
     losses=_wifi_losses,
+    others=_other_than_wifi,
 )

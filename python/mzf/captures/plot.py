@@ -30,24 +30,20 @@ class _Thinned:
 
 
 class _Plot(ABC):
-    """Saved at a normal exit, if there were frames."""
-
-    def __init__(self, path: Path, frames: FrameFormat, title: str, rate: float | None) -> None:
-        self._path, self._format, self._title, self._rate = path, frames, title, rate
+    def __init__(self, frames: FrameFormat, rate: float | None) -> None:
+        self._format, self._rate = frames, rate
         self._has_frames = False
 
     def add(self, frame: Frame) -> None:
         self._has_frames = True
 
-    def __enter__(self) -> "_Plot":
-        return self
-
-    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        if self._has_frames and not error:
-            figure, row = new_figure(self._title, 3, width=4.3)
+    def save(self, path: Path, title: str) -> None:
+        """Without frames, nothing is written."""
+        if self._has_frames:
+            figure, row = new_figure(title, 3, width=4.3)
             self._draw(*row)
             add_legend(row)
-            figure.savefig(self._path)
+            figure.savefig(path)
 
     @abstractmethod
     def _draw(self, left: Any, middle: Any, right: Any, /) -> None: ...
@@ -60,8 +56,8 @@ class _Plot(ABC):
 class ChannelHistory(_Plot):
     """Of the first stream, which every frame has."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, frames: FrameFormat, rate: float | None) -> None:
+        super().__init__(frames, rate)
         self._channels = _Thinned(1000)
 
     def add(self, frame: Frame) -> None:
@@ -104,8 +100,8 @@ class ChannelHistory(_Plot):
 class CapturePlot(_Plot):
     """The constellation, the channel, and the SNR over time."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, frames: FrameFormat, rate: float | None) -> None:
+        super().__init__(frames, rate)
         self._modulations: Counter[str] = Counter()
         self._points: dict[str, _Thinned] = defaultdict(lambda: _Thinned(32))
         self._singular_values: dict[tuple[int, ...], _Thinned] = defaultdict(lambda: _Thinned(128))

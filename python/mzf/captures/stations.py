@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Who sent what in a Wi-Fi capture."""
 
-import argparse
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,13 +10,6 @@ from .frame_formats import Frame
 _MOST_KEPT = 10_000  # phones make up a new address now and then
 _MOST_LISTED = 20
 _UNNAMED = "no address"
-
-
-def mac_address(text: str) -> str:
-    digits = re.sub("[:.-]", "", text.strip().lower())
-    if not re.fullmatch("[0-9a-f]{12}", digits):
-        raise argparse.ArgumentTypeError(f"give an address like 02:00:5e:10:00:01, not {text!r}")
-    return bytes.fromhex(digits).hex(":")
 
 
 @dataclass

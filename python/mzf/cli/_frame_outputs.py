@@ -4,124 +4,79 @@
 import argparse
 import os
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack, redirect_stdout
-from fractions import Fraction
-from functools import cache
 from pathlib import Path
 
 from tqdm import tqdm
 
-from ..captures.causes import FailedFrames
-from ..captures.frame_formats import Frame, FrameFormat
-from ..captures.stations import Stations
+from ..captures.capture import Capture
+from ..captures.frame_formats import Frame
+from ..captures.tally import Tally, faults
+from ..captures.writers import Writer, archive_writer, pcap_writer, plot_writer
 from ..io.outputs.kinds import FRAMES, PCAP, PLOT
-from ..io.outputs.npz_writer import NpzWriter
-from ..io.outputs.pcap import PcapWriter
-from ..io.outputs.replacing import replacing
-from ..io.recordings.conditioning import Conditioning
-from ..io.recordings.recording import Recording
 from ._output_files import check_outputs, is_stdout, printing
 
 
 class FrameOutputs:
     """Its files are complete once ``stack`` has closed without an error."""
 
-    def __init__(
-        self,
-        stack: ExitStack,
-        args: argparse.Namespace,
-        frames: FrameFormat,
-        recording: Recording,
-        steps: Conditioning,
-        signal_rate: float | None,
-        live: bool,
-    ) -> None:
+    def __init__(self, stack: ExitStack, args: argparse.Namespace, capture: Capture) -> None:
         self.paths = check_outputs(
             {"--out": (args.out, FRAMES), "--pcap": (args.pcap, PCAP), "--plot": (args.plot, PLOT)},
             args.files,
         )
-        self.found = self.good = self.partly_good = self.first_offset = self.kept = 0
-        self.stations, self._transmitter = Stations(), args.transmitter
-        self.failed = FailedFrames()
-        self._frames, self._recording, self._shift = frames, recording, steps.shift
-        self._signal_rate = signal_rate
-        self._rate = signal_rate * steps.oversampling if signal_rate else recording.sample_rate
-        self._takers: list[Callable[[Frame], None]] = []
+        self.tally, self.kept = Tally(), 0
+        self._summary, self._transmitter = capture.frames.summary, args.transmitter
+        self._writers: dict[str, Writer] = {}
         if any(map(is_stdout, self.paths.values())):
             stack.enter_context(redirect_stdout(sys.stderr))
         if args.plot:
-            from ..captures.plot import CapturePlot, ChannelHistory
-
-            names = [path.name for path in args.files]
-            title = ", ".join(names[:4]) + ", ..." * (len(names) > 4)
-            scratch = stack.enter_context(replacing(args.plot))
-            kind = ChannelHistory if args.transmitter else CapturePlot
-            title = f"{args.transmitter} in {title}" if args.transmitter else title
-            plot = stack.enter_context(kind(scratch, frames, title, self._rate))
-            self._takers.append(plot.add)
+            plot = plot_writer(args.plot, capture, _title(args), bool(args.transmitter))
+            self._writers["--plot"] = stack.enter_context(plot)
         if args.out:
-            archive = stack.enter_context(NpzWriter(stack.enter_context(replacing(args.out))))
-            self._takers.append(lambda frame: archive.add(frames.columns(self._timed(frame))))
+            self._writers["--out"] = stack.enter_context(archive_writer(args.out, capture))
         if args.pcap:
-            self._pcap = _pcap_opener(stack, args.pcap, live)
-            self._takers.append(self._write_packets)
+            self._writers["--pcap"] = stack.enter_context(pcap_writer(_target(args.pcap), capture))
 
     def add(self, frames: list[Frame]) -> None:
-        self.first_offset = self.first_offset if self.found else frames[0]["offset"]
         lines, kept = [], []
         for frame in frames:
-            cause = self.failed.add(frame)
-            self.stations.add(frame)
             if self._transmitter in (None, frame.get("transmitter")):
-                summary = self._frames.summary(frame) + cause
-                lines.append(f"frame {self.found} at sample {frame['offset']}: {summary}")
+                lines.append(self._line(frame))
                 kept.append(frame)
-            self.found, self.good = self.found + 1, self.good + bool(frame["crc_ok"])
-            self.partly_good += bool(frame["good_bytes"] and not frame["crc_ok"])
+            self.tally.add(frame)
         self.kept += len(kept)
         with printing(bool(self.paths)):
             if lines:
                 (tqdm.write if sys.stdout.isatty() else print)("\n".join(lines))
         for frame in kept:
-            for take in list(self._takers):
-                take(frame)
+            self._write(frame)
 
-    def _time(self, offset: int) -> Fraction:
-        """In seconds: since 1970 if the recording is dated, or else since its start."""
-        assert self._rate
-        recording, rate = self._recording, round(self._rate, 3)
-        return recording.date_at(offset, rate) or recording.radio_count(offset) / Fraction(rate)
+    def _line(self, frame: Frame) -> str:
+        line = f"frame {self.tally.found} at sample {frame['offset']}: {self._summary(frame)}"
+        causes = "; ".join(faults(frame).values())
+        return f"{line} ({causes})" if causes else line
 
-    def _timed(self, frame: Frame) -> Frame:
-        return frame | {"time": float(self._time(frame["offset"]))} if "csi" in frame else frame
-
-    def _write_packets(self, frame: Frame) -> None:
-        assert self._rate
-        time = self._time(frame["offset"])
-        stated = {"rx_time": (int(time), float(time % 1)), "rx_rate": self._signal_rate}
-        if tuned := self._recording.frequency_at(frame["offset"]):
-            stated["rx_freq"] = tuned + self._shift * round(self._rate, 3)
-        try:
-            self._pcap().write(frame | stated)
-        except BrokenPipeError:
-            if len(self.paths) == 1:
-                raise
-            self._takers.remove(self._write_packets)
-            path = self.paths.pop("--pcap")
-            print(f"warning: the reader of {path} has left; the rest goes on", file=sys.stderr)
+    def _write(self, frame: Frame) -> None:
+        for flag, write in list(self._writers.items()):
+            try:
+                write(frame)
+            except BrokenPipeError:
+                if len(self.paths) == 1:
+                    raise
+                del self._writers[flag]
+                path = self.paths.pop(flag)
+                print(f"warning: the reader of {path} has left; the rest goes on", file=sys.stderr)
 
 
-def _pcap_opener(stack: ExitStack, path: Path, live: bool) -> Callable[[], PcapWriter]:
-    target: Path | int = path
-    if is_stdout(path):
-        if os.isatty(1):
-            raise ValueError("--pcap would write to the terminal: pipe it, or name a file")
-        target = os.dup(1)
-    elif not (path.is_fifo() or path.is_char_device()):
-        scratch = stack.enter_context(replacing(path))
-        if live:  # It cannot be decoded again, so from its first frame on it is written in place.
-            return cache(lambda: stack.enter_context(PcapWriter(path)))
-        target = scratch
-    writer = stack.enter_context(PcapWriter(target))
-    return lambda: writer
+def _title(args: argparse.Namespace) -> str:
+    names = ", ".join(path.name for path in args.files[:4]) + ", ..." * (len(args.files) > 4)
+    return f"{args.transmitter} in {names}" if args.transmitter else names
+
+
+def _target(pcap: Path) -> Path | int:
+    if not is_stdout(pcap):
+        return pcap
+    if os.isatty(1):
+        raise ValueError("--pcap would write to the terminal: pipe it, or name a file")
+    return os.dup(1)

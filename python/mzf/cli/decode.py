@@ -7,23 +7,21 @@ nothing decodes, it tries the likely causes and names the flags that work.
 """
 
 import argparse
+import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..captures import frame_formats, rates
-from ..captures.diagnosis import Reopener, separate_captures, working_flags
-from ..captures.feeding import Reception
-from ..captures.frame_formats import Counts, FrameFormat
-from ..captures.stations import mac_address
+from ..captures.capture import decode, open_capture
+from ..captures.frame_formats import WIFI, Counts, FrameFormat, link_format
+from ..captures.reception import Reception
+from ..captures.tally import explain, unexplained
+from ..captures.writers import PLOT_OPTIONS
 from ..io.progress import progress_bar
-from ..io.recordings import Recording, open_recording, states_its_format
-from ..io.recordings.conditioning import Conditioning, live_pieces, pieces
-from ..io.recordings.live_input import STDIN, LiveInput, is_live
-from ..io.recordings.raw import FORMATS, WrongFormatError, format_name
+from ..io.recordings.live_input import STDIN
+from ..io.recordings.raw import FORMATS, format_name
 from ..io.stop_signals import stops_deferred
 from ..ofdm.frame_format import FEC_NAMES
 from ..ofdm.layout import built_in_names
@@ -32,9 +30,6 @@ from ._frame_outputs import FrameOutputs
 from ._output_files import STDOUT
 
 _LONG_CAPTURE = 1 << 22
-# The counts that other messages tell of, and those that only measure the work.
-_TOLD = {"frames", "packets", "crc_errors", "cut_frames", "bad_samples", "intervals", "vectors"}
-_TOLD |= {"duplicates"} | frame_formats.EXPLAINED_COUNTS
 
 
 def ratio(text: str) -> float:
@@ -43,6 +38,13 @@ def ratio(text: str) -> float:
     if slash and float(below) == 0:
         raise ValueError(text)
     return float(above) / float(below if slash else 1)
+
+
+def mac_address(text: str) -> str:
+    digits = re.sub("[:.-]", "", text.strip().lower())
+    if not re.fullmatch("[0-9a-f]{12}", digits):
+        raise argparse.ArgumentTypeError(f"give an address like 02:00:5e:10:00:01, not {text!r}")
+    return bytes.fromhex(digits).hex(":")
 
 
 def _path_or(standard: Path, text: str) -> Path:
@@ -115,75 +117,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    frames = frame_formats.from_arguments(args)
-    steps = Conditioning(
-        args.swap_iq, args.shift, 1 if args.oversampling is None else args.oversampling
+    capture = open_capture(
+        args.files,
+        _frame_format(args),
+        variable=args.variable,
+        sample_format=args.format,
+        antennas=args.antennas,
+        swap_iq=args.swap_iq,
+        shift=args.shift,
+        oversampling=args.oversampling,
+        signal_rate=args.signal_rate,
     )
-    live = None
-    reopen: Reopener = None
-    if any(map(is_live, args.files)):
-        live = LiveInput(args.files, args.format, 1 if args.antennas is None else args.antennas)
-        reopen = live.start
-    elif not all(map(states_its_format, args.files)):
-        reopen = partial(open_recording, args.files, args.variable, antennas=args.antennas)
-    try:
-        _decode(args, frames, steps, live, reopen)
-    except WrongFormatError as error:
-        advice = working_flags(args, frames, None, steps, reopen)
-        raise ValueError(f"{error}; {advice or 'give its --format'}") from None
+    _warn(capture.recording.notes)
+    options = {"detector": args.detector, "max_passes": args.max_passes}
+    options |= capture.frames.recording_options if args.out else {}
+    options |= PLOT_OPTIONS if args.plot else {}
+    stops: list[int] = []
+    reception = decode(capture, lambda: stops, **options)
+    with ExitStack() as ending:
+        with ExitStack() as files:
+            outputs = FrameOutputs(files, args, capture)
+            if capture.live:  # Ctrl-C is the usual end of a live input, so the results are kept.
+                stops = ending.enter_context(stops_deferred(eager=False))
+            _receive(reception, outputs, capture.recording.length)
+            tally, counts = outputs.tally, reception.counts()
+            causes = explain(capture, tally, counts)
+            if not tally.found:  # Raised in here, so that earlier results stay.
+                raise ValueError(f"no frame in {capture.recording.name}: {'; '.join(causes)}")
+            if not outputs.kept:
+                table = "".join(f"\n{line}" for line in tally.stations.lines())
+                raise ValueError(f"none of {tally.found} frames is from {args.transmitter}{table}")
+        _warn(causes)
+        _print_totals(counts, outputs)
     return 0
 
 
-def _decode(
-    args: argparse.Namespace,
-    frames: FrameFormat,
-    steps: Conditioning,
-    live: LiveInput | None,
-    reopen: Reopener,
-) -> None:
-    if live:
-        recording = live.start()
-    else:
-        recording = open_recording(args.files, args.variable, args.format, args.antennas)
-    sent = rates.signal_rate(args, frames, recording)
-    steps = replace(steps, oversampling=rates.oversampling(args, frames, recording, sent))
-    _warn(recording.notes)
-    if not reopen and args.antennas:
-        _warn([f"--antennas is not used: {recording.name} states that it has {recording.antennas}"])
-
-    options = {"detector": args.detector, "max_passes": args.max_passes}
-    options |= frames.recording_options if args.out else {}
-    options |= {"keep_channel": True, "constellation": True} if args.plot else {}
-    receiver = frames.receiver(recording.antennas, **options)
-    with ExitStack() as ending:
-        with ExitStack() as files:
-            outputs = FrameOutputs(files, args, frames, recording, steps, sent, bool(live))
-            source = pieces(recording, steps)
-            if live:  # Ctrl-C is the usual end of a live input, so the results are kept.
-                stops = ending.enter_context(stops_deferred(eager=False))
-                source = live_pieces(live.samples(lambda: stops), steps)
-            reception = Reception(source, steps, receiver)
-            _receive(reception, outputs, recording.length)
-
-            counts = reception.counts()
-            causes = [*_losses(counts, frames, recording), *(live.losses() if live else ())]
-            if not (outputs.good + outputs.partly_good if frames.has_header else outputs.found):
-                start = live.start() if live else recording
-                advice = working_flags(args, frames, start, steps, reopen)
-                causes = [advice] if advice else causes
-            if mistake := separate_captures(recording, frames, steps, outputs.first_offset):
-                causes.append(mistake)
-            if outputs.found == 0:  # Raised in here, so that earlier results stay.
-                length = (live or recording).length
-                nothing = f"its {length} samples hold no training for {frames.flags}"
-                raise ValueError(f"no frame in {recording.name}: {'; '.join(causes) or nothing}")
-            if not outputs.kept:
-                table = "".join(f"\n{line}" for line in outputs.stations.lines())
-                raise ValueError(
-                    f"none of {outputs.found} frames is from {args.transmitter}{table}"
-                )
-        _warn([*causes, *outputs.failed.warnings()])
-        _print_totals(counts, outputs)
+def _frame_format(args: argparse.Namespace) -> FrameFormat:
+    if not args.wifi:
+        if args.pcap:
+            raise ValueError("--pcap holds Wi-Fi frames: give --wifi, or use --out")
+        if args.transmitter:
+            raise ValueError("--transmitter is a Wi-Fi address: give --wifi")
+        return link_format(args.layout, args.streams, args.fec, args.order, args.symbols)
+    if (args.layout, args.fec, args.order, args.symbols) != ("default", "none", None, None):
+        raise ValueError(
+            "Wi-Fi frames describe themselves: drop --layout, --fec, --order, --symbols"
+        )
+    return WIFI
 
 
 def _receive(reception: Reception, outputs: FrameOutputs, length: int) -> None:
@@ -200,25 +180,12 @@ def _warn(causes: Iterable[str]) -> None:
 
 
 def _print_totals(counts: Counts, outputs: FrameOutputs) -> None:
-    for line in outputs.stations.lines():
+    tally = outputs.tally
+    for line in tally.stations.lines():
         print(line, file=sys.stderr)
-    if rest := [f"{name} {count}" for name, count in counts.items() if count and name not in _TOLD]:
+    if rest := [f"{name} {count}" for name, count in unexplained(counts).items()]:
         print(f"counts: {', '.join(rest)}", file=sys.stderr)
     saved = f"; saved to {', '.join(map(str, outputs.paths.values()))}" if outputs.paths else ""
-    saved = f"; kept {outputs.kept}" * (outputs.kept < outputs.found) + saved
-    saved = f", partly good: {outputs.partly_good}" * bool(outputs.partly_good) + saved
-    print(f"frames: {outputs.found}, with a good CRC: {outputs.good}{saved}", file=sys.stderr)
-
-
-def _losses(counts: Counts, frames: FrameFormat, recording: Recording) -> Iterator[str]:
-    if counts["cut_frames"]:
-        cause = "has gaps, or is truncated" if recording.gaps else "is truncated"
-        yield f"the samples break off inside {counts['cut_frames']} frame(s): the recording {cause}"
-    yield from frames.losses(counts, recording.antennas)
-    if counts["duplicates"]:
-        yield (
-            f"{counts['duplicates']} frame(s) came twice, and are given once: an antenna seems too "
-            "late to be combined with the others"
-        )
-    if counts["bad_samples"]:
-        yield f"{counts['bad_samples']} samples are NaN or infinite, and were taken as 0"
+    saved = f"; kept {outputs.kept}" * (outputs.kept < tally.found) + saved
+    saved = f", partly good: {tally.partly_good}" * bool(tally.partly_good) + saved
+    print(f"frames: {tally.found}, with a good CRC: {tally.good}{saved}", file=sys.stderr)

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The sample rates of a recording and of its signal, from the flags and from what it states."""
+"""The sample rates of a recording and of its signal, from what is given and what it states."""
 
-import argparse
 import math
 
 from ..io.recordings.conditioning import Conditioning
@@ -12,34 +11,30 @@ _TOLERANCE = 1e-6  # Radios report the rate that they reached.
 
 
 def signal_rate(
-    args: argparse.Namespace, frames: FrameFormat, recording: Recording
+    recording: Recording, frames: FrameFormat, given: float | None, oversampling: float | None
 ) -> float | None:
-    if args.signal_rate is None:
-        stated = (recording.sample_rate or 0) / (args.oversampling or 1)
+    if given is None:
+        stated = (recording.sample_rate or 0) / (oversampling or 1)
         fitting = [rate for rate in frames.sample_rates if abs(stated / rate - 1) < _TOLERANCE]
         return next(iter([*fitting, *frames.sample_rates]), None)
-    if not 0 < args.signal_rate < math.inf:
-        raise ValueError(f"--signal-rate must be above 0, not {args.signal_rate:g}")
+    if not 0 < given < math.inf:
+        raise ValueError(f"--signal-rate must be above 0, not {given:g}")
     # A standard rate also tells the clock. Any other serves only to give the oversampling.
-    if args.signal_rate not in frames.sample_rates:
-        if args.oversampling is not None:
+    if given not in frames.sample_rates:
+        if oversampling is not None:
             raise ValueError("give --oversampling or --signal-rate, not both")
         if not recording.sample_rate:
-            usual = (*frames.sample_rates, args.signal_rate)[0]
+            usual = (*frames.sample_rates, given)[0]
             raise ValueError(
                 f"{recording.name} does not state its sample rate: in place of --signal-rate, "
                 f"give --oversampling RATE/{usual:g}"
             )
-    return float(args.signal_rate)
+    return float(given)
 
 
-def oversampling(
-    args: argparse.Namespace, frames: FrameFormat, recording: Recording, sent: float | None
-) -> float:
+def oversampling(recording: Recording, frames: FrameFormat, sent: float | None) -> float:
     recorded = recording.sample_rate
-    if args.oversampling or not (sent and recorded):
-        return args.oversampling or 1
-    if abs(recorded / sent - 1) < _TOLERANCE:
+    if not (sent and recorded) or abs(recorded / sent - 1) < _TOLERANCE:
         return 1
     try:
         return Conditioning(oversampling=recorded / sent).oversampling
