@@ -16,6 +16,6 @@ math(EXPR next_minor "${Python3_VERSION_MINOR} + 1")
 string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
        "gnuradio (>= 3.10.5)" "python3 (>= 3.${Python3_VERSION_MINOR})" "python3 (<< 3.${next_minor})"
        python3-numpy python3-scipy python3-matplotlib python3-tqdm python3-cryptography
-       python3-soundfile python3-pyqt5 python3-pyqtgraph)
+       python3-pyqt5 python3-pyqtgraph)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "gnuradio-dev, python3-distributed, python3-h5py")
 include(CPack)

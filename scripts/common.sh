@@ -2,7 +2,7 @@
 
 BUILD_PACKAGES=(g++ cmake make pkg-config gnuradio gnuradio-dev pybind11-dev python3-dev
     libeigen3-dev libhwy-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm
-    python3-cryptography python3-soundfile python3-pyqt5 python3-pyqtgraph)
+    python3-cryptography python3-pyqt5 python3-pyqtgraph)
 # gnuradio does not pull these in, but its companion needs them.
 BUILD_PACKAGES+=(gir1.2-gtk-3.0 librsvg2-common)
 TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py tshark ca-certificates)

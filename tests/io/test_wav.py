@@ -1,11 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
-import shutil
 import struct
 
 import numpy as np
 import pytest
-import soundfile
 from gnuradio import blocks, gr
 from gnuradio.mzf.channels.fading import complex_normal
 from gnuradio.mzf.io.recordings import open_recording
@@ -65,27 +63,8 @@ def test_an_unfinished_file_is_read_to_its_end(tmp_path, rows, size):
     assert f"states {size} bytes" in recording.notes[0]
 
 
-@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
-def test_a_recorder_that_was_killed(tmp_path, rows, container):
-    with soundfile.SoundFile(tmp_path / "open", "w", 10**7, 4, "PCM_24", format=container) as file:
-        file.write(rows.T.copy().view(rows.real.dtype))
-        shutil.copy(tmp_path / "open", tmp_path / "x.wav")
-    recording = open_recording([tmp_path / "x.wav"])
-    assert_allclose(whole(recording), rows, atol=1e-6)
-    assert "is unfinished" in recording.notes[0]
-
-
-def test_bw64(tmp_path, rows):
-    path = tmp_path / "x.wav"
-    soundfile.write(path, rows.T.copy().view(rows.real.dtype), 10**7, "FLOAT", format="RF64")
-    path.write_bytes(b"BW64" + path.read_bytes()[4:])
-    assert_allclose(read_back(path), rows, atol=1e-7)
-
-
 def test_other_chunks_are_no_samples(tmp_path, rows):
-    path = wav(
-        tmp_path / "x.raw", rows, before=chunk(b"JUNK", b"odd"), after=chunk(b"LIST", bytes(99))
-    )
+    path = wav(tmp_path / "x", rows, before=chunk(b"JUNK", b"odd"), after=chunk(b"LIST", bytes(99)))
     assert_allclose(read_back(path), rows, atol=3e-5)
 
 
@@ -118,7 +97,7 @@ def test_files_without_i_and_q_get_their_cause(tmp_path, rows):
     wavfile.write(tmp_path / "mono.wav", 48000, np.zeros(100, np.int16))
     with pytest.raises(ValueError, match="1 channel"):
         open_recording([tmp_path / "mono.wav"])
-    with pytest.raises(ValueError, match="encoding ULAW"):
+    with pytest.raises(ValueError, match="encoding 7"):
         open_recording([wav(tmp_path / "x.wav", rows, encoding=7)])
     with pytest.raises(ValueError, match="big-endian"):
         open_recording([wav(tmp_path / "x.wav", rows, magic=b"RIFX")])

@@ -1,11 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""I/Q recordings in WAV and RF64 files, as SDR programs save them.
+"""I/Q recordings in WAV and RF64 files, as SDR programs save them."""
 
-soundfile reads only the format. Given the samples, it would silently stop where the header of an
-unfinished file says, or 4 GB short of a large one's end. It also passes over the auxi chunk.
-"""
-
-import io
 import re
 import struct
 from collections.abc import Iterator
@@ -18,13 +13,15 @@ from .raw import INT24, Segment, interleaved
 from .recording import Recording
 
 START = re.compile(rb"(RIFF|RF64|BW64|RIFX)....WAVE|riff\x2e\x91\xcf\x11", re.DOTALL)
-_PARTS: dict[str, str | np.dtype] = {
-    "PCM_U8": "u1",
-    "PCM_16": "<i2",
-    "PCM_24": INT24,
-    "PCM_32": "<i4",
-    "FLOAT": "<f4",
-    "DOUBLE": "<f8",
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+# By the encoding, and the bytes of a value.
+_PARTS: dict[tuple[int, int], np.dtype] = {
+    (_PCM, 1): np.dtype("u1"),
+    (_PCM, 2): np.dtype("<i2"),
+    (_PCM, 3): INT24,
+    (_PCM, 4): np.dtype("<i4"),
+    (_FLOAT, 4): np.dtype("<f4"),
+    (_FLOAT, 8): np.dtype("<f8"),
 }
 _WRAP = 1 << 32
 _LONGEST_FIELDS = 1 << 14
@@ -61,7 +58,7 @@ def open_wav(path: Path, sample_format: str | None) -> Recording:
     antennas = max(1, channels // 2)
     length = (size if whole else held) // (2 * part.itemsize * antennas)
     segment = Segment(start, length, frequency=_frequency(fields.get(b"auxi", b""), path))
-    recording = interleaved(file, part, [segment], antennas, rate)
+    recording = interleaved(file, part, [segment], antennas, rate or None)
     if whole:
         return recording
     return recording.noting(
@@ -87,17 +84,18 @@ def _only_chunks(file: StoredBytes, offset: int) -> bool:
 
 
 def _sample_layout(fmt: bytes, path: Path) -> tuple[np.dtype, int, int]:
-    import soundfile
-
-    # It gets an empty file of this format, since it refuses BW64, and RF64 with an odd chunk.
-    empty = b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<I", len(fmt)) + fmt + b"data\0\0\0\0"
-    try:
-        info = soundfile.info(io.BytesIO(empty))
-    except RuntimeError:
-        raise ValueError(f"{path} has no valid WAV fmt chunk before its samples") from None
-    if info.subtype not in _PARTS:
-        raise ValueError(f"{path} has the WAV encoding {info.subtype}: only PCM and float are read")
-    return np.dtype(_PARTS[info.subtype]), info.channels, info.samplerate
+    if len(fmt) < 16:
+        raise ValueError(f"{path} is damaged: no whole WAV fmt chunk comes before its samples")
+    encoding, channels, rate, bits = struct.unpack_from("<HHI6xH", fmt)
+    if encoding == _EXTENSIBLE:
+        encoding = int.from_bytes(fmt[24:26], "little")
+    part = _PARTS.get((encoding, (bits + 7) // 8))
+    if part is None or not channels:
+        raise ValueError(
+            f"{path} has {channels} channel(s) of {bits} bits in WAV encoding {encoding}: "
+            "only PCM of 8 to 32 bits and float are read"
+        )
+    return part, channels, rate
 
 
 def _frequency(auxi: bytes, path: Path) -> float | None:
