@@ -146,10 +146,11 @@ def test_coarse_steps_are_no_clipping(rng):
 def test_decode_names_the_causes(rng, gr_mzf):
     link = frames(rng, 2, 35, 3, mcs=15)
     np.save("clean.npy", SCALE * np.hstack(link.y))
-    assert "warning" not in gr_mzf("decode --wifi clean.npy")
+    assert not re.search("warning|pass 1", gr_mzf("decode --wifi clean.npy"))
     np.save("clipped.npy", np.hstack(clipped(2 * link.y, 1)))
     printed = gr_mzf("decode --wifi clipped.npy --out frames.npz")
     assert printed.count("of the samples clipped)") == 3
+    assert len(re.findall(r"\[.*pass 1, .* > gave up: .*\]$", printed, re.MULTILINE)) == 3
     assert "3 frame(s) failed" in printed
     assert "lower the receiver's gain" in printed
     assert (np.load("frames.npz")["clipped"] > 0.3).all()

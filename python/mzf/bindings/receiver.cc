@@ -134,9 +134,7 @@ void bind_receiver(py::module_& m)
     m.attr("RECEIVER_OPTIONS") = described;
     options.def_readwrite("engine", &ReceiverOptions::engine)
         .def_readwrite("is_detector_named", &ReceiverOptions::is_detector_named)
-        .def_readonly_static("DEFAULT_PASSES", &ReceiverOptions::kDefaultPasses)
-        .def_readonly_static("MAX_PASSES", &ReceiverOptions::kMaxPasses)
-        .def_readonly_static("MAX_THREADS", &ReceiverOptions::kMaxThreads);
+        .def_readonly_static("MAX_PASSES", &ReceiverOptions::kMaxPasses);
 
     py::class_<ofdm::Receiver>(m, "Receiver")
         .def(py::init([](const OfdmLayout& layout, int n_rx, const OfdmFormat& fixed,

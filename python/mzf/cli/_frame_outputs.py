@@ -54,8 +54,9 @@ class FrameOutputs:
 
     def _line(self, frame: Frame) -> str:
         line = f"frame {self.tally.found} at sample {frame['offset']}: {self._summary(frame)}"
-        causes = "; ".join(faults(frame).values())
-        return f"{line} ({causes})" if causes else line
+        if causes := "; ".join(faults(frame).values()):
+            line += f" ({causes})"
+        return line if frame["crc_ok"] else f"{line} [{' > '.join(frame['trace'])}]"
 
     def _write(self, frame: Frame) -> None:
         for flag, write in list(self._writers.items()):

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""I/Q recordings in WAV and RF64 files, as SDR programs save them."""
+"""I/Q recordings in WAV and RF64 files, as SDR programs save them.
+
+libsndfile would silently stop where the header of an unfinished file says, or 4 GB short of a large
+one's end. It also passes over the auxi chunk, which holds the tuning.
+"""
 
 import re
 import struct
