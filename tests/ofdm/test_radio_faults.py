@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A radio's own faults, on both frame formats."""
 
+import re
+
 import numpy as np
 import pytest
 from gnuradio import mzf
@@ -64,6 +66,28 @@ def test_a_step_of_gain_or_phase(rng, mode, place, gains):
     assert link.heard(link.y) >= 0.9
 
 
+@FORMATS
+def test_the_trace_says_where_a_step_was_mended(rng, mode):
+    link = frames(rng, 2, 35, size=1500, **mode)
+    assert {len(frame["trace"]) for frame in link.receive(link.y)} == {2}
+    link.y[..., LEAD + 1700 :] *= 0.6
+    steps = [step for frame in link.receive(link.y) for step in frame["trace"]]
+    places = [int(step.split()[-1]) for step in steps if step.startswith("gain step at sample")]
+    assert len(places) >= 18
+    assert np.median(places) == pytest.approx(1700, abs=10)
+
+
+def test_the_trace_says_how_far_a_frame_is_under_capacity():
+    def shortfall(snr_db):
+        link = frames(np.random.default_rng(1), 2, snr_db, mcs=15)
+        last = [frame["trace"][-1] for frame in link.receive(link.y)]
+        return np.median(
+            [int(re.fullmatch(r"gave up: (?:still )?(\d+) dB under capacity", s)[1]) for s in last]
+        )
+
+    assert shortfall(5) - shortfall(10) == pytest.approx(5, abs=1)
+
+
 @pytest.mark.parametrize(
     "mode", [{"mcs": 15}, LINK, {"standard": "vht", "mcs": 7, "streams": 2}], ids=str
 )
@@ -122,10 +146,11 @@ def test_coarse_steps_are_no_clipping(rng):
 def test_decode_names_the_causes(rng, gr_mzf):
     link = frames(rng, 2, 35, 3, mcs=15)
     np.save("clean.npy", SCALE * np.hstack(link.y))
-    assert "warning" not in gr_mzf("decode --wifi clean.npy")
+    assert not re.search("warning|pass 1", gr_mzf("decode --wifi clean.npy"))
     np.save("clipped.npy", np.hstack(clipped(2 * link.y, 1)))
     printed = gr_mzf("decode --wifi clipped.npy --out frames.npz")
     assert printed.count("of the samples clipped)") == 3
+    assert len(re.findall(r"\[.*pass 1, .* > gave up: .*\]$", printed, re.MULTILINE)) == 3
     assert "3 frame(s) failed" in printed
     assert "lower the receiver's gain" in printed
     assert (np.load("frames.npz")["clipped"] > 0.3).all()

@@ -52,7 +52,7 @@ def test_the_transmitter_sends_what_it_sent_and_that_decodes(name):
     ("name", "samples", "flags"),
     [("wifi_frames", capture, "--wifi"), ("link_frames", lambda: stored("three_quarters"), "")],
 )
-@pytest.mark.filterwarnings("ignore:the frames in")
+@pytest.mark.filterwarnings("ignore:the padding of")
 def test_an_archive_opens_and_a_new_one_has_what_it_had(gr_mzf, name, samples, flags, release):
     np.save("iq.npy", samples())
     gr_mzf(f"decode iq.npy {flags} --out now.npz")
@@ -73,7 +73,7 @@ def test_stored_csi_opens_as_channels():
     options = {"variable": "csi", "normalize": False, "unused_tones": "keep"}
     with np.load(path) as archive:
         csi = archive["csi"][1:]  # The first frame has one stream, and the others two.
-    with pytest.warns(UserWarning, match="3 of 4"):
+    with pytest.warns(UserWarning, match="3 of its 4"):
         channels = load_channels(path, **options)
     np.testing.assert_array_equal(channels, csi[np.isfinite(csi)].reshape(3, 56, 2, 2))
 
