@@ -72,6 +72,6 @@ def compare_channels(seconds: float) -> Iterator[Comparison]:
         for _ in range(3)
     ]
     flat, fast, flat_peer, air, air_peer = np.max(rounds, axis=0)
-    yield Comparison("mimo_channel", "fixed matrix and noise", flat, flat_peer, floor(0.5))
+    yield Comparison("mimo_channel", "fixed matrix and noise", flat, flat_peer, floor(1.3))
     yield Comparison("mimo_channel, fast", "fixed matrix and noise", fast, flat_peer, floor(2))
     yield Comparison("air_channel, 2x2", "gr-channels", air, air_peer, floor(25))
