@@ -4,10 +4,9 @@ import json
 import numpy as np
 import pytest
 from gnuradio import mzf
-from gnuradio.mzf.blocks.offline import transmit
 from gnuradio.mzf.ofdm import load_layout
 
-from radio import air, payloads, receive
+from radio import air, payloads, receive, transmit
 
 TEXT = '{\n  "version": 1,\n  "prefix": 8,\n  "pilot_cover": "shared"\n}\n'
 

@@ -4,7 +4,6 @@
 import numpy as np
 import pytest
 from gnuradio import mzf
-from gnuradio.mzf.blocks import offline
 
 import radio
 from radio import AMPLITUDE, air, faded, payloads
@@ -21,7 +20,7 @@ def good(iq, **options):
 def test_arrays_and_blocks_agree(rng):
     sent, settings = payloads(rng, 30), {"order": 16, "fec": "3/4", "padding": 50}
     signal = mzf.ofdm.transmit(sent, **settings)
-    np.testing.assert_array_equal(signal, offline.transmit(sent, **settings))
+    np.testing.assert_array_equal(signal, radio.transmit(sent, **settings))
     iq = faded(rng, np.split(signal, 30, axis=1), 2, 15)
     frames, block = mzf.ofdm.receive(iq), radio.receive(iq)
     decided = [frame.pop("payload") for frame in frames]
