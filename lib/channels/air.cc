@@ -11,8 +11,8 @@ namespace
 {
 
 constexpr int kAirChunk = 512;
-constexpr std::int64_t kWhole = std::int64_t{1} << 32;
-constexpr std::int64_t kPhaseSpan = kWhole / Air::kClockPhases;
+constexpr std::int64_t kFixedOne = std::int64_t{1} << 32;
+constexpr std::int64_t kPhaseSpan = kFixedOne / Air::kClockPhases;
 
 int longest_delay(const std::vector<PathFilter>& paths)
 {
@@ -25,18 +25,18 @@ int longest_delay(const std::vector<PathFilter>& paths)
 
 } // namespace
 
-Air::Lines::Lines(int rows, int past)
+Air::DelayLines::DelayLines(int rows, int past)
     : past_(past), stride_(past + kAirChunk + kPlaneSpare), values_(2 * rows * stride_)
 {
 }
 
-Planes Air::Lines::operator[](int row)
+Planes Air::DelayLines::operator[](int row)
 {
     float* re = values_.data() + 2 * row * stride_ + past_;
     return {re, re + stride_};
 }
 
-void Air::Lines::advance(int count)
+void Air::DelayLines::advance(int count)
 {
     for (std::size_t start = 0; start < values_.size(); start += stride_) {
         std::memmove(&values_[start], &values_[start + count], past_ * sizeof(float));
@@ -45,7 +45,7 @@ void Air::Lines::advance(int count)
 
 Air::Air(AirDraw draw)
     : draw_(std::move(draw)), clock_taps_(draw_.clock_filters.size() / (kClockPhases + 1)),
-      clock_step_(kWhole + std::llround(draw_.clock_offset * kWhole)),
+      clock_step_(kFixedOne + std::llround(draw_.clock_offset * kFixedOne)),
       clock_slopes_(kClockPhases * clock_taps_), sent_(draw_.n_tx + 1, longest_delay(draw_.paths)),
       delayed_((draw_.n_tx + 1) * draw_.paths.size(), 0), faded_(draw_.n_rx, clock_taps_),
       resampled_(draw_.n_rx, 0), gains_(draw_.n_rx * (draw_.n_tx + 1) * draw_.paths.size())
@@ -58,13 +58,13 @@ Air::Air(AirDraw draw)
 
 std::int64_t Air::needed(int outputs) const
 {
-    return (position_ + (outputs - 1) * clock_step_ + kWhole) / kWhole;
+    return (position_ + (outputs - 1) * clock_step_ + kFixedOne) / kFixedOne;
 }
 
 Air::Progress Air::process(const Sample* const* inputs, std::int64_t count, Sample* const* outputs,
                            std::int64_t room, double frequency_offset, float noise_rms)
 {
-    const auto turn = static_cast<std::uint32_t>(std::llround(frequency_offset * kWhole));
+    const auto phase_step = static_cast<std::uint32_t>(std::llround(frequency_offset * kFixedOne));
     const AirImpairments& impairments = draw_.impairments;
     Progress done;
     while (done.produced < room) {
@@ -76,19 +76,19 @@ Air::Progress Air::process(const Sample* const* inputs, std::int64_t count, Samp
         if (taken == 0 && made == 0) {
             break;
         }
-        Lines& arriving = clock_taps_ > 0 ? resampled_ : faded_;
-        kernels_.oscillate({phase_, turn}, made, carrier_[0]);
+        DelayLines& arriving = clock_taps_ > 0 ? resampled_ : faded_;
+        kernels_.oscillate({phase_, phase_step}, made, carrier_[0]);
         if (impairments.phase_step_rms > 0) {
-            phase_walk_.turn(carrier_[0], made, impairments.phase_step_rms);
+            phase_noise_.apply(carrier_[0], made, impairments.phase_step_rms);
         }
         for (int r = 0; r < draw_.n_rx; ++r) {
             kernels_.receive(arriving[r], carrier_[0], {draw_.noise_keys[r], time_, noise_rms},
                              made, outputs[r] + done.produced);
             if (impairments.q_branch != Sample(1)) {
-                unbalance(outputs[r] + done.produced, made, impairments.q_branch);
+                add_iq_imbalance(outputs[r] + done.produced, made, impairments.q_branch);
             }
         }
-        phase_ += turn * made;
+        phase_ += phase_step * made;
         time_ += made;
         done.consumed += taken;
         done.produced += made;
@@ -172,12 +172,12 @@ void Air::next_knot()
 
 int Air::resample(int count, int room)
 {
-    const std::int64_t drift = clock_step_ - kWhole;
+    const std::int64_t drift = clock_step_ - kFixedOne;
     int made = 0;
-    while (made < room && position_ < count * kWhole) {
+    while (made < room && position_ < count * kFixedOne) {
         // With a slow transmitter, an output may still be due from the last call's last input.
-        const int newest = (position_ + kWhole) / kWhole - 1;
-        const std::int64_t fraction = position_ - newest * kWhole;
+        const int newest = (position_ + kFixedOne) / kFixedOne - 1;
+        const std::int64_t fraction = position_ - newest * kFixedOne;
         const std::int64_t within = fraction % kPhaseSpan;
         // A run of outputs lies between the same two filters.
         const std::int64_t ahead = drift > 0 ? kPhaseSpan - 1 - within : within;
@@ -194,7 +194,7 @@ int Air::resample(int count, int room)
         made += run;
         position_ += run * clock_step_;
     }
-    position_ -= count * kWhole;
+    position_ -= count * kFixedOne;
     faded_.advance(count);
     return made;
 }

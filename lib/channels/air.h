@@ -58,15 +58,14 @@ public:
     /// Inputs that the next `outputs` outputs still need.
     std::int64_t needed(int outputs) const;
 
-    const AirDraw& draw() const { return draw_; }
     void set_impairments(const AirImpairments& impairments) { draw_.impairments = impairments; }
 
 private:
     /// Rows of planes, each with samples of the past before its index 0.
-    class Lines
+    class DelayLines
     {
     public:
-        Lines(int rows, int past);
+        DelayLines(int rows, int past);
         Planes operator[](int row);
         /// Makes index `count` index 0.
         void advance(int count);
@@ -88,15 +87,15 @@ private:
     int clock_taps_;
     std::int64_t clock_step_;
     std::vector<float> clock_slopes_;
-    Lines sent_;
-    Lines delayed_;
-    Lines faded_;
-    Lines resampled_;
-    Lines carrier_{1, 0};
+    DelayLines sent_;
+    DelayLines delayed_;
+    DelayLines faded_;
+    DelayLines resampled_;
+    DelayLines carrier_{1, 0};
     std::vector<Ramp> gains_;
     Interferer interferer_{draw_.interferer_key};
     Samples interference_;
-    PhaseWalk phase_walk_{draw_.phase_key};
+    PhaseNoise phase_noise_{draw_.phase_key};
     int age_ = 0;
     /// The next output's place among the inputs to come, in 2^-32 samples.
     std::int64_t position_ = 0;

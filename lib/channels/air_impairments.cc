@@ -38,7 +38,7 @@ void compress(Planes samples, int count, float drive)
     }
 }
 
-void unbalance(Sample* samples, int count, Sample q_branch)
+void add_iq_imbalance(Sample* samples, int count, Sample q_branch)
 {
     for (int i = 0; i < count; ++i) {
         samples[i].imag(times(q_branch, samples[i]).imag());
@@ -72,16 +72,16 @@ void Interferer::send_gfsk(float rms, int count, Sample* out)
     time_ += count;
 }
 
-void PhaseWalk::turn(Planes carrier, int count, float step_rms)
+void PhaseNoise::apply(Planes carrier, int count, float step_rms)
 {
     draws_.resize(count);
     // The real part has half of the power.
     air_kernels().draw_noise({key_, time_, step_rms * std::sqrt(2.0F)}, count, draws_.data());
     for (int i = 0; i < count; ++i) {
         phase_ += draws_[i].real();
-        const Sample turned = times({carrier.re[i], carrier.im[i]}, phasor(phase_));
-        carrier.re[i] = turned.real();
-        carrier.im[i] = turned.imag();
+        const Sample rotated = times({carrier.re[i], carrier.im[i]}, phasor(phase_));
+        carrier.re[i] = rotated.real();
+        carrier.im[i] = rotated.imag();
     }
     time_ += count;
 }

@@ -22,7 +22,7 @@ struct AirImpairments {
 /// Rapp's amplifier, with a smoothness of 2.
 void compress(Planes samples, int count, float drive);
 
-void unbalance(Sample* samples, int count, Sample q_branch);
+void add_iq_imbalance(Sample* samples, int count, Sample q_branch);
 
 /// What one more transmitter sends.
 class Interferer
@@ -41,13 +41,13 @@ private:
     Samples draws_;
 };
 
-/// An oscillator's phase noise.
-class PhaseWalk
+/// An oscillator's phase noise, as a random walk.
+class PhaseNoise
 {
 public:
-    explicit PhaseWalk(std::uint64_t key) : key_(key) {}
+    explicit PhaseNoise(std::uint64_t key) : key_(key) {}
 
-    void turn(Planes carrier, int count, float step_rms);
+    void apply(Planes carrier, int count, float step_rms);
 
 private:
     std::uint64_t key_;

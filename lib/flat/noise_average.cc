@@ -12,7 +12,7 @@ namespace
 constexpr int kDegrees = 256;
 // Page's cumulative sum, in standard deviations: what each interval is allowed, and the alarm.
 constexpr double kAllowance = 1.5;
-constexpr double kChange = 4.5;
+constexpr double kAlarm = 4.5;
 
 auto powers_of(const PilotFit& fit, int spare)
 {
@@ -59,10 +59,10 @@ void NoiseAverage::add(const PilotFit& fit, const PilotFit* opening)
     }
     // Too low a level harms more than too high a one, so a fall must last ten spare pilots.
     const double most = !colour_ && now.sum() < known.sum() / 2 ? spare_ / 2.0 : surprise;
-    evidence_ = std::max(0.0, evidence_ + std::min(surprise - kAllowance, most));
-    if (evidence_ > kChange) {
-        before_ = steadied() + floor;
-        degrees_ = evidence_ = 0;
+    cusum_ = std::max(0.0, cusum_ + std::min(surprise - kAllowance, most));
+    if (cusum_ > kAlarm) {
+        before_ = regularized() + floor;
+        degrees_ = cusum_ = 0;
         scatter_.reset();
         if (opening != nullptr) {
             add_powers(*opening);
@@ -70,8 +70,8 @@ void NoiseAverage::add(const PilotFit& fit, const PilotFit* opening)
         }
     }
     // In steady white noise a few intervals suffice: a new interferer of any weight is a change.
-    if (colour_ || degrees_ < kDegrees || ++rested_ >= 16 + 2 * antennas_) {
-        rested_ = 0;
+    if (colour_ || degrees_ < kDegrees || ++skipped_ >= 16 + 2 * antennas_) {
+        skipped_ = 0;
         add_scatter(scatter ? std::move(*scatter) : scatter_of(fit));
         colour_ = scatter_->colour();
     }
@@ -96,7 +96,7 @@ void NoiseAverage::add_scatter(learning::Scatter scatter)
 }
 
 /// A few pilots weigh the antennas badly, so if all changed alike their proportions carry over.
-Eigen::ArrayXd NoiseAverage::steadied() const
+Eigen::ArrayXd NoiseAverage::regularized() const
 {
     constexpr double kCarried = 32; // degrees of freedom
     constexpr double kAlike = 3;
@@ -117,7 +117,7 @@ Eigen::ArrayXd NoiseAverage::steadied() const
 void NoiseAverage::describe(IntervalEstimate& estimate, double factor) const
 {
     if (spare_ > 0) {
-        const Eigen::ArrayXd variances = steadied();
+        const Eigen::ArrayXd variances = regularized();
         estimate.noise_var.resize(antennas_);
         Eigen::ArrayXf::Map(estimate.noise_var.data(), antennas_) =
             (factor * variances).cast<float>();

@@ -24,7 +24,7 @@ public:
 
 private:
     learning::Scatter scatter_of(const PilotFit& fit) const;
-    Eigen::ArrayXd steadied() const;
+    Eigen::ArrayXd regularized() const;
     void add_powers(const PilotFit& fit);
     void add_scatter(learning::Scatter scatter);
 
@@ -34,10 +34,10 @@ private:
     Eigen::ArrayXd powers_;
     Eigen::ArrayXd before_; ///< `powers_` before the last change
     double degrees_ = 0;    ///< of freedom, behind each of `powers_`
-    double evidence_ = 0;   ///< of a change
+    double cusum_ = 0;      ///< the evidence of a change
     std::optional<learning::Scatter> scatter_;
     std::optional<learning::Colour> colour_;
-    int rested_ = 0; ///< intervals left out of `scatter_` in a row
+    int skipped_ = 0; ///< intervals left out of `scatter_` in a row
 };
 
 } // namespace gr::mzf::flat

@@ -37,7 +37,7 @@ int tail_symbols(double rolloff)
 } // namespace
 
 Pulse::Pulse(const Format& format)
-    : reach_(format.checked().sps == 1 ? 0 : format.sps * tail_symbols(format.rolloff)),
+    : reach_(format.sps == 1 ? 0 : format.sps * tail_symbols(format.rolloff)),
       phases_(format.sps == 1 ? 1 : kPhasesPerSymbol / format.sps)
 {
     for (int phase = 0; phase < phases_; ++phase) {

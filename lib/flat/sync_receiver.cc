@@ -14,7 +14,7 @@ namespace
 
 constexpr double kMostClockOffset = 500e-6;
 // Under this squared correlation, two trainings show different channels.
-constexpr double kLeastLikeness = 0.8;
+constexpr double kLeastCorrelation = 0.8;
 
 } // namespace
 
@@ -192,7 +192,7 @@ IntervalEstimate SyncReceiver::estimate_between(const TrainingMatch* closing)
     const Samples after = colour ? learning::across_antennas(colour->whitener(), next) : next;
     const std::complex<double> turn = correlate(before.data(), after.data(), size);
     if (std::norm(turn) >
-        kLeastLikeness * energy(before.data(), size) * energy(after.data(), size)) {
+        kLeastCorrelation * energy(before.data(), size) * energy(after.data(), size)) {
         const double apart = closing->time - opening_->time;
         frequency_ = coarse_.value() +
                      std::remainder(std::arg(turn) - coarse_.value() * apart, kTwoPi) / apart;

@@ -72,8 +72,7 @@ const Format& Format::checked() const
 }
 
 Training::Training(const Format& format)
-    : streams_(format.checked().n_tx),
-      length_(format.sync ? sync_length(format) : format.pilot_length),
+    : streams_(format.n_tx), length_(format.sync ? sync_length(format) : format.pilot_length),
       pilots_(format.sync ? repeated_pilots(streams_, length_) : chirp_pilots(streams_, length_))
 {
 }

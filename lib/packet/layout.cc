@@ -2,10 +2,9 @@
 #include <gnuradio/mzf/ofdm_layout.h>
 
 #include "packet/frame_header.h"
+#include "support/checks.h"
 
 #include <cmath>
-#include <stdexcept>
-#include <string>
 
 namespace gr::mzf
 {
@@ -15,7 +14,7 @@ namespace
 void require(bool holds, const std::string& rule, long value)
 {
     if (!holds) {
-        throw std::invalid_argument("OFDM layout: " + rule + ", got " + std::to_string(value));
+        refuse("OFDM layout: ", rule, ", got ", value);
     }
 }
 
@@ -59,8 +58,7 @@ void OfdmLayout::validate() const
                 pilot_bins[(i / streams) % pilot_bins.size()]);
     }
     if (!(training_gain >= 0.25F && training_gain <= 4)) {
-        throw std::invalid_argument("OFDM layout: training_gain must be 0.25 to 4, got " +
-                                    std::to_string(training_gain));
+        refuse("OFDM layout: training_gain must be 0.25 to 4, got ", std::to_string(training_gain));
     }
     const int fewest = (packet::kHeaderCodedBits + 2 * data_count() - 1) / (2 * data_count());
     require(header_symbols == 0 || (header_symbols >= fewest && header_symbols <= 64),

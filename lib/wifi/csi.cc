@@ -19,7 +19,7 @@ const std::vector<int>& common_subcarriers()
     return data_subcarriers(Standard::legacy);
 }
 
-void turn_subcarriers(ChannelMatrices& csi, double slope, double phase)
+void rotate_subcarriers(ChannelMatrices& csi, double slope, double phase)
 {
     for (int row = 0; row < kFftSize; ++row) {
         scale(csi.at(row), phasor(slope * (row - kCentre) + phase), csi.at(row),
@@ -39,7 +39,7 @@ void remove_slope(ChannelMatrices& csi)
                 turn += conj_times(*csi.at(kCentre + k, a), *csi.at(kCentre + k + step, a));
             }
         }
-        turn_subcarriers(csi, -std::arg(turn) / static_cast<float>(step), 0);
+        rotate_subcarriers(csi, -std::arg(turn) / static_cast<float>(step), 0);
     }
 }
 
@@ -55,7 +55,7 @@ void remove_phase(ChannelMatrices& csi)
         best = std::max(best, energy(means[a]));
     }
     const auto is_weak = [best](Sample mean) { return energy(mean) < 0.01F * best; };
-    turn_subcarriers(csi, 0, -std::arg(*std::find_if_not(means.begin(), means.end(), is_weak)));
+    rotate_subcarriers(csi, 0, -std::arg(*std::find_if_not(means.begin(), means.end(), is_weak)));
 }
 
 /// By the cubic through two neighbours on each side.

@@ -211,7 +211,7 @@ void WifiFormat::expect(const Mode& mode, const ofdm::FrameTiming& timing, ofdm:
     for (int s = 0; s < plan.symbols; ++s) {
         plan.pilot_signs.push_back(data_pilot(mode, 0, s, 0) * layout.pilot(s, 0)->real());
     }
-    frame.payload = make_payload(mode);
+    frame.payload = std::make_unique<WifiPayload>(mode);
     frame.offset -= kOriginInFrame;
 
     ofdm::Figures& figures = frame.figures;

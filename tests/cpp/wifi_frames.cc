@@ -84,9 +84,12 @@ TEST(WifiMode, RatesAreTheStandards)
 {
     // 8 legacy; 32 + 32 HT with STBC; 37 + 18 VHT with STBC; the later ones in 4 variants.
     EXPECT_EQ(every_mode().size(), 8 + 4 * (64 + 55));
-    EXPECT_EQ((Mode{Standard::legacy, 7}.megabits_per_second()), 54);
-    EXPECT_EQ((Mode{Standard::ht, 12, 2}.megabits_per_second()), 78);
-    EXPECT_NEAR((Mode{Standard::vht, 9, 3, 0, 0, true}.megabits_per_second()), 288.9, 0.05);
+    const auto megabits = [](const Mode& mode) {
+        return 20.0 * mode.data_bits_per_symbol() / mode.symbol_samples();
+    };
+    EXPECT_EQ(megabits(Mode{Standard::legacy, 7}), 54);
+    EXPECT_EQ(megabits(Mode{Standard::ht, 12, 2}), 78);
+    EXPECT_NEAR(megabits(Mode{Standard::vht, 9, 3, 0, 0, true}), 288.9, 0.05);
 }
 
 TEST(WifiMode, ExtensionTrainingIsSkipped)
@@ -120,7 +123,7 @@ TEST(WifiSignal, EveryModeAndLengthComesBack)
             EXPECT_GT(holding(base, base.max_length() + 1).samples(), kMostSamples);
         }
     }
-    EXPECT_EQ(read_vht_signal_b(llrs_of(vht_signal_b(1501)).data()), 1504);
+    EXPECT_EQ(vht_signal_b(1501), encode_signal(1504 / 4 | 7 << 17, 20));
 }
 
 TEST(WifiSignal, ShortGuardsLeaveNoDoubtAboutTheSymbols)

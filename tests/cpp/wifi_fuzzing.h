@@ -68,7 +68,6 @@ inline int exercise(const std::uint8_t* data, std::size_t size)
     std::memcpy(raw.data(), data, std::min(size, raw.size() * sizeof(float)));
     read_legacy_signal(raw.data());
     read_greenfield_signal(raw.data());
-    require(read_vht_signal_b(raw.data()) >= 0, "SIG-B is negative");
 
     // Chance rarely makes a delimiter's CRC or an FCS, so signatures get them.
     for (std::size_t i = 0; i + kDelimiterBytes <= rest.size(); i += kDelimiterBytes) {

@@ -66,10 +66,10 @@ void AntennaInputs::consume(std::size_t items)
     }
 }
 
-bool AntennaInputs::has_ended() const
+bool AntennaInputs::has_ended(int left) const
 {
     for (std::size_t port = 0; port < origins_.size(); ++port) {
-        if (mzf::has_ended(block_, port)) {
+        if (mzf::has_ended(block_, port, left)) {
             return true;
         }
     }
@@ -95,16 +95,6 @@ std::vector<tag_t> AntennaInputs::tags_of(int port, std::uint64_t first, std::ui
         tag.offset += origins_[port];
     }
     return tags;
-}
-
-std::vector<tag_t> AntennaInputs::tags(std::uint64_t first, std::uint64_t end,
-                                       const pmt::pmt_t& key) const
-{
-    std::vector<tag_t> found = tags_of(0, first, end);
-    found.erase(std::remove_if(found.begin(), found.end(),
-                               [&](const tag_t& tag) { return !pmt::eqv(tag.key, key); }),
-                found.end());
-    return found;
 }
 
 std::vector<tag_t> AntennaInputs::merged_tags(std::uint64_t first, std::uint64_t end) const

@@ -32,15 +32,13 @@ public:
     /// The same for a block that only reads: the items that every antenna offers in line.
     int line_up(const gr_vector_int& available);
     void consume(std::size_t items);
-    bool has_ended() const;
+    /// Whether some antenna has ended, with at most `left` items still waiting.
+    bool has_ended(int left = 0) const;
     /// Whether some antenna will never have this item.
     bool ends_before(std::uint64_t item) const;
 
     /// Those of one input, from `first` up to `end`.
     std::vector<gr::tag_t> tags_of(int port, std::uint64_t first, std::uint64_t end) const;
-    /// Those of input 0 with this key.
-    std::vector<gr::tag_t> tags(std::uint64_t first, std::uint64_t end,
-                                const pmt::pmt_t& key) const;
     /// Those of all antennas, in order. One that stands on several, as rx_time does, comes once.
     std::vector<gr::tag_t> merged_tags(std::uint64_t first, std::uint64_t end) const;
 

@@ -12,35 +12,26 @@ namespace gr::mzf
 namespace
 {
 
-struct Backlogs {
-    std::mutex mutex;
-    std::map<long, std::weak_ptr<Backlog>> by_block;
-};
-
-Backlogs& backlogs()
-{
-    static Backlogs all;
-    return all;
-}
+std::mutex backlogs_mutex;
+std::map<long, std::weak_ptr<Backlog>> backlogs; // by the id of the block
 
 std::shared_ptr<Backlog> backlog_of(const gr::basic_block& block)
 {
-    const std::lock_guard lock(backlogs().mutex);
-    const auto found = backlogs().by_block.find(block.unique_id());
-    return found == backlogs().by_block.end() ? nullptr : found->second.lock();
+    const std::lock_guard lock(backlogs_mutex);
+    const auto found = backlogs.find(block.unique_id());
+    return found == backlogs.end() ? nullptr : found->second.lock();
 }
 
 } // namespace
 
 std::shared_ptr<Backlog> Backlog::make(const gr::basic_block& block)
 {
-    const std::lock_guard lock(backlogs().mutex);
-    auto& all = backlogs().by_block;
-    for (auto each = all.begin(); each != all.end();) {
-        each = each->second.expired() ? all.erase(each) : std::next(each);
+    const std::lock_guard lock(backlogs_mutex);
+    for (auto each = backlogs.begin(); each != backlogs.end();) {
+        each = each->second.expired() ? backlogs.erase(each) : std::next(each);
     }
     auto backlog = std::make_shared<Backlog>();
-    all[block.unique_id()] = backlog;
+    backlogs[block.unique_id()] = backlog;
     return backlog;
 }
 

@@ -64,7 +64,7 @@ pmt::pmt_t make_fields(std::initializer_list<std::pair<const char*, pmt::pmt_t>>
     pmt::pmt_t dict = pmt::make_dict();
     for (const auto& [key, value] : entries) {
         if (value) {
-            dict = pmt::dcons(pmt::cons(pmt::intern(key), value), dict);
+            dict = with_entry(key, value, dict);
         }
     }
     return dict;
@@ -73,7 +73,7 @@ pmt::pmt_t make_fields(std::initializer_list<std::pair<const char*, pmt::pmt_t>>
 pmt::pmt_t with_counts(pmt::pmt_t dict, const Counts& counts)
 {
     for (const auto& [name, count] : counts) {
-        dict = pmt::dcons(pmt::cons(pmt::intern(name), pmt::from_uint64(count)), dict);
+        dict = with_entry(name, pmt::from_uint64(count), dict);
     }
     return dict;
 }

@@ -32,6 +32,13 @@ private:
     std::vector<std::pair<std::string, pmt::pmt_t>> entries_;
 };
 
+/// As dict_add, but without its search: `dict` must not have the key.
+inline pmt::pmt_t with_entry(const std::string& key, const pmt::pmt_t& value,
+                             const pmt::pmt_t& dict)
+{
+    return pmt::dcons(pmt::cons(pmt::intern(key), value), dict);
+}
+
 /// Null values are left out.
 pmt::pmt_t make_fields(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries);
 

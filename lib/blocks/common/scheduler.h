@@ -8,6 +8,7 @@
 #include <gnuradio/block_registry.h>
 #include <gnuradio/buffer_reader.h>
 
+#include <climits>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -46,21 +47,19 @@ inline const void* first_item_waiting(const gr::block& block, int port)
     return block.detail()->input(port)->read_pointer();
 }
 
-/// No item is left on this input, and none will come. The scheduler never says so: it ends a block
-/// whose forecast is not met, with whatever the block still holds. One that forecasts 0 asks here.
-inline bool has_ended(const gr::block& block, int port)
+/// No item will come on this input, and at most `left` still wait. The scheduler never says so: it
+/// ends a block whose forecast is not met, with whatever the block still holds.
+inline bool has_ended(const gr::block& block, int port, int left = 0)
 {
     const buffer_reader_sptr reader = block.detail()->input(port);
     const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() == 0;
+    return reader->done() && reader->items_available() <= left;
 }
 
 /// No item will be added to those that wait on this input.
 inline bool writer_has_ended(const gr::block& block, int port)
 {
-    const buffer_reader_sptr reader = block.detail()->input(port);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done();
+    return has_ended(block, port, INT_MAX);
 }
 
 /// The block's own get_tags_in_range, which is protected, for its helpers. block_detail's is

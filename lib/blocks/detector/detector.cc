@@ -2,14 +2,12 @@
 #include <gnuradio/mzf/detector.h>
 
 #include "blocks/common/antenna_inputs.h"
-#include "blocks/common/scheduler.h"
+#include "blocks/common/ports.h"
 #include "blocks/detector/estimate_intake.h"
 #include "blocks/detector/interval_decoder.h"
 #include "blocks/detector/optimizer_link.h"
 #include "blocks/detector/review.h"
 #include "detection/validation.h"
-
-#include <gnuradio/io_signature.h>
 
 namespace gr::mzf
 {
@@ -21,7 +19,7 @@ constexpr std::chrono::milliseconds kLongestWork{50};
 constexpr std::size_t kVectorsBetweenClockReads = 256;
 constexpr std::size_t kMostQueuedMessages = 50000;
 
-io_signature::sptr checked_inputs(const DetectorSettings& settings)
+void check_settings(const DetectorSettings& settings)
 {
     check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
     StreamAlphabets(orders_of(settings), settings.n_tx, settings.labels)
@@ -35,18 +33,16 @@ io_signature::sptr checked_inputs(const DetectorSettings& settings)
     if (!(settings.timeout > 0)) {
         refuse("timeout must be positive, not ", settings.timeout);
     }
+}
+
+io_signature::sptr input_ports(const DetectorSettings& settings)
+{
     std::vector<int> sizes(settings.n_rx, sizeof(gr_complex) * settings.subcarriers);
     if (settings.csi == Csi::stream) {
         sizes.push_back(sizeof(gr_complex) * settings.n_rx * settings.n_tx);
     }
     return io_signature::makev(settings.or_tags ? settings.n_rx : sizes.size(), sizes.size(),
                                sizes);
-}
-
-io_signature::sptr checked_outputs(const DetectorSettings& settings)
-{
-    check_size(settings.n_rx, settings.n_tx);
-    return io_signature::make(settings.n_tx, settings.n_tx, item_size(settings.output));
 }
 
 /// In items. With GNU Radio's default, switching threads takes as long as all the work.
@@ -70,9 +66,9 @@ class detector_impl final : public detector
 {
 public:
     explicit detector_impl(const DetectorSettings& settings)
-        : gr::block("mzf_detector", checked_inputs(settings), checked_outputs(settings)),
-          settings_(settings), tag_key_(pmt::intern(settings.tag_key)),
-          alphabets_(settings.labels, settings.n_tx), tally_(d_logger),
+        : gr::block("mzf_detector", input_ports(settings),
+                    ports(settings.n_tx, item_size(settings.output))),
+          settings_(settings), alphabets_(settings.labels, settings.n_tx), tally_(d_logger),
           antennas_(*this, settings.n_rx),
           schedule_(look_ahead(settings), tally_,
                     [this](Interval& interval) { return review_.predict(interval); }),
@@ -245,7 +241,7 @@ private:
     {
         const std::uint64_t end = antennas_.origin() + nitems_read(0) + available;
         if (settings_.csi == Csi::tag && intake_.known_until() < end) {
-            intake_.from_tags(antennas_.tags(intake_.known_until(), end, tag_key_), end);
+            intake_.from_tags(antennas_.tags_of(0, intake_.known_until(), end), end);
         }
     }
 
@@ -488,7 +484,6 @@ private:
     const pmt::pmt_t weights_port_ = pmt::intern("weights");
     const pmt::pmt_t q_port_ = pmt::intern("q");
     DetectorSettings settings_; ///< `csi` is settled in check_topology
-    const pmt::pmt_t tag_key_;
     Alphabets alphabets_;
     DetectorTally tally_;
     AntennaInputs antennas_;
@@ -517,6 +512,7 @@ private:
 
 detector::sptr detector::make(const DetectorSettings& settings)
 {
+    check_settings(settings);
     return gnuradio::make_block_sptr<detector_impl>(settings);
 }
 

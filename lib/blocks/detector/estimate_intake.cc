@@ -112,10 +112,12 @@ Interval EstimateIntake::parsed(const pmt::pmt_t& message, std::optional<std::ui
 void EstimateIntake::from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t end)
 {
     for (const gr::tag_t& tag : tags) {
-        std::optional<std::uint64_t> ignored;
-        Interval interval = parsed(tag.value, ignored);
-        interval.start = tag.offset;
-        schedule_.add(std::move(interval));
+        if (pmt::eqv(tag.key, tag_key_)) {
+            std::optional<std::uint64_t> ignored;
+            Interval interval = parsed(tag.value, ignored);
+            interval.start = tag.offset;
+            schedule_.add(std::move(interval));
+        }
     }
     known_until_ = end;
 }

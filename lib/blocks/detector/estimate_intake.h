@@ -29,7 +29,7 @@ public:
                             const std::vector<gr::tag_t>& tags, std::size_t most_scheduled);
     void end_of_stream();
 
-    /// `tags` are all the estimates from known_until() up to item `end`.
+    /// `tags` are all those of input 0 from known_until() up to item `end`.
     void from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t end);
 
     void from_message(const pmt::pmt_t& message, std::uint64_t position);
@@ -47,6 +47,7 @@ private:
     const DetectorSettings& settings_;
     const LinkShape shape_;
     const Orders order_;
+    const pmt::pmt_t tag_key_ = pmt::intern(settings_.tag_key);
     Alphabets& alphabets_;
     Schedule& schedule_;
     DetectorTally& tally_;

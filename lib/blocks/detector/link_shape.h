@@ -25,8 +25,7 @@ struct LinkShape {
     }
     std::string text() const
     {
-        return std::to_string(n_rx) + " antennas, " + std::to_string(n_tx) + " streams and " +
-               std::to_string(subcarriers) + " subcarriers";
+        return text_of(n_rx, " antennas, ", n_tx, " streams and ", subcarriers, " subcarriers");
     }
 };
 
@@ -63,8 +62,6 @@ class Alphabets
 {
 public:
     Alphabets(Labels labels, int n_tx) : labels_(std::move(labels)), n_tx_(n_tx) {}
-
-    const Labels& labels() const { return labels_; }
 
     /// Throws if the labels have no such order.
     const StreamAlphabets& of_order(const Orders& order)

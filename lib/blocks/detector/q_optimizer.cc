@@ -2,14 +2,13 @@
 #include <gnuradio/mzf/q_optimizer.h>
 
 #include "blocks/common/pmt_fields.h"
+#include "blocks/common/ports.h"
 #include "blocks/detector/detector_tally.h"
 #include "blocks/detector/estimate.h"
 #include "blocks/detector/request_server.h"
 #include "detection/validation.h"
 #include "support/interruption.h"
 #include "support/shared_work.h"
-
-#include <gnuradio/io_signature.h>
 
 #include <mutex>
 
@@ -41,15 +40,13 @@ class q_optimizer_impl final : public q_optimizer
 {
 public:
     explicit q_optimizer_impl(const OptimizerSettings& settings)
-        : gr::block("mzf_q_optimizer", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
-          settings_(settings), shape_(checked_shape(settings)),
-          alphabets_(settings.labels, settings.n_tx),
+        : gr::block("mzf_q_optimizer", ports(0, 0), ports(0, 0)), settings_(settings),
+          shape_(checked_shape(settings)), alphabets_(settings.labels, settings.n_tx),
           server_(shape_, settings.options, in_range("threads", settings.threads, 1, kMaxWorkers)),
-          tally_(d_logger), quality_{
-                                0,
-                                {std::vector<float>(shape_.n_tx), std::vector<float>(shape_.n_tx)},
-                                std::vector<float>(shape_.n_rx)}
+          tally_(d_logger)
     {
+        quality_.gain = {std::vector<float>(shape_.n_tx), std::vector<float>(shape_.n_tx)};
+        quality_.noise_var.resize(shape_.n_rx);
         set_noise(settings.noise);
         message_port_register_in(channel_port_);
         message_port_register_out(weights_port_);
@@ -123,18 +120,18 @@ private:
             return;
         }
         Estimate estimate = parse_estimate(message, shape_, alphabets_, settings_.output);
-        Request request{shape_,
-                        settings_.labels,
-                        settings_.output == Output::llr,
-                        true,
-                        {},
-                        {0},
-                        {estimate.offset.value_or(0)},
-                        {estimate.order.value_or(orders_of(settings_))},
-                        {estimate.noise},
-                        std::move(estimate.channel),
-                        settings_.output == Output::equalized,
-                        settings_.occupied};
+        Request request;
+        request.shape = shape_;
+        request.labels = settings_.labels;
+        request.soft = settings_.output == Output::llr;
+        request.equalized = settings_.output == Output::equalized;
+        request.report_each = true;
+        request.occupied = settings_.occupied;
+        request.ids = {0};
+        request.offsets = {estimate.offset.value_or(0)};
+        request.orders = {estimate.order.value_or(orders_of(settings_))};
+        request.noise = {estimate.noise};
+        request.channels = std::move(estimate.channel);
         request.wants_q = true; // there is no way to learn whether the detector does
         RequestServer::Result result;
         if (estimate.error.empty()) {

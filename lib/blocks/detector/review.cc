@@ -115,11 +115,6 @@ void Review::take(const gr_vector_const_void_star& inputs, std::size_t first, st
     }
 }
 
-void Review::skip_to(std::uint64_t position)
-{
-    learner_->skip_to(position);
-}
-
 void Review::flush()
 {
     learner_->flush();

@@ -36,7 +36,7 @@ public:
     /// The next items, which are those from `first` on in the inputs.
     void take(const gr_vector_const_void_star& inputs, std::size_t first, std::size_t count);
     /// The items up to this one are lost; or, if it is `position()`, no more will come.
-    void skip_to(std::uint64_t position);
+    void skip_to(std::uint64_t position) { learner_->skip_to(position); }
     /// Call after the others, before the pieces are used.
     void flush();
 

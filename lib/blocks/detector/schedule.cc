@@ -46,14 +46,9 @@ void Schedule::add(Interval interval)
     insert_in_order(upcoming_, std::move(interval));
 }
 
-void Schedule::leave_asked(const Interval& interval)
+void Schedule::drop_replaced(const Interval& interval)
 {
-    asked_ -= interval.state == State::asked ? 1 : 0;
-}
-
-void Schedule::forget(const Interval& interval)
-{
-    leave_asked(interval);
+    uncount(interval);
     tally_.warn(DetectorTally::dropped, 1, "the estimate for item ", interval.start,
                 " was replaced by a newer one before it was used");
 }
@@ -62,7 +57,7 @@ void Schedule::drop_unasked_when_ready(std::uint64_t position)
 {
     for (auto at = upcoming_.begin(); at != upcoming_.end() && at->start <= position; ++at) {
         if (at->when_ready && at->state == State::unasked) {
-            forget(*at);
+            drop_replaced(*at);
             upcoming_.erase(at);
             return;
         }
@@ -78,7 +73,7 @@ bool Schedule::has_upcoming(std::uint64_t position)
         }
     }
     for (std::size_t i = 1; i < due; ++i) {
-        forget(upcoming_.front());
+        drop_replaced(upcoming_.front());
         upcoming_.pop_front();
     }
     return due > 0;
@@ -118,7 +113,7 @@ Interval& Schedule::first_under_review()
 
 void Schedule::ask_anew(Interval& interval)
 {
-    leave_asked(interval);
+    uncount(interval);
     interval.state = State::unasked;
     interval.id = 0;
     interval.answer.reset();
@@ -129,7 +124,7 @@ std::optional<Interval> Schedule::take_piece(std::uint64_t position)
     // Only lost items leave a piece with none of its own.
     for (; pieces_.size() > 1 && pieces_[1].start <= position && pieces_[1].is_reviewed;
          pieces_.pop_front()) {
-        leave_asked(pieces_[0]);
+        uncount(pieces_[0]);
     }
     if (next_piece() > position || !pieces_[0].is_reviewed || pieces_[0].state != State::settled) {
         return std::nullopt;
@@ -222,7 +217,7 @@ std::size_t Schedule::settle(const std::shared_ptr<const Answer>& answer)
         Interval& interval = (*this)[at];
         if (interval.id != 0 && interval.state != State::settled &&
             interval.order == answer->orders[i]) {
-            leave_asked(interval);
+            uncount(interval);
             interval.state = State::settled;
             interval.answer = answer;
             interval.index = i;
@@ -246,7 +241,7 @@ void Schedule::fail_due(std::uint64_t position, Status reason)
 {
     for (std::size_t i = 0; i < size() && (*this)[i].start <= position; ++i) {
         if (Interval& interval = (*this)[i]; interval.state != State::settled) {
-            leave_asked(interval);
+            uncount(interval);
             interval.fail(reason);
         }
     }

@@ -108,8 +108,12 @@ private:
         return i < pieces() ? pieces_[i] : upcoming_[i - pieces()];
     }
     void ask(Interval& interval, Request& request);
-    void leave_asked(const Interval& interval);
-    void forget(const Interval& interval);
+    /// Takes it out of `asked_`, before it changes its state or is dropped.
+    void uncount(const Interval& interval)
+    {
+        asked_ -= interval.state == Interval::State::asked ? 1 : 0;
+    }
+    void drop_replaced(const Interval& interval);
 
     std::deque<Interval> pieces_, upcoming_;
     std::size_t window_;

@@ -21,14 +21,9 @@ packet::FrameHeader header_of(const Fields& tag)
     const auto field = [&](const char* key, int most) {
         return static_cast<int>(whole_number(key, tag.required(key), most));
     };
-    const std::string name = pmt::write_string(tag.required("fec"));
-    const auto* rate = std::find(packet::kRateNames.begin(), packet::kRateNames.end(), name);
-    if (rate == packet::kRateNames.end()) {
-        refuse("fec is no code rate: ", describe(tag.required("fec")));
-    }
+    const int rate = one_of("fec", tag.required("fec"), packet::kRateNames);
     return {field("length", OfdmFormat::kMaxBytes), field("order", 4096),
-            static_cast<CodeRate>(rate - packet::kRateNames.begin()),
-            field("sequence", packet::kSequenceModulus - 1)};
+            static_cast<CodeRate>(rate), field("sequence", packet::kSequenceModulus - 1)};
 }
 
 class ofdm_deframer_impl final : public ofdm_deframer

@@ -52,7 +52,7 @@ public:
     int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
-        const int end = offered(available);
+        const int end = antennas_.line_up(available);
         int consumed = 0;
         int produced = 0;
         const bool succeeded = attempt([&] {

@@ -24,11 +24,11 @@ class packet_receiver_impl final : public packet_receiver, public SampleIntake
 public:
     packet_receiver_impl(const char* name, std::unique_ptr<ofdm::Receiver> receiver, int n_rx,
                          const ReceiverOptions& options, int plots,
-                         std::vector<double> right_rates = {}, Prepare prepare = nullptr)
+                         std::vector<double> supported_rates = {}, Prepare prepare = nullptr)
         : gr::block(name, ports(n_rx, sizeof(Sample)), ports(plots, sizeof(Sample))),
-          SampleIntake(n_rx, std::move(right_rates)), receiver_(std::move(receiver)),
-          frame_ports_(*this, options.keep_decisions), prepare_(prepare), antennas_(n_rx),
-          plots_(plots), long_input_(options.realtime ? ofdm::Receiver::kMostBacklog : kLongInput)
+          SampleIntake(n_rx, std::move(supported_rates)), receiver_(std::move(receiver)),
+          frame_ports_(*this, options.keep_decisions), prepare_(prepare), plots_(plots),
+          long_input_(options.realtime ? ofdm::Receiver::kMostBacklog : kLongInput)
     {
         ask_for_long_input(*this, long_input_);
     }
@@ -64,7 +64,7 @@ public:
     int general_work(int space, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
-        const int waiting = offered(available);
+        const int waiting = antennas_.line_up(available);
         // Samples give their room back only when this returns.
         const int end = std::min(waiting, 2 * kLongInput);
         int fed = held_;
@@ -110,15 +110,8 @@ private:
     void restart(std::int64_t position) override { resolver().restart(position); }
     void push(const Sample* const* rows, int count) override { receiver_->push(rows, count); }
 
-    bool is_input_over() const
-    {
-        for (int port = 0; port < antennas_; ++port) {
-            if (writer_has_ended(*this, port) && items_waiting(*this, port) <= 1) {
-                return true;
-            }
-        }
-        return false;
-    }
+    /// The item that general_work leaves unconsumed does not count.
+    bool is_input_over() const { return antennas_.has_ended(1); }
 
     /// Whether a frame was waiting for samples.
     bool let_go()
@@ -161,7 +154,6 @@ private:
     std::unique_ptr<ofdm::Receiver> receiver_;
     FramePorts frame_ports_;
     Prepare prepare_;
-    int antennas_;
     int plots_;
     int long_input_;             ///< half of the input buffer
     int held_ = 0;               ///< items that have been pushed but not consumed

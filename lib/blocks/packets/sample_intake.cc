@@ -9,8 +9,8 @@
 namespace gr::mzf
 {
 
-SampleIntake::SampleIntake(int antennas, std::vector<double> right_rates)
-    : antennas_(*this, antennas), right_rates_(std::move(right_rates)),
+SampleIntake::SampleIntake(int antennas, std::vector<double> supported_rates)
+    : antennas_(*this, antennas), supported_rates_(std::move(supported_rates)),
       tally_(d_logger, {"gaps", "bad_samples", "lost_items", "wrong_rate", "failed_frames"})
 {
     set_tag_propagation_policy(TPP_DONT);
@@ -121,11 +121,11 @@ void SampleIntake::note_setting(const tag_t& tag)
         sample_rate_ = hertz;
         // The clock tracker follows this much.
         const auto is_near = [=](double rate) { return std::abs(hertz / rate - 1) < 100e-6; };
-        if (!right_rates_.empty() &&
-            std::none_of(right_rates_.begin(), right_rates_.end(), is_near)) {
+        if (!supported_rates_.empty() &&
+            std::none_of(supported_rates_.begin(), supported_rates_.end(), is_near)) {
             tally_.warn(wrong_rate, 1, "rx_rate is ", std::setprecision(7), hertz / 1e6,
                         " MS/s, at which no frame can be heard: resample to ",
-                        right_rates_[0] / 1e6,
+                        supported_rates_[0] / 1e6,
                         " MS/s, or give the radio a master clock rate that is a multiple of it");
         }
     }

@@ -21,16 +21,14 @@ public:
     bool stop() override;
 
 protected:
-    /// It warns of an `rx_rate` that is none of `right_rates`, if there are any.
-    explicit SampleIntake(int antennas, std::vector<double> right_rates = {});
+    /// It warns of an `rx_rate` that is none of `supported_rates`, if there are any.
+    explicit SampleIntake(int antennas, std::vector<double> supported_rates = {});
 
     virtual const ofdm::FrameFinder& finder() const = 0;
     virtual void push(const Sample* const* rows, int count) = 0;
     /// The next samples do not continue the last ones.
     virtual void restart(std::int64_t position) = 0;
 
-    /// The items that may be fed. Call once in each general_work.
-    int offered(const gr_vector_int& available) { return antennas_.line_up(available); }
     /// Pushes some of the items `from` up to `to`, and returns how many. It stops before a radio's
     /// tag, and takes one in only with `all_frames_out`, as it may label the frames differently.
     int feed(const gr_vector_const_void_star& inputs, int from, int to, bool all_frames_out);
@@ -45,6 +43,8 @@ protected:
     /// Safe from any thread.
     Counts intake_counts() const { return tally_.counts(); }
 
+    AntennaInputs antennas_;
+
 private:
     enum Count { gaps, bad_samples, lost_items, wrong_rate, failed_frames };
     struct TimeStamp {
@@ -57,8 +57,7 @@ private:
     void note_time(const pmt::pmt_t& value);
     std::optional<RadioTime> time_at(std::int64_t position) const;
 
-    AntennaInputs antennas_;
-    std::vector<double> right_rates_;
+    std::vector<double> supported_rates_;
     Tally tally_;
     std::int64_t position_ = 0; ///< of the next item to push, as GNU Radio counts input 0
     std::optional<TimeStamp> stamp_;

@@ -16,24 +16,6 @@ namespace
 
 constexpr int kServiceBytes = kServiceBits / 8;
 
-struct DecodingSpace {
-    Viterbi viterbi;
-    Bcjr bcjr;
-    LdpcFrameDecoder ldpc;
-    std::vector<float> code;
-    std::vector<float> known;
-    Bytes bits;
-};
-
-DecodingSpace& space_with(const float* llrs, const BitPlacement& placement, int symbols, int bits)
-{
-    thread_local DecodingSpace space;
-    space.code.resize(symbols * placement.code_bits());
-    space.bits.resize(bits);
-    placement.from_air(llrs, symbols, space.code.data());
-    return space;
-}
-
 } // namespace
 
 DataCodec::DataCodec(const Mode& mode)
@@ -75,31 +57,30 @@ Bytes DataCodec::encode(const Bytes& psdu, int scrambler_seed) const
     return air;
 }
 
-bool DataCodec::decode(const float* llrs)
-{
-    DecodingSpace& space = space_with(llrs, *placement_, symbols_, field_bits());
-    if (mode_.ldpc) {
-        space.ldpc.decode(mode_.ldpc_frame(), space.code.data(), space.bits.data(), nullptr,
-                          known_bits(space.known));
-    } else {
-        space.viterbi.decode(space.code.data(), tail_start(), space.bits.data());
-    }
-    return accept(space.bits.data());
-}
-
 bool DataCodec::decode(const float* llrs, float* extrinsic)
 {
-    DecodingSpace& space = space_with(llrs, *placement_, symbols_, field_bits());
-    float* code = space.code.data();
-    const float* known = known_bits(space.known);
+    thread_local Viterbi viterbi;
+    thread_local Bcjr bcjr;
+    thread_local LdpcFrameDecoder ldpc;
+    thread_local std::vector<float> scratch, known;
+    thread_local Bytes bits;
+    scratch.resize(symbols_ * placement_->code_bits());
+    bits.resize(field_bits());
+    float* const code = scratch.data();
+    placement_->from_air(llrs, symbols_, code);
     if (mode_.ldpc) {
-        space.ldpc.decode(mode_.ldpc_frame(), code, space.bits.data(), code, known);
-    } else {
+        ldpc.decode(mode_.ldpc_frame(), code, bits.data(), extrinsic != nullptr ? code : nullptr,
+                    known_bits(known));
+    } else if (extrinsic != nullptr) {
         // Padding may follow the tail, so the tail counts among the known bits.
-        space.bcjr.decode(code, field_bits(), space.bits.data(), code, known, Ending::open);
+        bcjr.decode(code, field_bits(), bits.data(), code, known_bits(known), Ending::open);
+    } else {
+        viterbi.decode(code, tail_start(), bits.data());
     }
-    placement_->to_air(code, symbols_, extrinsic);
-    return accept(space.bits.data());
+    if (extrinsic != nullptr) {
+        placement_->to_air(code, symbols_, extrinsic);
+    }
+    return accept(bits.data());
 }
 
 const float* DataCodec::known_bits(std::vector<float>& known) const

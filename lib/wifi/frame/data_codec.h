@@ -24,10 +24,9 @@ public:
     Bytes encode(const Bytes& psdu, int scrambler_seed) const;
 
     /// True when every FCS in the PSDU holds. An MPDU that once held is kept through later calls.
-    bool decode(const float* llrs);
-    /// The same with soft output. Kept MPDUs, SERVICE, tail and padding are priors where known.
-    /// `extrinsic` gets `size()` finite LLRs, and may be `llrs` itself.
-    bool decode(const float* llrs, float* extrinsic);
+    /// Unless null, `extrinsic` gets `size()` finite LLRs, and may be `llrs` itself. Kept MPDUs,
+    /// SERVICE, tail and padding are then priors where known.
+    bool decode(const float* llrs, float* extrinsic = nullptr);
 
     /// As last decided, good or not.
     const Bytes& psdu() const { return psdu_; }

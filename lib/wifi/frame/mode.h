@@ -58,7 +58,6 @@ struct Mode {
     int subcarriers() const { return standard == Standard::legacy ? 48 : 52; }
     int coded_bits_per_symbol() const { return streams * subcarriers() * bits_per_point(); }
     int data_bits_per_symbol() const;
-    double megabits_per_second() const { return 20.0 * data_bits_per_symbol() / symbol_samples(); }
 
     /// Data symbols, without the group that LDPC may add.
     int initial_symbols() const;

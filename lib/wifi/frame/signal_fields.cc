@@ -268,9 +268,4 @@ std::uint8_t vht_signal_b_crc(int unpadded_length)
     return crc8(sig_b::word_for(unpadded_length), sig_b::kSize);
 }
 
-int read_vht_signal_b(const float* llrs)
-{
-    return 4 * sig_b::kWords.in(decode_signal(llrs, sig_b::kSize));
-}
-
 } // namespace gr::mzf::wifi

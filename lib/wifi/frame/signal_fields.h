@@ -51,12 +51,11 @@ Signal read_vht_signal(const float* llrs, const Mode& legacy);
 Signal read_greenfield_signal(const float* llrs);
 /// 48 LLRs of the symbol after L-SIG, which ax fills with L-SIG again.
 Signal read_repeated_signal(const float* llrs, const Mode& legacy);
-/// 52 LLRs: the A-MPDU's bytes before its padding, rounded up to 4. The data decodes without it.
-int read_vht_signal_b(const float* llrs);
 
 Bytes legacy_signal(const Mode& mode);
 Bytes ht_signal(const Mode& mode);
 Bytes vht_signal(const Mode& mode);
+/// The receiver does not read it, since the data decodes without it.
 Bytes vht_signal_b(int unpadded_length);
 /// The second byte of VHT's SERVICE field (21.3.10.2).
 std::uint8_t vht_signal_b_crc(int unpadded_length);

@@ -3,7 +3,6 @@
 
 #include "coding/bit_packing.h"
 #include "detection/alphabet.h"
-#include "ofdm/sync/fourier_transform.h"
 #include "support/peak_limit.h"
 #include "wifi/frame/data_codec.h"
 #include "wifi/frame/signal_fields.h"
@@ -60,13 +59,10 @@ std::array<Sample, kFftSize> signal_tones(Standard standard, int symbol, const s
 Transmitter::Transmitter(const Mode& mode, int antennas, float amplitude, int scrambler_seed)
     : antennas_(in_range("n_tx", antennas, 1, kMostAntennas)),
       amplitude_(checked_amplitude(amplitude)), fixed_seed_(scrambler_seed != 0),
-      seed_(fixed_seed_ ? in_range("scrambler_seed", scrambler_seed, 1, kLastSeed) : 1),
-      ifft_(std::make_unique<ofdm::FourierTransform>(kFftSize, ofdm::FourierTransform::inverse))
+      seed_(fixed_seed_ ? in_range("scrambler_seed", scrambler_seed, 1, kLastSeed) : 1)
 {
     set_mode(mode);
 }
-
-Transmitter::~Transmitter() = default;
 
 void Transmitter::set_mode(const Mode& mode)
 {
@@ -156,8 +152,8 @@ Transmitter::Tones Transmitter::shaping(int shift, int tones) const
 void Transmitter::append(Samples& burst, const Tones& tones, const Tones& factors, int guard,
                          int periods)
 {
-    std::transform(tones.begin(), tones.end(), factors.begin(), ifft_->input(), times);
-    const Sample* period = ifft_->run();
+    std::transform(tones.begin(), tones.end(), factors.begin(), ifft_.input(), times);
+    const Sample* period = ifft_.run();
     burst.insert(burst.end(), period + kFftSize - guard, period + kFftSize);
     for (int i = 0; i < periods; ++i) {
         burst.insert(burst.end(), period, period + kFftSize);
@@ -177,9 +173,9 @@ void Transmitter::append_legacy_fields(Samples& burst, const Mode& mode, int ant
     if (mode.standard != kLegacy) {
         const bool ht = mode.standard == Standard::ht;
         const Bytes bits = ht ? ht_signal(mode) : vht_signal(mode);
-        const Sample turned(0, 1);
-        append(burst, signal_tones(kLegacy, 1, bits.data(), ht ? turned : 1), factors);
-        append(burst, signal_tones(kLegacy, 2, &bits[kSignalBits], turned), factors);
+        const Sample quadrature(0, 1);
+        append(burst, signal_tones(kLegacy, 1, bits.data(), ht ? quadrature : 1), factors);
+        append(burst, signal_tones(kLegacy, 2, &bits[kSignalBits], quadrature), factors);
     }
 }
 
@@ -204,8 +200,8 @@ void Transmitter::append_training(Samples& burst, const Mode& mode, int stream, 
         append(burst, signal_tones(standard, 3, bits.data(), training_sign(standard, stream, 0)),
                factors);
     }
-    burst.resize(
-        mode.data_start()); // no antenna sounds extension streams, so their slots are empty
+    // No antenna sounds extension streams, so their slots are empty.
+    burst.resize(mode.data_start());
 }
 
 void Transmitter::append_data(Samples& burst, const Mode& mode, int stream, const Samples& points)

@@ -1,12 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/sync/fourier_transform.h"
 #include "wifi/frame/mode.h"
-
-namespace gr::mzf::ofdm
-{
-class FourierTransform;
-}
 
 namespace gr::mzf::wifi
 {
@@ -19,7 +15,6 @@ public:
     /// silent, and `amplitude` is the RMS of each of the others. A `scrambler_seed` of 0 changes
     /// from frame to frame.
     Transmitter(const Mode& mode, int antennas, float amplitude, int scrambler_seed);
-    ~Transmitter();
 
     void set_mode(const Mode& mode);
     const Mode& mode() const { return mode_; }
@@ -48,7 +43,7 @@ private:
     float amplitude_;
     bool fixed_seed_;
     int seed_;
-    std::unique_ptr<ofdm::FourierTransform> ifft_;
+    ofdm::FourierTransform ifft_{kFftSize, ofdm::FourierTransform::inverse};
 };
 
 } // namespace gr::mzf::wifi

@@ -3,6 +3,7 @@
 
 #include "support/interruption.h"
 
+#include <gnuradio/block.h>
 #include <pybind11/pybind11.h>
 
 #include <chrono>
@@ -42,10 +43,12 @@ pybind11::class_<Settings> bind_struct(pybind11::module_& m, const char* name)
         }));
 }
 
+template <class Block>
+using BlockClass = pybind11::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
 void bind_engine(pybind11::module_& m);
 void bind_blocks(pybind11::module_& m);
 void bind_channels(pybind11::module_& m);
 void bind_ofdm(pybind11::module_& m);
-void bind_receiver(pybind11::module_& m);
+void bind_frames(pybind11::module_& m);
 void bind_coding(pybind11::module_& m);
-void bind_wifi_transmit(pybind11::module_& m);

@@ -34,7 +34,7 @@ void bind_blocks(py::module_& m)
         .def_readwrite("llr_scale", &DetectorSettings::llr_scale)
         .def_readwrite("adapt", &DetectorSettings::adapt)
         .def_readwrite("or_tags", &DetectorSettings::or_tags);
-    py::class_<detector, gr::block, gr::basic_block, detector::sptr>(m, "detector")
+    BlockClass<detector>(m, "detector")
         .def(py::init(&detector::make))
         .def("counts", &detector::counts, "Totals by name.");
     bind_struct<OptimizerSettings>(m, "OptimizerSettings")
@@ -49,20 +49,16 @@ void bind_blocks(py::module_& m)
         .def_readwrite("noise", &OptimizerSettings::noise)
         .def_readwrite("threads", &OptimizerSettings::threads)
         .def_readwrite("occupied", &OptimizerSettings::occupied);
-    py::class_<q_optimizer, gr::block, gr::basic_block, q_optimizer::sptr>(m, "q_optimizer")
+    BlockClass<q_optimizer>(m, "q_optimizer")
         .def(py::init(&q_optimizer::make))
         .def("_set_noise", &q_optimizer::set_noise)
         .def("counts", &q_optimizer::counts, "Totals by name.");
     py::class_<PilotSync>(m, "PilotSync").def(py::init<int, double>());
-    py::class_<pilot_inserter, gr::block, gr::basic_block, pilot_inserter::sptr>(m,
-                                                                                 "pilot_inserter")
-        .def(py::init(&pilot_inserter::make));
-    py::class_<channel_estimator, gr::block, gr::basic_block, channel_estimator::sptr>(
-        m, "channel_estimator")
+    BlockClass<pilot_inserter>(m, "pilot_inserter").def(py::init(&pilot_inserter::make));
+    BlockClass<channel_estimator>(m, "channel_estimator")
         .def(py::init(&channel_estimator::make))
         .def("counts", &channel_estimator::counts, "Totals by name.");
-    py::class_<stream_to_pdus, gr::block, gr::basic_block, stream_to_pdus::sptr>(m,
-                                                                                 "stream_to_pdus")
+    BlockClass<stream_to_pdus>(m, "stream_to_pdus")
         .def(py::init(&stream_to_pdus::make))
         .attr("MAX_SIZE") = stream_to_pdus::kMaxSize;
     py::class_<Backlog, std::shared_ptr<Backlog>>(m, "Backlog")

@@ -141,11 +141,10 @@ void bind_channels(py::module_& m)
     py::class_<AirImpairments>(m, "AirImpairments")
         .def(py::init<float, bool, Sample, float, float>());
     py::class_<AirDraw>(m, "AirDraw").def(py::init(&air_draw)).def("apply", &through_air);
-    py::class_<air_channel, gr::block, gr::basic_block, std::shared_ptr<air_channel>>(m,
-                                                                                      "air_channel")
+    BlockClass<air_channel>(m, "air_channel")
         .def(py::init(
             [](const AirDraw& draw) { return gnuradio::make_block_sptr<air_channel>(draw); }))
-        .def("_set_turn", &air_channel::set_turn)
+        .def("_set_turn", &air_channel::set_frequency_offset)
         .def("_set_noise_rms", &air_channel::set_noise_rms)
         .def("_set_impairments", &air_channel::set_impairments);
 }

@@ -15,9 +15,8 @@ PYBIND11_MODULE(mzf_python, m)
     });
     bind_engine(m);
     bind_coding(m);
-    bind_wifi_transmit(m);
     bind_blocks(m);
     bind_channels(m);
+    bind_frames(m);
     bind_ofdm(m);
-    bind_receiver(m);
 }

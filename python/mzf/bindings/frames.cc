@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The frame builder and the receiver on arrays. ofdm/_link.py gives them their public form.
+// The frame builders and the receiver on arrays. ofdm/ and wifi/ give them their public form.
 #include "bindings.h"
 
 #include "ofdm/receiver.h"
-#include "packet/burst_builder.h"
 #include "packet/packet_format.h"
 #include "support/checks.h"
+#include "wifi/frame/mpdu.h"
 #include "wifi/wifi_receiver.h"
 
 #include <pybind11/complex.h>
@@ -17,6 +17,12 @@ using namespace gr::mzf;
 
 namespace
 {
+
+Bytes from_bytes(const py::bytes& bytes)
+{
+    const auto view = static_cast<std::string_view>(bytes);
+    return {view.begin(), view.end()};
+}
 
 py::bytes as_bytes(const Bytes& data)
 {
@@ -117,13 +123,83 @@ std::vector<py::object> build_burst(packet::BurstBuilder& builder, const std::st
     return rows;
 }
 
+py::array_t<Sample> build_wifi_frame(wifi::Transmitter& transmitter, const py::bytes& psdu)
+{
+    Bytes bytes = from_bytes(psdu);
+    std::vector<Samples> bursts;
+    {
+        const py::gil_scoped_release release;
+        bursts = transmitter.build(std::move(bytes));
+    }
+    py::array_t<Sample> rows({bursts.size(), bursts[0].size()});
+    Sample* next = rows.mutable_data();
+    for (const Samples& burst : bursts) {
+        next = std::copy(burst.begin(), burst.end(), next);
+    }
+    return rows;
+}
+
 } // namespace
 
-void bind_receiver(py::module_& m)
+void bind_frames(py::module_& m)
 {
+    bind_struct<OfdmLayout>(m, "OfdmLayout")
+        .def_readwrite("streams", &OfdmLayout::streams)
+        .def_readwrite("fft_size", &OfdmLayout::fft_size)
+        .def_readwrite("prefix", &OfdmLayout::prefix)
+        .def_readwrite("data_bins", &OfdmLayout::data_bins)
+        .def_readwrite("pilot_bins", &OfdmLayout::pilot_bins)
+        .def_readwrite("pilots", &OfdmLayout::pilots)
+        .def_readwrite("training", &OfdmLayout::training)
+        .def_readwrite("training_prefix", &OfdmLayout::training_prefix)
+        .def_readwrite("training_gain", &OfdmLayout::training_gain)
+        .def_readwrite("header_symbols", &OfdmLayout::header_symbols)
+        .def_readonly_static("MAX_STREAMS", &OfdmLayout::kMaxStreams)
+        .def_readonly_static("MAX_ANTENNAS", &OfdmLayout::kMaxAntennas)
+        .def("validate", &OfdmLayout::validate);
+    py::enum_<CodeRate>(m, "CodeRate")
+        .value("none", CodeRate::none)
+        .value("half", CodeRate::half)
+        .value("three_quarters", CodeRate::three_quarters)
+        .value("five_sixths", CodeRate::five_sixths);
+    bind_struct<OfdmFormat>(m, "OfdmFormat")
+        .def_readwrite("order", &OfdmFormat::order)
+        .def_readwrite("rate", &OfdmFormat::rate)
+        .def_readwrite("symbols", &OfdmFormat::symbols);
+
     py::class_<packet::BurstBuilder>(m, "BurstBuilder")
         .def(py::init<const OfdmLayout&, const OfdmFormat&, float>())
         .def("build", &build_burst);
+
+    using wifi::Mode;
+    py::enum_<wifi::Standard> standards(m, "WifiStandard");
+    for (std::size_t i = 0; i < wifi::kStandardNames.size(); ++i) {
+        standards.value(wifi::kStandardNames[i], static_cast<wifi::Standard>(i));
+    }
+    bind_struct<Mode>(m, "WifiMode")
+        .def_readwrite("standard", &Mode::standard)
+        .def_readwrite("mcs", &Mode::mcs)
+        .def_readwrite("streams", &Mode::streams)
+        .def_readwrite("stbc", &Mode::stbc)
+        .def_readwrite("short_gi", &Mode::short_gi)
+        .def_readwrite("ldpc", &Mode::ldpc)
+        .def_readwrite("smoothing", &Mode::smoothing)
+        .def_readwrite("beamformed", &Mode::beamformed)
+        .def("fault", &Mode::fault)
+        .def("space_time_streams", &Mode::space_time_streams);
+    py::class_<wifi::Transmitter>(m, "WifiTransmitter")
+        .def(py::init<const Mode&, int, float, int>())
+        .def("build", &build_wifi_frame);
+    m.def("with_fcs",
+          [](const py::bytes& frame) { return as_bytes(wifi::with_fcs(from_bytes(frame))); });
+    m.def("size_warning", [](const py::bytes& psdu, wifi::Standard standard) {
+        return wifi::size_warning(from_bytes(psdu), standard);
+    });
+    m.def("aggregate", [](const std::vector<py::bytes>& mpdus) {
+        std::vector<Bytes> copies(mpdus.size());
+        std::transform(mpdus.begin(), mpdus.end(), copies.begin(), from_bytes);
+        return as_bytes(wifi::aggregate(copies));
+    });
 
     auto options = bind_struct<ReceiverOptions>(m, "ReceiverOptions");
     py::dict described;
