@@ -28,7 +28,7 @@ struct FigureAsPmt {
     }
     pmt::pmt_t operator()(const ofdm::Trace& steps) const
     {
-        const pmt::pmt_t vector = pmt::make_vector(steps.size(), pmt::PMT_NIL);
+        pmt::pmt_t vector = pmt::make_vector(steps.size(), pmt::PMT_NIL);
         for (std::size_t i = 0; i < steps.size(); ++i) {
             pmt::vector_set(vector, i, pmt::mp(steps[i]));
         }
