@@ -8,19 +8,6 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#ifndef MZF_LDPC_CONSTANTS
-#define MZF_LDPC_CONSTANTS
-namespace gr::mzf
-{
-constexpr int kLdpcIterations = 30; // trades coding gain against the time that a bad word takes
-/// f(x) = ln(1 + exp(-x)) is about max(0, reach - x) / 4, with a reach of 2.5 as an LLR.
-constexpr Level correction_reach(Level unit)
-{
-    return static_cast<Level>(unit * 5 / 2);
-}
-} // namespace gr::mzf
-#endif
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE
 {
@@ -216,11 +203,10 @@ bool decode_checks_plain(const LdpcCode& code, Level* word, Level unit)
                std::min(std::max(reach - std::abs(a - b), 0) / 4, std::min(a, b) / 2);
     };
     const auto holds = [](const std::vector<Link>& links) {
-        return std::count_if(links.begin(), links.end(),
-                             [](Link link) { return *link.level > 0; }) %
-                       2 ==
-                   0 &&
-               std::none_of(links.begin(), links.end(), [](Link link) { return *link.level == 0; });
+        const auto is_one = [](Link link) { return *link.level > 0; };
+        const auto is_erased = [](Link link) { return *link.level == 0; };
+        return std::count_if(links.begin(), links.end(), is_one) % 2 == 0 &&
+               std::none_of(links.begin(), links.end(), is_erased);
     };
     for (int iteration = 0; !std::all_of(checks.begin(), checks.end(), holds); ++iteration) {
         if (iteration == kLdpcIterations) {

@@ -16,24 +16,9 @@ namespace gr::mzf::HWY_NAMESPACE
 {
 namespace hn = hwy::HWY_NAMESPACE;
 
-/// Calls `convert(tag, index)` on whole vectors, and then on single lanes.
-template <class Convert>
-HWY_INLINE void convert_all(int count, Convert convert)
-{
-    const hn::ScalableTag<float> whole;
-    const int lanes = static_cast<int>(hn::Lanes(whole));
-    int i = 0;
-    for (; i + lanes <= count; i += lanes) {
-        convert(whole, i);
-    }
-    for (; i < count; ++i) {
-        convert(hn::CappedTag<float, 1>(), i);
-    }
-}
-
 void round_llrs(const float* llrs, int count, float scale, Level limit, Level* levels)
 {
-    convert_all(count, [=](auto d, int i) HWY_ATTR {
+    const auto convert = [=](auto d, int i) HWY_ATTR {
         const hn::Rebind<Level, decltype(d)> narrow;
         const auto scaled = hn::Mul(hn::LoadU(d, llrs + i), hn::Set(d, scale));
         const auto top = hn::Set(d, limit);
@@ -45,17 +30,16 @@ void round_llrs(const float* llrs, int count, float scale, Level limit, Level* l
         const auto rounded =
             hn::Sub(hn::BitCast(wide, hn::Add(clipped, rounder)), hn::BitCast(wide, rounder));
         hn::StoreU(hn::DemoteTo(narrow, rounded), narrow, levels + i);
-    });
-}
-
-void widen_levels(const Level* levels, int count, float factor, float* llrs)
-{
-    convert_all(count, [=](auto d, int i) HWY_ATTR {
-        const hn::Rebind<Level, decltype(d)> narrow;
-        const hn::RebindToSigned<decltype(d)> wide;
-        const auto values = hn::ConvertTo(d, hn::PromoteTo(wide, hn::LoadU(narrow, levels + i)));
-        hn::StoreU(hn::Mul(values, hn::Set(d, factor)), d, llrs + i);
-    });
+    };
+    const hn::ScalableTag<float> whole;
+    const int lanes = static_cast<int>(hn::Lanes(whole));
+    int i = 0;
+    for (; i + lanes <= count; i += lanes) {
+        convert(whole, i);
+    }
+    for (; i < count; ++i) {
+        convert(hn::CappedTag<float, 1>(), i);
+    }
 }
 
 } // namespace gr::mzf::HWY_NAMESPACE
@@ -66,7 +50,6 @@ namespace gr::mzf
 {
 
 HWY_EXPORT(round_llrs);
-HWY_EXPORT(widen_levels);
 
 float level_scale(const float* llrs, int count, LevelRange range)
 {
@@ -114,7 +97,7 @@ void to_levels(const float* llrs, int count, float scale, Level limit, Level* le
 
 void from_levels(const Level* levels, int count, float factor, float* llrs)
 {
-    HWY_DYNAMIC_DISPATCH(widen_levels)(levels, count, factor, llrs);
+    std::transform(levels, levels + count, llrs, [=](Level level) { return level * factor; });
 }
 
 } // namespace gr::mzf

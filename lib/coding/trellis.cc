@@ -199,9 +199,8 @@ class Branches
 public:
     HWY_INLINE Branches(const Batch& batch, Columns columns, int group)
     {
-        const Vector ab = hn::ShiftLeft < kKind == Recursion::viterbi
-                              ? kOriginBits
-                              : 0 > (columns.load(batch.levels[group]));
+        constexpr int kShift = kKind == Recursion::viterbi ? kOriginBits : 0;
+        const Vector ab = hn::ShiftLeft<kShift>(columns.load(batch.levels[group]));
         const Vector ba = shuffled(ab, kSwapPairs);
         const Vector alike = hn::Mul(hn::Add(ab, ba), repeated(kMinusPlus));
         const Vector unlike = hn::Sub(ab, ba);

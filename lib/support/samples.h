@@ -65,6 +65,15 @@ inline float decibels(float power)
     return 10 * std::log10(std::max(power, 1e-30F));
 }
 
+/// The upper of the two middle values, if there are two. There must be some.
+template <class T>
+T median(std::vector<T> values)
+{
+    const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
+    std::nth_element(values.begin(), middle, values.end());
+    return *middle;
+}
+
 /// Sum of conj(a[i]) * b[i].
 inline Sample inner(const Sample* a, const Sample* b, int count)
 {

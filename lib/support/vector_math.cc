@@ -158,15 +158,13 @@ void add_scaled(const Sample* a, const Sample& factor, Sample* out, int count)
     });
 }
 
-void add_directions(const Sample* a, float factor, Sample* out, int count)
+void normalize(Sample* a, int count)
 {
-    write(out, count, [=](auto d, int i) HWY_ATTR {
-        auto value = load(d, a + i);
+    write(a, count, [=](auto d, int i) HWY_ATTR {
+        const auto value = load(d, a + i);
         const auto length = hn::Sqrt(hn::Add(conj_product(value, value).re, hn::Set(d, 1e-20F)));
-        const auto weight = hn::Div(hn::Set(d, factor), length);
-        value.re = hn::Mul(value.re, weight);
-        value.im = hn::Mul(value.im, weight);
-        return plus(load(d, out + i), value);
+        const auto weight = hn::Div(hn::Set(d, 1), length);
+        return Split<decltype(d)>{hn::Mul(value.re, weight), hn::Mul(value.im, weight)};
     });
 }
 
@@ -368,7 +366,7 @@ HWY_EXPORT(multiply);
 HWY_EXPORT(conj_multiply);
 HWY_EXPORT(scale);
 HWY_EXPORT(add_scaled);
-HWY_EXPORT(add_directions);
+HWY_EXPORT(normalize);
 HWY_EXPORT(subtract_product);
 HWY_EXPORT(add_conj_product);
 HWY_EXPORT(correlate);
@@ -402,9 +400,9 @@ void add_scaled(const Sample* a, const Sample& factor, Sample* out, int count)
     HWY_DYNAMIC_DISPATCH(add_scaled)(a, factor, out, count);
 }
 
-void add_directions(const Sample* a, float factor, Sample* out, int count)
+void normalize(Sample* a, int count)
 {
-    HWY_DYNAMIC_DISPATCH(add_directions)(a, factor, out, count);
+    HWY_DYNAMIC_DISPATCH(normalize)(a, count);
 }
 
 void subtract_product(const Sample* a, const Sample* b, Sample* out, int count)

@@ -27,8 +27,8 @@ void conj_multiply(const Sample* a, const Sample* b, Sample* out, int count);
 void scale(const Sample* a, const Sample& factor, Sample* out, int count);
 /// out += a * factor
 void add_scaled(const Sample* a, const Sample& factor, Sample* out, int count);
-/// out += factor * a / |a|, or nothing where a is 0
-void add_directions(const Sample* a, float factor, Sample* out, int count);
+/// a /= |a|, where a is not 0
+void normalize(Sample* a, int count);
 /// out -= a * b
 void subtract_product(const Sample* a, const Sample* b, Sample* out, int count);
 /// out += conj(a) * b

@@ -102,7 +102,6 @@ private:
                 apply_to_batch(given_.problem, given_.weights, given_.channel_of, batch_, blocks);
             return;
         }
-        const std::size_t span = blocks.end - blocks.begin;
         const bool is_direct = given_.channel_of == nullptr;
         const bool has_one_noise = noise_.entries() == 1;
         if (is_direct && (!correction_ || (correction_->gain == Sample(1) && has_one_noise))) {
@@ -114,8 +113,8 @@ private:
         }
         // Copies of the channels that these blocks use, a bounded number at a time.
         constexpr std::size_t kMostBlocks = 16384;
-        for (std::size_t done = 0; done < span; done += kMostBlocks) {
-            decide_copies({blocks.begin + done, blocks.begin + std::min(done + kMostBlocks, span)});
+        for (std::size_t first = blocks.begin; first < blocks.end; first += kMostBlocks) {
+            decide_copies({first, std::min(first + kMostBlocks, blocks.end)});
         }
     }
 

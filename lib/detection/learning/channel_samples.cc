@@ -49,11 +49,9 @@ void ChannelSamples::blank_outliers()
     const auto expected = static_cast<float>(std::min<double>(signal_power() * n_rx(), kMostPower));
     // The samples may be stronger or weaker than H says, so they set the scale too.
     if (!(energies < kImpulse * expected).all()) {
-        std::vector<float> sorted(energies.begin(), energies.end());
-        std::replace_if(
-            sorted.begin(), sorted.end(), [](float e) { return !std::isfinite(e); }, 0);
-        std::nth_element(sorted.begin(), sorted.begin() + count() / 2, sorted.end());
-        const float limit = kImpulse * std::clamp(2 * sorted[count() / 2], expected, kMostPower);
+        const Eigen::ArrayXf finite = energies.isFinite().select(energies, 0);
+        const float typical = median(std::vector(finite.begin(), finite.end()));
+        const float limit = kImpulse * std::clamp(2 * typical, expected, kMostPower);
         for (int i = 0; i < count(); ++i) {
             if (!(energies[i] < limit)) {
                 received.col(i).setZero();

@@ -133,10 +133,10 @@ void Examiner::update_correction()
 Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
                           const std::vector<ChannelWindow>& windows)
 {
+    Finding finding{true};
     if (is_silence(probe)) {
-        Finding silence{true, false, true};
-        silence.is_drastic = true;
-        return silence;
+        finding.is_mismatch = finding.is_drastic = true;
+        return finding;
     }
     Survey survey = surveyor_.run(probe, likeliest());
     if (survey.evidence.modes.empty()) {
@@ -148,7 +148,8 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     if (has_evidence() && !was_refining && !was_mismatch_ && is_mismatch(survey, is_relative) &&
         is_relative) {
         was_mismatch_ = awaits_trial_ = true;
-        return {true, true, true};
+        finding.is_news = finding.is_mismatch = true;
+        return finding;
     }
     const bool had_evidence = has_evidence();
     const Change change = learn(probe, survey);
@@ -156,7 +157,7 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     const bool ends_calm = has_jumped && since_jump_ > 3;
     trials_ = std::min(trials_ + (ends_calm ? kMostTrials : kTrialsPerProbe), kMostTrials);
     if (ends_calm && !was_refining) {
-        refiner_.forget();
+        refiner_ = {};
     }
     since_jump_ = has_jumped ? 0 : since_jump_ + 1;
     if (change != Change::none) {
@@ -165,7 +166,7 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     // The given H may be right again, where the tracker would start from a gain that it no longer
     // has.
     if (survey.safe_count > 0 && !survey.doubts_channel && energy(gain() - gain_) > 0.0025F) {
-        refiner_.forget();
+        refiner_ = {};
     }
 
     // Where no decision is safe, the survey cannot tell whether H is to blame.
@@ -186,7 +187,6 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
         update_correction();
     }
 
-    Finding finding{true};
     finding.is_mismatch = is_lost || has_idle_stream_ || is_far_off(gain());
     finding.is_drastic = is_lost || is_linear ||
                          (correction_ && survey.safe_count == 0 && trial != Trial::fits) ||

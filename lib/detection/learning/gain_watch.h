@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "support/running_mean.h"
 #include "support/samples.h"
 
 namespace gr::mzf::learning
@@ -14,44 +15,42 @@ public:
     /// `channel` is row-major.
     bool has_stepped(const Samples& channel, int n_tx)
     {
-        constexpr int kMemory = 64;
-        constexpr int kLeastLooks = 4; // the mean of fewer is too rough to judge by
+        constexpr int kLeastEstimates = 4; // the mean of fewer is too rough to judge by
 
-        const std::size_t antennas = channel.size() / n_tx;
-        watches_.resize(antennas);
+        antennas_.resize(channel.size() / n_tx);
         float total = 0;
-        for (std::size_t i = 0; i < antennas; ++i) {
-            total += watches_[i].now = inner(&channel[i * n_tx], &channel[i * n_tx], n_tx).real();
+        for (std::size_t i = 0; i < antennas_.size(); ++i) {
+            total += antennas_[i].power =
+                inner(&channel[i * n_tx], &channel[i * n_tx], n_tx).real();
         }
         if (!std::isnormal(total)) {
             return false;
         }
-        bool has_rung = false;
-        if (looks_ >= kLeastLooks) {
-            float ratios = 0;
-            for (Watch& watch : watches_) {
-                const float ratio = watch.mean > 0 ? watch.now / watch.mean : 1;
-                has_rung = watch.test.rings(ratio, static_cast<float>(n_tx)) || has_rung;
-                ratios += ratio / static_cast<float>(antennas);
+        bool is_step = false;
+        if (antennas_[0].mean.count() >= kLeastEstimates) {
+            float mean_ratio = 0;
+            for (auto& [power, mean, test] : antennas_) {
+                const float ratio = mean.value() > 0 ? static_cast<float>(power / mean.value()) : 1;
+                is_step = test.detects(ratio, static_cast<float>(n_tx)) || is_step;
+                mean_ratio += ratio / static_cast<float>(antennas_.size());
             }
-            has_rung = together_.rings(ratios, static_cast<float>(channel.size())) || has_rung;
+            is_step = together_.detects(mean_ratio, static_cast<float>(channel.size())) || is_step;
         }
-        looks_ = has_rung ? 1 : std::min(looks_ + 1, kMemory);
-        together_ = has_rung ? Test() : together_;
-        for (Watch& watch : watches_) {
-            watch.test = has_rung ? Test() : watch.test;
-            watch.mean = looks_ == 1
-                             ? watch.now
-                             : watch.mean + (watch.now - watch.mean) / static_cast<float>(looks_);
+        together_ = is_step ? Cusum() : together_;
+        for (Antenna& antenna : antennas_) {
+            if (is_step) {
+                antenna = {antenna.power};
+            }
+            antenna.mean.add(antenna.power);
         }
-        return has_rung;
+        return is_step;
     }
 
 private:
     /// Page's test of Rayleigh fading against the same 6 dB up or down, in log-likelihoods.
-    struct Test {
+    struct Cusum {
         /// `ratio` is the power of so many entries of H over its mean.
-        bool rings(float ratio, float entries)
+        bool detects(float ratio, float entries)
         {
             constexpr float kLogOfStep = 1.386F;
             constexpr float kAlarm = 10;
@@ -63,15 +62,14 @@ private:
         float rise = 0;
         float fall = 0;
     };
-    struct Watch {
-        float now = 0;
-        float mean = 0;
-        Test test;
+    struct Antenna {
+        float power = 0;
+        RunningMean mean{64};
+        Cusum test = {};
     };
 
-    std::vector<Watch> watches_; ///< for each antenna
-    Test together_;
-    int looks_ = 0;
+    std::vector<Antenna> antennas_;
+    Cusum together_;
 };
 
 } // namespace gr::mzf::learning

@@ -11,13 +11,6 @@ namespace
 // Keeps the covariance of a still channel invertible.
 constexpr double kLeastSlope = 1e-13;
 
-Eigen::Matrix2d transition(double span)
-{
-    Eigen::Matrix2d matrix = Eigen::Matrix2d::Identity();
-    matrix(0, 1) = span;
-    return matrix;
-}
-
 Eigen::Matrix2d advanced(Eigen::Matrix2d covariance, double span, const Motion& motion)
 {
     const double bend = motion.slope / motion.steady_time * span;
@@ -94,8 +87,9 @@ std::vector<ChannelState> smoothed(ChannelState start, const std::vector<Measure
         ChannelState& state = states[j - 1];
         const double span = later.time - state.time;
         const Eigen::Matrix2d predicted = advanced(state.covariance, span, motion);
+        const Eigen::Matrix2d transition{{1, span}, {0, 1}};
         const Eigen::Matrix2d gains =
-            state.covariance * transition(span).transpose() * predicted.inverse();
+            state.covariance * transition.transpose() * predicted.inverse();
         state.covariance += gains * (later.covariance - predicted) * gains.transpose();
         const Eigen::Matrix2f steps = gains.cast<float>();
         for (int i = 0; i < state.channel.size(); ++i) {

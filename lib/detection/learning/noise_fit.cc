@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detection/learning/noise_fit.h"
 
-#include <algorithm>
-#include <cmath>
+#include "support/samples.h"
 
 namespace gr::mzf::learning
 {
@@ -12,16 +11,6 @@ namespace
 // The mean of an exponential prior, which decides only where the modes hardly can: 10 % EVM.
 constexpr double kUsualTxError = 0.01;
 constexpr double kTiny = 1e-150;
-
-double median_of(std::vector<double>& values)
-{
-    if (values.empty()) {
-        return kTiny;
-    }
-    const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
-    std::nth_element(values.begin(), middle, values.end());
-    return *middle;
-}
 
 } // namespace
 
@@ -60,7 +49,9 @@ NoiseLevels rough_levels(const std::vector<ErrorMode>& modes)
             }
         }
     }
-    return {median_of(noises) / 2, std::min(median_of(errors) / 2, kMostTxError / 4)};
+    const double noise = noises.empty() ? kTiny : median(noises);
+    const double error = errors.empty() ? kTiny : median(errors);
+    return {noise / 2, std::min(error / 2, kMostTxError / 4)};
 }
 
 NoiseFit fit_noise(const std::vector<ErrorMode>& modes, NoiseLevels start, Outliers outliers)

@@ -21,6 +21,8 @@ constexpr double kWorthNulling = 0.3;
 // Trials in a row that did not lock. One that came with a jump of the errors counts as several,
 // unless an interferer accounts for the jumps.
 constexpr int kMostFailures = 16;
+// The log-likelihood by which motion must beat a still channel.
+constexpr double kMotionMargin = 8;
 constexpr int kSurveyed = 128; // vectors of a track
 
 ChannelSamples with_gain(ChannelSamples samples, Sample gain)
@@ -43,13 +45,13 @@ ChannelState start_of(const ChannelWindow& window, Sample gain, double variance,
     return start;
 }
 
-/// y − H x, with the H that `channel_of` gives for each step.
-template <class ChannelOf>
-Rows errors_of(const Track& track, ChannelOf channel_of)
+/// y − H x, with the channel of each step's state or measurement.
+template <class Step>
+Rows errors_of(const Track& track, const std::vector<Step>& steps)
 {
     Rows errors(track.samples->n_rx(), track.samples->count());
-    for (std::size_t j = 0; j < track.ends.size(); ++j) {
-        subtract_sent(track.samples->received, channel_of(j), track.decided, track.first_of(j),
+    for (std::size_t j = 0; j < steps.size(); ++j) {
+        subtract_sent(track.samples->received, steps[j].channel, track.decided, track.first_of(j),
                       track.ends[j] - track.first_of(j), errors);
     }
     return errors;
@@ -73,10 +75,7 @@ ChannelSamples steadied(const Track& track, const std::vector<ChannelState>& sta
     // The fit has taken as much of the noise as it leaves H in doubt.
     const auto restored =
         static_cast<float>(1 / std::sqrt(1 - std::min(doubt_of(states, track), 0.3)));
-    still.received =
-        filtered(still.channel, track.decided) +
-        restored * errors_of(
-                       track, [&](std::size_t j) -> auto& { return states[j].channel; });
+    still.received = filtered(still.channel, track.decided) + restored * errors_of(track, states);
     return still.thinned(kSurveyed, still.count());
 }
 
@@ -86,19 +85,6 @@ double power_of(const Rows& signals)
 }
 
 } // namespace
-
-void Refiner::forget()
-{
-    tracks_ = nulls_ = false;
-    failures_ = 0;
-    nulling_gain_.clear();
-    excess_.clear();
-    start_variance_.clear();
-    slope_.clear();
-    gain_sum_ = gain_weight_ = 0;
-    start_gain_ = 1;
-    surprises_.clear();
-}
 
 bool Refiner::try_nulling(const std::vector<ChannelSamples>& windows, const Correction& correction,
                           std::vector<Noise>& found)
@@ -140,10 +126,8 @@ void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
         measurement.channel = whitener.lazyProduct(Rows(measurement.channel - estimate));
     }
     const double count = std::max<double>(samples.present(), 2 * fitted + 1);
-    const Rows left = errors_of(
-        track, [&](std::size_t j) -> auto& { return track.measurements[j].channel; });
-    const Rows given = errors_of(
-        track, [&](std::size_t) -> auto& { return estimate; });
+    const Rows left = errors_of(track, track.measurements);
+    const Rows given = samples.received - filtered(estimate, track.decided);
     // Rounding leaves this much of the signal, which no H removes.
     const double rounding = 1e-11 * power_of(filtered(whitener, samples.received)) / count / n_rx;
     const double level = power_of(filtered(whitener, left)) / (count - fitted) / n_rx + rounding;
@@ -159,7 +143,8 @@ void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
     for (std::size_t i = 0; i < motions.size(); ++i) {
         surprises_[i] = 0.85 * surprises_[i] + surprise(white, motions[i], level / symbol_energy);
     }
-    choose_motion();
+    const auto best = std::min_element(surprises_.begin(), surprises_.end());
+    motion_ = motions[*best + kMotionMargin < surprises_[0] ? best - surprises_.begin() : 0];
 
     const double unit = level * n_rx * n_tx / symbol_energy;
     const std::vector<ChannelState> states =
@@ -195,15 +180,6 @@ void Refiner::weigh_start(const Rows& given, const Rows& found, double unit, dou
     const double chance = (std::max(scatter, 0.0) + found_variance) / (size * gain_weight_);
     start_gain_ = std::norm(mean - 1.0) > kProof * chance ? Sample(mean) : 1;
     start_variance_.add(power_of(found - start_gain_ * given) / unit - found_variance);
-}
-
-void Refiner::choose_motion()
-{
-    // The log-likelihood by which motion must beat a still channel.
-    constexpr double kProof = 8;
-
-    const auto best = std::min_element(surprises_.begin(), surprises_.end());
-    motion_ = candidate_motions()[*best + kProof < surprises_[0] ? best - surprises_.begin() : 0];
 }
 
 int Refiner::longest_run(int n_tx, double staleness) const
@@ -286,7 +262,7 @@ Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
     }
     failures_ = probe.empty() && !fits ? failures_ + (has_jumped && !nulls_ ? 4 : 1) : 0;
     if (failures_ >= kMostFailures) {
-        forget();
+        *this = {};
     }
     const double least =
         tracks_ ? kWorthwhile / 2 : std::max(kWorthwhile, 5 * std::sqrt(excess_chance_));
@@ -303,11 +279,13 @@ void Refiner::follow(std::vector<Track>& tracks)
     const int n_tx = tracks.front().samples->n_tx();
     const int longest = longest_run(n_tx, kStepStaleness);
     tracker_.run(tracks, motion_, longest);
+    if (longest == shortest_step(n_tx) || motion_.slope + motion_.walk == 0) {
+        return;
+    }
     std::vector<Track*> lost;
     std::vector<Track> again;
     for (Track& track : tracks) {
-        if (longest > shortest_step(n_tx) && motion_.slope + motion_.walk > 0 &&
-            !track.is_locked()) {
+        if (!track.is_locked()) {
             lost.push_back(&track);
             again.emplace_back(*track.samples, track.start, track.noise);
         }
@@ -377,9 +355,7 @@ std::vector<Refined> Refiner::refine(const std::vector<const ChannelWindow*>& wi
                 std::exp2(std::min(std::round(3 * std::log2(1 + doubt)), 30.0) / 3));
         }
         if (nulls && track.samples->is_in_range()) {
-            const Rows errors = errors_of(
-                track, [&](std::size_t j) -> auto& { return states[j].channel; });
-            result.noise = covariance_of(errors, *track.samples);
+            result.noise = covariance_of(errors_of(track, states), *track.samples);
         }
         if (!std::isinf(track.measurements.back().variance)) {
             result.carried = std::move(states.back());

@@ -19,8 +19,8 @@ struct ChannelWindow {
 struct Refined {
     std::vector<Rows> channels; ///< for each piece of the window
     Noise noise;
-    std::vector<double>
-        doubts; ///< for each piece, a factor on `noise` for what is unknown of its H
+    /// For each piece, a factor on `noise` for the error of its H.
+    std::vector<double> doubts;
     std::optional<ChannelState> carried; ///< for the next window
 };
 
@@ -31,8 +31,6 @@ class Refiner
 public:
     enum class Trial { needless, unlocked, fits };
 
-    /// Of the trials so far.
-    void forget();
     bool is_active() const { return tracks_ || nulls_; }
     /// Whether windows of so many vectors can be refined.
     static bool suits(int n_tx, int count) { return count >= 2 * shortest_step(n_tx); }
@@ -58,7 +56,6 @@ private:
     void weigh(const Track& track, Sample gain, bool is_carried);
     void weigh_start(const Rows& given, const Rows& found, double unit, double found_variance);
     void follow(std::vector<Track>& tracks);
-    void choose_motion();
     /// The most vectors over which holding H adds less than this share of the noise.
     int longest_run(int n_tx, double staleness) const;
 

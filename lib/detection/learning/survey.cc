@@ -72,7 +72,6 @@ public:
         along_ = directions_.adjoint().lazyProduct(whitener);
         zero_forcing_ = amplitudes_.asDiagonal() * inverse.lazyProduct(along_);
 
-        survey.vectors += samples.count();
         survey.signal += signal_;
         for (int j = 0; j < n_rx_; ++j) {
             survey.base_noise[j] +=

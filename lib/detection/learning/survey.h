@@ -33,7 +33,6 @@ struct Survey {
     };
 
     Evidence evidence;
-    int vectors = 0;
     /// Of each channel without safe decisions, the wrapped modes that came out clearest.
     std::vector<Span> clearest;
     double safe_count = 0; ///< what the other channels would have added to those modes' counts

@@ -62,9 +62,7 @@ float median_condition_number(const Observation& observation)
         const float largest = values[observation.streams - 1] + 1e-20F;
         ratios.push_back(largest / std::max(values[0], 1e-8F * largest));
     }
-    const auto middle = ratios.begin() + static_cast<int>(ratios.size() / 2);
-    std::nth_element(ratios.begin(), middle, ratios.end());
-    return std::sqrt(*middle);
+    return std::sqrt(median(ratios));
 }
 
 /// The detectors take the best fit, however unsure. Users get it only if it is clearly small, or

@@ -25,25 +25,21 @@ ChannelFilter::ChannelFilter(const Observation& observation)
       ramps_(observation.pairs() * count_), remainder_(ramps_.size()), scratch_(2 * count_ + 16)
 {
     const int pairs = observation.pairs();
-    Samples whole(ramps_.size());
+    const ChannelResponses whole = transposed(observation.start.channel);
     Samples centred(ramps_.size());
     for (int pair = 0; pair < pairs; ++pair) {
-        Sample* response = &whole[pair * count_];
-        for (int k = 0; k < count_; ++k) {
-            response[k] = observation.start.channel.at(k)[pair];
-        }
-        observation.start.models->mean_ramp(response, &ramps_[pair * count_]);
+        observation.start.models->mean_ramp(whole.at() + pair * count_, &ramps_[pair * count_]);
     }
-    conj_multiply(ramps_.data(), whole.data(), centred.data(), pairs * count_);
+    conj_multiply(ramps_.data(), whole.at(), centred.data(), pairs * count_);
     power_ = energy(centred.data(), pairs * count_) / static_cast<float>(pairs * count_);
     choose_basis(centred);
 
     trained_.resize(pairs * rank_);
-    add_changes(whole.data(), trained_);
+    add_changes(whole.at(), trained_);
     Samples expressed(whole.size());
     write_responses(trained_, expressed.data());
-    add_scaled(expressed.data(), -1, whole.data(), pairs * count_);
-    remainder_ = std::move(whole);
+    std::transform(whole.at(), whole.at() + whole.size(), expressed.begin(), remainder_.begin(),
+                   std::minus());
 
     // A faded tap will recover, so its prior power averages over pairs and with the basis's own.
     std::vector<float> shares(rank_);

@@ -54,7 +54,6 @@ public:
           grams_(pilots_ * kStreams * kStreams), received_(pilots_ * state.antennas()),
           matched_(pilots_)
     {
-        const OfdmLayout& layout = layout_;
         const int square = kStreams * kStreams;
         for (int p = 0; p < pilots_; ++p) {
             gram_matrix(channel(p), state.antennas(), kStreams, &grams_[p * square]);
@@ -62,7 +61,7 @@ public:
         solvers_.resize(period_ * square);
         for (int s = 0; s < period_; ++s) {
             for (int p = 0; p < pilots_; ++p) {
-                const Sample* sent = layout.pilot(s, p);
+                const Sample* sent = layout_.pilot(s, p);
                 for (int i = 0; i < square; ++i) {
                     solvers_[s * square + i] += times(
                         conj_times(sent[i / kStreams], sent[i % kStreams]), grams_[p * square + i]);

@@ -93,7 +93,6 @@ std::optional<Spur> SpurSearch::find()
     const int count = spectra.subcarriers();
     const auto windows = static_cast<float>(spectra.symbols());
     std::vector<float> excess(count);
-    std::vector<float> sorted(count);
     for (int antenna = 0; antenna < spectra.antennas(); ++antenna) {
         std::vector<float> misfit(count);
         for (int symbol = 0; symbol < spectra.symbols(); ++symbol) {
@@ -103,10 +102,8 @@ std::optional<Spur> SpurSearch::find()
                 misfit[k] += energy(values[k] - response[k]);
             }
         }
-        sorted = misfit;
-        std::nth_element(sorted.begin(), sorted.begin() + count / 2, sorted.end());
         // The median of a sum of exponential variables lies a third of one under its mean.
-        precisions_[antenna] = 1 / std::max(sorted[count / 2] / (windows - 0.33F), kLeastNoise);
+        precisions_[antenna] = 1 / std::max(median(misfit) / (windows - 0.33F), kLeastNoise);
         for (int k = 0; k < count; ++k) {
             excess[k] += misfit[k] * precisions_[antenna] - windows;
         }

@@ -3,23 +3,46 @@
 
 namespace gr::mzf::ofdm
 {
+namespace
+{
+
+/// Returns the shares of the noise that are left, summed over all pairs. A stream's cyclic shift is
+/// undone meanwhile, as it would take the delays out of the prefix.
+float smooth_responses(ChannelSmoother& smoother, const Numerology& numerology,
+                       const std::vector<int>& cyclic_shifts, std::optional<float> noise,
+                       ChannelResponses& responses)
+{
+    const int count = responses.subcarriers();
+    Samples shift(count, 1);
+    float noise_left = 0;
+    for (int stream = 0; stream < responses.streams(); ++stream) {
+        if (!cyclic_shifts.empty()) {
+            write_phasors(-kTwoPi * cyclic_shifts[stream] / numerology.layout.fft_size,
+                          numerology.frequencies.data(), shift.data(), count);
+        }
+        for (int antenna = 0; antenna < responses.antennas(); ++antenna) {
+            Sample* response = responses.at(antenna, stream);
+            conj_multiply(shift.data(), response, response, count);
+            noise_left += smoother.smooth(response, noise);
+            multiply(response, shift.data(), response, count);
+        }
+    }
+    return noise_left;
+}
+
+} // namespace
 
 TrainingEstimator::TrainingEstimator(const Numerology& numerology, Training training, int antennas)
     : numerology_(numerology), training_(std::move(training)),
       // Pilots that show a sum of channels come last, and are left as they are.
       smoother_(training_.sums_pilots ? numerology.data_models : numerology.used_models),
-      shifts_({static_cast<int>(training_.cyclic_shifts.size()), numerology.layout.used_count()}),
-      spectra_({antennas, training_.mapping.symbols(), shifts_.subcarriers()}),
-      responses_({antennas, training_.mapping.streams(), shifts_.subcarriers()})
+      spectra_({antennas, training_.mapping.symbols(), numerology.layout.used_count()}),
+      responses_({antennas, training_.mapping.streams(), spectra_.subcarriers()})
 {
     const float* row = training_.mapping.at(0);
     raw_variance_ = 1 / std::inner_product(row, row + spectra_.symbols(), row, 0.0F);
-    for (int k = 0; k < shifts_.subcarriers(); ++k) {
-        sent_.push_back(numerology.layout.training[numerology.bins[k]]);
-    }
-    for (int stream = 0; stream < shifts_.streams(); ++stream) {
-        write_phasors(-kTwoPi * training_.cyclic_shifts[stream] / numerology.layout.fft_size,
-                      numerology.frequencies.data(), shifts_.at(stream), shifts_.subcarriers());
+    for (const int bin : numerology.bins) {
+        sent_.push_back(numerology.layout.training[bin]);
     }
 }
 
@@ -79,7 +102,6 @@ void TrainingEstimator::separate(int antenna, int stream)
 void TrainingEstimator::fit(bool is_whitened)
 {
     const int count = spectra_.subcarriers();
-    const auto noise = is_whitened ? std::optional(raw_variance_) : std::nullopt;
     noise_left_ = 0;
     if (training_.sums_pilots && is_whitened) {
         follow_pilots();
@@ -87,17 +109,15 @@ void TrainingEstimator::fit(bool is_whitened)
     for (int antenna = 0; antenna < responses_.antennas(); ++antenna) {
         for (int stream = 0; stream < responses_.streams(); ++stream) {
             separate(antenna, stream);
-            Sample* response = responses_.at(antenna, stream);
-            if (!training_.is_smooth) {
-                noise_left_ += energy(response, count) > 0 ? 1 : 0;
-            } else if (shifts_.empty()) {
-                noise_left_ += smoother_.smooth(response, noise);
-            } else { // a cyclic shift would take the delays out of the prefix
-                conj_multiply(shifts_.at(stream), response, response, count);
-                noise_left_ += smoother_.smooth(response, noise);
-                multiply(response, shifts_.at(stream), response, count);
+            if (!training_.is_smooth && energy(responses_.at(antenna, stream), count) > 0) {
+                ++noise_left_;
             }
         }
+    }
+    if (training_.is_smooth) {
+        const auto noise = is_whitened ? std::optional(raw_variance_) : std::nullopt;
+        noise_left_ =
+            smooth_responses(smoother_, numerology_, training_.cyclic_shifts, noise, responses_);
     }
 }
 
@@ -113,23 +133,13 @@ void TrainingEstimator::write(ChannelState& state, float gain) const
 void smooth_channel(const PayloadPlan& plan, ChannelMatrices& channel, float noise)
 {
     const Numerology& numerology = *plan.numerology;
-    const int count = channel.subcarriers();
-    const bool has_pilots =
-        count > numerology.layout.data_count() && !(plan.training && plan.training->sums_pilots);
+    const bool has_pilots = channel.subcarriers() > numerology.layout.data_count() &&
+                            !(plan.training && plan.training->sums_pilots);
     ChannelSmoother smoother(has_pilots ? numerology.used_models : numerology.data_models);
     ChannelResponses responses = transposed(channel);
-    Samples shift(count);
-    for (int t = 0; t < responses.streams(); ++t) {
-        const int delay = plan.training ? plan.training->cyclic_shifts[t] : 0;
-        write_phasors(-kTwoPi * delay / numerology.layout.fft_size, numerology.frequencies.data(),
-                      shift.data(), count);
-        for (int a = 0; a < responses.antennas(); ++a) {
-            Sample* response = responses.at(a, t);
-            conj_multiply(shift.data(), response, response, count);
-            smoother.smooth(response, noise);
-            multiply(response, shift.data(), response, count);
-        }
-    }
+    smooth_responses(smoother, numerology,
+                     plan.training ? plan.training->cyclic_shifts : std::vector<int>(), noise,
+                     responses);
     channel = transposed(responses);
 }
 

@@ -54,7 +54,6 @@ private:
     Training training_;
     ChannelSmoother smoother_;
     Samples sent_;
-    Tensor<Sample, Axis::stream, Axis::subcarrier> shifts_; ///< what the cyclic shifts multiply by
     float raw_variance_;
     ResourceGrid spectra_;
     ChannelResponses responses_;

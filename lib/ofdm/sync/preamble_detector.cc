@@ -71,16 +71,14 @@ void PreambleDetector::add_hop(const SampleBuffer& buffer)
         }
     }
     for (int antenna = 0; hop + 1 >= window_hops && antenna < antennas_; ++antenna) {
-        Sample total;
-        Sample lagged;
-        float power = 0;
+        LagSums window;
         for (int i = hop + 1 - window_hops; i <= hop; ++i) {
             const LagSums& sums = sums_[i * antennas_ + antenna];
-            total += sums.total;
-            lagged += sums.lagged;
-            power += sums.power;
+            window.total += sums.total;
+            window.lagged += sums.lagged;
+            window.power += sums.power;
         }
-        windows_.emplace_back() = {total, lagged, power};
+        windows_.emplace_back() = window;
     }
     if (hop + 1 >= slot_hops_) {
         Score total;

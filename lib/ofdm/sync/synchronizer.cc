@@ -77,7 +77,6 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
     const int antennas = static_cast<int>(found.weights.size()) / layout_.streams;
     const int row = size_ + 2 * kWidestShift;
     Samples steps(layout_.streams * row);
-    Samples own(size_);
     Samples directions(size_);
     for (int stream = 0; stream < layout_.streams; ++stream) {
         Sample* sums = &steps[stream * row + kWidestShift];
@@ -86,16 +85,16 @@ std::optional<int> Synchronizer::match_training(const Candidate& found)
         for (int antenna = 0; antenna < antennas; ++antenna) {
             const float share = weights[antenna] / total;
             const Sample* bins = &spectra_[(stream * antennas + antenna) * size_];
-            conj_multiply(bins, bins + spacing_, own.data(), size_ - spacing_);
-            conj_multiply(bins + size_ - spacing_, bins, &own[size_ - spacing_], spacing_);
+            conj_multiply(bins, bins + spacing_, directions.data(), size_ - spacing_);
+            conj_multiply(bins + size_ - spacing_, bins, &directions[size_ - spacing_], spacing_);
+            normalize(directions.data(), size_);
             // A delay turns all steps alike, so a late antenna's would cancel the others'.
-            std::fill(directions.begin(), directions.end(), 0);
-            add_directions(own.data(), 1, directions.data(), size_);
             const Sample agreement = correlate(directions.data(), sums, size_);
-            const bool is_plain =
+            const bool is_significant =
                 energy(agreement) > 0.25F * static_cast<float>(size_) * energy(sums, size_);
             add_scaled(directions.data(),
-                       is_plain ? agreement * (share / std::abs(agreement)) : share, sums, size_);
+                       is_significant ? agreement * (share / std::abs(agreement)) : share, sums,
+                       size_);
         }
         std::copy_n(sums + size_ - kWidestShift, kWidestShift, sums - kWidestShift);
         std::copy_n(sums, kWidestShift, sums + size_);
@@ -166,7 +165,7 @@ std::vector<int> Synchronizer::antenna_leads(const std::vector<DelayProfile>& pr
     std::map<int, std::int64_t> origins;
     std::int64_t last = std::numeric_limits<std::int64_t>::min();
     for (int a = 0; a < static_cast<int>(profiles.size()); ++a) {
-        if (profiles[a].powers[peaks[a]] > kClearPath * profiles[a].median()) {
+        if (profiles[a].powers[peaks[a]] > kClearPath * median(profiles[a].powers)) {
             origins[a] =
                 profiles[a].best_origin(layout_.prefix, static_cast<float>(layout_.prefix) / 2);
             // The profile wraps round, and the antennas are nearer each other than the candidate.
@@ -194,19 +193,11 @@ int DelayProfile::peak() const
                             powers.begin());
 }
 
-float DelayProfile::median() const
-{
-    auto sorted = powers;
-    const auto middle = sorted.begin() + static_cast<int>(sorted.size() / 2);
-    std::nth_element(sorted.begin(), middle, sorted.end());
-    return *middle;
-}
-
 std::int64_t DelayProfile::best_origin(int prefix, float place) const
 {
     const auto size = static_cast<int>(powers.size());
     // Noise passes four times its median at one delay in 16, and less often on several antennas.
-    const float floor = 4 * median();
+    const float floor = 4 * median(powers);
     const int peak = this->peak();
 
     const int first = peak - prefix - 2;

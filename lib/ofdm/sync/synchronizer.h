@@ -15,7 +15,6 @@ struct DelayProfile {
 
     /// The entry of the strongest path.
     int peak() const;
-    float median() const;
     /// The origin for symbols with this prefix: the start of the span of delays that leaves the
     /// least power outside it. Where there is room, the mean delay goes to `place` in the span.
     std::int64_t best_origin(int prefix, float place) const;
