@@ -134,9 +134,6 @@ void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
     const double excess =
         (power_of(filtered(whitener, given)) / count / n_rx + rounding) / level - 1;
     excess_.add(std::min(excess, 20 * kWorthwhile));
-    const double share = 1.0 / excess_.count();
-    excess_chance_ = (1 - share) * (1 - share) * excess_chance_ +
-                     share * share * fitted / (count - fitted) / (count * n_rx);
 
     const std::vector<Motion>& motions = candidate_motions();
     surprises_.resize(motions.size());
@@ -264,9 +261,8 @@ Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
     if (failures_ >= kMostFailures) {
         *this = {};
     }
-    const double least =
-        tracks_ ? kWorthwhile / 2 : std::max(kWorthwhile, 5 * std::sqrt(excess_chance_));
-    tracks_ = excess_.value() > least && (nulls_ || !noise_.empty());
+    tracks_ =
+        excess_.value() > (tracks_ ? kWorthwhile / 2 : kWorthwhile) && (nulls_ || !noise_.empty());
     if (fits || (tracks_ && !probe.empty())) {
         return Trial::fits;
     }

@@ -69,7 +69,6 @@ private:
     int failures_ = 0;               ///< trials in a row that did not lock
     RunningMean nulling_gain_{6};    ///< logarithmic
     RunningMean excess_{12};         ///< the error of the given H, over the noise
-    double excess_chance_ = 0;       ///< the variance of that mean
     RunningMean start_variance_{12}; ///< of the given H at an interval's start
     RunningMean slope_{8};           ///< its power, as Motion::slope
     std::vector<double> surprises_;  ///< of each candidate motion
