@@ -9,11 +9,11 @@ namespace gr::mzf::learning
 namespace
 {
 
-// As Decider::miss. A fit to wrong decisions confirms them, so a step beyond this is passed over.
+// As Decider::mse. A fit to wrong decisions confirms them, so a step beyond this is passed over.
 // Short of it, the right decisions still teach more than the wrong ones mislead.
-constexpr double kUsableMiss = 0.2;
+constexpr double kUsableMse = 0.2;
 // Within this, a track counts as evidence of how H behaves.
-constexpr double kLockedMiss = 0.07;
+constexpr double kLockedMse = 0.07;
 constexpr int kJudged = 32; // vectors of a step
 
 } // namespace
@@ -26,7 +26,7 @@ Track::Track(const ChannelSamples& samples, ChannelState start, Noise noise)
 
 bool Track::is_locked() const
 {
-    return miss_sum < kLockedMiss * judged && judged >= shortest_step(samples->n_tx());
+    return mse_sum < kLockedMse * judged && judged >= shortest_step(samples->n_tx());
 }
 
 int shortest_step(int n_tx)
@@ -47,12 +47,12 @@ void ChannelTracker::measure(Track& track, std::size_t lane, ChannelState& state
     for (int i = first; i < first + judged; ++i) {
         present += is_missing(samples.received, i) ? 0 : 1;
     }
-    const double miss = decider_.miss(lane, rest_, first, judged) * judged / std::max(present, 1);
-    track.miss_sum += std::min(miss, 0.15) * present;
+    const double mse = decider_.mse(lane, rest_, first, judged) * judged / std::max(present, 1);
+    track.mse_sum += std::min(mse, 0.15) * present;
     track.judged += present;
     Measurement& measurement =
         track.measurements.emplace_back(Measurement{state.time, HUGE_VAL, state.channel});
-    if (!(miss < kUsableMiss)) {
+    if (!(mse < kUsableMse)) {
         return;
     }
 

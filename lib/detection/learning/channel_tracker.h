@@ -24,7 +24,7 @@ struct Track {
     Rows decided;
     std::vector<Measurement> measurements;
     std::vector<int> ends; ///< of each measurement's step
-    double miss_sum = 0;   ///< of Decider::miss, over `judged` vectors
+    double mse_sum = 0;    ///< of Decider::mse, over `judged` vectors
     int judged = 0;
 };
 

@@ -64,7 +64,7 @@ void Decider::decide(std::size_t channel, const Rows& received, int first, int c
     }
 }
 
-double Decider::miss(std::size_t channel, const Rows& rest, int first, int count)
+double Decider::mse(std::size_t channel, const Rows& rest, int first, int count)
 {
     std::array<const Sample*, kMaxAntennas> inputs;
     for (int antenna = 0; antenna < rest.rows(); ++antenna) {

@@ -29,7 +29,7 @@ public:
     void decide(std::size_t channel, const Rows& received, int first, int count, Rows& decided);
     /// The mean square of the worst row's error on one axis, in levels², given y − H x. It is 1/12
     /// or more where the decisions are no better than chance.
-    double miss(std::size_t channel, const Rows& rest, int first, int count);
+    double mse(std::size_t channel, const Rows& rest, int first, int count);
 
 private:
     const Sample* row(std::size_t channel, int stream) const;

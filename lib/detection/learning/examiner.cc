@@ -165,18 +165,20 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     }
     // The given H may be right again, where the tracker would start from a gain that it no longer
     // has.
-    if (survey.safe_count > 0 && !survey.doubts_channel && energy(gain() - gain_) > 0.0025F) {
+    if (survey.safe_count > 0 && !survey.shows_channel_error && energy(gain() - gain_) > 0.0025F) {
         refiner_ = {};
     }
 
     // Where no decision is safe, the survey cannot tell whether H is to blame.
-    const bool doubts_channel = survey.doubts_channel || (correction_ && survey.safe_count == 0);
-    const bool is_tried = !windows.empty() && (was_refining || correction_ || doubts_channel);
-    const Trial trial = is_tried ? refiner_.try_on(windows, likeliest(), has_jumped, doubts_channel)
-                                 : Trial::needless;
+    const bool shows_channel_error =
+        survey.shows_channel_error || (correction_ && survey.safe_count == 0);
+    const bool is_tried = !windows.empty() && (was_refining || correction_ || shows_channel_error);
+    const Trial trial = is_tried
+                            ? refiner_.try_on(windows, likeliest(), has_jumped, shows_channel_error)
+                            : Trial::needless;
     // A channel too poor to lock on says nothing of the others.
     trials_ = std::max(trials_ - (is_tried ? (trial == Trial::unlocked ? 0.2 : 1) : 0), 0.0);
-    awaits_trial_ = windows.empty() && (survey.doubts_channel || has_jumped) && trials_ >= 1;
+    awaits_trial_ = windows.empty() && (survey.shows_channel_error || has_jumped) && trials_ >= 1;
     const bool is_lost = trial != Trial::fits && is_mismatch(survey, is_relative);
 
     // A channel too poor to show each stream by itself says nothing of whether one is idle.
@@ -199,7 +201,7 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
             : was_refining || (has_jumped && had_evidence && !(is_lost && was_mismatch_));
     was_mismatch_ = is_lost;
     finding.is_clear = !correction_ && !refiner_.is_active() && survey.safe_count > 0 &&
-                       !survey.doubts_channel && noise_.is_settled();
+                       !survey.shows_channel_error && noise_.is_settled();
     finding.excess = noise_.excess(survey);
     return finding;
 }

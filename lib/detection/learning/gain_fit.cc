@@ -45,14 +45,14 @@ void GainFit::add(const std::vector<ChannelSamples>& probe, const Survey& survey
 /// The streams that ZF leaves quietest count most. They add up to one over all values.
 std::vector<double> GainFit::weights() const
 {
-    double quietness = 0;
+    double mean_precision = 0;
     for (const Outputs& stream : outputs_) {
-        quietness += 1 / stream.noise_gain / static_cast<double>(outputs_.size());
+        mean_precision += 1 / stream.noise_gain / static_cast<double>(outputs_.size());
     }
     std::vector<double> weights;
     double total = 0;
     for (const Outputs& stream : outputs_) {
-        weights.push_back(1 / (1 + std::pow(stream.noise_gain * quietness, 2)));
+        weights.push_back(1 / (1 + std::pow(stream.noise_gain * mean_precision, 2)));
         total += weights.back() * static_cast<double>(stream.levels.size());
     }
     for (double& weight : weights) {
@@ -66,16 +66,16 @@ GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) c
     std::complex<double> along;
     double sent = 0;
     Match found{gain, gain, 0, {}, 0};
-    Samples misses;
+    Samples errors;
     Samples decided;
     for (std::size_t i = 0; i < outputs_.size(); ++i) {
         const Alphabet& alphabet = *outputs_[i].alphabet;
         const auto count = static_cast<int>(outputs_[i].levels.size());
-        misses.resize(count);
+        errors.resize(count);
         decided.resize(count);
-        scale(outputs_[i].levels.data(), std::conj(gain) / energy(gain), misses.data(), count);
+        scale(outputs_[i].levels.data(), std::conj(gain) / energy(gain), errors.data(), count);
         const auto edge = static_cast<float>(alphabet.centre());
-        float* const value = parts(misses.data());
+        float* const value = parts(errors.data());
         float* const level = parts(decided.data());
         for (int j = 0; j < 2 * count; ++j) {
             const float inside = std::min(std::max(value[j], -edge), edge);
@@ -84,12 +84,12 @@ GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) c
         for (int j = 0; alphabet.axes() == 1 && j < count; ++j) {
             decided[j].imag(0);
         }
-        add_scaled(decided.data(), -1, misses.data(), count);
+        add_scaled(decided.data(), -1, errors.data(), count);
         const double power = weights[i] * energy(decided.data(), count);
-        along += weights[i] * std::complex<double>(correlate(decided.data(), misses.data(), count));
+        along += weights[i] * std::complex<double>(correlate(decided.data(), errors.data(), count));
         sent += power;
-        found.misses.push_back(energy(misses.data(), count) / 2);
-        found.miss += weights[i] * found.misses.back();
+        found.errors.push_back(energy(errors.data(), count) / 2);
+        found.mse += weights[i] * found.errors.back();
         found.decided += power / (alphabet.axes() * alphabet.axis_energy());
     }
     found.better = times(gain, Sample(1.0 + along / sent));
@@ -100,9 +100,9 @@ GainFit::Match GainFit::settled(Match start, const std::vector<double>& weights)
 {
     constexpr int kRounds = 6;
     for (int round = 0; round < kRounds; ++round) {
-        const double before = start.miss;
+        const double before = start.mse;
         start = match(start.better, weights);
-        if (start.miss > 0.98 * before) {
+        if (start.mse > 0.98 * before) {
             break;
         }
     }
@@ -145,15 +145,15 @@ Sample GainFit::best(Sample current) const
     const auto is_credible = [&](const Match& found) {
         // Another order's points can lie on the grid too, but then not all over it.
         const bool is_whole = std::abs(found.decided - 1) < 0.1 + 2 / std::sqrt(values);
-        return found.miss < kOnTheGrid && (is_whole || energy(found.gain - 1.0F) < 0.01F);
+        return found.mse < kOnTheGrid && (is_whole || energy(found.gain - 1.0F) < 0.01F);
     };
-    const auto error_of = [](const Match& found) { return found.miss * energy(found.gain) + 1e-9; };
+    const auto error_of = [](const Match& found) { return found.mse * energy(found.gain) + 1e-9; };
 
     Match chosen = match(current, weights);
     const auto consider = [&](const Match& other) {
         if (is_credible(other) &&
             (error_of(other) * margin < error_of(chosen) ||
-             (chosen.miss > 1.3 * kOnTheGrid && other.miss * margin < chosen.miss))) {
+             (chosen.mse > 1.3 * kOnTheGrid && other.mse * margin < chosen.mse))) {
             chosen = other;
         }
     };
@@ -166,14 +166,14 @@ Sample GainFit::best(Sample current) const
     if (chosen.gain != Sample(1)) {
         const Match none = current == Sample(1) ? start : match(1, weights);
         // Estimates from two sources may differ in gain, and one of them may be right.
-        double spoilt = 0;
+        double worsened = 0;
         for (std::size_t i = 0; i < outputs_.size(); ++i) {
             const auto count = static_cast<double>(outputs_[i].levels.size());
-            spoilt +=
-                chosen.misses[i] > (1.5 + 8 / count) * none.misses[i] ? weights[i] * count : 0;
+            worsened +=
+                chosen.errors[i] > (1.5 + 8 / count) * none.errors[i] ? weights[i] * count : 0;
         }
-        if (none.miss < chosen.miss * (1 + margin) / 2 + 1e-9 || !is_credible(chosen) ||
-            spoilt > 0.15) {
+        if (none.mse < chosen.mse * (1 + margin) / 2 + 1e-9 || !is_credible(chosen) ||
+            worsened > 0.15) {
             return 1;
         }
     }

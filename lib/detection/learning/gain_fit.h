@@ -30,8 +30,8 @@ private:
     struct Match {
         Sample gain;
         Sample better;              ///< the least-squares gain for these decisions
-        double miss;                ///< in levels² on one axis
-        std::vector<double> misses; ///< of each of the outputs, unweighted
+        double mse;                 ///< in levels² on one axis
+        std::vector<double> errors; ///< each stream's energy on one axis, unweighted
         double decided;             ///< the decisions' energy over the constellation's
     };
 

@@ -100,11 +100,11 @@ Interference InterferenceFinder::run(const ChannelSamples& samples, const Noise&
     // Of the signal's power. With less, the first filter would null a stream whose H is a little
     // off.
     constexpr double kLoading = 0.01;
-    // As Decider::miss. A covariance can be fitted to any errors, so the decisions must be good.
-    constexpr double kNulledMiss = 0.045;
-    constexpr double kChanceMiss = 0.08;
+    // As Decider::mse. A covariance can be fitted to any errors, so the decisions must be good.
+    constexpr double kNulledMse = 0.045;
+    constexpr double kChanceMse = 0.08;
     // Under this, another round would change no decision.
-    constexpr double kFlawlessMiss = 0.015;
+    constexpr double kFlawlessMse = 0.015;
 
     const int count = samples.count();
     const double signal = samples.signal_power();
@@ -116,23 +116,23 @@ Interference InterferenceFinder::run(const ChannelSamples& samples, const Noise&
         decider.design(samples, channel, NoiseModel(noise, samples.n_rx()));
         decider.decide(0, samples.received, 0, count, into.decided);
         subtract_sent(samples.received, samples.channel, into.decided, 0, count, into.errors);
-        return decider.miss(0, into.errors, 0, count) / share;
+        return decider.mse(0, into.errors, 0, count) / share;
     };
-    double miss = decide(informed_, assumed, found);
+    double mse = decide(informed_, assumed, found);
     Interference other;
-    if (miss > kFlawlessMiss) {
+    if (mse > kFlawlessMse) {
         other = found;
-        const double blind_miss =
+        const double blind_mse =
             decide(blind_, loaded_covariance(samples.received, kLoading * signal * share), other);
-        if (blind_miss < miss || miss > kChanceMiss) {
-            miss = blind_miss;
+        if (blind_mse < mse || mse > kChanceMse) {
+            mse = blind_mse;
             std::swap(found, other);
         }
     }
-    for (int round = 0; round < kMostRounds && miss > kFlawlessMiss; ++round) {
-        miss = decide(informed_, loaded_covariance(found.errors, kNoiseFloor * signal), found);
+    for (int round = 0; round < kMostRounds && mse > kFlawlessMse; ++round) {
+        mse = decide(informed_, loaded_covariance(found.errors, kNoiseFloor * signal), found);
     }
-    found.is_locked = miss < kNulledMiss;
+    found.is_locked = mse < kNulledMse;
     // Where H is far off, the blind filter nulls a stream, and the rounds only confirm its errors.
     if (!found.is_locked && other.errors.size() > 0 &&
         log_determinant(other.errors, kNoiseFloor * signal) <

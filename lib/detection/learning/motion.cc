@@ -105,7 +105,8 @@ std::vector<ChannelState> smoothed(ChannelState start, const std::vector<Measure
     return states;
 }
 
-double surprise(const std::vector<Measurement>& measurements, const Motion& motion, double noise)
+double negative_log_likelihood(const std::vector<Measurement>& measurements, const Motion& motion,
+                               double noise)
 {
     std::optional<ChannelState> state;
     double total = 0;

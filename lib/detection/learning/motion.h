@@ -44,7 +44,8 @@ struct Measurement {
 std::vector<ChannelState> smoothed(ChannelState start, const std::vector<Measurement>& measurements,
                                    const Motion& motion);
 
-/// Minus the log-likelihood of measurements in white noise of this power, but for the first.
-double surprise(const std::vector<Measurement>& measurements, const Motion& motion, double noise);
+/// Of the measurements after the first, in white noise of this power.
+double negative_log_likelihood(const std::vector<Measurement>& measurements, const Motion& motion,
+                               double noise);
 
 } // namespace gr::mzf::learning

@@ -68,16 +68,16 @@ NoiseFit fit_noise(const std::vector<ErrorMode>& modes, NoiseLevels start, Outli
         double nn = kTiny;
         double ne = 0;
         double ee = kTiny;
-        double noise_pull = 0;
-        double error_pull = -1 / kUsualTxError;
+        double noise_target = 0;
+        double error_target = -1 / kUsualTxError;
         for (const ErrorMode& mode : modes) {
             const Score found = score(mode, fit.levels, outliers);
-            const double wanted = found.weight * (found.variance - mode.known + found.miss);
+            const double wanted = found.weight * (found.variance - mode.known + found.residual);
             nn += found.weight * mode.noise_gain * mode.noise_gain;
             ne += found.weight * mode.noise_gain * mode.evm_gain;
             ee += found.weight * mode.evm_gain * mode.evm_gain;
-            noise_pull += wanted * mode.noise_gain;
-            error_pull += wanted * mode.evm_gain;
+            noise_target += wanted * mode.noise_gain;
+            error_target += wanted * mode.evm_gain;
         }
         fit.noise_per_error = ne / nn;
         const double information = kRidge * ee - ne * fit.noise_per_error;
@@ -88,12 +88,12 @@ NoiseFit fit_noise(const std::vector<ErrorMode>& modes, NoiseLevels start, Outli
             return std::min(std::max(value, fit.levels.tx_error / kLargestStep), kMostTxError);
         };
         double next_error =
-            bounded_error((error_pull - fit.noise_per_error * noise_pull) / information);
-        const double wanted_noise = (noise_pull - ne * next_error) / nn;
+            bounded_error((error_target - fit.noise_per_error * noise_target) / information);
+        const double wanted_noise = (noise_target - ne * next_error) / nn;
         const double next_noise =
             std::clamp(wanted_noise, noise / kLargestStep, noise * kLargestStep);
         if (next_noise > wanted_noise) {
-            next_error = bounded_error((error_pull - ne * next_noise) / ee);
+            next_error = bounded_error((error_target - ne * next_noise) / ee);
         }
         // Where modes wrap, whole steps can swing to and fro.
         const double share = round < kRounds / 2 ? 1 : 0.5;

@@ -33,8 +33,8 @@ struct NoiseLevels {
 struct Score {
     double variance;
     double expected; ///< as ErrorMode::observed
-    double miss;     ///< by which the variance should rise
-    double weight;   ///< one over the variance of `miss`
+    double residual; ///< by which the variance should rise
+    double weight;   ///< one over the variance of `residual`
 };
 
 /// Whether a mode far above its variance counts in full, or may be of samples that are no data.

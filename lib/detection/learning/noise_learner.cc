@@ -12,10 +12,10 @@ namespace
 // off by the second has jumped, and the past no longer counts.
 constexpr double kImmaterial = 1.12;
 constexpr double kJump = 1.7;
-constexpr double kMostRestlessness = 1.1; // more would hide a jump among the outliers
+constexpr double kMostJumpMargin = 1.1; // more would hide a jump among the outliers
 // Log-likelihoods. Chance reaches the first about once in 10⁸ tests.
-constexpr double kBeyondChance = 16;
-constexpr double kLikelyEnough = 8;
+constexpr double kSignificantDeviance = 16;
+constexpr double kAntennaDeviance = 8;
 
 // What the pool holds at most: samples for a precision of 1 %, and bounds on time and memory.
 constexpr double kPoolCount = 12288;
@@ -33,20 +33,20 @@ Score score(const Evidence& evidence, std::size_t mode, const std::vector<double
     return score(weighed, {1, tx_error});
 }
 
-void Disagreement::Pull::add(double gain, const Score& score)
+void ScoreTest::Sums::add(double gain, const Score& score)
 {
     const double weight = score.weight * gain;
-    miss += weight * score.miss;
+    residual += weight * score.residual;
     variance += weight * score.variance;
     information += weight * gain;
 }
 
-double Disagreement::Pull::ratio() const
+double ScoreTest::Sums::ratio() const
 {
-    return variance > 0 ? std::max(1 + miss / variance, 0.02) : 1;
+    return variance > 0 ? std::max(1 + residual / variance, 0.02) : 1;
 }
 
-bool Disagreement::Pull::exceeds(double factor, double least_deviance) const
+bool ScoreTest::Sums::exceeds(double factor, double least_deviance) const
 {
     // A vector or two may be an accident, and a few clean ones are how people try a detector out.
     constexpr double kLeastCountToRaise = 6;
@@ -60,60 +60,60 @@ bool Disagreement::Pull::exceeds(double factor, double least_deviance) const
            count * (found - 1 - std::log(found)) > least_deviance;
 }
 
-void Disagreement::add(const Evidence& evidence, const std::vector<double>& factors,
-                       std::optional<double> tx_error)
+void ScoreTest::add(const Evidence& evidence, const std::vector<double>& factors,
+                    std::optional<double> tx_error)
 {
     const std::size_t antennas = factors.size();
-    pulls_.resize(kAntennas + antennas);
+    sums_.resize(kAntennas + antennas);
     for (std::size_t m = 0; m < evidence.modes.size(); ++m) {
         const ErrorMode& mode = evidence.modes[m];
         const Score found =
             score(evidence, m, factors, tx_error.value_or(evidence.given_errors[m]));
         const double* loadings = &evidence.loadings[m * antennas];
-        pulls_[kBoth].add(found.variance - mode.known, found);
-        pulls_[kNoise].add(std::reduce(loadings, loadings + antennas), found);
-        pulls_[kTxError].add(mode.evm_gain, found);
+        sums_[kBoth].add(found.variance - mode.known, found);
+        sums_[kNoise].add(std::reduce(loadings, loadings + antennas), found);
+        sums_[kTxError].add(mode.evm_gain, found);
         for (std::size_t j = 0; j < antennas; ++j) {
-            pulls_[kAntennas + j].add(loadings[j], found);
+            sums_[kAntennas + j].add(loadings[j], found);
         }
         if (mode.is_wrapped && found.expected > 0.8) {
-            unexpected_order_ += mode.count * (found.expected - mode.observed);
+            blurred_shortfall_ += mode.count * (found.expected - mode.observed);
             blurred_count_ += mode.count;
         }
     }
 }
 
-void Disagreement::add(const Disagreement& more)
+void ScoreTest::add(const ScoreTest& more)
 {
-    pulls_.resize(std::max(pulls_.size(), more.pulls_.size()));
-    for (std::size_t i = 0; i < more.pulls_.size(); ++i) {
-        pulls_[i].miss += more.pulls_[i].miss;
-        pulls_[i].variance += more.pulls_[i].variance;
-        pulls_[i].information += more.pulls_[i].information;
+    sums_.resize(std::max(sums_.size(), more.sums_.size()));
+    for (std::size_t i = 0; i < more.sums_.size(); ++i) {
+        sums_[i].residual += more.sums_[i].residual;
+        sums_[i].variance += more.sums_[i].variance;
+        sums_[i].information += more.sums_[i].information;
     }
-    unexpected_order_ += more.unexpected_order_;
+    blurred_shortfall_ += more.blurred_shortfall_;
     blurred_count_ += more.blurred_count_;
 }
 
-bool Disagreement::exceeds(double factor) const
+bool ScoreTest::exceeds(double factor) const
 {
     // A blurred mode's observation has a variance of 1 / (4 count).
-    const double chance = std::sqrt(kBeyondChance * blurred_count_ / 2);
-    return unexpected_order_ > std::max(chance, 0.2 * (factor - 1) * blurred_count_) ||
-           std::any_of(pulls_.begin(), pulls_.end(),
-                       [&](const Pull& pull) { return pull.exceeds(factor, kBeyondChance); });
+    const double chance = std::sqrt(kSignificantDeviance * blurred_count_ / 2);
+    return blurred_shortfall_ > std::max(chance, 0.2 * (factor - 1) * blurred_count_) ||
+           std::any_of(sums_.begin(), sums_.end(), [&](const Sums& sums) {
+               return sums.exceeds(factor, kSignificantDeviance);
+           });
 }
 
-bool Disagreement::antennas_differ() const
+bool ScoreTest::antennas_differ() const
 {
-    return std::any_of(pulls_.begin() + kAntennas, pulls_.end(),
-                       [](const Pull& pull) { return pull.exceeds(1.05, kLikelyEnough); });
+    return std::any_of(sums_.begin() + kAntennas, sums_.end(),
+                       [](const Sums& sums) { return sums.exceeds(1.05, kAntennaDeviance); });
 }
 
-Disagreement NoiseLearner::disagreement(const Evidence& evidence,
-                                        const Correction& correction) const
+ScoreTest NoiseLearner::score_test(const Evidence& evidence, const Correction& correction) const
 {
-    Disagreement found;
+    ScoreTest found;
     if (correction.factors.empty()) {
         found.add(evidence, std::vector(antennas_, is_relative_ ? 1.0 : 0.0), std::nullopt);
     } else {
@@ -139,33 +139,31 @@ NoiseLearner::Change NoiseLearner::add(const Survey& survey, bool is_relative)
     }
     antennas_ = survey.base_noise.size();
     bool has_jumped = std::exchange(is_relative_, is_relative) != is_relative || empty();
-    const Disagreement news =
-        has_jumped ? Disagreement() : disagreement(survey.evidence, likeliest_);
+    const ScoreTest latest = has_jumped ? ScoreTest() : score_test(survey.evidence, likeliest_);
     // Where each channel has errors of its own, as with an estimated H, their mean serves best.
-    const bool is_surprise = news.exceeds(kJump + restlessness_);
-    restlessness_ =
-        is_surprise ? std::min(restlessness_ + 0.4, kMostRestlessness) : 0.98 * restlessness_;
-    has_jumped = has_jumped || is_surprise;
+    const bool is_jump = latest.exceeds(kJump + jump_margin_);
+    jump_margin_ = is_jump ? std::min(jump_margin_ + 0.4, kMostJumpMargin) : 0.98 * jump_margin_;
+    has_jumped = has_jumped || is_jump;
     if (has_jumped) {
         clear();
     }
     remember(survey.evidence);
-    since_fit_.add(news);
-    const bool knows_more = (!given_stands() || !is_relative_) && fitted_fill_ < 1 &&
-                            fill_ >= std::min(2 * fitted_fill_, 1.0);
-    if (!has_jumped && !knows_more && !since_fit_.exceeds(kImmaterial)) {
-        note_snr(survey, news.ratio());
+    since_fit_.add(latest);
+    const bool has_doubled = (!given_stands() || !is_relative_) && fitted_fill_ < 1 &&
+                             fill_ >= std::min(2 * fitted_fill_, 1.0);
+    if (!has_jumped && !has_doubled && !since_fit_.exceeds(kImmaterial)) {
+        note_snr(survey, latest.ratio());
         return Change::none;
     }
     const bool stood = given_stands();
     if (agrees_with_given()) {
         likeliest_ = cautious_ = {};
-        since_fit_ = disagreement(pool_, likeliest_);
+        since_fit_ = score_test(pool_, likeliest_);
         fitted_fill_ = fill_;
     } else {
         refit();
     }
-    note_snr(survey, disagreement(survey.evidence, likeliest_).ratio());
+    note_snr(survey, score_test(survey.evidence, likeliest_).ratio());
     if (has_jumped) {
         return Change::jumped;
     }
@@ -198,7 +196,7 @@ void NoiseLearner::remember(const Evidence& evidence)
 bool NoiseLearner::agrees_with_given() const
 {
     if (is_relative_) {
-        return !disagreement(pool_, {}).exceeds(kImmaterial);
+        return !score_test(pool_, {}).exceeds(kImmaterial);
     }
     // Nobody means that there is no noise, so that must be shown, not merely left unrefuted.
     double observed = 0;
@@ -206,15 +204,15 @@ bool NoiseLearner::agrees_with_given() const
     const std::vector<double> none(antennas_);
     for (std::size_t m = 0; m < pool_.modes.size(); ++m) {
         const Score found = score(pool_, m, none, pool_.given_errors[m]);
-        observed += pool_.modes[m].count * (1 + found.miss / found.variance);
+        observed += pool_.modes[m].count * (1 + found.residual / found.variance);
         expected += pool_.modes[m].count;
     }
     const bool is_silent = pool_.given_errors.back() == 0;
     return is_silent ? !needs_noise_ && observed < 1.7 * expected
-                     : !disagreement(pool_, {}).exceeds(1.5);
+                     : !score_test(pool_, {}).exceeds(1.5);
 }
 
-void NoiseLearner::weigh(const std::vector<double>& factors)
+void NoiseLearner::set_noise_gains(const std::vector<double>& factors)
 {
     for (std::size_t m = 0; m < pool_.modes.size(); ++m) {
         pool_.modes[m].noise_gain =
@@ -232,20 +230,20 @@ void NoiseLearner::fit_antennas(std::vector<double>& factors, double tx_error)
     const std::vector<double> start = factors;
     for (std::size_t turn = 0; turn < 4 * antennas_; ++turn) {
         const std::size_t j = turn % antennas_;
-        double pull = 0;
+        double gradient = 0;
         double information = 1e-300;
         for (std::size_t m = 0; m < scores.size(); ++m) {
             const double loading = pool_.loadings[m * antennas_ + j];
-            pull += scores[m].weight * loading * scores[m].miss;
+            gradient += scores[m].weight * loading * scores[m].residual;
             information += scores[m].weight * loading * loading;
         }
         // No antenna is taken for quieter than the evidence can tell.
         const double least = std::clamp(1 / std::sqrt(information), start[j] / 8, start[j]);
         const double step =
-            std::clamp(factors[j] + pull / information, least, 8 * start[j]) - factors[j];
+            std::clamp(factors[j] + gradient / information, least, 8 * start[j]) - factors[j];
         factors[j] += step;
         for (std::size_t m = 0; m < scores.size(); ++m) {
-            scores[m].miss -= step * pool_.loadings[m * antennas_ + j];
+            scores[m].residual -= step * pool_.loadings[m * antennas_ + j];
         }
     }
 }
@@ -274,13 +272,13 @@ NoiseLevels NoiseLearner::with_caution(const NoiseFit& fit) const
     error += moved;
     // Where all is blurred, only the powers bound the noise, and loosely. With too much of it LMMSE
     // loses to ZF, so what is in doubt goes to the transmitter. LLRs need the level itself.
-    const double doubt =
+    const double uncertainty =
         kCaution * std::hypot(fit.noise_deviation, fit.noise_per_error * fit.error_deviation) /
         fit.levels.noise;
-    if (!needs_noise_ && doubt > 0.3 && blurring > 0) {
-        const double doubtful = noise * std::min(2 * (doubt - 0.3), 0.95);
-        noise -= doubtful;
-        error += std::min(doubtful / fit.noise_per_error, 3 * blurring);
+    if (!needs_noise_ && uncertainty > 0.3 && blurring > 0) {
+        const double uncertain = noise * std::min(2 * (uncertainty - 0.3), 0.95);
+        noise -= uncertain;
+        error += std::min(uncertain / fit.noise_per_error, 3 * blurring);
     }
     return {noise, std::min(error, kMostTxError)};
 }
@@ -290,7 +288,7 @@ void NoiseLearner::refit()
     constexpr int kAntennaRounds = 5;
 
     std::vector<double> factors(antennas_, 1);
-    weigh(factors);
+    set_noise_gains(factors);
     NoiseFit fit = fit_noise(pool_.modes, rough_levels(pool_.modes));
     const auto correction_at = [&](NoiseLevels levels) {
         Correction correction{1, factors, is_relative_, std::sqrt(levels.tx_error)};
@@ -299,17 +297,17 @@ void NoiseLearner::refit()
         }
         return correction;
     };
-    const bool differ = disagreement(pool_, correction_at(fit.levels)).antennas_differ();
+    const bool differ = score_test(pool_, correction_at(fit.levels)).antennas_differ();
     for (int round = 0; differ && round < kAntennaRounds; ++round) {
         factors = correction_at(fit.levels).factors;
         fit_antennas(factors, fit.levels.tx_error);
-        weigh(factors);
+        set_noise_gains(factors);
         fit = fit_noise(pool_.modes, {1, fit.levels.tx_error});
     }
     likeliest_ = correction_at(fit.levels);
 
     cautious_ = correction_at(with_caution(fit));
-    if (differ && is_noise_drowned()) {
+    if (differ && is_noise_negligible()) {
         std::vector<double>& each = cautious_.factors;
         each.assign(antennas_,
                     std::reduce(each.begin(), each.end()) / static_cast<double>(antennas_));
@@ -321,7 +319,7 @@ void NoiseLearner::refit()
 /// Whether the transmitter's error blurs the streams, and far more than even the worst antenna's
 /// noise would. Weighing the antennas then gains next to nothing, and would stake the decisions on
 /// their errors being independent, which those of real radios are not.
-bool NoiseLearner::is_noise_drowned() const
+bool NoiseLearner::is_noise_negligible() const
 {
     const double worst = *std::max_element(likeliest_.factors.begin(), likeliest_.factors.end());
     double noise = 0;
@@ -352,7 +350,7 @@ bool NoiseLearner::explains_powers() const
         if (const ErrorMode& mode = pool_.modes[m]; !mode.is_wrapped) {
             const Score found =
                 score(pool_, m, likeliest_.factors, likeliest_.tx_evm * likeliest_.tx_evm);
-            excess += found.weight * found.miss * found.miss - 0.5;
+            excess += found.weight * found.residual * found.residual - 0.5;
             spread += 1 + 1 / mode.count;
             count += mode.count;
         }

@@ -7,39 +7,39 @@
 namespace gr::mzf::learning
 {
 
-/// Whether modes ask for other levels than those that they were scored at: for more or less noise,
+/// Rao's test of the levels at which some modes were scored, against more or less noise,
 /// transmitter error, or noise on any one antenna.
-class Disagreement
+class ScoreTest
 {
 public:
     /// `factors` are each antenna's. Without `tx_error`, each mode takes the one that was given.
     void add(const Evidence& evidence, const std::vector<double>& factors,
              std::optional<double> tx_error);
-    void add(const Disagreement& more);
+    void add(const ScoreTest& more);
 
     /// Beyond chance, and by more than this factor either way.
     bool exceeds(double factor) const;
     /// The same for an antenna against the others.
     bool antennas_differ() const;
     /// The errors' power over what the levels say.
-    double ratio() const { return pulls_[kBoth].ratio(); }
+    double ratio() const { return sums_[kBoth].ratio(); }
 
 private:
-    /// The sums of a score test along one parameter.
-    struct Pull {
+    /// For one parameter.
+    struct Sums {
         void add(double gain, const Score& score);
         double ratio() const;
         bool exceeds(double factor, double least_deviance) const;
 
-        double miss = 0;
+        double residual = 0;
         double variance = 0;
         double information = 0;
     };
     enum { kBoth, kNoise, kTxError, kAntennas };
 
-    std::vector<Pull> pulls_ = std::vector<Pull>(kAntennas);
-    /// Of wrapped modes that should show nothing but chance, and so pull at no level.
-    double unexpected_order_ = 0;
+    std::vector<Sums> sums_ = std::vector<Sums>(kAntennas);
+    /// Expected less observed, over wrapped modes too blurred to weigh in the sums.
+    double blurred_shortfall_ = 0;
     double blurred_count_ = 0;
 };
 
@@ -78,15 +78,15 @@ public:
     std::optional<double> snr() const;
 
 private:
-    Disagreement disagreement(const Evidence& evidence, const Correction& correction) const;
+    ScoreTest score_test(const Evidence& evidence, const Correction& correction) const;
     bool agrees_with_given() const;
     void refit();
     NoiseLevels with_caution(const NoiseFit& fit) const;
     void fit_antennas(std::vector<double>& factors, double tx_error);
-    void weigh(const std::vector<double>& factors);
+    void set_noise_gains(const std::vector<double>& factors);
     void remember(const Evidence& evidence);
     double error_power(const Survey& survey, const Correction& correction) const;
-    bool is_noise_drowned() const;
+    bool is_noise_negligible() const;
     void note_snr(const Survey& survey, double ratio);
 
     bool needs_noise_;
@@ -96,8 +96,8 @@ private:
     double count_ = 0; ///< of the pool's modes
     double fill_ = 0;  ///< of the pool, up to 1
     double fitted_fill_ = 0;
-    double restlessness_ = 0; ///< by which recent jumps raise the bar for the next
-    Disagreement since_fit_;
+    double jump_margin_ = 0; ///< by which recent jumps raise the bar for the next
+    ScoreTest since_fit_;
     Correction likeliest_, cautious_;
     RunningMean signal_{32}, error_{8};
 };

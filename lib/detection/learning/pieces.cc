@@ -36,7 +36,7 @@ void PieceWriter::share_noise(const Refined* refined, std::size_t count, std::si
     std::vector<Noise> noises;
     noises.reserve(count);
     for (std::size_t c = 0; c < count; ++c) {
-        noises.push_back(scaled(refined[c].noise, refined[c].doubts[p]));
+        noises.push_back(scaled(refined[c].noise, refined[c].noise_factors[p]));
     }
     Noise noise = stacked(noises);
     const Noise* const last = refined_noise_.get();
@@ -52,10 +52,10 @@ void PieceWriter::add_refined(const Window& window, const Refined* refined, int 
     const std::size_t pieces = refined[0].channels.size();
     const std::size_t first = window.is_held ? 0 : pieces - 1;
     for (std::size_t p = first; p < pieces; ++p) {
-        const auto has_new_doubt = [p](const Refined& each) {
-            return each.doubts[p] != each.doubts[p - 1];
+        const auto has_new_factor = [p](const Refined& each) {
+            return each.noise_factors[p] != each.noise_factors[p - 1];
         };
-        if (p == first || std::any_of(refined, refined + count, has_new_doubt)) {
+        if (p == first || std::any_of(refined, refined + count, has_new_factor)) {
             share_noise(refined, count, p);
         }
         Piece& piece = window.is_held ? queue.emplace_back() : late_.emplace();

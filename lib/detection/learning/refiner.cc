@@ -9,8 +9,8 @@ namespace
 {
 
 // A trial assumes a poor and moving H, which costs its decisions about 1 dB if H is neither.
-constexpr Motion kAgile{0, 1e-3, 500};
-constexpr double kUnknownStart = 10;
+constexpr Motion kFastMotion{0, 1e-3, 500};
+constexpr double kTrialVariance = 10;
 // As shares of the noise: the error of H that is worth refining, and that holding H may add for
 // the detector and for the tracker's own decisions.
 constexpr double kWorthwhile = 0.08;
@@ -58,7 +58,7 @@ Rows errors_of(const Track& track, const std::vector<Step>& steps)
 }
 
 /// The mean variance of H along a track, as a share of the noise.
-double doubt_of(const std::vector<ChannelState>& states, const Track& track)
+double channel_variance(const std::vector<ChannelState>& states, const Track& track)
 {
     double sum = 0;
     for (std::size_t j = 0; j < states.size(); ++j) {
@@ -72,9 +72,9 @@ ChannelSamples steadied(const Track& track, const std::vector<ChannelState>& sta
 {
     ChannelSamples still = *track.samples;
     still.channel = states[states.size() / 2].channel;
-    // The fit has taken as much of the noise as it leaves H in doubt.
+    // The fit has absorbed a share of the noise that equals H's variance.
     const auto restored =
-        static_cast<float>(1 / std::sqrt(1 - std::min(doubt_of(states, track), 0.3)));
+        static_cast<float>(1 / std::sqrt(1 - std::min(channel_variance(states, track), 0.3)));
     still.received = filtered(still.channel, track.decided) + restored * errors_of(track, states);
     return still.thinned(kSurveyed, still.count());
 }
@@ -96,11 +96,11 @@ bool Refiner::try_nulling(const std::vector<ChannelSamples>& windows, const Corr
         found.push_back(covariance_of(interference.errors, samples));
         if (interference.is_locked) {
             is_locked = true;
-            // Chance takes this much from the errors that the covariance was fitted to.
-            const double chance =
+            // Fitting a covariance to these same errors overstates the gain by this much.
+            const double bias =
                 2.0 * (samples.n_rx() - samples.n_tx()) / std::max(samples.present(), 1);
             const double gain = interference.gain_over(samples, assumed);
-            nulling_gain_.add(std::min(std::log(gain) - chance, 10 * kWorthNulling));
+            nulling_gain_.add(std::min(std::log(gain) - bias, 10 * kWorthNulling));
         }
     }
     nulls_ = nulling_gain_.value() > (nulls_ ? kWorthNulling / 2 : kWorthNulling);
@@ -108,7 +108,7 @@ bool Refiner::try_nulling(const std::vector<ChannelSamples>& windows, const Corr
 }
 
 /// Notes how wrong the given H was, and how each motion would explain the track.
-void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
+void Refiner::record_track(const Track& track, Sample gain, bool is_carried)
 {
     const ChannelSamples& samples = *track.samples;
     const Rows& estimate = samples.channel; // which has that gain
@@ -136,20 +136,21 @@ void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
     excess_.add(std::min(excess, 20 * kWorthwhile));
 
     const std::vector<Motion>& motions = candidate_motions();
-    surprises_.resize(motions.size());
+    motion_costs_.resize(motions.size());
     for (std::size_t i = 0; i < motions.size(); ++i) {
-        surprises_[i] = 0.85 * surprises_[i] + surprise(white, motions[i], level / symbol_energy);
+        motion_costs_[i] = 0.85 * motion_costs_[i] +
+                           negative_log_likelihood(white, motions[i], level / symbol_energy);
     }
-    const auto best = std::min_element(surprises_.begin(), surprises_.end());
-    motion_ = motions[*best + kMotionMargin < surprises_[0] ? best - surprises_.begin() : 0];
+    const auto best = std::min_element(motion_costs_.begin(), motion_costs_.end());
+    motion_ = motions[*best + kMotionMargin < motion_costs_[0] ? best - motion_costs_.begin() : 0];
 
     const double unit = level * n_rx * n_tx / symbol_energy;
     const std::vector<ChannelState> states =
         smoothed({Rows::Zero(n_rx, n_tx), 1e4, motion_}, white, motion_);
     if (!is_carried) {
         const Rows white_estimate = whitener.lazyProduct(estimate);
-        weigh_start(white_estimate / gain, white_estimate + states[0].at(0), unit,
-                    states[0].covariance(0, 0));
+        record_start(white_estimate / gain, white_estimate + states[0].at(0), unit,
+                     states[0].covariance(0, 0));
     }
     if (motion_.slope > 0) {
         slope_.add(power_of(states[states.size() / 2].slope) / unit);
@@ -158,24 +159,25 @@ void Refiner::weigh(const Track& track, Sample gain, bool is_carried)
 }
 
 /// Both matrices are whitened, and `unit` is their power for a variance of one in each entry.
-void Refiner::weigh_start(const Rows& given, const Rows& found, double unit, double found_variance)
+void Refiner::record_start(const Rows& given, const Rows& found, double unit, double found_variance)
 {
-    constexpr double kKept = 0.9;
-    constexpr double kProof = 9; // in squared standard deviations
+    constexpr double kForgetting = 0.9;
+    constexpr double kSignificant = 9; // in squared standard deviations
 
     const auto size = static_cast<int>(given.size());
     const std::complex<double> along = correlate(given.data(), found.data(), size);
     // An H that is right again ends the past at once.
     const std::complex<double> own = along / power_of(given);
     const double kept =
-        9 * std::norm(own - 1.0) < std::norm(own - std::complex<double>(start_gain_)) ? 0 : kKept;
+        9 * std::norm(own - 1.0) < std::norm(own - std::complex<double>(start_gain_)) ? 0
+                                                                                      : kForgetting;
     gain_sum_ = kept * gain_sum_ + along / unit;
     gain_weight_ = kept * gain_weight_ + power_of(given) / unit;
     const std::complex<double> mean = gain_sum_ / gain_weight_;
     const double scatter = start_variance_.empty() ? power_of(found - Sample(mean) * given) / unit
                                                    : start_variance_.value();
-    const double chance = (std::max(scatter, 0.0) + found_variance) / (size * gain_weight_);
-    start_gain_ = std::norm(mean - 1.0) > kProof * chance ? Sample(mean) : 1;
+    const double variance = (std::max(scatter, 0.0) + found_variance) / (size * gain_weight_);
+    start_gain_ = std::norm(mean - 1.0) > kSignificant * variance ? Sample(mean) : 1;
     start_variance_.add(power_of(found - start_gain_ * given) / unit - found_variance);
 }
 
@@ -194,7 +196,8 @@ int Refiner::longest_run(int n_tx, double staleness) const
 }
 
 Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
-                               const Correction& correction, bool has_jumped, bool doubts_channel)
+                               const Correction& correction, bool has_jumped,
+                               bool shows_channel_error)
 {
     // An H that is further off than this, in power, is a mistake to report and not an estimate.
     constexpr double kFurthest = 0.2;
@@ -211,7 +214,7 @@ Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
     std::vector<Noise> noises;
     bool fits =
         can_null(like.n_rx(), like.n_tx(), like.count()) && try_nulling(given, correction, noises);
-    if (!doubts_channel && !is_active()) {
+    if (!shows_channel_error && !is_active()) {
         return Trial::needless;
     }
     if (!nulls_ || noises.empty()) {
@@ -221,7 +224,7 @@ Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
             std::vector<ChannelSamples> heads;
             for (std::size_t c = 0; c < given.size(); ++c) {
                 heads.push_back(given[c].thinned(2 * step, 2 * step));
-                heads.back().channel = start_of(windows[c], gain, 0, kAgile).channel;
+                heads.back().channel = start_of(windows[c], gain, 0, kFastMotion).channel;
             }
             early.add(surveyor_.run(heads, {}), is_relative);
         }
@@ -232,9 +235,10 @@ Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
     }
     std::vector<Track> tracks;
     for (std::size_t c = 0; c < given.size(); ++c) {
-        tracks.emplace_back(given[c], start_of(windows[c], gain, kUnknownStart, kAgile), noises[c]);
+        tracks.emplace_back(given[c], start_of(windows[c], gain, kTrialVariance, kFastMotion),
+                            noises[c]);
     }
-    tracker_.run(tracks, kAgile, step);
+    tracker_.run(tracks, kFastMotion, step);
 
     std::vector<ChannelSamples> probe;
     for (std::size_t c = 0; c < tracks.size(); ++c) {
@@ -242,7 +246,7 @@ Refiner::Trial Refiner::try_on(const std::vector<ChannelWindow>& windows,
         const Rows& first = track.measurements.front().channel;
         if (track.is_locked() &&
             power_of(first - track.start.channel) < kFurthest * power_of(track.start.channel)) {
-            weigh(track, gain, windows[c].carried.has_value());
+            record_track(track, gain, windows[c].carried.has_value());
             const double variance = std::max(start_variance_.value(), 1e-3);
             const ChannelState start = start_of(windows[c], gain, variance, motion_);
             probe.push_back(steadied(track, smoothed(start, track.measurements, motion_)));
@@ -321,7 +325,7 @@ std::vector<Refined> Refiner::refine(const std::vector<const ChannelWindow*>& wi
             tracks.emplace_back(samples, std::move(start), scaled(results[c].noise, 1.5));
         } else {
             results[c].channels = {samples.channel * gain};
-            results[c].doubts = {1};
+            results[c].noise_factors = {1};
         }
     }
     if (!tracks_) {
@@ -346,9 +350,9 @@ std::vector<Refined> Refiner::refine(const std::vector<const ChannelWindow*>& wi
             result.channels.push_back(states[nearest].at(middle));
             // Coarse steps let most pieces share their figures, and so be designed together.
             const double variance = states[nearest].covariance(0, 0);
-            const double doubt = n_tx * (n_tx * variance > 0.5 ? variance : least);
-            result.doubts.push_back(
-                std::exp2(std::min(std::round(3 * std::log2(1 + doubt)), 30.0) / 3));
+            const double added_noise = n_tx * (n_tx * variance > 0.5 ? variance : least);
+            result.noise_factors.push_back(
+                std::exp2(std::min(std::round(3 * std::log2(1 + added_noise)), 30.0) / 3));
         }
         if (nulls && track.samples->is_in_range()) {
             result.noise = covariance_of(errors_of(track, states), *track.samples);

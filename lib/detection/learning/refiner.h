@@ -20,7 +20,7 @@ struct Refined {
     std::vector<Rows> channels; ///< for each piece of the window
     Noise noise;
     /// For each piece, a factor on `noise` for the error of its H.
-    std::vector<double> doubts;
+    std::vector<double> noise_factors;
     std::optional<ChannelState> carried; ///< for the next window
 };
 
@@ -42,10 +42,10 @@ public:
     std::optional<double> snr() const { return tracks_ ? noise_.snr() : std::nullopt; }
 
     /// Tries both on windows that `suits` and that share their alphabets and length.
-    /// `correction` is for H as it was given. Tracking is tried only if `doubts_channel` or it is
-    /// in use.
+    /// `correction` is for H as it was given. Tracking is tried only if `shows_channel_error` or it
+    /// is in use.
     Trial try_on(const std::vector<ChannelWindow>& windows, const Correction& correction,
-                 bool has_jumped, bool doubts_channel);
+                 bool has_jumped, bool shows_channel_error);
     /// The windows are as for `try_on`, and none depends on another.
     std::vector<Refined> refine(const std::vector<const ChannelWindow*>& windows,
                                 const Correction& correction);
@@ -53,8 +53,8 @@ public:
 private:
     bool try_nulling(const std::vector<ChannelSamples>& windows, const Correction& correction,
                      std::vector<Noise>& found);
-    void weigh(const Track& track, Sample gain, bool is_carried);
-    void weigh_start(const Rows& given, const Rows& found, double unit, double found_variance);
+    void record_track(const Track& track, Sample gain, bool is_carried);
+    void record_start(const Rows& given, const Rows& found, double unit, double found_variance);
     void follow(std::vector<Track>& tracks);
     /// The most vectors over which holding H adds less than this share of the noise.
     int longest_run(int n_tx, double staleness) const;
@@ -66,12 +66,12 @@ private:
 
     bool tracks_ = false;
     bool nulls_ = false;
-    int failures_ = 0;               ///< trials in a row that did not lock
-    RunningMean nulling_gain_{6};    ///< logarithmic
-    RunningMean excess_{12};         ///< the error of the given H, over the noise
-    RunningMean start_variance_{12}; ///< of the given H at an interval's start
-    RunningMean slope_{8};           ///< its power, as Motion::slope
-    std::vector<double> surprises_;  ///< of each candidate motion
+    int failures_ = 0;                 ///< trials in a row that did not lock
+    RunningMean nulling_gain_{6};      ///< logarithmic
+    RunningMean excess_{12};           ///< the error of the given H, over the noise
+    RunningMean start_variance_{12};   ///< of the given H at an interval's start
+    RunningMean slope_{8};             ///< its power, as Motion::slope
+    std::vector<double> motion_costs_; ///< each candidate's negative log-likelihood
     Motion motion_;
     Sample start_gain_ = 1; ///< by which the given H is off at an interval's start
     std::complex<double> gain_sum_;

@@ -17,20 +17,20 @@ using Matrix = Eigen::MatrixXcd;
 // In levels². Under it about one decision in 1000 is wrong, which biases a residual by under 1 %.
 constexpr double kSafeVariance = 0.022;
 // Up to here enough decisions are right to show an error of H.
-constexpr double kTellingVariance = 0.07;
+constexpr double kUsableVariance = 0.07;
 // Of the received power: well above the rounding of single precision, and under any real noise.
 constexpr double kResolution = 2e-13;
 // Each channel gets two sets of modes that see the same errors.
 constexpr double kShareOfSet = 0.5;
 
 /// Sums how much further each stream lies from its levels than any noise would put it.
-struct Idleness {
+struct IdleStreamTest {
     void add(std::size_t stream, const ErrorMode& mode, int count)
     {
         excess[stream] += count * (mode.observed - 1);
         vectors[stream] += count;
     }
-    bool is_beyond_chance() const
+    bool is_significant() const
     {
         for (std::size_t k = 0; k < excess.size(); ++k) {
             if (excess[k] > std::max(0.2 * vectors[k], 3.5 * std::sqrt(vectors[k]))) {
@@ -98,19 +98,19 @@ public:
     }
 
     /// The streams by themselves show transmitter error best, and a reduced basis shows noise.
-    void add_wrapped(const Rows& reduced_basis, Idleness& idleness)
+    void add_wrapped(const Rows& reduced_basis, IdleStreamTest& idle_test)
     {
         Matrix by_stream = zero_forcing_;
         for (int k = 0; k < n_tx_; ++k) {
             by_stream.row(k) *= 1 / (*samples_.alphabets)[k].spacing();
         }
-        const auto [streams, streams_miss] = add_wrapped_modes(by_stream.cast<Sample>());
+        const auto [streams, streams_mean] = add_wrapped_modes(by_stream.cast<Sample>());
         for (std::size_t m = streams.first;
              streams.end - streams.first == std::size_t(n_tx_) && m < streams.end; ++m) {
-            idleness.add(m - streams.first, survey_.evidence.modes[m], samples_.count());
+            idle_test.add(m - streams.first, survey_.evidence.modes[m], samples_.count());
         }
-        const auto [reduced, reduced_miss] = add_wrapped_modes(reduced_basis);
-        survey_.clearest.push_back(streams_miss < reduced_miss ? streams : reduced);
+        const auto [reduced, reduced_mean] = add_wrapped_modes(reduced_basis);
+        survey_.clearest.push_back(streams_mean < reduced_mean ? streams : reduced);
     }
 
 private:
@@ -174,9 +174,9 @@ private:
     }
 
     /// E cos(2π Re(row · y)) without noise: ±1 for a row that sees whole numbers of every level.
-    double clarity_of(const Matrix& responses, int row) const
+    double noiseless_cosine(const Matrix& responses, int row) const
     {
-        double clarity = 1;
+        double mean_cosine = 1;
         for (int k = 0; k < n_tx_; ++k) {
             const Alphabet& alphabet = (*samples_.alphabets)[k];
             const std::complex<double> seen = responses(row, k) * alphabet.spacing();
@@ -184,12 +184,12 @@ private:
                 // A level is a sum of bits that are worth ±1/2, ±1, ±2 and so on.
                 double cosine = std::cos(M_PI * (axis == 0 ? seen.real() : seen.imag()));
                 for (int layer = 0; layer < alphabet.bit_layers(); ++layer) {
-                    clarity *= cosine;
+                    mean_cosine *= cosine;
                     cosine = 2 * cosine * cosine - 1;
                 }
             }
         }
-        return clarity;
+        return mean_cosine;
     }
 
     /// The mean of 1 − cos(2π (value − offset)), over the axes that carry symbols.
@@ -197,13 +197,13 @@ private:
     {
         const int step = 3 - samples_.alphabets->axes();
         const int count = 2 * samples_.count() / step;
-        std::vector<float> misses(count);
+        std::vector<float> fractions(count);
         for (int i = 0; i < count; ++i) {
             const float value = parts(values)[i * step] - offset;
-            misses[i] = value - nearest_whole(value);
+            fractions[i] = value - nearest_whole(value);
         }
         Samples chords(count);
-        write_phasors(kTwoPi, misses.data(), chords.data(), count);
+        write_phasors(kTwoPi, fractions.data(), chords.data(), count);
         for (Sample& chord : chords) {
             chord -= 1;
         }
@@ -227,7 +227,7 @@ private:
     std::pair<Survey::Span, double> add_wrapped_modes(const Rows& filter)
     {
         // A row that other streams blur more than this says little of the noise.
-        constexpr double kLeastClarity = 0.5;
+        constexpr double kLeastCosine = 0.5;
 
         const Matrix responses = responses_of(filter);
         const Rows outputs = filtered(filter, samples_.received);
@@ -237,13 +237,14 @@ private:
         const std::size_t first = survey_.evidence.modes.size();
         double total = 0;
         for (int k = 0; k < n_tx_; ++k) {
-            const double clarity = clarity_of(responses, k);
+            const double mean_cosine = noiseless_cosine(responses, k);
             const double through = power_of(responses, k);
-            const double observed = wrapped_power(&outputs(k, 0), clarity < 0 ? 0.5F : 0);
-            if (std::abs(clarity) > kLeastClarity && through * unit > 0.1 &&
+            const double observed = wrapped_power(&outputs(k, 0), mean_cosine < 0 ? 0.5F : 0);
+            if (std::abs(mean_cosine) > kLeastCosine && through * unit > 0.1 &&
                 std::isfinite(observed)) {
-                add_mode({0, unit * through, -std::log(std::abs(clarity)), observed, count, true},
-                         filter, k, unit);
+                add_mode(
+                    {0, unit * through, -std::log(std::abs(mean_cosine)), observed, count, true},
+                    filter, k, unit);
                 total += observed;
             }
         }
@@ -266,9 +267,9 @@ private:
     Matrix zero_forcing_;
 };
 
-/// Sums how much the errors go with the decisions, in each half of a probe: a term of one by
-/// chance.
-struct Likeness {
+/// A chi-squared test of the correlations between errors and decisions, in each half of a probe.
+/// Each term has a mean of 1 if H is right.
+struct ChannelErrorTest {
     void add(const Rows& errors, const Rows& decided)
     {
         const int half = static_cast<int>(errors.cols()) / 2;
@@ -286,7 +287,7 @@ struct Likeness {
             }
         }
     }
-    bool is_beyond_chance() const { return sum > terms + 5 * std::sqrt(terms) + 5; }
+    bool is_significant() const { return sum > terms + 5 * std::sqrt(terms) + 5; }
 
     double sum = 0;
     double terms = 0;
@@ -328,8 +329,8 @@ Survey Surveyor::run(const std::vector<ChannelSamples>& probe, const Correction&
 
     Survey survey;
     survey.base_noise.resize(n_rx);
-    Likeness likeness;
-    Idleness idleness;
+    ChannelErrorTest channel_test;
+    IdleStreamTest idle_test;
     bool has_lattice = false;
     double usable = 0;
     for (std::size_t c = 0; c < probe.size(); ++c) {
@@ -342,33 +343,33 @@ Survey Surveyor::run(const std::vector<ChannelSamples>& probe, const Correction&
         ++usable;
         const Matrix whitener = whitener_of(model, n_rx, c);
         ChannelSurvey channel(samples, correction, assumed[c], whitener, survey);
-        if (decider_.variance(c) < kTellingVariance) {
+        if (decider_.variance(c) < kUsableVariance) {
             Rows decided(like.n_tx(), count);
             Rows rest(n_rx, count);
             decider_.decide(c, samples.received, 0, count, decided);
             subtract_sent(samples.received, samples.channel * correction.gain, decided, 0, count,
                           rest);
-            const double miss = decider_.miss(c, rest, 0, count);
+            const double mse = decider_.mse(c, rest, 0, count);
             const double share = kShareOfSet * count * like.n_tx();
             // The margin is for chance, or small errors alone would count.
             if (decider_.variance(c) < kSafeVariance &&
-                miss < kSafeVariance * (1 + 7 / std::sqrt(count))) {
-                likeness.add(channel.add_powers(rest, false), decided);
+                mse < kSafeVariance * (1 + 7 / std::sqrt(count))) {
+                channel_test.add(channel.add_powers(rest, false), decided);
                 survey.safe_count += share;
                 continue;
             }
-            survey.outside_count += miss > 1 && decider_.variance(c) < kSafeVariance ? share : 0;
-            likeness.add(filtered(decider_.rows(c), rest), decided);
+            survey.outside_count += mse > 1 && decider_.variance(c) < kSafeVariance ? share : 0;
+            channel_test.add(filtered(decider_.rows(c), rest), decided);
         }
         if (!std::exchange(has_lattice, true)) {
             noise.tx_evm = 0;
             lattice_.design(like, channels, NoiseModel(noise, n_rx, probe.size()));
         }
         channel.add_powers(samples.received, true);
-        channel.add_wrapped(lattice_.rows(c), idleness);
+        channel.add_wrapped(lattice_.rows(c), idle_test);
     }
-    survey.has_idle_stream = idleness.is_beyond_chance();
-    survey.doubts_channel = likeness.is_beyond_chance();
+    survey.has_idle_stream = idle_test.is_significant();
+    survey.shows_channel_error = channel_test.is_significant();
     survey.signal /= std::max(usable, 1.0);
     for (double& base : survey.base_noise) {
         base /= std::max(usable, 1.0);

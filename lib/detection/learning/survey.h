@@ -41,8 +41,8 @@ struct Survey {
     double outside_count = 0;
     /// Some stream lies between its levels, as one does that sends nothing.
     bool has_idle_stream = false;
-    /// The residual goes with the decisions, as that of a wrong or moving H does.
-    bool doubts_channel = false;
+    /// The residual correlates with the decisions, as that of a wrong or moving H does.
+    bool shows_channel_error = false;
 
     // Means over the channels:
     double signal = 0;              ///< on one antenna

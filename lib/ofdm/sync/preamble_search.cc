@@ -10,19 +10,19 @@ namespace
 
 /// The geometric mean of 1 + SNR over the subcarriers, with all antennas combined. A whitener
 /// whose interferer has gone leaves less noise than 1, but correlated, so that gets no credit.
-float clarity_db(const Frame& frame, int fft_size)
+float mean_snr_db(const Frame& frame, int fft_size)
 {
     const ChannelMatrices& channel = frame.training.channel;
-    std::vector<float> credits;
+    std::vector<float> weights;
     for (const float gain : frame.tuning.gains) {
         const float precision = frame.whitener ? gain * gain * static_cast<float>(fft_size) : 1;
-        credits.push_back(1 / (std::max(precision, 1.0F) * static_cast<float>(channel.streams())));
+        weights.push_back(1 / (std::max(precision, 1.0F) * static_cast<float>(channel.streams())));
     }
     float total = 0;
     for (int k = 0; k < channel.subcarriers(); ++k) {
         float snr = 0;
         for (int a = 0; a < channel.antennas(); ++a) {
-            snr += credits[a] * inner(channel.at(k, a), channel.at(k, a), channel.streams()).real();
+            snr += weights[a] * inner(channel.at(k, a), channel.at(k, a), channel.streams()).real();
         }
         total += decibels(1 + snr);
     }
@@ -221,7 +221,7 @@ std::unique_ptr<Frame> PreambleSearch::best_trial(const SampleBuffer& input)
         const bool is_thorough = !trial.whitener && !(plain_lost_ && distinct_hypotheses() == 1);
         frame->training =
             estimator_.estimate(samples(input, *frame), trial.timing, frame->tuning, is_thorough);
-        float db = trials_.size() > 1 ? clarity_db(*frame, layout_.fft_size) : 0;
+        float db = trials_.size() > 1 ? mean_snr_db(*frame, layout_.fft_size) : 0;
         if (trial.whitener) {
             db -= kHandicapDb;
         } else if (trials_.size() > 1) {
