@@ -22,7 +22,7 @@ float rate_noise(float motion)
 
 ChannelFilter::ChannelFilter(const Observation& observation)
     : observation_(observation), count_(observation.subcarriers()),
-      ramps_(observation.pairs() * count_), remainder_(ramps_.size()), scratch_(2 * count_ + 16)
+      ramps_(observation.pairs() * count_), scratch_(2 * count_ + 16)
 {
     const int pairs = observation.pairs();
     const ChannelResponses whole = transposed(observation.start.channel);
@@ -36,10 +36,6 @@ ChannelFilter::ChannelFilter(const Observation& observation)
 
     trained_.resize(pairs * rank_);
     add_changes(whole.at(), trained_);
-    Samples expressed(whole.size());
-    write_responses(trained_, expressed.data());
-    std::transform(whole.at(), whole.at() + whole.size(), expressed.begin(), remainder_.begin(),
-                   std::minus());
 
     // A faded tap will recover, so its prior power averages over pairs and with the basis's own.
     std::vector<float> shares(rank_);
@@ -89,7 +85,6 @@ void ChannelFilter::write_responses(const Samples& taps, Sample* responses)
         basis_->synthesize(&taps[pair * rank_], responses + pair * count_);
     }
     multiply(responses, ramps_.data(), responses, observation_.pairs() * count_);
-    add_scaled(remainder_.data(), 1, responses, observation_.pairs() * count_);
 }
 
 void ChannelFilter::add_changes(const Sample* changes, Samples& taps)

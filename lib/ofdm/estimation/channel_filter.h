@@ -52,8 +52,7 @@ private:
     const DelayBasis* basis_ = nullptr;
     int rank_ = 0;
     float power_ = 0;
-    Samples ramps_;     ///< the phase ramp of each pair's mean delay
-    Samples remainder_; ///< what the basis cannot express of the trained channel
+    Samples ramps_; ///< the phase ramp of each pair's mean delay
     Samples trained_;
     std::vector<float> tap_powers_;
     Samples scratch_;
