@@ -16,21 +16,10 @@ namespace gr::mzf::HWY_NAMESPACE
 {
 namespace hn = hwy::HWY_NAMESPACE;
 
-void round_llrs(const float* llrs, int count, float scale, Level limit, Level* levels)
+/// Calls `convert(tag, index)` on whole vectors, and then on single lanes.
+template <class Convert>
+HWY_INLINE void convert_all(int count, Convert convert)
 {
-    const auto convert = [=](auto d, int i) HWY_ATTR {
-        const hn::Rebind<Level, decltype(d)> narrow;
-        const auto scaled = hn::Mul(hn::LoadU(d, llrs + i), hn::Set(d, scale));
-        const auto top = hn::Set(d, limit);
-        const auto clipped =
-            hn::Clamp(hn::IfThenZeroElse(hn::IsNaN(scaled), scaled), hn::Neg(top), top);
-        // NearestInt would also guard against overflow, which clipping has ruled out.
-        const hn::RebindToSigned<decltype(d)> wide;
-        const auto rounder = hn::Set(d, 0x1.8p23F);
-        const auto rounded =
-            hn::Sub(hn::BitCast(wide, hn::Add(clipped, rounder)), hn::BitCast(wide, rounder));
-        hn::StoreU(hn::DemoteTo(narrow, rounded), narrow, levels + i);
-    };
     const hn::ScalableTag<float> whole;
     const int lanes = static_cast<int>(hn::Lanes(whole));
     int i = 0;
@@ -42,6 +31,33 @@ void round_llrs(const float* llrs, int count, float scale, Level limit, Level* l
     }
 }
 
+void round_llrs(const float* llrs, int count, float scale, Level limit, Level* levels)
+{
+    convert_all(count, [=](auto d, int i) HWY_ATTR {
+        const hn::Rebind<Level, decltype(d)> narrow;
+        const auto scaled = hn::Mul(hn::LoadU(d, llrs + i), hn::Set(d, scale));
+        const auto top = hn::Set(d, limit);
+        const auto clipped =
+            hn::Clamp(hn::IfThenZeroElse(hn::IsNaN(scaled), scaled), hn::Neg(top), top);
+        // NearestInt would also guard against overflow, which clipping has ruled out.
+        const hn::RebindToSigned<decltype(d)> wide;
+        const auto rounder = hn::Set(d, 0x1.8p23F);
+        const auto rounded =
+            hn::Sub(hn::BitCast(wide, hn::Add(clipped, rounder)), hn::BitCast(wide, rounder));
+        hn::StoreU(hn::DemoteTo(narrow, rounded), narrow, levels + i);
+    });
+}
+
+void widen_levels(const Level* levels, int count, float factor, float* llrs)
+{
+    convert_all(count, [=](auto d, int i) HWY_ATTR {
+        const hn::Rebind<Level, decltype(d)> narrow;
+        const hn::RebindToSigned<decltype(d)> wide;
+        const auto values = hn::ConvertTo(d, hn::PromoteTo(wide, hn::LoadU(narrow, levels + i)));
+        hn::StoreU(hn::Mul(values, hn::Set(d, factor)), d, llrs + i);
+    });
+}
+
 } // namespace gr::mzf::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -50,6 +66,7 @@ namespace gr::mzf
 {
 
 HWY_EXPORT(round_llrs);
+HWY_EXPORT(widen_levels);
 
 float level_scale(const float* llrs, int count, LevelRange range)
 {
@@ -97,7 +114,7 @@ void to_levels(const float* llrs, int count, float scale, Level limit, Level* le
 
 void from_levels(const Level* levels, int count, float factor, float* llrs)
 {
-    std::transform(levels, levels + count, llrs, [=](Level level) { return level * factor; });
+    HWY_DYNAMIC_DISPATCH(widen_levels)(levels, count, factor, llrs);
 }
 
 } // namespace gr::mzf
