@@ -133,10 +133,10 @@ void Examiner::update_correction()
 Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
                           const std::vector<ChannelWindow>& windows)
 {
+    Finding finding{true};
     if (is_silence(probe)) {
-        Finding silence{true, false, true};
-        silence.is_drastic = true;
-        return silence;
+        finding.is_mismatch = finding.is_drastic = true;
+        return finding;
     }
     Survey survey = surveyor_.run(probe, likeliest());
     if (survey.evidence.modes.empty()) {
@@ -148,7 +148,8 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     if (has_evidence() && !was_refining && !was_mismatch_ && is_mismatch(survey, is_relative) &&
         is_relative) {
         was_mismatch_ = awaits_trial_ = true;
-        return {true, true, true};
+        finding.is_news = finding.is_mismatch = true;
+        return finding;
     }
     const bool had_evidence = has_evidence();
     const Change change = learn(probe, survey);
@@ -156,7 +157,7 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     const bool ends_calm = has_jumped && since_jump_ > 3;
     trials_ = std::min(trials_ + (ends_calm ? kMostTrials : kTrialsPerProbe), kMostTrials);
     if (ends_calm && !was_refining) {
-        refiner_.forget();
+        refiner_ = {};
     }
     since_jump_ = has_jumped ? 0 : since_jump_ + 1;
     if (change != Change::none) {
@@ -164,18 +165,20 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
     }
     // The given H may be right again, where the tracker would start from a gain that it no longer
     // has.
-    if (survey.safe_count > 0 && !survey.doubts_channel && energy(gain() - gain_) > 0.0025F) {
-        refiner_.forget();
+    if (survey.safe_count > 0 && !survey.shows_channel_error && energy(gain() - gain_) > 0.0025F) {
+        refiner_ = {};
     }
 
     // Where no decision is safe, the survey cannot tell whether H is to blame.
-    const bool doubts_channel = survey.doubts_channel || (correction_ && survey.safe_count == 0);
-    const bool is_tried = !windows.empty() && (was_refining || correction_ || doubts_channel);
-    const Trial trial = is_tried ? refiner_.try_on(windows, likeliest(), has_jumped, doubts_channel)
-                                 : Trial::needless;
+    const bool shows_channel_error =
+        survey.shows_channel_error || (correction_ && survey.safe_count == 0);
+    const bool is_tried = !windows.empty() && (was_refining || correction_ || shows_channel_error);
+    const Trial trial = is_tried
+                            ? refiner_.try_on(windows, likeliest(), has_jumped, shows_channel_error)
+                            : Trial::needless;
     // A channel too poor to lock on says nothing of the others.
     trials_ = std::max(trials_ - (is_tried ? (trial == Trial::unlocked ? 0.2 : 1) : 0), 0.0);
-    awaits_trial_ = windows.empty() && (survey.doubts_channel || has_jumped) && trials_ >= 1;
+    awaits_trial_ = windows.empty() && (survey.shows_channel_error || has_jumped) && trials_ >= 1;
     const bool is_lost = trial != Trial::fits && is_mismatch(survey, is_relative);
 
     // A channel too poor to show each stream by itself says nothing of whether one is idle.
@@ -186,7 +189,6 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
         update_correction();
     }
 
-    Finding finding{true};
     finding.is_mismatch = is_lost || has_idle_stream_ || is_far_off(gain());
     finding.is_drastic = is_lost || is_linear ||
                          (correction_ && survey.safe_count == 0 && trial != Trial::fits) ||
@@ -199,7 +201,7 @@ Finding Examiner::examine(const std::vector<ChannelSamples>& probe,
             : was_refining || (has_jumped && had_evidence && !(is_lost && was_mismatch_));
     was_mismatch_ = is_lost;
     finding.is_clear = !correction_ && !refiner_.is_active() && survey.safe_count > 0 &&
-                       !survey.doubts_channel && noise_.is_settled();
+                       !survey.shows_channel_error && noise_.is_settled();
     finding.excess = noise_.excess(survey);
     return finding;
 }

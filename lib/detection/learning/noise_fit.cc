@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detection/learning/noise_fit.h"
 
-#include <algorithm>
-#include <cmath>
+#include "support/samples.h"
 
 namespace gr::mzf::learning
 {
@@ -12,16 +11,6 @@ namespace
 // The mean of an exponential prior, which decides only where the modes hardly can: 10 % EVM.
 constexpr double kUsualTxError = 0.01;
 constexpr double kTiny = 1e-150;
-
-double median_of(std::vector<double>& values)
-{
-    if (values.empty()) {
-        return kTiny;
-    }
-    const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
-    std::nth_element(values.begin(), middle, values.end());
-    return *middle;
-}
 
 } // namespace
 
@@ -60,7 +49,9 @@ NoiseLevels rough_levels(const std::vector<ErrorMode>& modes)
             }
         }
     }
-    return {median_of(noises) / 2, std::min(median_of(errors) / 2, kMostTxError / 4)};
+    const double noise = noises.empty() ? kTiny : median(noises);
+    const double error = errors.empty() ? kTiny : median(errors);
+    return {noise / 2, std::min(error / 2, kMostTxError / 4)};
 }
 
 NoiseFit fit_noise(const std::vector<ErrorMode>& modes, NoiseLevels start, Outliers outliers)
@@ -77,16 +68,16 @@ NoiseFit fit_noise(const std::vector<ErrorMode>& modes, NoiseLevels start, Outli
         double nn = kTiny;
         double ne = 0;
         double ee = kTiny;
-        double noise_pull = 0;
-        double error_pull = -1 / kUsualTxError;
+        double noise_target = 0;
+        double error_target = -1 / kUsualTxError;
         for (const ErrorMode& mode : modes) {
             const Score found = score(mode, fit.levels, outliers);
-            const double wanted = found.weight * (found.variance - mode.known + found.miss);
+            const double wanted = found.weight * (found.variance - mode.known + found.residual);
             nn += found.weight * mode.noise_gain * mode.noise_gain;
             ne += found.weight * mode.noise_gain * mode.evm_gain;
             ee += found.weight * mode.evm_gain * mode.evm_gain;
-            noise_pull += wanted * mode.noise_gain;
-            error_pull += wanted * mode.evm_gain;
+            noise_target += wanted * mode.noise_gain;
+            error_target += wanted * mode.evm_gain;
         }
         fit.noise_per_error = ne / nn;
         const double information = kRidge * ee - ne * fit.noise_per_error;
@@ -97,12 +88,12 @@ NoiseFit fit_noise(const std::vector<ErrorMode>& modes, NoiseLevels start, Outli
             return std::min(std::max(value, fit.levels.tx_error / kLargestStep), kMostTxError);
         };
         double next_error =
-            bounded_error((error_pull - fit.noise_per_error * noise_pull) / information);
-        const double wanted_noise = (noise_pull - ne * next_error) / nn;
+            bounded_error((error_target - fit.noise_per_error * noise_target) / information);
+        const double wanted_noise = (noise_target - ne * next_error) / nn;
         const double next_noise =
             std::clamp(wanted_noise, noise / kLargestStep, noise * kLargestStep);
         if (next_noise > wanted_noise) {
-            next_error = bounded_error((error_pull - ne * next_noise) / ee);
+            next_error = bounded_error((error_target - ne * next_noise) / ee);
         }
         // Where modes wrap, whole steps can swing to and fro.
         const double share = round < kRounds / 2 ? 1 : 0.5;

@@ -19,8 +19,8 @@ struct ChannelWindow {
 struct Refined {
     std::vector<Rows> channels; ///< for each piece of the window
     Noise noise;
-    std::vector<double>
-        doubts; ///< for each piece, a factor on `noise` for what is unknown of its H
+    /// For each piece, a factor on `noise` for the error of its H.
+    std::vector<double> noise_factors;
     std::optional<ChannelState> carried; ///< for the next window
 };
 
@@ -31,8 +31,6 @@ class Refiner
 public:
     enum class Trial { needless, unlocked, fits };
 
-    /// Of the trials so far.
-    void forget();
     bool is_active() const { return tracks_ || nulls_; }
     /// Whether windows of so many vectors can be refined.
     static bool suits(int n_tx, int count) { return count >= 2 * shortest_step(n_tx); }
@@ -44,10 +42,10 @@ public:
     std::optional<double> snr() const { return tracks_ ? noise_.snr() : std::nullopt; }
 
     /// Tries both on windows that `suits` and that share their alphabets and length.
-    /// `correction` is for H as it was given. Tracking is tried only if `doubts_channel` or it is
-    /// in use.
+    /// `correction` is for H as it was given. Tracking is tried only if `shows_channel_error` or it
+    /// is in use.
     Trial try_on(const std::vector<ChannelWindow>& windows, const Correction& correction,
-                 bool has_jumped, bool doubts_channel);
+                 bool has_jumped, bool shows_channel_error);
     /// The windows are as for `try_on`, and none depends on another.
     std::vector<Refined> refine(const std::vector<const ChannelWindow*>& windows,
                                 const Correction& correction);
@@ -55,10 +53,9 @@ public:
 private:
     bool try_nulling(const std::vector<ChannelSamples>& windows, const Correction& correction,
                      std::vector<Noise>& found);
-    void weigh(const Track& track, Sample gain, bool is_carried);
-    void weigh_start(const Rows& given, const Rows& found, double unit, double found_variance);
+    void record_track(const Track& track, Sample gain, bool is_carried);
+    void record_start(const Rows& given, const Rows& found, double unit, double found_variance);
     void follow(std::vector<Track>& tracks);
-    void choose_motion();
     /// The most vectors over which holding H adds less than this share of the noise.
     int longest_run(int n_tx, double staleness) const;
 
@@ -69,13 +66,12 @@ private:
 
     bool tracks_ = false;
     bool nulls_ = false;
-    int failures_ = 0;               ///< trials in a row that did not lock
-    RunningMean nulling_gain_{6};    ///< logarithmic
-    RunningMean excess_{12};         ///< the error of the given H, over the noise
-    double excess_chance_ = 0;       ///< the variance of that mean
-    RunningMean start_variance_{12}; ///< of the given H at an interval's start
-    RunningMean slope_{8};           ///< its power, as Motion::slope
-    std::vector<double> surprises_;  ///< of each candidate motion
+    int failures_ = 0;                 ///< trials in a row that did not lock
+    RunningMean nulling_gain_{6};      ///< logarithmic
+    RunningMean excess_{12};           ///< the error of the given H, over the noise
+    RunningMean start_variance_{12};   ///< of the given H at an interval's start
+    RunningMean slope_{8};             ///< its power, as Motion::slope
+    std::vector<double> motion_costs_; ///< each candidate's negative log-likelihood
     Motion motion_;
     Sample start_gain_ = 1; ///< by which the given H is off at an interval's start
     std::complex<double> gain_sum_;
