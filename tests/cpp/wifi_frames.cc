@@ -61,7 +61,7 @@ double share_above(const std::vector<float>& llrs, const Bytes& bits, float leas
 auto facts(const Mode& m)
 {
     return std::tuple(m.standard, m.mcs, m.streams, m.stbc, m.length, m.short_gi, m.ldpc,
-                      m.aggregation, m.smoothing, m.beamformed, m.extension_streams);
+                      m.aggregation, m.smoothing, m.extension_streams);
 }
 
 Signal announced(const Mode& mode)

@@ -35,7 +35,6 @@ wifi::Mode overridden(wifi::Mode mode, const Fields& own)
     if (mode.standard == Standard::vht) {
         mode.stbc =
             mode.stbc == 1 || (mode.stbc > 0 && !own.has("stbc")) ? mode.streams : mode.stbc;
-        mode.beamformed = !mode.smoothing;
     }
     return mode;
 }

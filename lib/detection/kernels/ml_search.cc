@@ -76,20 +76,28 @@ void search_for_ml(const Job& job, std::size_t index, const float* weights, cons
     // A search that has taken about as long as LORD would goes on from LORD's decision.
     bool awaits_lord = layout.kernel == Kernel::ml_after_lord;
     const std::int64_t lord_nodes = layout.n_tx * layout.n_tx << job.alphabets.widest().bits();
-    const std::int64_t nodes = awaits_lord ? std::min(lord_nodes, job.max_nodes) : job.max_nodes;
+    // The nodes come in rations, between which the search can be interrupted.
+    std::int64_t nodes_left = job.max_nodes;
+    const auto ration = [&](std::int64_t most) {
+        const std::int64_t nodes = std::min(nodes_left, most);
+        nodes_left -= nodes;
+        return nodes;
+    };
+    const std::int64_t nodes = ration(awaits_lord ? lord_nodes : kWorkBetweenChecks);
     Path best;
     bool took_lord = false;
-    const auto more_nodes = [&]() -> std::int64_t {
-        if (!std::exchange(awaits_lord, false)) {
-            return 0;
+    const auto more_nodes = [&] {
+        if (std::exchange(awaits_lord, false)) {
+            const Path path = path_of_lord(job, index, weights);
+            if (const float own = lattice::cost_of(tree, rows, path.data()); own < cost) {
+                cost = own;
+                best = path;
+                took_lord = true;
+            }
+        } else {
+            interruption_point();
         }
-        const Path path = path_of_lord(job, index, weights);
-        if (const float own = lattice::cost_of(tree, rows, path.data()); own < cost) {
-            cost = own;
-            best = path;
-            took_lord = true;
-        }
-        return job.max_nodes - nodes;
+        return ration(kWorkBetweenChecks);
     };
     const auto outcome =
         lattice::search<lattice::Goal::closest>(tree, rows, cost, best.data(), nodes, more_nodes);

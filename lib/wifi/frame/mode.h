@@ -36,8 +36,7 @@ struct Mode {
     bool short_gi = false;
     bool ldpc = false;
     bool aggregation = false;  ///< the PSDU is an A-MPDU, as VHT's always is
-    bool smoothing = true;     ///< HT's bit; for VHT, the opposite of `beamformed`
-    bool beamformed = false;   ///< VHT only
+    bool smoothing = true;     ///< HT's bit; for VHT, the opposite of its Beamformed bit
     int extension_streams = 0; ///< HT only: sounded after the training, and then silent
     /// L-SIG and the next field as they were heard, with their bits that say nothing of the mode.
     /// A transmitter makes its own in place of 0.

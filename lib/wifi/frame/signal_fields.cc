@@ -212,7 +212,7 @@ Bytes vht_signal(const Mode& mode)
                                  kShortGi(mode.short_gi) |
                                  kOneSymbolLess(mode.short_gi && symbols % 10 == 9) |
                                  kLdpc(mode.ldpc) | kLdpcExtra(symbols > mode.initial_symbols()) |
-                                 kMcs(mode.mcs) | kBeamformed(mode.beamformed));
+                                 kMcs(mode.mcs) | kBeamformed(!mode.smoothing));
 }
 
 Signal read_vht_signal(const float* llrs, const Mode& legacy)
@@ -239,8 +239,7 @@ Signal read_vht_signal(const float* llrs, const Mode& legacy)
     mode.short_gi = kShortGi.set_in(word);
     mode.ldpc = kLdpc.set_in(word);
     mode.aggregation = true;
-    mode.beamformed = kBeamformed.set_in(word);
-    mode.smoothing = !mode.beamformed;
+    mode.smoothing = !kBeamformed.set_in(word);
     if (!mode.fault().empty() || (kStbc.set_in(word) && mode.stbc == 0)) {
         return {};
     }

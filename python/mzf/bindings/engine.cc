@@ -334,7 +334,6 @@ void bind_engine(py::module_& m)
     m.def("simd_targets", &simd_targets);
     m.def("set_simd_target", &set_simd_target);
     m.attr("DEFAULT_LLR_CLIP") = kDefaultLlrClip;
-    m.attr("DEFAULT_MAX_NODES") = Options().max_nodes;
     m.attr("MAX_WORKERS") = kMaxWorkers;
     m.attr("MAX_STREAMS") = kMaxStreams;
     m.attr("MAX_ANTENNAS") = kMaxAntennas;

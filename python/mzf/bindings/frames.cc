@@ -184,7 +184,6 @@ void bind_frames(py::module_& m)
         .def_readwrite("short_gi", &Mode::short_gi)
         .def_readwrite("ldpc", &Mode::ldpc)
         .def_readwrite("smoothing", &Mode::smoothing)
-        .def_readwrite("beamformed", &Mode::beamformed)
         .def("fault", &Mode::fault)
         .def("space_time_streams", &Mode::space_time_streams);
     py::class_<wifi::Transmitter>(m, "WifiTransmitter")

@@ -20,7 +20,7 @@ _MEASURED_OPTIONS = ("noise_var", "noise_cov", "tx_evm")
 _SAMPLES_AT_ONCE = 1 << 15
 
 
-def engine_options(options: dict[str, Any]) -> dict[str, Any]:
+def _engine_options(options: dict[str, Any]) -> dict[str, Any]:
     """Those of a receiver's options that go to `optimize`. "auto" is its default detector."""
     engine = {k.lower(): v for k, v in options.items() if k.lower() not in native.RECEIVER_OPTIONS}
     for name in _MEASURED_OPTIONS:
@@ -38,7 +38,7 @@ def engine_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def receiver_options(**options: Any) -> Any:
     """The native ``ReceiverOptions``, from the engine's and those of ``RECEIVER_OPTIONS``."""
-    engine = engine_options(options)
+    engine = _engine_options(options)
     result = native.ReceiverOptions(engine=Settings.from_keywords(engine).options())
     if "detector" in engine:
         result.max_passes, result.is_detector_named = 1, True

@@ -90,7 +90,6 @@ def wifi_mode(
     mode.smoothing = flag("smoothing", smoothing)
     if mode.standard.name == "vht":
         mode.stbc = mode.streams if mode.stbc == 1 else mode.stbc
-        mode.beamformed = not mode.smoothing
     if fault := mode.fault():
         raise ValueError(fault)
     return mode

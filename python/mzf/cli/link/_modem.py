@@ -2,19 +2,13 @@
 """``gr_mzf link modem``."""
 
 import argparse
-from pathlib import Path
 
-from ...io.outputs.kinds import Kind
+from ...io.outputs.kinds import MODEM_TABLE
 from ...value_checks import whole_number
 from .._sweeps import add_output_options, add_snr_option, run_sweeps, words
 
 _SNRS = "5:35:5"
 _LOAD_SNR_DB = 30
-
-
-def _is_table(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(64).startswith(b"link,snr_db,detector,mbps,")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,8 +48,7 @@ def run(args: argparse.Namespace) -> int:
     channels = whole_number("--channels", args.channels)
     seconds = whole_number("--seconds", args.seconds, 0)
     receivers = as_receivers(link, words(args.detectors or ["lmmse", "auto"]))
-    table = Kind("table of gr_mzf link modem", _is_table)
-    if status := run_sweeps(args, [link], receivers, _SNRS, channels, table):
+    if status := run_sweeps(args, [link], receivers, _SNRS, channels, MODEM_TABLE):
         return status
     for receiver in receivers if seconds else ():
         load = full_load(antennas, _LOAD_SNR_DB, seconds, **receiver.keywords())
