@@ -114,12 +114,12 @@ finally:
     assert "could not be processed" in run(sys.executable, "-c", program)
 
 
-LONG_SEARCH = {"detector": "ml", "max_nodes": 10**7}
+LONG_SEARCH = {"detector": "ml", "max_nodes": 2**62}
 
 
 @pytest.fixture(scope="module")
 def slow_frame():
-    """Its streams arrive alike, so each `LONG_SEARCH` runs to its bound: 4e9 nodes in all.
+    """Its streams arrive alike, so a `LONG_SEARCH` of even one vector has no end.
 
     That work is set here, and so does not shrink when the receiver learns to give up sooner.
     """
