@@ -16,7 +16,7 @@ parameters:
 - {id: tx_evm, label: Transmitter EVM, dtype: real, default: '0', hide: "${ 'part' if tx_evm == 0 else 'none' }"}
 - {id: noise_cov, label: Noise covariance, category: Advanced, dtype: raw, default: None, hide: part}
 - {id: front_end, label: Front end, category: Advanced, dtype: enum, default: lmmse, options: [lmmse, zf], option_labels: [LMMSE, ZF], hide: "${ 'all' if detector in ('zf', 'lmmse') else 'part' }"}
-- {id: solver, label: q solver, category: Advanced, dtype: enum, default: sphere, options: [sphere, lll], option_labels: [Sphere (exact), LLL], hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
+- {id: solver, label: q solver, category: Advanced, dtype: enum, default: auto, options: [auto, sphere, lll], option_labels: [Auto, Sphere (exact), LLL], hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: scaled_modulus, label: Scaled modulus, category: Advanced, dtype: bool, default: 'False', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: fallback, label: Fall back to linear, category: Advanced, dtype: bool, default: 'True', hide: "${ 'part' if detector in ('mzf_feedback', 'mzf', 'mzf_bitwise') else 'all' }"}
 - {id: max_nodes, label: Max nodes, category: Advanced, dtype: int, default: '100000', hide: part}

@@ -18,6 +18,17 @@ file(GLOB_RECURSE engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc det
      channels/*.cc)
 file(GLOB learning_sources detection/learning/*.cc)
 list(REMOVE_ITEM engine_sources ${learning_sources})
+# The designers are compiled again for each kind of lane in lattice/lane_kinds.h.
+foreach(kind single single_1 single_2 single_3 single_4)
+    set(source ${CMAKE_CURRENT_BINARY_DIR}/designers_${kind}.cc)
+    string(COMPARE NOTEQUAL ${kind} single unroll)
+    file(CONFIGURE OUTPUT ${source} CONTENT [[
+#define MZF_LANES ${kind}
+#define MZF_UNROLL ${unroll}
+#include "detection/design/designers.cc"
+]])
+    list(APPEND engine_sources ${source})
+endforeach()
 add_library(mzf-engine OBJECT ${engine_sources})
 # No unity build: Highway includes a file again for each SIMD target.
 set_target_properties(mzf-engine PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)

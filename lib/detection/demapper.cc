@@ -67,11 +67,9 @@ void Demapper::use_weights(const float* weights, std::size_t subcarriers)
         return;
     }
     for (std::size_t first = 0; first < subcarriers; first += lanes) {
-        for (int i = 0; i < layout_.lane_size; ++i) {
-            copy_spaced<sizeof(float)>(weights + first * layout_.size + i, layout_.size,
-                                       &interleaved_[first * layout_.lane_size + i * lanes], 1,
-                                       std::min(lanes, subcarriers - first));
-        }
+        transpose_floats(weights + first * layout_.size, layout_.size,
+                         &interleaved_[first * layout_.lane_size], lanes,
+                         std::min(lanes, subcarriers - first), layout_.lane_size);
     }
     wrap_rows(lanes);
 }

@@ -5,20 +5,11 @@
 #include <array>
 #include <cmath>
 #include <mutex>
-#include <vector>
 
 namespace gr::mzf
 {
 namespace
 {
-
-// The curves are sampled every half octave of variance, from where no bit is in doubt.
-constexpr int kSamples = 40;
-constexpr double kLeastOctave = -8;
-// The variances of LMMSE rows only approximate Gaussian noise, so a near tie goes to linear.
-constexpr double kMargin = 0.9;
-
-using Curve = std::array<double, kSamples>;
 
 /// Bits left in doubt by one noisy level: the conditional entropy, summed over the bits asked for.
 double equivocation(int bit_layers, int bit_layer, bool wrapped, double variance)
@@ -58,41 +49,26 @@ double equivocation(int bit_layers, int bit_layer, bool wrapped, double variance
     return entropy / mass;
 }
 
-struct Curves {
-    std::once_flag computed;
-    Curve log_wrapped, log_linear;
-};
+} // namespace
 
-const Curves& curves_for(int bit_layers, int bit_layer)
+template <class Number>
+const EquivocationCurves<Number>& equivocation_curves(int bit_layers, int bit_layer)
 {
-    static std::array<std::array<Curves, 7>, 7> cache;
-    Curves& curves = cache.at(bit_layers).at(bit_layer + 1);
-    std::call_once(curves.computed, [&] {
-        for (int i = 0; i < kSamples; ++i) {
+    static std::array<std::array<std::pair<std::once_flag, EquivocationCurves<Number>>, 7>, 7>
+        cache;
+    auto& entry = cache.at(bit_layers).at(bit_layer + 1);
+    auto& curves = entry.second;
+    std::call_once(entry.first, [&] {
+        for (std::size_t i = 0; i < curves.wrapped.size(); ++i) {
             const double variance = std::exp2(kLeastOctave + i / 2.0);
-            curves.log_wrapped[i] = std::log(equivocation(bit_layers, bit_layer, true, variance));
-            curves.log_linear[i] = std::log(equivocation(bit_layers, bit_layer, false, variance));
+            curves.wrapped[i] = std::log(equivocation(bit_layers, bit_layer, true, variance));
+            curves.linear[i] = std::log(equivocation(bit_layers, bit_layer, false, variance));
         }
     });
     return curves;
 }
 
-/// Extrapolates below the first sample, so that two very clean rows still rank by variance.
-double interpolate(const Curve& curve, double variance)
-{
-    const double position = std::fmin(2 * (std::log2(variance) - kLeastOctave), kSamples - 1.0);
-    const int below = static_cast<int>(std::clamp(position, 0.0, kSamples - 2.0));
-    return curve[below] + (position - below) * (curve[below + 1] - curve[below]);
-}
-
-} // namespace
-
-bool modulus_tells_more(int bit_layers, int bit_layer, double modulus_variance,
-                        double linear_variance)
-{
-    const Curves& curves = curves_for(bit_layers, bit_layer);
-    return interpolate(curves.log_wrapped, modulus_variance) <
-           interpolate(curves.log_linear, linear_variance) + std::log(kMargin);
-}
+template const EquivocationCurves<float>& equivocation_curves(int, int);
+template const EquivocationCurves<double>& equivocation_curves(int, int);
 
 } // namespace gr::mzf

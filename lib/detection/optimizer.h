@@ -55,7 +55,7 @@ public:
     /// What one thread works in.
     struct Scratch {
         lattice::Arena arena;
-        std::vector<std::size_t> chosen; ///< the channels to design in double precision
+        std::vector<std::size_t> chosen; ///< the channels that are left to design
         std::uint64_t cut_off = 0;
     };
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <hwy/aligned_allocator.h>
+#include <hwy/base.h>
 
 #include <algorithm>
 #include <cstddef>
@@ -15,7 +16,18 @@ namespace gr::mzf::lattice
 class Arena
 {
 public:
-    double* take(std::size_t count)
+    /// Uninitialised room.
+    template <class Item>
+    Item* take(std::size_t count)
+    {
+        return reinterpret_cast<Item*>(
+            take_doubles((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));
+    }
+
+    void rewind() { block_ = used_ = 0; }
+
+private:
+    HWY_NOINLINE double* take_doubles(std::size_t count)
     {
         count = (count + kAlignment - 1) / kAlignment * kAlignment;
         while (block_ < blocks_.size() && used_ + count > blocks_[block_].size) {
@@ -34,9 +46,6 @@ public:
         return blocks_[block_].data.get() + used_ - count;
     }
 
-    void rewind() { block_ = used_ = 0; }
-
-private:
     static constexpr std::size_t kAlignment = 8;
     static constexpr std::size_t kBlockSize = 8192;
 

@@ -8,47 +8,55 @@
 #include "lattice/reduction-inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::mzf::HWY_NAMESPACE
+namespace gr::mzf::precise::HWY_NAMESPACE
 {
 
 void reduce_batch(const std::complex<double>* gram, std::size_t count, int size, double delta,
                   std::complex<double>* transform)
 {
     lattice::Arena arena;
-    const Matrix lanes(arena, size, size);
-    const Basis basis(arena, size);
+    Matrix lanes(arena, size, size);
+    Basis basis(arena, size);
     const int entries = size * size;
     for (std::size_t first = 0; first < count; first += kLanes) {
         const int used = static_cast<int>(std::min<std::size_t>(kLanes, count - first));
         for (int lane = 0; lane < kLanes; ++lane) {
             const auto* source = gram + (first + std::min(lane, used - 1)) * entries;
             for (int i = 0; i < entries; ++i) {
-                lanes.set_lane(i / size, i % size, lane, source[i]);
+                set_lane(lanes(i / size, i % size), lane, source[i]);
             }
         }
-        factorise(lanes, basis);
+        basis.start_from(lanes);
         reduce(basis, delta);
         for (int lane = 0; lane < used; ++lane) {
             for (int i = 0; i < entries; ++i) {
-                *transform++ = basis.transform.lane(i / size, i % size, lane);
+                *transform++ = lane_of(basis.transform(i / size, i % size), lane);
             }
         }
     }
 }
 
-} // namespace gr::mzf::HWY_NAMESPACE
+} // namespace gr::mzf::precise::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::mzf
 {
 
+namespace precise
+{
 HWY_EXPORT(reduce_batch);
+
+auto reducer()
+{
+    return &HWY_DYNAMIC_DISPATCH(reduce_batch);
+}
+} // namespace precise
 
 void lattice::reduce_gram(const std::complex<double>* gram, std::size_t count, int size,
                           double delta, std::complex<double>* transform)
 {
-    HWY_DYNAMIC_DISPATCH(reduce_batch)(gram, count, size, delta, transform);
+    precise::reducer()(gram, count, size, delta, transform);
 }
 
 } // namespace gr::mzf

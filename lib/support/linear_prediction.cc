@@ -25,16 +25,48 @@ void LagCovariance::clear()
     count_ = 0;
 }
 
+/// One more lag on both sides moves a sum by one sample, so only the sums against lag 0 take time.
 void LagCovariance::add(const Sample* const* rows, int count)
 {
-    const Samples ones(count, 1);
-    centred_.resize(size() * count);
-    for (int i = 0; i < size(); ++i) {
-        const Sample* row = rows[i % channels_] - (i / channels_ + 1) % (most_lag_ + 1);
-        Sample* own = &centred_[i * count];
-        multiply(row, ones.data(), own, count, sum(row, count) / static_cast<float>(count));
-        for (int j = 0; j <= i; ++j) {
-            sums_[j * size() + i] += correlate(&centred_[j * count], own, count);
+    using Precise = std::complex<double>;
+    const int length = most_lag_ + count;
+    centred_.resize(channels_ * length);
+    const auto row = [&](int channel, int lag) {
+        return &centred_[channel * length + most_lag_ - lag];
+    };
+    const auto index = [&](int channel, int lag) {
+        return (lag + most_lag_) % (most_lag_ + 1) * channels_ + channel;
+    };
+    std::vector<Precise> totals(size());
+    for (int a = 0; a < channels_; ++a) {
+        const Sample mean = sum(rows[a], count) / static_cast<float>(count);
+        std::transform(rows[a] - most_lag_, rows[a] + count, row(a, most_lag_),
+                       [mean](Sample value) { return value - mean; });
+        Precise total = sum(row(a, 0), count);
+        for (int lag = 0; lag <= most_lag_; ++lag) {
+            total += lag > 0 ? Precise(row(a, lag)[0]) - Precise(row(a, lag)[count]) : 0;
+            totals[index(a, lag)] = total;
+        }
+    }
+    for (int pair = 0; pair < channels_ * channels_; ++pair) {
+        const int a = pair / channels_;
+        const int b = pair % channels_;
+        for (int apart = a <= b ? 0 : 1; apart <= most_lag_; ++apart) {
+            Precise total = correlate(row(a, 0), row(b, apart), count);
+            for (int lag = 0; lag + apart <= most_lag_; ++lag) {
+                const Sample* first = row(a, lag);
+                const Sample* second = row(b, lag + apart);
+                if (lag > 0) {
+                    total +=
+                        conj_times(first[0], second[0]) - conj_times(first[count], second[count]);
+                }
+                const int j = index(a, lag);
+                const int i = index(b, lag + apart);
+                const Precise centred =
+                    total - std::conj(totals[j]) * totals[i] / static_cast<double>(count);
+                sums_[std::min(i, j) * size() + std::max(i, j)] +=
+                    j <= i ? centred : std::conj(centred);
+            }
         }
     }
     count_ += count;

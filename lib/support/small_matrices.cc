@@ -125,11 +125,22 @@ void invert_regularized(Sample* gram, int size, float ridge)
 
 void solve_regularized(const Sample* gram, int size, float ridge, Sample* vectors, int count)
 {
-    Eigen::MatrixXcd matrix =
+    // Eigen's LLT spends most of its time on a norm, for a condition number that nobody asks for.
+    Eigen::MatrixXcd factor =
         Eigen::Map<const StoredMatrix>(gram, size, size).cast<std::complex<double>>();
-    matrix.diagonal().array() += ridge + kRounding * matrix.trace().real();
-    Eigen::Map<Eigen::MatrixXcf> columns(vectors, size, count);
-    columns = matrix.llt().solve(columns.cast<std::complex<double>>()).cast<Sample>();
+    const double loading = ridge + kRounding * factor.trace().real();
+    for (int k = 0; k < size; ++k) {
+        auto column = factor.col(k).tail(size - k);
+        column.noalias() -= factor.bottomLeftCorner(size - k, k) * factor.row(k).head(k).adjoint();
+        column(0) = std::max(column(0).real() + loading, 1e-300);
+        column *= 1 / std::sqrt(column(0).real());
+    }
+    for (int i = 0; i < count; ++i) {
+        Eigen::Map<Eigen::VectorXcf> vector(vectors + i * size, size);
+        const auto lower = factor.triangularView<Eigen::Lower>();
+        vector =
+            lower.adjoint().solve(lower.solve(vector.cast<std::complex<double>>())).cast<Sample>();
+    }
 }
 
 double determinant_of_identity_plus(const Sample* gram, int size, float factor)

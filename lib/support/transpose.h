@@ -42,4 +42,8 @@ inline void transpose(const void* from, std::size_t rows, std::size_t columns, v
     }
 }
 
+/// The same for floats, whose rows are so many apart in each matrix.
+void transpose_floats(const float* from, std::size_t from_step, float* to, std::size_t to_step,
+                      std::size_t rows, std::size_t columns);
+
 } // namespace gr::mzf

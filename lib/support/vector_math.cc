@@ -118,20 +118,6 @@ HWY_INLINE void write(Sample* out, int count, const Term& term)
     });
 }
 
-template <class Term>
-HWY_INLINE Sample add_up(int count, const Term& term)
-{
-    Sample result;
-    in_spans(count, [&](auto d, int first, int end) HWY_ATTR {
-        auto sums = all(d, 0);
-        for (int i = first; i < end; i += hn::Lanes(d)) {
-            sums = plus(sums, term(d, i));
-        }
-        result += total(d, sums);
-    });
-    return result;
-}
-
 void multiply(const Sample* a, const Sample* b, Sample* out, int count, const Sample& offset)
 {
     write(out, count, [=](auto d, int i) HWY_ATTR {
@@ -184,13 +170,33 @@ void add_conj_product(const Sample* a, const Sample* b, Sample* out, int count)
 
 Sample correlate(const Sample* a, const Sample* b, int count)
 {
-    return add_up(count, [=](auto d, int i)
-                             HWY_ATTR { return conj_product(load(d, a + i), load(d, b + i)); });
+    Sample result;
+    in_spans(count, [&](auto d, int first, int end) HWY_ATTR {
+        // Each product has a sum of its own, so that no step waits for the one before.
+        auto alike = all(d, 0);
+        auto crossed = alike;
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            const auto x = load(d, a + i);
+            const auto y = load(d, b + i);
+            alike = {hn::MulAdd(x.re, y.re, alike.re), hn::MulAdd(x.re, y.im, alike.im)};
+            crossed = {hn::MulAdd(x.im, y.im, crossed.re), hn::NegMulAdd(x.im, y.re, crossed.im)};
+        }
+        result += total(d, plus(alike, crossed));
+    });
+    return result;
 }
 
 Sample sum(const Sample* a, int count)
 {
-    return add_up(count, [=](auto d, int i) HWY_ATTR { return load(d, a + i); });
+    Sample result;
+    in_spans(count, [&](auto d, int first, int end) HWY_ATTR {
+        auto sums = all(d, 0);
+        for (int i = first; i < end; i += hn::Lanes(d)) {
+            sums = plus(sums, load(d, a + i));
+        }
+        result += total(d, sums);
+    });
+    return result;
 }
 
 float energy(const Sample* a, int count)

@@ -108,6 +108,11 @@ class Weights:
             array = array[:, 0]
         return array.reshape(self._batch + array.shape[1:])
 
+    @cached_property
+    def _figures(self) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+        """Each row's SNR and q. They cost several times the weights, so they wait to be read."""
+        return self._problem(_DECISIONS).figures(self._threads)
+
     @property
     def reliable(self) -> NDArray[np.bool_]:
         """(...,): False for a zero, singular, NaN or infinite channel."""
@@ -116,13 +121,13 @@ class Weights:
     @cached_property
     def q(self) -> NDArray[np.int32]:
         """(..., K, K) even integers; a zero row is a linear one."""
-        re, im = np.moveaxis(self._design(_DECISIONS).q, -1, 0)
+        re, im = np.moveaxis(self._figures[1], -1, 0)
         return self._by_channel(np.block([[re, -im], [im, re]]) if self._alphabet.axes == 2 else re)
 
     @cached_property
     def post_snr(self) -> NDArray[np.float64]:
         """(..., K), linear; infinite if no noise was given."""
-        return self._by_channel(np.tile(self._design(_DECISIONS).snr, self._alphabet.axes))
+        return self._by_channel(np.tile(self._figures[0], self._alphabet.axes))
 
     def apply(
         self,
@@ -288,7 +293,7 @@ def optimize(
         threads: how many share the work; None is one for each core. No result depends on it.
         detector: one of `DETECTORS`; "mzf_feedback" unless given.
         front_end: "lmmse" or "zf".
-        solver: "sphere" (exact) or "lll".
+        solver: "auto" (exact up to 8 streams, and bounded beyond), "sphere" (exact) or "lll".
         scaled_modulus: stretch the modulus where that lowers the noise.
         fallback: go linear where that is predicted to be better.
         adapt: H and the three noise options are a starting point, which `apply` overrules where

@@ -17,7 +17,7 @@ inline constexpr double kDefaultTimeout = 5;
 
 enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord, mzf_successive };
 enum class FrontEnd { lmmse, zf };
-enum class Solver { sphere, lll };
+enum class Solver { sphere, lll, automatic };
 enum class Output { symbols, pam, index, bits, llr, equalized };
 enum class LabelKind { gray, natural, custom };
 enum class Csi { stream, tag, message };
@@ -44,7 +44,7 @@ struct Noise {
 struct Options {
     Algorithm detector = Algorithm::mzf_feedback;
     FrontEnd front_end = FrontEnd::lmmse;
-    Solver solver = Solver::sphere;
+    Solver solver = Solver::automatic;
     bool scaled_modulus = false;
     bool fallback = true;
     std::int64_t max_nodes = 100000;

@@ -129,7 +129,7 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
             subcarriers * problem.layout.q_sets() * shape_.n_tx; // each estimate's
         const std::size_t first_row = answer.snr.size();
         const std::size_t row_size = 2 * shape_.n_tx;
-        snr_.resize(with_qualities || with_q ? run.count * rows : 0);
+        snr_.resize((with_qualities && request.report_each) || with_q ? run.count * rows : 0);
         answer.q.resize(with_q ? (first_row + snr_.size()) * row_size : 0);
         const Design design{weights,
                             reinterpret_cast<Status*>(&answer.status[run.first * subcarriers]),
@@ -153,7 +153,7 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
             const bool continues =
                 !request.continues.empty() && request.continues[run.first + i] != 0;
             if (request.report_each ? !continues : run.first + i + 1 == count) {
-                const double* snr = &snr_[i * rows];
+                const double* snr = snr_.empty() ? nullptr : &snr_[i * rows];
                 result.qualities.push_back(
                     {request.offsets[run.first + i],
                      gain_over_zf(*run.engine, &channels_[i * answer.shape.estimate_size()],

@@ -146,6 +146,9 @@ void Schedule::ask(Interval& interval, Request& request)
     request.noise.push_back(interval.correction ? interval.corrected_noise : interval.noise);
     request.continues.push_back(interval.continues ? 1 : 0);
     const Samples& channel = *interval.channel;
+    if (request.channels.empty()) {
+        request.channels.reserve(channel.size() * (window_ / 2 + 1));
+    }
     request.channels.insert(request.channels.end(), channel.begin(), channel.end());
     if (interval.correction && interval.correction->gain != Sample(1)) {
         Sample* const own = &request.channels[request.channels.size() - channel.size()];

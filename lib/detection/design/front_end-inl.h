@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The linear front ends, ZF and LMMSE, for a channel in each lane. Symbols are measured in levels.
+// The linear front ends, ZF and LMMSE, for a channel in each lane.
 
 #if defined(MZF_DETECTION_FRONT_END_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef MZF_DETECTION_FRONT_END_INL_H
@@ -8,44 +8,43 @@
 #define MZF_DETECTION_FRONT_END_INL_H
 #endif
 
-#include "detection/optimizer.h"
-#include "lattice/lanes-inl.h"
-
-#include <array>
+#include "detection/design/white_channel-inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::mzf::HWY_NAMESPACE
+namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
 {
 
+/// Double precision orthogonalises the channel itself, and serves any. Single precision takes the
+/// normal equations. Those square the condition number, so it tests each channel, and marks those
+/// that are `hard`.
 class LinearFrontEnd
 {
 public:
-    LinearFrontEnd(lattice::Arena& arena, const Problem& problem, const NoiseModel& noise)
-        : filter(arena, problem.layout.n_tx, problem.layout.n_rx),
-          response(arena, filter.rows(), filter.rows()),
-          covariance(arena, filter.rows(), filter.rows()), alphabets_(problem.alphabets),
-          alphabet_(alphabets_.widest()), noise_(noise), n_rx_(filter.cols()), n_tx_(filter.rows()),
-          channel_(arena, n_rx_, n_tx_), orthogonal_(arena, n_tx_, n_rx_),
-          mixing_(arena, n_tx_, n_tx_), whitener_(arena, noise.is_diagonal() ? 0 : n_rx_, n_rx_),
-          gains_(arena, n_rx_), reciprocals_(arena, n_tx_), scalars_(arena, kScalarCount)
+    HWY_INLINE LinearFrontEnd(lattice::Arena& arena, const Problem& problem,
+                              const NoiseModel& noise)
+        : channel(arena, problem, noise), filter(arena, problem.layout.n_rx, problem.layout.n_tx),
+          response(arena, size(), size()), covariance(arena, size(), size()),
+          orthogonal_(arena, filter.rows(), size()), mixing_(arena, size(), size()),
+          reciprocals_(arena, size()), row_(arena, size()), factors_(arena, size()),
+          error_power_(noise.tx_evm() * noise.tx_evm()), lmmse_shrink_(1 / (1 + error_power_)),
+          energy_(problem.alphabets.widest().axis_energy()), lmmse_prior_(lmmse_shrink_ / energy_),
+          is_real_(kIsPrecise && problem.alphabets.axes() == 1),
+          is_mixed_(problem.alphabets.is_mixed()),
+          is_linear_(problem.designer == Designer::zf_rows ||
+                     problem.designer == Designer::lmmse_rows ||
+                     problem.designer == Designer::layers)
     {
-        for (int k = 0; k < n_tx_; ++k) {
-            units_[k] = alphabets_.is_mixed() ? 1 / std::sqrt(alphabets_.narrowness(k)) : 1;
-            spacings_[k] = alphabets_[k].spacing() * units_[k];
-        }
     }
 
-    /// Takes the `used` chosen channels, whitens them and finds their status.
-    void load(Channels channels, const std::size_t* chosen, int used)
+    HWY_INLINE int size() const { return filter.cols(); }
+
+    /// Takes the channels that were last fetched.
+    void load(Group group)
     {
-        std::visit([&](auto* entries) HWY_ATTR { gather(entries, chosen, used); }, channels);
-        for (int lane = 0; (!noise_loaded_ || noise_.entries() > 1) && lane < kLanes; ++lane) {
-            load_noise(chosen[std::min(lane, used - 1)], lane);
+        channel.load(group);
+        if constexpr (kIsPrecise) {
+            find_rank();
         }
-        noise_loaded_ = true;
-        replace_unusable();
-        whiten();
-        find_rank();
     }
 
     /// With H whitened and G = (H^H H + loading I)^-1: `filter` = s G H^H and `covariance` =
@@ -53,57 +52,56 @@ public:
     void solve(FrontEnd kind)
     {
         // The transmitter error is part of what was sent: estimate the sum, then shrink it.
-        const double error_power = noise_.tx_evm() * noise_.tx_evm();
-        const double shrink = shrink_ = kind == FrontEnd::lmmse ? 1 / (1 + error_power) : 1;
-        const double prior = kind == FrontEnd::lmmse ? shrink / alphabet_.axis_energy() : 0;
-        const Real loading = hn::Max(scalars_[kNoisy] * all(prior), scalars_[kLeastLoading]);
-        if (regularised_ || any(loading > all(0))) {
-            orthogonalise(loading);
-            regularised_ = true;
-        }
+        shrink_ = kind == FrontEnd::lmmse ? lmmse_shrink_ : 1;
+        Real loading = channel.noisy * all(kind == FrontEnd::lmmse ? lmmse_prior_ : 0);
         // With no noise of any kind, unit noise stands in, to rank the rows.
-        Real noise_share = error_power > 0 ? scalars_[kNoisy] : all(1);
-        // A rescued channel leaves a whole symbol's doubt where it cannot separate, however quiet.
-        noise_share = hn::Max(noise_share, scalars_[kLeastLoading] * all(alphabet_.axis_energy()));
-        form_outputs(shrink, noise_share * all(shrink * shrink),
-                     all(error_power * shrink * alphabet_.axis_energy()));
-        if (alphabets_.is_mixed()) {
+        Real noise_share = error_power_ > 0 ? channel.noisy : all(1);
+        if constexpr (kIsPrecise) {
+            loading = hn::Max(loading, least_loading_);
+            if (regularised_ || any(loading > all(0))) {
+                orthogonalise(loading);
+                regularised_ = true;
+            }
+            // A rescued channel leaves a whole symbol's doubt where it cannot separate, however
+            // quiet.
+            noise_share = hn::Max(noise_share, least_loading_ * all(energy_));
+        } else {
+            solve_normal_equations(loading);
+        }
+        form_outputs(loading, noise_share);
+        if (is_mixed_) {
             to_own_levels();
         }
     }
 
     /// For kernels that form each stream's estimate and then combine them. On a poor channel the
     /// estimates are differences of large numbers, whose rounding no combination cancels.
-    void add_rounding() const
+    void add_rounding()
     {
-        const Real received = hn::IfThenElseZero(
-            has_noise(), scalars_[kPower] * all(alphabet_.axis_energy() * kRounding / n_rx_));
-        for (int k = 0; k < n_tx_; ++k) {
-            const Real rounding = unmix(mixing_, k, k).re * received * all(units_[k] * units_[k]);
-            covariance.set(k, k, from_real(covariance(k, k).re + rounding));
+        const Real received =
+            hn::IfThenElseZero(has_noise(), power_ * all(energy_ * kRounding / filter.rows()));
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            const Real unit = all(channel.units[k]);
+            covariance(k, k).re += inverse_entry(k, k).re * received * unit * unit;
         }
     }
 
     /// The s of the last `solve`.
     double shrink() const { return shrink_; }
-    Status status(int lane) const { return status_[lane]; }
-    Mask is_singular() const { return scalars_[kRank] < all(std::min(n_rx_, n_tx_)); }
+    Mask is_singular() const { return kIsPrecise ? singular_ : hn::FirstN(Scalars(), 0); }
     /// The lanes whose `covariance` is a real noise level.
-    Mask has_noise() const { return scalars_[kNoisy] + all(noise_.tx_evm()) > all(0); }
+    Mask has_noise() const { return channel.noisy + all(error_power_ > 0 ? 1 : 0) > all(0); }
     /// The gain of stream k through its own row: below one for LMMSE.
     Real bias(int k) const { return hn::Max(response(k, k).re, all(1e-12)); }
     Real unbiased_variance(int k) const { return covariance(k, k).re / bias(k); }
 
-    const Matrix filter;     ///< from y to levels about the centre
-    const Matrix response;   ///< filter times channel
-    const Matrix covariance; ///< of the error on one axis
+    WhiteChannel channel;
+    AntennaMatrix filter; ///< a column for each stream, from y to its level about the centre
+    Matrix response;      ///< of each stream's filter to each stream
+    Matrix covariance;    ///< of the error on one axis
+    Mask hard;            ///< the lanes that need double precision
 
 private:
-    enum Scalar { kNoisy, kPower, kRank, kLeastLoading, kScalarCount };
-
-    // Beyond these powers the weights would leave single precision.
-    static constexpr double kLeastPower = 1e-60;
-    static constexpr double kMostPower = 1e60;
     // Squared condition number past which single-precision samples no longer tell streams apart.
     static constexpr double kSingular = 1e12;
     // Loading, relative to the channel's power, that makes a channel without full rank invertible.
@@ -114,220 +112,241 @@ private:
     /// Real symbols make the problem real: inner products keep their real part alone.
     HWY_INLINE Complex on_axes(Complex value) const
     {
-        return alphabet_.axes() == 2 ? value : from_real(value.re);
-    }
-
-    template <class Entry>
-    HWY_INLINE void gather(const Entry* entries, const std::size_t* chosen, int used) const
-    {
-        const Matrix channel = channel_;
-        const int count = n_rx_ * n_tx_;
-        const Entry* matrices[kLanes];
-        for (int lane = 0; lane < kLanes; ++lane) {
-            matrices[lane] = entries + chosen[std::min(lane, used - 1)] * count;
-        }
-        for (int i = 0; i < count; ++i) {
-            for (int lane = 0; lane < kLanes; ++lane) {
-                channel.set_lane(0, i, lane, matrices[lane][i]);
-            }
-        }
-    }
-
-    void load_noise(std::size_t index, int lane)
-    {
-        // Whitening aims at unit variance on each real axis.
-        const double per_axis = alphabet_.real_model() ? 1 : std::sqrt(2.0);
-        scalars_.lane(kNoisy, lane) = noise_.has_receiver_noise(index) ? 1 : 0;
-        if (noise_.is_diagonal()) {
-            const double* gains = noise_.gains(index);
-            for (int i = 0; i < n_rx_; ++i) {
-                gains_.lane(i, lane) = gains[i] * per_axis;
-            }
-            return;
-        }
-        const std::complex<double>* whitener = noise_.whitener(index);
-        for (int i = 0; i < n_rx_; ++i) {
-            for (int j = 0; j < n_rx_; ++j) {
-                whitener_.set_lane(i, j, lane, *whitener++ * per_axis);
-            }
-        }
-    }
-
-    HWY_INLINE Real channel_power() const
-    {
-        Real power = all(0);
-        for (int i = 0; i < n_rx_; ++i) {
-            for (int k = 0; k < n_tx_; ++k) {
-                power += norm(channel_(i, k));
-            }
-        }
-        return power;
-    }
-
-    /// An identity matrix stands in for a hopeless channel, so that no NaN enters the algebra.
-    void replace_unusable()
-    {
-        scalars_.set(kPower, channel_power());
-        for (int lane = 0; lane < kLanes; ++lane) {
-            const double power = scalars_.lane(kPower, lane);
-            status_[lane] = Status::ok;
-            if (!(power > kLeastPower && power < kMostPower)) {
-                status_[lane] = power <= kLeastPower ? Status::zero : Status::not_finite;
-                for (int i = 0; i < n_rx_ * n_tx_; ++i) {
-                    channel_.set_lane(i / n_tx_, i % n_tx_, lane, i / n_tx_ == i % n_tx_ ? 1 : 0);
-                }
-            }
-        }
-    }
-
-    void whiten()
-    {
-        const Matrix channel = channel_;
-        // Bottom row first: the whitener is lower triangular, so this works in place.
-        for (int i = channel.rows() - 1; i >= 0; --i) {
-            for (int k = 0; k < channel.cols(); ++k) {
-                const Complex white = noise_.is_diagonal()
-                                          ? scaled(channel(i, k), gains_[i])
-                                          : product_entry(whitener_, channel, i, k);
-                channel.set(i, k, scaled(white, all(spacings_[k])));
-            }
-        }
-        scalars_.set(kPower, channel_power());
+        return is_real_ ? from_real(value.re) : value;
     }
 
     void find_rank()
     {
+        power_ = channel.power();
         orthogonalise(all(0));
         regularised_ = false;
         Real rank = all(0);
-        for (int k = 0; k < n_tx_; ++k) {
+        for (int k = 0; k < size(); ++k) {
             rank += hn::IfThenElseZero(reciprocals_[k] > all(0), all(1));
         }
-        scalars_.set(kRank, rank);
-        scalars_.set(kLeastLoading,
-                     hn::IfThenElseZero(rank < all(n_tx_), scalars_[kPower] * all(kRescueLoading)));
+        const int full = std::min(filter.rows(), size());
+        singular_ = rank < all(full);
+        least_loading_ = hn::IfThenElseZero(rank < all(size()), power_ * all(kRescueLoading));
         for (int lane = 0; lane < kLanes; ++lane) {
-            if (status_[lane] == Status::ok &&
-                scalars_.lane(kRank, lane) < std::min(n_rx_, n_tx_)) {
-                status_[lane] = Status::singular;
+            if (channel.status[lane] == Status::ok && lane_of(rank, lane) < full) {
+                channel.status[lane] = Status::singular;
             }
         }
     }
 
-    /// Gram-Schmidt on the columns of [H; sqrt(loading) I]. Row k of `orthogonal_` is H times row k
-    /// of `mixing_`. Unlike the normal equations, this does not square the condition number.
+    /// Gram-Schmidt on the columns of [H; sqrt(loading) I]. Column k of `orthogonal_` is H times
+    /// row k of `mixing_`.
     void orthogonalise(Real loading)
     {
-        const Matrix orthogonal = orthogonal_;
-        const Matrix mixing = mixing_;
-        const Matrix channel = channel_;
-        const int n_rx = n_rx_;
-        mixing.set_diagonal(1);
-        for (int k = 0; k < mixing.rows(); ++k) {
-            for (int i = 0; i < n_rx; ++i) {
-                orthogonal.set(k, i, channel(i, k));
+        Real mixing_length;
+        const auto column_product = [&](int a, int b) HWY_ATTR {
+            Complex top = from_real(all(0));
+            Complex bottom = top;
+            for (int i = 0; i < orthogonal_.rows(); ++i) {
+                top = add_conj_product(top, orthogonal_(i, a), orthogonal_(i, b));
+            }
+            for (int j = 0; j <= b; ++j) {
+                bottom = add_conj_product(bottom, mixing_(a, j), mixing_(b, j));
+            }
+            mixing_length = bottom.re;
+            return add_product(top, from_real(loading), bottom);
+        };
+        mixing_.set_diagonal(1);
+        for (int k = 0; k < size(); ++k) {
+            for (int i = 0; i < orthogonal_.rows(); ++i) {
+                orthogonal_(i, k) = channel.entries(i, k);
             }
             // The second pass removes what rounding left of the earlier columns.
             for (int pass = 0; pass < 2; ++pass) {
                 for (int j = 0; j < k; ++j) {
-                    const Complex overlap =
-                        add_product(row_product(orthogonal, k, j, n_rx), from_real(loading),
-                                    row_product(mixing, k, j, j + 1));
-                    const Complex share = scaled(on_axes(overlap), reciprocals_[j]);
-                    subtract_row(orthogonal, k, j, n_rx, share);
-                    subtract_row(mixing, k, j, j + 1, share);
+                    const Complex share = scaled(on_axes(column_product(k, j)), reciprocals_[j]);
+                    for (int i = 0; i < orthogonal_.rows(); ++i) {
+                        orthogonal_(i, k) =
+                            subtract_product(orthogonal_(i, k), share, orthogonal_(i, j));
+                    }
+                    for (int i = 0; i <= j; ++i) {
+                        mixing_(k, i) = subtract_product(mixing_(k, i), share, mixing_(j, i));
+                    }
                 }
             }
-            const Real mixing_length = row_product(mixing, k, k, k + 1).re;
-            const Real length =
-                hn::MulAdd(loading, mixing_length, row_product(orthogonal, k, k, n_rx).re);
-            const Mask independent = hn::Or(loading > all(0), length * all(kSingular) >
-                                                                  scalars_[kPower] * mixing_length);
-            reciprocals_.set(k, hn::IfThenElseZero(independent, all(1) / length));
+            const Complex length = column_product(k, k);
+            const Mask independent =
+                hn::Or(loading > all(0), length.re * all(kSingular) > power_ * mixing_length);
+            reciprocals_[k] = hn::IfThenElseZero(independent, all(1) / length.re);
         }
     }
 
-    /// Row a times the conjugate of row b, over the first `count` columns.
-    static HWY_INLINE Complex row_product(Matrix matrix, int a, int b, int count)
+    /// Finds the same `mixing_` and `reciprocals_` from the Gram matrix, and the lanes whose rank
+    /// it cannot vouch for.
+    void solve_normal_equations(Real loading)
     {
-        Complex sum = from_real(all(0));
-        for (int i = 0; i < count; ++i) {
-            sum = add_product(sum, matrix(a, i), conj(matrix(b, i)));
+        Matrix& gram = covariance;
+        gram.set_diagonal(0);
+        for (int i = 0; i < filter.rows(); ++i) {
+            MZF_FOR (int k = 0; k < size(); ++k) {
+                const Complex entry = channel.entries(i, k);
+                MZF_FOR (int j = 0; j < k; ++j) {
+                    gram(k, j) = add_conj_product(gram(k, j), entry, channel.entries(i, j));
+                }
+                gram(k, k).re =
+                    hn::MulAdd(entry.re, entry.re, hn::MulAdd(entry.im, entry.im, gram(k, k).re));
+            }
+        }
+        power_ = all(0);
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            power_ += gram(k, k).re;
+        }
+        // No rounding makes so strong a mode of a singular channel. Loading would hide it.
+        const Real least_mode = power_ * all(2e-5 / size());
+        Mask easy = hn::And(power_ > all(1e-6), power_ < all(1e15));
+        factors_.factorise(gram, hn::Neg(least_mode));
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            easy = hn::And(easy, factors_.length[k] > least_mode);
+        }
+        hard = hn::Not(easy);
+        factors_.factorise(gram, loading);
+        factors_.invert_mu(mixing_);
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            reciprocals_[k] = all(1) / factors_.length[k];
+        }
+    }
+
+    /// Marks the lanes that single precision would serve worse than their noise does.
+    void test_condition(Real loading, Real trace_of_inverse)
+    {
+        // Rounding adds about 1e-6 of this bound on the squared condition number to a stream's own
+        // estimate, so a high one serves only where noise hides that. The bound grows looser with
+        // the size. Combinations of the estimates
+        // that cancel their noise cancel that error too.
+        constexpr double kWorst = 512;
+        constexpr double kWorstInNoise = 4096;
+        constexpr double kHidingNoise = 2.5e-3; // over a symbol's energy
+        constexpr double kWorstCombined = 2048; // times the square of the size
+        // So little gain is lost in the rounding of `response`.
+        constexpr double kLeastGain = 1e-2;
+        const Mask is_noisy = channel.noisy * trace_of_inverse > all(kHidingNoise * energy_);
+        const Real worst = is_linear_ ? hn::IfThenElse(is_noisy, all(kWorstInNoise), all(kWorst)) *
+                                            all(std::max(size() / 4, 1))
+                                      : all(kWorstCombined * size() * size());
+        Mask easy = hn::MulAdd(loading, all(size()), power_) * trace_of_inverse < worst;
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            easy = hn::And(easy, response(k, k).re > all(kLeastGain));
+        }
+        hard = hn::Or(hard, hn::Not(easy));
+        // A hard lane must not keep the others waiting in a reduction or a search.
+        if (HWY_UNLIKELY(any(hard))) {
+            MZF_FOR (int i = 0; i < size(); ++i) {
+                MZF_FOR (int j = 0; j < size(); ++j) {
+                    covariance(i, j) =
+                        choose(hard, from_real(all(i == j ? 1 : 0)), covariance(i, j));
+                }
+            }
+        }
+    }
+
+    /// Entry (i, j) of G, for j up to i.
+    HWY_INLINE Complex inverse_entry(int i, int j) const
+    {
+        Complex sum = scaled(conj(mixing_(i, j)), reciprocals_[i]);
+        MZF_FOR (int k = i + 1; k < size(); ++k) {
+            sum = add_conj_product(sum, scaled(mixing_(k, i), reciprocals_[k]), mixing_(k, j));
         }
         return sum;
     }
 
-    static HWY_INLINE void subtract_row(Matrix matrix, int a, int b, int count, Complex share)
+    void form_filter()
     {
-        for (int i = 0; i < count; ++i) {
-            matrix.set(a, i, subtract_product(matrix(a, i), share, matrix(b, i)));
+        for (int i = 0; i < filter.rows(); ++i) {
+            const Real gain = channel.gain(i) * all(shrink_);
+            MZF_FOR (int k = 0; k < size(); ++k) {
+                Complex value = kIsPrecise ? orthogonal_(i, k) : channel.entries(i, k);
+                MZF_FOR (int j = 0; j < (kIsPrecise ? 0 : k); ++j) {
+                    value = add_product(value, mixing_(k, j), channel.entries(i, j));
+                }
+                row_[k] = scaled(conj(value), reciprocals_[k] * gain);
+            }
+            MZF_FOR (int k = 0; k < size(); ++k) {
+                Complex sum = row_[k];
+                MZF_FOR (int j = k + 1; j < size(); ++j) {
+                    sum = add_product(sum, mixing_(j, k), row_[j]);
+                }
+                filter(i, k) = sum;
+            }
         }
     }
 
-    /// Entry (i, j) of mixing^T diag(reciprocals) conj(right).
-    HWY_INLINE Complex unmix(Matrix right, int i, int j) const
+    void form_outputs(Real loading, Real noise_share)
     {
-        Complex sum = from_real(all(0));
-        for (int k = i; k < n_tx_; ++k) {
-            sum = add_product(sum, scaled(mixing_(k, i), reciprocals_[k]), conj(right(k, j)));
+        form_filter();
+        const Real shrink = all(shrink_);
+        Real trace = all(0);
+        MZF_FOR (int i = 0; i < size(); ++i) {
+            MZF_FOR (int j = 0; j <= i; ++j) {
+                const Complex entry = inverse_entry(i, j);
+                const Complex noise = scaled(entry, noise_share * shrink * shrink);
+                const Complex leak = scaled(entry, hn::Neg(loading * shrink));
+                if (i == j) {
+                    trace += entry.re;
+                    covariance(i, i) = from_real(noise.re + shrink * all(error_power_ * energy_));
+                    response(i, i) = from_real(shrink + leak.re);
+                } else {
+                    covariance(j, i) = conj(covariance(i, j) = noise);
+                    response(j, i) = conj(response(i, j) = leak);
+                }
+            }
         }
-        return sum;
+        if constexpr (kIsPrecise) {
+            measure_response();
+        } else {
+            test_condition(loading, trace);
+        }
+        channel.fold_whitener_into(filter);
     }
 
-    void form_outputs(double shrink, Real noise_share, Real error_variance)
+    /// s (I - loading G) loses a weak stream's gain in its rounding.
+    void measure_response()
     {
-        for (int i = 0; i < n_tx_; ++i) {
-            for (int j = 0; j < n_rx_; ++j) {
-                filter.set(i, j, scaled(unmix(orthogonal_, i, j), all(shrink)));
-            }
-            for (int j = 0; j < n_tx_; ++j) {
-                response.set(i, j, on_axes(product_entry(filter, channel_, i, j)));
-            }
-            for (int j = 0; j < i; ++j) {
-                const Complex entry = scaled(unmix(mixing_, i, j), noise_share);
-                covariance.set(i, j, entry);
-                covariance.set(j, i, conj(entry));
-            }
-            covariance.set(
-                i, i, from_real(hn::MulAdd(unmix(mixing_, i, i).re, noise_share, error_variance)));
-            // Fold the whitening in, left column first so that it works in place.
-            for (int j = 0; j < n_rx_; ++j) {
-                filter.set(i, j,
-                           noise_.is_diagonal() ? scaled(filter(i, j), gains_[j])
-                                                : product_entry(filter, whitener_, i, j));
+        response.set_diagonal(0);
+        for (int i = 0; i < filter.rows(); ++i) {
+            const Real ungain = all(1) / channel.gain(i);
+            for (int k = 0; k < size(); ++k) {
+                const Complex weight = scaled(filter(i, k), ungain);
+                for (int j = 0; j < size(); ++j) {
+                    response(k, j) =
+                        on_axes(add_product(response(k, j), weight, channel.entries(i, j)));
+                }
             }
         }
     }
 
     void to_own_levels()
     {
-        for (int i = 0; i < n_tx_; ++i) {
-            for (int j = 0; j < n_rx_; ++j) {
-                filter.set(i, j, scaled(filter(i, j), all(units_[i])));
+        const auto& units = channel.units;
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            for (int i = 0; i < filter.rows(); ++i) {
+                filter(i, k) = scaled(filter(i, k), all(units[k]));
             }
-            for (int j = 0; j < n_tx_; ++j) {
-                response.set(i, j, scaled(response(i, j), all(units_[i] / units_[j])));
-                covariance.set(i, j, scaled(covariance(i, j), all(units_[i] * units_[j])));
+            MZF_FOR (int j = 0; j < size(); ++j) {
+                response(k, j) = scaled(response(k, j), all(units[k] / units[j]));
+                covariance(k, j) = scaled(covariance(k, j), all(units[k] * units[j]));
             }
         }
     }
 
-    const StreamAlphabets& alphabets_;
-    const Alphabet& alphabet_; ///< the widest
-    /// In each stream's levels, the unit that gives it the widest's energy: one loading suits all.
-    std::array<double, kMaxStreams> units_{};
-    std::array<double, kMaxStreams> spacings_{}; ///< in those units
-    const NoiseModel& noise_;
-    const int n_rx_, n_tx_;
-    const Matrix channel_, orthogonal_, mixing_, whitener_;
-    const Reals gains_, reciprocals_, scalars_;
-    std::array<Status, kLanes> status_{};
-    double shrink_ = 1;
-    bool noise_loaded_ = false;
+    AntennaMatrix orthogonal_;
+    Matrix mixing_; ///< G = mixing^T diag(reciprocals) conj(mixing)
+    Reals reciprocals_;
+    Complexes row_; ///< of one antenna
+    Factors factors_;
+    Real power_, least_loading_;
+    Mask singular_;
+    const Scalar error_power_, lmmse_shrink_, energy_, lmmse_prior_;
+    Scalar shrink_ = 1;
+    const bool is_real_, is_mixed_, is_linear_;
     bool regularised_ = false; ///< orthogonal_ holds a loaded factorisation
 };
 
-} // namespace gr::mzf::HWY_NAMESPACE
+} // namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #endif

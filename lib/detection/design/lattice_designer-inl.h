@@ -13,30 +13,31 @@
 #include "lattice/tree_search.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::mzf::HWY_NAMESPACE
+namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
 {
 
 class LatticeDesigner
 {
 public:
     LatticeDesigner(lattice::Arena& arena, const Problem& problem)
-        : problem_(problem), layout_(problem.layout), size_(layout_.n_tx), basis_(arena, size_),
-          decorrelator_(arena, size_, size_), response_(arena, size_, size_), scale_(arena, 1)
+        : problem_(problem), layout_(problem.layout), basis_(arena, layout_.n_tx),
+          decorrelator_(arena, layout_.n_tx, layout_.n_tx),
+          response_(arena, layout_.n_tx, layout_.n_tx)
     {
-        if (layout_.kernel == Kernel::ml_after_lord) {
+        if (kIsPrecise && layout_.kernel == Kernel::ml_after_lord) {
             lord_.emplace(arena, problem);
         }
     }
 
-    void design(LinearFrontEnd& front, int used, LaneDesign& design) const
+    void design(LinearFrontEnd& front, int used, LaneDesign& design)
     {
         design_cancellation(front, design);
-        if (lord_) {
-            LaneDesign rest = design;
-            rest.weights = design.weights.from(layout_.lord_weights);
-            lord_->write(front, rest);
+        if (kIsPrecise && lord_) {
+            design.weights += layout_.lord_weights * design.stride;
+            lord_->write(front, design);
+            design.weights -= layout_.lord_weights * design.stride;
         }
-        if (is_ml(layout_.kernel)) {
+        if (kIsPrecise && is_ml(layout_.kernel)) {
             design_metric(front, design);
             for (int lane = 0; lane < used; ++lane) {
                 design_tree(lane, design);
@@ -47,74 +48,65 @@ public:
 private:
     /// LLL on the error covariance (the dual lattice) gives integer combinations of the streams
     /// with small error variances, for successive cancellation.
-    void design_cancellation(LinearFrontEnd& front, const LaneDesign& design) const
+    void design_cancellation(LinearFrontEnd& front, LaneDesign& design)
     {
         front.solve(problem_.options.front_end);
-        factorise(front.covariance, basis_);
+        basis_.start_from(front.covariance);
         reduce(basis_, kLovaszDelta);
         write_rows(0, basis_.transform, front, design);
         design.put_matrix(layout_.square(WeightLayout::kCancellation, 0), basis_.mu);
         design.put_matrix(layout_.square(WeightLayout::kUnreduce, 0), basis_.inverse);
         Real worst = basis_.length[0];
-        for (int k = 1; k < size_; ++k) {
+        MZF_FOR (int k = 1; k < basis_.size(); ++k) {
             worst = hn::Max(worst, basis_.length[k]);
         }
         // An LMMSE error variance overstates the SNR by one.
         const Real excess = all(problem_.options.front_end == FrontEnd::lmmse ? 1 : 0);
-        for (int k = 0; k < size_; ++k) {
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
             const Real snr = all(problem_.alphabets[k].axis_energy()) / worst -
                              hn::IfThenElseZero(front.has_noise(), excess);
-            design.snr.set(k, hn::Max(snr, all(1e-30)));
+            design.put_snr(k, hn::Max(snr, all(1e-30)));
         }
     }
 
     /// The ML metric is the ZF error, weighted by the inverse of its covariance.
-    void design_metric(LinearFrontEnd& front, const LaneDesign& design) const
+    void design_metric(LinearFrontEnd& front, LaneDesign& design)
     {
         front.solve(FrontEnd::zf);
-        factorise(front.covariance, basis_);
+        basis_.start_from(front.covariance);
         sort_by_length(basis_);
-        decorrelator_.set_diagonal(1);
-        for (int i = 1; i < size_; ++i) {
-            for (int j = 0; j < i; ++j) {
-                Complex entry = from_real(all(0));
-                for (int k = j; k < i; ++k) {
-                    entry = subtract_product(entry, basis_.mu(i, k), decorrelator_(k, j));
-                }
-                decorrelator_.set(i, j, entry);
-            }
-        }
+        basis_.invert_mu(decorrelator_);
         multiply(decorrelator_, basis_.transform, response_);
         write_rows(1, response_, front, design);
         design.put_matrix(layout_.square(WeightLayout::kResponse, 0), response_);
 
         // Relative weights stay within single precision at any SNR.
-        scale_.set(0, basis_.length[0]);
+        scale_ = basis_.length[0];
         for (int level = 0; level < layout_.tree_levels; ++level) {
-            design.weights.set(layout_.tree_weights + level,
-                               scale_[0] / basis_.length[level / problem_.alphabets.axes()]);
+            design.put(layout_.tree_weights + level,
+                       scale_ / basis_.length[level / problem_.alphabets.axes()]);
         }
     }
 
-    void design_tree(int lane, LaneDesign& design) const
+    void design_tree(int lane, LaneDesign& design)
     {
         const int levels = layout_.tree_levels;
         std::array<double, lattice::kMaxLevels * lattice::kMaxLevels> coupling;
         std::array<double, lattice::kMaxLevels> weight;
-        for (int i = 0; i < size_; ++i) {
-            for (int j = 0; j < size_; ++j) {
+        MZF_FOR (int i = 0; i < basis_.size(); ++i) {
+            MZF_FOR (int j = 0; j < basis_.size(); ++j) {
                 put_real_block(coupling.data(), problem_.alphabets.axes(), levels, i, j,
-                               decorrelator_.lane(i, j, lane));
-                if (basis_.transform.lane(i, j, lane).real() != 0) {
-                    design.weights.lane(layout_.tree_streams + i, lane) = j;
+                               lane_of(decorrelator_(i, j), lane));
+                if (lane_of(basis_.transform(i, j), lane).real() != 0) {
+                    design.weight(layout_.tree_streams + i, lane) = j;
                 }
             }
         }
         for (int i = 0; i < levels * levels; ++i) {
-            design.weights.lane(layout_.tree_coupling + i, lane) = coupling[i];
+            design.weight(layout_.tree_coupling + i, lane) = coupling[i];
         }
         for (int level = 0; level < levels; ++level) {
-            weight[level] = design.weights.lane(layout_.tree_weights + level, lane);
+            weight[level] = design.weight(layout_.tree_weights + level, lane);
         }
 
         const double widest = problem_.alphabets.widest().levels() - 1;
@@ -130,26 +122,23 @@ private:
             distance = *std::min_element(weight.begin(), weight.begin() + levels);
             ++design.cut_off;
         }
-        design.weights.lane(layout_.certain_below, lane) = distance / 4; // (d_min / 2)^2
-        for (int k = 0; k < size_; ++k) {
-            design.snr.lane(k, lane) =
-                problem_.alphabets[k].axis_energy() * distance / scale_.lane(0, lane);
+        design.weight(layout_.certain_below, lane) = distance / 4; // (d_min / 2)^2
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
+            lane_of(design.snr[k], lane) =
+                problem_.alphabets[k].axis_energy() * distance / lane_of(scale_, lane);
         }
     }
 
     /// Rows that estimate `combinations` of the levels, counted from zero.
-    void write_rows(int set, Matrix combinations, const LinearFrontEnd& front,
-                    const LaneDesign& design) const
+    void write_rows(int set, const Matrix& combinations, const LinearFrontEnd& front,
+                    LaneDesign& design)
     {
-        for (int k = 0; k < size_; ++k) {
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
             // Shrunk for the transmitter's error, the outer levels would be rounded inward.
-            for (int j = 0; j < layout_.n_rx; ++j) {
-                design.put(layout_.filter(set, k) + 2 * j,
-                           scaled(product_entry(combinations, front.filter, k, j),
-                                  all(1 / front.shrink())));
-            }
+            design.put_combined(layout_.filter(set, k), front.filter, combinations, k,
+                                all(1 / front.shrink()));
             Complex offset = from_real(all(0));
-            for (int j = 0; j < size_; ++j) {
+            MZF_FOR (int j = 0; j < basis_.size(); ++j) {
                 const double centre = problem_.alphabets[j].centre();
                 const Complex origin{all(centre), all(problem_.alphabets.axes() == 2 ? centre : 0)};
                 offset = add_product(offset, combinations(k, j), origin);
@@ -159,16 +148,15 @@ private:
     }
 
     const Problem& problem_;
-    const WeightLayout& layout_;
-    const int size_;
-    const Basis basis_;
-    const Matrix decorrelator_; ///< the inverse of basis_.mu
-    const Matrix response_;
-    const Reals scale_; ///< the variance that the tree's weights are relative to
+    const WeightLayout layout_;
+    Basis basis_;
+    Matrix decorrelator_; ///< the inverse of basis_.mu
+    Matrix response_;
+    Real scale_; ///< the variance that the tree's weights are relative to
     std::optional<LayerDesigner> lord_;
 };
 
-} // namespace gr::mzf::HWY_NAMESPACE
+} // namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #endif

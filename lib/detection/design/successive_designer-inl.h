@@ -15,49 +15,48 @@
 #include "detection/design/lane_design-inl.h"
 #include "lattice/reduction-inl.h"
 
-#include <hwy/contrib/math/math-inl.h>
-
 HWY_BEFORE_NAMESPACE();
-namespace gr::mzf::HWY_NAMESPACE
+namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
 {
 
 class SuccessiveDesigner
 {
 public:
     SuccessiveDesigner(lattice::Arena& arena, const Problem& problem)
-        : problem_(problem), layout_(problem.layout), size_(layout_.n_tx), basis_(arena, size_),
-          gains_(arena, size_, size_), left_(arena, size_)
+        : kind_(problem.options.front_end), layout_(problem.layout), sizes_(problem),
+          basis_(arena, layout_.n_tx), gains_(arena, layout_.n_tx, layout_.n_tx),
+          left_(arena, layout_.n_tx)
     {
     }
 
     /// Uses up the front end's covariance.
-    void design(LinearFrontEnd& front, int /*used*/, const LaneDesign& design) const
+    void design(LinearFrontEnd& front, int /*used*/, LaneDesign& design)
     {
-        front.solve(problem_.options.front_end);
+        front.solve(kind_);
         front.add_rounding();
-        factorise(front.covariance, basis_);
+        basis_.start_from(front.covariance);
         reduce(basis_, kLovaszDelta);
         design.put_matrix(layout_.square(WeightLayout::kIntegerRows, 0), basis_.transform);
-        for (int k = 0; k < size_; ++k) {
-            for (int j = 0; j < layout_.n_rx; ++j) {
-                design.put(layout_.filter(0, k) + 2 * j, front.filter(k, j));
-            }
-            left_.set(k, hn::Max(front.covariance(k, k).re, all(kTiniestVariance)));
-            design.weights.set(layout_.fields(0, k) + kVariance, left_[k]);
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
+            design.put_filter(layout_.filter(0, k), front.filter, k);
+            left_[k] = hn::Max(front.covariance(k, k).re, all(kTiniestVariance));
+            design.put(layout_.fields(0, k) + kVariance, left_[k]);
         }
-        for (int row = 0; row < size_; ++row) {
+        MZF_FOR (int row = 0; row < basis_.size(); ++row) {
             step(front.covariance, row, design);
         }
-        const Real has_prior = hn::IfThenElseZero(
-            front.has_noise(), all(problem_.options.front_end == FrontEnd::lmmse ? 1 : 0));
-        for (int k = 0; k < size_; ++k) {
-            const Real energy = all(problem_.alphabets[k].axis_energy());
+        const Real has_prior =
+            hn::IfThenElseZero(front.has_noise(), all(kind_ == FrontEnd::lmmse ? 1 : 0));
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
+            const Real energy = all(sizes_.energies[k]);
             const Real left = hn::Max(left_[k], all(kTiniestVariance));
-            design.put_product_row(layout_.square(WeightLayout::kRowGains, k), basis_.transform,
-                                   gains_, k);
-            design.weights.set(layout_.fields(0, k) + kLeastVariance, left * all(0.5));
-            design.weights.set(layout_.fields(0, k) + kPriorPrecision, has_prior / energy);
-            design.snr.set(k, hn::Max(energy / left - has_prior, all(1e-30)));
+            MZF_FOR (int j = 0; j < basis_.size(); ++j) {
+                design.put(layout_.square(WeightLayout::kRowGains, k) + 2 * j,
+                           product_entry(basis_.transform, gains_, k, j));
+            }
+            design.put(layout_.fields(0, k) + kLeastVariance, left * all(0.5));
+            design.put(layout_.fields(0, k) + kPriorPrecision, has_prior / energy);
+            design.put_snr(k, hn::Max(energy / left - has_prior, all(1e-30)));
         }
     }
 
@@ -71,19 +70,19 @@ private:
     static Real mean_doubt(Real variance)
     {
         const Real x = hn::Min(variance * all(4 * M_PI * M_PI), all(50));
-        const Real ripple = hn::Exp(Doubles(), hn::Neg(x));
+        const Real ripple = decay(x);
         const Real settled = (x + x) * ripple / hn::NegMulAdd(ripple, all(0.8), all(1));
         return hn::IfThenElse(x > all(1), hn::Max(all(1) - settled, all(kLeastDoubt)),
                               all(kLeastDoubt));
     }
 
-    void step(Matrix covariance, int row, const LaneDesign& design) const
+    void step(Matrix& covariance, int row, LaneDesign& design)
     {
-        const Matrix rows = basis_.transform;
+        const Matrix& rows = basis_.transform;
         Real variance = all(0);
         Real size = all(0);
-        for (int k = 0; k < size_; ++k) {
-            gains_.set(k, row, conj(product_entry(rows, covariance, row, k)));
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
+            gains_(k, row) = conj(product_entry(rows, covariance, row, k));
             variance = add_product(from_real(variance), rows(row, k), gains_(k, row)).re;
             size += norm(rows(row, k));
         }
@@ -91,35 +90,35 @@ private:
         // From half a level of deviation on, being an integer says nothing.
         const Real reciprocal = hn::IfThenElseZero(variance < all(0.25), all(1) / variance);
         const Real settled = (all(1) - mean_doubt(variance)) * variance;
-        for (int k = 0; k < size_; ++k) {
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
             const Complex gain = scaled(gains_(k, row), reciprocal);
-            gains_.set(k, row, gain);
-            for (int j = 0; j <= k; ++j) {
+            gains_(k, row) = gain;
+            MZF_FOR (int j = 0; j <= k; ++j) {
                 const Complex entry =
                     subtract_product(covariance(k, j), scaled(gain, settled), conj(gains_(j, row)));
-                covariance.set(j, k, conj(entry));
-                covariance.set(k, j, entry);
+                covariance(j, k) = conj(entry);
+                covariance(k, j) = entry;
             }
             // A row that is stream k alone helps the others. Its own demapper would count it twice.
             const Complex told = choose(norm(rows(row, k)) == size, from_real(all(0)), gain);
             design.put(layout_.square(WeightLayout::kStreamGains, k) + 2 * row, told);
-            left_.set(k, hn::NegMulAdd(norm(told), settled, left_[k]));
+            left_[k] = hn::NegMulAdd(norm(told), settled, left_[k]);
         }
         const int fields = layout_.fields(0, row);
-        design.weights.set(fields + kRowOffset, half_parity(rows, row, problem_.alphabets));
-        design.weights.set(fields + kRowVariance, variance);
-        design.weights.set(fields + kRowSharpness, all(1 / (16 * kCaution)) / variance);
+        design.put(fields + kRowOffset, half_parity(rows, row, sizes_));
+        design.put(fields + kRowVariance, variance);
+        design.put(fields + kRowSharpness, all(1 / (16 * kCaution)) / variance);
     }
 
-    const Problem& problem_;
-    const WeightLayout& layout_;
-    const int size_;
-    const Basis basis_;
-    const Matrix gains_; ///< a column for each row
-    const Reals left_;   ///< each stream's mean variance after the steps so far
+    const FrontEnd kind_;
+    const WeightLayout layout_;
+    const StreamSizes sizes_;
+    Basis basis_;
+    Matrix gains_; ///< a column for each row
+    Reals left_;   ///< each stream's mean variance after the steps so far
 };
 
-} // namespace gr::mzf::HWY_NAMESPACE
+} // namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #endif

@@ -131,9 +131,9 @@ HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int la
         const auto step = [&](Float value, Float& kept, Float& sign, Int& level) HWY_ATTR {
             const Float half = splat(0.5F);
             const Int bit =
-                hn::And(slice(kFirst ? value + slice.shift : hn::MulAdd(value, half, slice.shift)),
-                        splat_int(1));
-            level = kFirst ? bit : hn::OrAnd(level, hn::Neg(bit), place);
+                slice(kFirst ? value + slice.shift : hn::MulAdd(value, half, slice.shift));
+            level = kFirst ? hn::And(bit, place)
+                           : hn::OrAnd(level, hn::ShiftLeftSame(bit, layer), place);
             if (!kLast) {
                 kept = kFirst ? value : value * half;
                 sign = hn::Xor(splat(-0.5F), hn::BitCast(Floats(), hn::ShiftLeft<31>(bit)));
@@ -147,12 +147,19 @@ HWY_INLINE void decide_layer(const WeightLayout& layout, Weights weights, int la
     }
 }
 
-template <bool kMixed, class Weights>
+/// Unless kSize is 0, the link is kSize by kSize with two bit layers, and the loops unroll.
+template <bool kMixed, int kSize, class Weights>
 HWY_INLINE void decide_with_feedback(const Job& job, Weights weights,
                                      const Row* HWY_RESTRICT received, Levels* HWY_RESTRICT levels)
 {
-    const WeightLayout layout = job.layout;
-    const BitLayers<kMixed> layers{job.alphabets};
+    WeightLayout layout = job.layout;
+    if constexpr (kSize > 0) {
+        layout.n_rx = layout.n_tx = kSize;
+        layout.row_size = 2 * kSize + kPrecision;
+        layout.squares = layout.filter(1, 0);
+    }
+    const BitLayers<kMixed> layers{job.alphabets,
+                                   kSize > 0 ? 2 : job.alphabets.widest().bit_layers()};
     Row rows[kMaxStreams];
     Row decided[2][kMaxStreams];
     decide_layer<true, false>(layout, weights, 0, layers, received, rows, decided[0], levels);

@@ -33,12 +33,24 @@ public:
         if (kind_ == LabelKind::custom) {
             return hn::GatherIndex(Ints(), table_, cell);
         }
-        // Gray on both axes at once; the mask stops I's lowest bit from reaching Q.
-        const int carried = kind_ == LabelKind::gray ? ~(1 << (layers_ - 1)) : 0;
-        return hn::Xor(cell, hn::And(hn::ShiftRight<1>(cell), splat_int(carried)));
+        return hn::Xor(cell, hn::And(hn::ShiftRight<1>(cell), splat_int(carried())));
+    }
+
+    /// Whether `labels_of_bytes` serves.
+    HWY_INLINE bool has_rule() const { return kind_ != LabelKind::custom && axes_ == 2; }
+
+    /// For a cell in each byte.
+    HWY_INLINE Int labels_of_bytes(Int i, Int q) const
+    {
+        const Int cells = hn::Or(hn::ShiftLeftSame(i, layers_), q);
+        const Int mask = splat_int((carried() & 0x7F) * 0x01010101);
+        return hn::Xor(cells, hn::And(hn::ShiftRight<1>(cells), mask));
     }
 
 private:
+    /// Gray on both axes at once; this mask stops I's lowest bit from reaching Q.
+    HWY_INLINE int carried() const { return kind_ == LabelKind::gray ? ~(1 << (layers_ - 1)) : 0; }
+
     LabelKind kind_;
     int axes_, layers_;
     const std::int32_t* table_;
@@ -56,7 +68,9 @@ public:
 
     HWY_INLINE void write(const Tile& tile, const Levels& levels, void* stream) const
     {
-        if (output_ == Output::symbols) {
+        if (kPacksGroups && output_ == Output::index && tile.full && labeller_.has_rule()) {
+            write_packed_index(tile, levels, static_cast<std::uint8_t*>(stream));
+        } else if (output_ == Output::symbols) {
             write_symbols(tile, levels, stream);
         } else if (output_ == Output::pam) {
             write_pam(tile, levels, stream);
@@ -89,6 +103,43 @@ private:
     HWY_INLINE Int label(const Levels& levels, int g) const
     {
         return labeller_.label(labeller_.cell(levels.i[g], levels.q[g]));
+    }
+
+    static constexpr bool kPacksGroups = kGroups == 4 && kWidth >= 4;
+
+    /// Puts each group in one byte of the lanes, so that all are labelled at once.
+    HWY_INLINE void write_packed_index([[maybe_unused]] const Tile& tile,
+                                       [[maybe_unused]] const Levels& levels,
+                                       [[maybe_unused]] std::uint8_t* to) const
+    {
+#if HWY_TARGET != HWY_SCALAR
+        Int i = levels.i[0];
+        Int q = levels.q[0];
+        MZF_EACH_GROUP(g)
+        {
+            i = g == 0 ? i : hn::Or(i, hn::ShiftLeftSame(levels.i[g], 8 * g));
+            q = g == 0 ? q : hn::Or(q, hn::ShiftLeftSame(levels.q[g], 8 * g));
+        }
+        // From (block, lane, group) to (block, group, lane), and then to (group, block, lane).
+        alignas(16) static constexpr std::int32_t kByGroup[4] = {0x0C080400, 0x0D090501, 0x0E0A0602,
+                                                                 0x0F0B0703};
+        static constexpr auto kBlocksByGroup = [] {
+            std::array<std::int32_t, kWidth> order{};
+            for (int word = 0; word < kWidth; ++word) {
+                order[word] = word % (kWidth / 4) * 4 + word / (kWidth / 4);
+            }
+            return order;
+        }();
+        const Int sorted = hn::TableLookupLanes(
+            hn::TableLookupBytes(labeller_.labels_of_bytes(i, q), hn::LoadDup128(Ints(), kByGroup)),
+            hn::SetTableIndices(Ints(), kBlocksByGroup.data()));
+        HWY_ALIGN std::int32_t words[kWidth];
+        hn::Store(sorted, Ints(), words);
+        MZF_EACH_GROUP(g)
+        {
+            std::memcpy(to + tile.first[g], words + g * kWidth / 4, kWidth);
+        }
+#endif
     }
 
     HWY_INLINE void write_symbols(const Tile& tile, const Levels& levels, void* stream) const

@@ -9,72 +9,16 @@
 #define HWY_TARGET_INCLUDE "detection/kernels/kernels.cc"
 #include <hwy/foreach_target.h>
 
-#include "detection/kernels/equalized-inl.h"
-#include "detection/kernels/hard_kernels-inl.h"
-#include "detection/kernels/hard_output-inl.h"
-#include "detection/kernels/successive-inl.h"
+#include "detection/kernels/run_tiles-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE
 {
+
+void run_short_tiles(const Job& job, Range items);
+
 namespace tiles
 {
-
-template <bool kMixed, class Weights>
-HWY_NOINLINE void run_hard_tile(const Job& job, Weights weights, const Tile& tile,
-                                const Row* HWY_RESTRICT received)
-{
-    Levels levels[kMaxStreams];
-    const Kernel kernel = job.layout.kernel;
-    if (kernel == Kernel::feedback) {
-        decide_with_feedback<kMixed>(job, weights, received, levels);
-    } else if (kernel == Kernel::lattice || is_ml(kernel)) {
-        decide_in_reduced_basis<kMixed>(job, weights, received, levels);
-    } else {
-        decide_by_rows<kMixed>(job, weights, received, levels);
-    }
-    if (is_ml(kernel)) {
-        verify(job, weights, tile, received, levels);
-    }
-    if (HWY_UNLIKELY(job.output == Output::equalized)) {
-        return write_equalized(
-            job, [weights](int) { return weights; }, tile, received, levels);
-    }
-    const int n_tx = job.layout.n_tx;
-    const HardOutput shared(job, 0);
-    for (int k = 0; k < n_tx; ++k) {
-        if constexpr (kMixed) {
-            HardOutput(job, k).write(tile, levels[k], job.outputs[k]);
-        } else {
-            shared.write(tile, levels[k], job.outputs[k]);
-        }
-    }
-}
-
-template <class Weights>
-HWY_NOINLINE void run_soft_tile(const Job& job, Weights weights, const Tile& tile,
-                                const Row* HWY_RESTRICT received)
-{
-    for (int k = 0; k < job.layout.n_tx; ++k) {
-        SoftKernel(job, k).run(weights, tile, received);
-    }
-}
-
-template <class Weights>
-HWY_INLINE void run_tile(const Job& job, Weights weights, const Tile& tile)
-{
-    Row received[kMaxAntennas];
-    load_tile(job, tile, received);
-    if (job.layout.kernel == Kernel::soft) {
-        run_soft_tile(job, weights, tile, received);
-    } else if (job.layout.kernel == Kernel::successive) {
-        run_successive_tile(job, weights, tile, received);
-    } else if (job.alphabets.is_mixed()) {
-        run_hard_tile<true>(job, weights, tile, received);
-    } else {
-        run_hard_tile<false>(job, weights, tile, received);
-    }
-}
 
 void run_flat(const Job& job)
 {
@@ -83,34 +27,15 @@ void run_flat(const Job& job)
     }
 }
 
-void run_across_subcarriers(const Job& job)
-{
-    const WeightLayout& layout = job.layout;
-    for (std::size_t item = 0; item < job.items; item += kGroups) {
-        for (std::size_t subcarrier = 0; subcarrier < job.subcarriers; subcarrier += kWidth) {
-            Tile tile;
-            MZF_EACH_GROUP(g)
-            {
-                const bool present = item + g < job.items;
-                tile.first[g] = present ? (item + g) * job.subcarriers + subcarrier : 0;
-                tile.count[g] = present ? group_count(subcarrier, job.subcarriers) : 0;
-            }
-            tile.full = tile.count[kGroups - 1] == kWidth;
-            run_tile(job,
-                     LaneWeights{job.interleaved + subcarrier * layout.lane_size,
-                                 job.weights + subcarrier * layout.size, layout.size},
-                     tile);
-        }
-    }
-}
-
 void run(const Job& job)
 {
     if (job.subcarriers == 1) {
         run_flat(job);
-    } else {
-        run_across_subcarriers(job);
+        return;
     }
+    const std::size_t rest = job.items % kGroups <= 2 ? job.items % kGroups : 0;
+    run_across_subcarriers(job, {0, job.items - rest});
+    run_short_tiles(job, {job.items - rest, job.items});
 }
 
 } // namespace tiles

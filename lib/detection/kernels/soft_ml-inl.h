@@ -73,6 +73,15 @@ public:
     }
 
 private:
+    /// False once max_nodes is spent.
+    HWY_INLINE bool take_node()
+    {
+        if (HWY_UNLIKELY(--nodes_left_ % kWorkBetweenChecks == 1)) {
+            interruption_point();
+        }
+        return nodes_left_ >= 0;
+    }
+
     enum PointField { kRe, kIm, kEnergy, kPadding, kPointFields };
     struct Layer {
         int stream, grid;
@@ -227,7 +236,7 @@ private:
     float expand(int k, float relaxed, float forgiven)
     {
         float best = HUGE_VALF;
-        if (--nodes_left_ < 0) {
+        if (!take_node()) {
             return best;
         }
         const int size = size_;
@@ -264,7 +273,7 @@ private:
     template <bool kPriors>
     HWY_INLINE float finish(float relaxed, float forgiven)
     {
-        if (--nodes_left_ < 0) {
+        if (!take_node()) {
             return HUGE_VALF;
         }
         const int k = size_ - 2;

@@ -17,6 +17,10 @@
 #include <algorithm>
 #include <cstring>
 
+#ifndef MZF_GROUPS
+#define MZF_GROUPS 4
+#endif
+
 // NOLINTNEXTLINE(bugprone-macro-parentheses): g is declared here.
 #define MZF_EACH_GROUP(g) _Pragma("GCC unroll 4") for (int g = 0; g < kGroups; ++g)
 
@@ -34,7 +38,7 @@ using Ints = hn::RebindToSigned<Floats>;
 using Float = hn::Vec<Floats>;
 using Int = hn::Vec<Ints>;
 inline constexpr int kWidth = hn::MaxLanes(Floats());
-inline constexpr int kGroups = 4;
+inline constexpr int kGroups = MZF_GROUPS;
 /// Unrolling takes long to compile, and is wasted on the targets that few processors fall back to.
 inline constexpr bool kUnrolls = kWidth >= 8 || (HWY_ARCH_ARM && kWidth > 1);
 inline constexpr int kMaxBits = 12;
@@ -91,15 +95,9 @@ HWY_INLINE Tile consecutive_tile(std::size_t first, std::size_t end)
 
 /// Uninitialised room in scratch memory.
 template <class Item>
-HWY_NOINLINE Item* take(lattice::Arena& arena, std::size_t count)
-{
-    return reinterpret_cast<Item*>(
-        arena.take((count * sizeof(Item) + sizeof(double) - 1) / sizeof(double)));
-}
-template <class Item>
 Item* take(const Job& job, std::size_t count)
 {
-    return take<Item>(job.scratch, count);
+    return job.scratch.take<Item>(count);
 }
 
 /// step(0) ... step(count - 1). Where kKnown is not 0, the compiler knows `count`, 16 at most.

@@ -159,10 +159,7 @@ private:
         Step step = pass(has_feedback() ? progress_.detector : nearest, cause);
         step.refits = refits;
         step.takes_prior = is_coded() && has_feedback();
-        // The decoder that feeds back is also the better one, so only a lack of time spares it.
-        const bool is_cut_short =
-            progress_.passes + 1 == allowed_passes() && allowed_passes() < options_.max_passes;
-        step.feeds_back = is_coded() && !is_cut_short;
+        step.feeds_back = is_coded() && progress_.passes + 1 < allowed_passes();
         step.may_hold = !has_feedback() || confidence_after(1) > kSureConfidence;
         return step;
     }

@@ -70,10 +70,16 @@ BitLlrs discounted(BitLlrs llrs, const std::vector<float>& reliabilities)
 
 float confidence(const BitLlrs& llrs)
 {
-    const std::vector<float> signs = mean_signs(llrs);
-    const int pairs = static_cast<int>(signs.size() / 2);
-    return energy(reinterpret_cast<const Sample*>(signs.data()), pairs) /
-           static_cast<float>(2 * pairs + 1);
+    constexpr int kRun = 1024; // stays in the cache
+    std::array<Sample, kRun / 2> signs;
+    const int count = llrs.size() / 2 * 2;
+    float total = 0;
+    for (int first = 0; first < count; first += kRun) {
+        const int length = std::min(kRun, count - first);
+        write_mean_signs(llrs.at() + first, 1, parts(signs.data()), length);
+        total += energy(signs.data(), length / 2);
+    }
+    return total / static_cast<float>(count + 1);
 }
 
 } // namespace gr::mzf::ofdm

@@ -79,10 +79,13 @@ void TappedChannel::fit(const Windows& received, int first, int count)
     for (int i = 0; i < n * n; ++i) {
         const Sample* a = rows[i / n];
         const Sample* b = rows[i % n];
-        // One more delay on both sides moves the sum by a sample.
-        gram[i] = i / n % taps_ == 0 || i % taps_ == 0
-                      ? correlate(a, b, count)
-                      : gram[i - n - 1] + conj_times(*a, *b) - conj_times(a[count], b[count]);
+        if (i % n < i / n) {
+            gram[i] = std::conj(gram[i % n * n + i / n]);
+        } else if (i / n % taps_ == 0 || i % taps_ == 0) {
+            gram[i] = correlate(a, b, count);
+        } else { // one more delay on both sides moves the sum by a sample
+            gram[i] = gram[i - n - 1] + conj_times(*a, *b) - conj_times(a[count], b[count]);
+        }
     }
     const int antennas = received.antennas();
     Samples matches(antennas * n);

@@ -58,7 +58,7 @@ PreambleSearch::PreambleSearch(const FrameFormat& format, int antennas)
       synchronizer_(layout_), estimator_(format.preamble(), antennas),
       hypotheses_{Hypothesis{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)},
                   Hypothesis{{layout_, antennas, format.shortest_frame()}, SampleBuffer(antennas)}},
-      nulled_(antennas)
+      null_fitter_(format.preamble(), antennas), nulled_(antennas)
 {
     // Under an interferer, the proven search may take the training's first half for all of it. But
     // a search may not wait for samples past the end of a frame: the stream may stop there.
@@ -95,7 +95,7 @@ void PreambleSearch::rewind(std::int64_t position)
     limit_ = position + layout_.fft_size;
     proven_covariance_ = -1;
     plain_lost_ = false;
-    earlier_ = {};
+    expect_inside({});
     trials_.clear();
 }
 
@@ -134,20 +134,26 @@ const SampleBuffer& PreambleSearch::samples(const SampleBuffer& input, const Fra
     return view(input, frame.whitener, format_.shortest_frame() + 2 * layout_.symbol_length());
 }
 
-SharedWhitener PreambleSearch::null_earlier(const SampleBuffer& input, std::int64_t position)
+/// Inside a frame candidates are many, so they share the samples of one fit.
+void PreambleSearch::null_earlier(const SampleBuffer& input, std::int64_t position)
 {
     constexpr std::int64_t kMost = 2048;
     const std::int64_t first = earlier_.first + layout_.prefix;
     // A candidate may be late by a hop and a half.
     const auto count = static_cast<int>(
         std::min(position - format_.lead() - 3 * layout_.fft_size / 8 - first, kMost));
-    if (position >= earlier_.end || count < layout_.fft_size) {
-        return nullptr;
+    const bool is_possible = position < earlier_.end && count >= layout_.fft_size;
+    if (!is_possible || count < null_samples_ || null_samples_ == 0) {
+        null_.reset();
+        null_fitter_.clear();
+        null_samples_ = 0;
     }
-    InterferenceFitter fitter(format_.preamble(), input.antennas());
-    fitter.add(input, first, count);
-    nulled_.restart(std::numeric_limits<std::int64_t>::min(), 0);
-    return fitter.fit().whitener;
+    if (is_possible && 4 * count > 5 * null_samples_) { // a quarter more is worth another fit
+        null_fitter_.add(input, first + null_samples_, count - null_samples_);
+        null_samples_ = count;
+        null_ = null_fitter_.fit().whitener;
+        nulled_.restart(std::numeric_limits<std::int64_t>::min(), 0);
+    }
 }
 
 /// If the candidate is confirmed behind the whitener that it was `found_behind`, or behind a null
@@ -155,7 +161,7 @@ SharedWhitener PreambleSearch::null_earlier(const SampleBuffer& input, std::int6
 void PreambleSearch::confirm(const SampleBuffer& input, const SharedWhitener& found_behind,
                              const Candidate& found)
 {
-    null_ = null_earlier(input, found.position);
+    null_earlier(input, found.position);
     std::vector<SharedWhitener> whiteners{found_behind};
     if (null_) {
         whiteners.insert(whiteners.begin(), null_);

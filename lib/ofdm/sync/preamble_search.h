@@ -46,7 +46,11 @@ public:
     void rewind(std::int64_t position);
     /// A training inside this frame also gets a trial behind a null on it, which is fitted to the
     /// samples that the frame had to itself.
-    void expect_inside(Span frame) { earlier_ = frame; }
+    void expect_inside(Span frame)
+    {
+        earlier_ = frame;
+        null_samples_ = 0;
+    }
 
 private:
     static constexpr int kSteady = 512; ///< samples for which a true spur keeps its phase
@@ -70,7 +74,7 @@ private:
     bool scan(const SampleBuffer& input, std::int64_t occupied_until);
     void confirm(const SampleBuffer& input, const SharedWhitener& found_behind,
                  const Candidate& found);
-    SharedWhitener null_earlier(const SampleBuffer& input, std::int64_t position);
+    void null_earlier(const SampleBuffer& input, std::int64_t position);
     void learn(const SampleBuffer& input);
     std::unique_ptr<Frame> best_trial(const SampleBuffer& input);
 
@@ -89,6 +93,8 @@ private:
     SharedWhitener given_;       ///< at the last restart
     Span earlier_{};
     SharedWhitener null_; ///< on that frame
+    InterferenceFitter null_fitter_;
+    int null_samples_ = 0; ///< that it was fitted to
     SampleBuffer nulled_;
     std::vector<Trial> trials_;
     FrameTiming timing_{};

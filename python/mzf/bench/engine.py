@@ -84,7 +84,7 @@ def compare_optimize(seconds: float) -> Iterator[Comparison]:
     )
     millions = len(sent.H) / 1e6
     yield Comparison(
-        "optimize, exact q", "numpy.linalg.inv", millions / ours, millions / theirs, floor(1 / 4)
+        "optimize, exact q", "numpy.linalg.inv", millions / ours, millions / theirs, floor(1)
     )
 
 

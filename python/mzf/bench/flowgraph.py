@@ -92,7 +92,7 @@ def compare_flowgraphs(seconds: float) -> Iterator[Comparison]:
     yield Comparison("flowgraph, interval 1024", "in-tree ZF chain", flat, chain, floor(2, 2.2))
     yield Comparison("flowgraph, interval 1024", "add_cc", flat, adder, floor(0.35))
     yield Comparison(
-        "flowgraph, 2x2, 52 subcarriers", "in-tree ZF chain", ofdm, small_chain, floor(0.5, 0.6)
+        "flowgraph, 2x2, 52 subcarriers", "in-tree ZF chain", ofdm, small_chain, floor(1)
     )
 
 

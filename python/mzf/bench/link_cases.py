@@ -66,4 +66,5 @@ def _samples(
         apart = played = link.transmit(rng, _FADED_FRAMES, snr_db, padding)
     # A delay counts from the end of the samples, which must be near the frame's.
     end = _PADDING - padding or None
-    return played.iq, len(played.payloads), [y[:, :end] for y in apart.received[:_DELAY_FRAMES]]
+    frames = len(played.payloads) * (1 if link.collision_db is None else 2)
+    return played.iq, frames, [y[:, :end] for y in apart.received[:_DELAY_FRAMES]]

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .workload import ORDER, Comparison, Signals, best_times, detect, floor, memory_mb, signals
+from ..array_api import detect
+from .workload import ORDER, Comparison, Signals, best_times, floor, memory_mb, signals
 
-_CHANNELS = 1 << 16
-_FLOORS: dict[int, dict[str, tuple[float, float]]] = {
-    2: {"lmmse": (10, 10), "mzf_feedback": (1, 1.5)},
-    4: {"lmmse": (5, 5), "mzf_feedback": (0.4, 0.45)},
+# For each size, the channels in a call, and each detector's floor.
+_SIZES: dict[int, tuple[int, dict[str, float]]] = {
+    2: (1 << 16, {"lmmse": 10, "mzf_feedback": 5}),
+    16: (1 << 10, {"mzf_feedback": 0.02}),
+    4: (1 << 16, {"lmmse": 5, "mzf_feedback": 1.1}),
 }
 
 
@@ -23,19 +25,21 @@ def _detection(sent: Signals, detector: str, threads: int = 1) -> Callable[[], A
     return partial(detect, sent.y, sent.H, ORDER, output="index", threads=threads, **options)
 
 
-def _rates(seconds: float, *jobs: Callable[[], Any]) -> list[float]:
-    return [_CHANNELS / 1e6 / least for least in best_times(*jobs, seconds=2 * seconds)]
+def _rates(sent: Signals, seconds: float, *jobs: Callable[[], Any]) -> list[float]:
+    return [sent.vectors / 1e6 / least for least in best_times(*jobs, seconds=2 * seconds)]
 
 
 def compare_new_channels(seconds: float) -> Iterator[Comparison]:
-    for size, floors in _FLOORS.items():
-        sent = signals(size, size, _CHANNELS, 1)
+    """With default settings, so the learning's probes count too."""
+    for size, (channels, floors) in _SIZES.items():
+        sent = signals(size, size, channels, 1)
         solve = partial(np.linalg.solve, sent.H, sent.y)
-        peer, *rates = _rates(seconds, solve, *(_detection(sent, name) for name in floors))
+        peer, *rates = _rates(sent, seconds, solve, *(_detection(sent, name) for name in floors))
         for (detector, least), rate in zip(floors.items(), rates, strict=True):
             work = f"1 a channel, {detector}, {size}x{size}"
-            yield Comparison(work, "numpy.linalg.solve", rate, peer, floor(*least))
-    two, one = _rates(seconds, *(_detection(sent, "mzf_feedback", threads) for threads in (2, 1)))
+            yield Comparison(work, "numpy.linalg.solve", rate, peer, floor(least))
+    jobs = (_detection(sent, "mzf_feedback", threads) for threads in (2, 1))
+    two, one = _rates(sent, seconds, *jobs)
     yield Comparison("the last on two threads", "one thread", two, one, floor(1.7))
 
 

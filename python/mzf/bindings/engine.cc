@@ -74,6 +74,14 @@ struct ArrayProblem {
         return channel_of ? channel_of->data() : nullptr;
     }
 
+    /// Returns the searches that were cut off.
+    std::uint64_t run(const Design& design, int threads) const
+    {
+        const LongWork long_work;
+        return Optimizer(problem).run(channels, {0, static_cast<std::size_t>(count)}, noise, design,
+                                      in_range("threads", threads, 1, kMaxWorkers));
+    }
+
     py::array array;
     py::ssize_t count;
     Problem problem;
@@ -85,36 +93,36 @@ struct ArrayProblem {
 struct ArrayWeights {
     Array<float> weights;
     Array<std::uint8_t> status;
-    Array<double> snr;
-    Array<std::int32_t> q;
     std::uint64_t cut_off = 0;
 };
 
 ArrayWeights optimize(const ArrayProblem& given, int threads)
 {
-    const Problem& problem = given.problem;
-    const py::ssize_t count = given.count;
-    const py::ssize_t n_tx = problem.layout.n_tx;
-    const py::ssize_t sets = problem.layout.q_sets();
-    ArrayWeights result{Array<float>({count, py::ssize_t{problem.layout.size}}),
-                        Array<std::uint8_t>(count), Array<double>({count, sets, n_tx}),
-                        Array<std::int32_t>(std::vector<py::ssize_t>{count, sets, n_tx, n_tx, 2})};
-    const Design design{result.weights.mutable_data(),
-                        reinterpret_cast<Status*>(result.status.mutable_data()),
-                        result.snr.mutable_data(), result.q.mutable_data()};
-    {
-        LongWork long_work;
-        result.cut_off = Optimizer(problem).run(
-            given.channels, {0, static_cast<std::size_t>(count)}, given.noise, design,
-            in_range("threads", threads, 1, kMaxWorkers));
-        for (py::ssize_t c = 0; c < count; ++c) {
-            double* const snr = design.snr + c * sets * n_tx;
-            if (given.noise.is_silent(c) && *snr > 0) {
-                std::fill_n(snr, sets * n_tx, HUGE_VAL);
-            }
+    ArrayWeights result{Array<float>({given.count, py::ssize_t{given.problem.layout.size}}),
+                        Array<std::uint8_t>(given.count)};
+    result.cut_off =
+        given.run({result.weights.mutable_data(),
+                   reinterpret_cast<Status*>(result.status.mutable_data()), nullptr, nullptr},
+                  threads);
+    return result;
+}
+
+/// Each row's SNR, and its q.
+py::tuple figures_of(const ArrayProblem& given, int threads)
+{
+    const py::ssize_t n_tx = given.problem.layout.n_tx;
+    const py::ssize_t sets = given.problem.layout.q_sets();
+    Array<double> snrs({given.count, sets, n_tx});
+    Array<std::int32_t> q(std::vector<py::ssize_t>{given.count, sets, n_tx, n_tx, 2});
+    std::vector<Status> status(given.count);
+    given.run({nullptr, status.data(), snrs.mutable_data(), q.mutable_data()}, threads);
+    for (py::ssize_t c = 0; c < given.count; ++c) {
+        double* const snr = snrs.mutable_data() + c * sets * n_tx;
+        if (given.noise.is_silent(c) && *snr > 0) {
+            std::fill_n(snr, sets * n_tx, HUGE_VAL);
         }
     }
-    return result;
+    return py::make_tuple(snrs, q);
 }
 
 /// Received blocks shaped (blocks, n_rx, uses), and what is to become of them.
@@ -241,7 +249,10 @@ void bind_enums(py::module_& m)
         .value("llrs", Purpose::llrs)
         .value("priors", Purpose::priors);
     py::enum_<FrontEnd>(m, "FrontEnd").value("lmmse", FrontEnd::lmmse).value("zf", FrontEnd::zf);
-    py::enum_<Solver>(m, "Solver").value("sphere", Solver::sphere).value("lll", Solver::lll);
+    py::enum_<Solver>(m, "Solver")
+        .value("auto", Solver::automatic)
+        .value("sphere", Solver::sphere)
+        .value("lll", Solver::lll);
     py::enum_<Output>(m, "Output")
         .value("symbols", Output::symbols)
         .value("pam", Output::pam)
@@ -312,14 +323,13 @@ void bind_engine(py::module_& m)
         .def_readonly("cut_off", &SearchCounts::cut_off);
     py::class_<ArrayWeights>(m, "ArrayWeights")
         .def_readonly("status", &ArrayWeights::status)
-        .def_readonly("snr", &ArrayWeights::snr)
-        .def_readonly("q", &ArrayWeights::q)
         .def_readonly("cut_off", &ArrayWeights::cut_off);
     py::class_<ArrayProblem>(m, "Problem")
         .def(py::init<const py::array&, const StreamAlphabets&, const Options&, const Noise&,
                       Purpose>())
         .def_property_readonly("is_designable", &ArrayProblem::is_designable)
         .def("optimize", &optimize)
+        .def("figures", &figures_of)
         .def("detect", &detect)
         .def("estimate_noise", &estimate_noise);
     py::class_<ArrayBatch>(m, "Batch")

@@ -8,6 +8,7 @@ from typing import Any
 from ..channels.fading import Complex
 from ..channels.measured import load_channels
 from ..channels.profiles import PROFILES
+from ..mzf_python import simd_targets
 from ._arguments import Store
 
 _DEFAULT_ANTENNAS = 4
@@ -119,3 +120,9 @@ def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, i
 def usual_detectors(n_rx: int, n_tx: int) -> list[str]:
     """Worst first. ZF has no inverse when there are more streams than antennas."""
     return ["zf"] * (n_tx <= n_rx) + ["lmmse", "mzf", "mzf_feedback", "lar", "lord", "ml"]
+
+
+def add_simd_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--simd", type=str.upper, choices=simd_targets(), help="hold the engine to this target"
+    )

@@ -9,13 +9,12 @@ from __future__ import annotations
 import argparse
 import itertools
 
-from .. import DETECTORS, SOFT_DETECTORS, set_simd_target, simd_target, simd_targets
+from .. import DETECTORS, SOFT_DETECTORS, set_simd_target, simd_target
+from ._simulation_options import add_simd_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--simd", type=str.upper, choices=simd_targets(), help="hold the engine to this target"
-    )
+    add_simd_option(parser)
     parser.add_argument(
         "--seconds", type=float, default=1.0, help="rough time for each row (default: 1)"
     )
@@ -33,15 +32,16 @@ def _print_comparisons(seconds: float, floors: bool) -> None:
     from ..bench import channels, engine, flowgraph, itpp
     from ..bench.workload import in_fresh_process
 
-    print(f"{'work':32}{'M/s':>8}  {'peer':22}{'M/s':>8}{'ratio':>9}" + "   floor" * floors)
+    print(f"{'work':34}{'M/s':>8}  {'peer':22}{'M/s':>8}{'ratio':>9}" + "   floor" * floors)
     rows = in_fresh_process(engine.compare_engine, seconds)
     for row in itertools.chain(
         rows, flowgraph.compare_flowgraphs(seconds), channels.compare_channels(seconds)
     ):
         verdict = f"{row.target:7.2f}x" + "  missed" * bool(row.ratio < row.target)
+        digits = 2 if row.ratio > 0.1 else 3
         print(
-            f"{row.work:32}{row.rate:8.2f}  {row.peer:22}{row.peer_rate:8.3g}"
-            f"{row.ratio:8.2f}x{verdict if floors and row.target > 0 else ''}",
+            f"{row.work:34}{row.rate:8.3g}  {row.peer:22}{row.peer_rate:8.3g}"
+            f"{row.ratio:8.{digits}f}x{verdict if floors and row.target > 0 else ''}",
             flush=True,
         )
     if not itpp.LIBRARY.exists():

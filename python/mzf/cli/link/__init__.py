@@ -8,7 +8,7 @@ from ...channels.impairments import INTERFERERS
 from ...io.outputs.kinds import PER_TABLE
 from ...ofdm.frame_format import FEC_NAMES
 from ...value_checks import whole_number
-from .._simulation_options import PROFILE_OPTIONS, add_profile_options
+from .._simulation_options import PROFILE_OPTIONS, add_profile_options, add_simd_option
 from .._sweeps import add_snr_option, add_sweep_options, run_sweeps, with_option, words
 from . import _modem
 from ._speed import compare_speed
@@ -35,14 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     per = actions.add_parser("per", help="packet error rate against SNR")
     _add_link_options(per, "+", antennas="2 4", size=500, mcs="9 12 15")
     _add_impairment_options(per, spare="0")
-    add = per.add_argument_group("a second transmitter, whose frames do not count").add_argument
-    add("--collision-db", type=float, metavar="DB", help="its frames' power, over the signal")
-    add(
-        "--collision-delay",
-        type=int,
-        metavar="SAMPLES",
-        help="if negative, it starts first (default: 600)",
-    )
+    _add_collision_options(per)
     _add_receiver_options(per, "lmmse auto; uncoded, lmmse mzf_feedback ml auto")
     add_snr_option(per, "link SNR", "{uncoded}; {coded} coded; {wifi} for Wi-Fi".format(**_SNRS))
     per.add_argument(
@@ -54,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_link_options(speed, 1, antennas="2", size=1500, mcs="12")
     _add_impairment_options(speed, spare="0; 1 with an interferer, unless --wifi has --antennas")
     _add_receiver_options(speed, "auto")
-    speed.set_defaults(collision_db=None, collision_delay=None)
+    _add_collision_options(speed)
+    add_simd_option(speed)
     add = speed.add_argument
     add(
         "--snr",
@@ -74,6 +68,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     _modem.add_arguments(
         actions.add_parser("modem", help="the modem's throughput against SNR, speed and memory")
+    )
+
+
+def _add_collision_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a second transmitter, whose frames do not count").add_argument
+    add("--collision-db", type=float, metavar="DB", help="its frames' power, over the signal")
+    add(
+        "--collision-delay",
+        type=int,
+        metavar="SAMPLES",
+        help="if negative, it starts first (default: 600)",
     )
 
 

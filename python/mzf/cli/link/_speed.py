@@ -5,6 +5,7 @@ import argparse
 import math
 from typing import TYPE_CHECKING
 
+from ...mzf_python import set_simd_target
 from ...value_checks import whole_number
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ def compare_speed(
     if args.paced is not None and not 1e5 <= args.paced <= 1e10:
         raise ValueError(f"--paced is in samples a second, from 1e5 to 1e10, not {args.paced:g}")
     seed = whole_number("--seed", args.seed, least=0)
+    if link.collision_db is not None and args.snr is None:
+        raise ValueError("frames that collide each meet a new channel: add --snr")
+    set_simd_target(args.simd or "")
     cases = link_cases.cases(link, detectors, args.snr, seed)
     if args.snr is None:
         print(f"{link}; one channel, {link_cases.CLEAN_SNR_DB} dB\n")
