@@ -48,7 +48,7 @@ io_signature::sptr input_ports(const DetectorSettings& settings)
 /// In items. With GNU Radio's default, switching threads takes as long as all the work.
 int half_input_buffer(const DetectorSettings& settings)
 {
-    constexpr int kVectors = 16384;
+    constexpr int kVectors = 65536;
     constexpr int kMostValues = 1 << 18; // for the estimates, whose buffer gets as many items
     return std::max(1, std::min(kVectors / settings.subcarriers,
                                 kMostValues / (settings.n_rx * settings.n_tx)));

@@ -60,15 +60,14 @@ std::vector<RequestServer::Run> RequestServer::plan(const Request& request, cons
     return runs;
 }
 
-void RequestServer::load_channels(const Request& request, const Run& run)
+const std::complex<float>* RequestServer::channels_of(const Request& request, const Run& run)
 {
     const std::size_t size = shape_.estimate_size();
     const std::size_t matrix = size / shape_.subcarriers;
     const auto* first = &request.channels[run.first * size];
     const auto* end = first + run.count * size;
     if (request.occupied.empty()) {
-        channels_.assign(first, end);
-        return;
+        return first;
     }
     channels_.clear();
     for (; first != end; first += size) {
@@ -76,6 +75,7 @@ void RequestServer::load_channels(const Request& request, const Run& run)
             channels_.insert(channels_.end(), first + index * matrix, first + (index + 1) * matrix);
         }
     }
+    return channels_.data();
 }
 
 /// The mean over the subcarriers.
@@ -124,7 +124,7 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
     for (const Run& run : runs) {
         const Problem& problem = run.engine->problem();
         const std::size_t channels = run.count * subcarriers;
-        load_channels(request, run);
+        const auto* const matrices = channels_of(request, run);
         const std::size_t rows =
             subcarriers * problem.layout.q_sets() * shape_.n_tx; // each estimate's
         const std::size_t first_row = answer.snr.size();
@@ -135,8 +135,7 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
                             reinterpret_cast<Status*>(&answer.status[run.first * subcarriers]),
                             snr_.empty() ? nullptr : snr_.data(),
                             with_q ? &answer.q[first_row * row_size] : nullptr};
-        result.cut_off +=
-            run.engine->run(channels_.data(), {0, channels}, run.noise, design, threads_);
+        result.cut_off += run.engine->run(matrices, {0, channels}, run.noise, design, threads_);
         if (with_q) {
             keep_snr(run, answer.snr);
         }
@@ -156,7 +155,7 @@ RequestServer::Result RequestServer::serve(const Request& request, const Noise& 
                 const double* snr = snr_.empty() ? nullptr : &snr_[i * rows];
                 result.qualities.push_back(
                     {request.offsets[run.first + i],
-                     gain_over_zf(*run.engine, &channels_[i * answer.shape.estimate_size()],
+                     gain_over_zf(*run.engine, matrices + i * answer.shape.estimate_size(),
                                   subcarriers, run.noise, snr),
                      noise_per_antenna(run), run.figures.tx_evm});
             }

@@ -44,7 +44,7 @@ private:
 
     std::vector<Run> plan(const Request& request, const Noise& noise, Answer& answer);
     Optimizer& engine_for(const Request& request, const Orders& order);
-    void load_channels(const Request& request, const Run& run);
+    const std::complex<float>* channels_of(const Request& request, const Run& run);
     std::vector<float> noise_per_antenna(const Run& run) const;
     void keep_snr(const Run& run, std::vector<float>& kept) const;
 
@@ -54,7 +54,7 @@ private:
     Labels labels_;
     std::map<std::pair<Orders, Purpose>, Optimizer> engines_;
     // Of the run in hand:
-    std::vector<std::complex<float>> channels_;
+    std::vector<std::complex<float>> channels_; ///< of the occupied subcarriers, if only some are
     std::vector<double> snr_;
 };
 
