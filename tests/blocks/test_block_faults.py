@@ -329,7 +329,8 @@ class TaggingSource(gr.sync_block):
 
 @pytest.mark.parametrize("csi", ["stream", "tag"])
 def test_lock_and_unlock_keep_the_alignment(rng, csi):
-    sent = link(rng, 2, 2, 16, 2000, 137)
+    # The run outlasts the input buffers that three unlocks discard.
+    sent = link(rng, 2, 2, 16, 5000, 137)
     block = index_detector(137, csi=csi)
     y = as_streams(sent.y)
     bench = Bench(block, y, sent.H if csi == "stream" else None)

@@ -83,7 +83,9 @@ def test_each_frame_has_its_own_figures(rng):
 @pytest.mark.parametrize("mode", [HT4, OFDM])
 def test_neither_threads_nor_pieces_matter(rng, mode):
     sent = collide(rng, 2, (mode, 0, 0), (mode, 500, 3), (mode, 4600, -3), count=8)
-    iq = SCALE * np.hstack(sent.y)
+    # Three frames on two antennas mostly fail, so pairs are added, which can be resolved.
+    pairs = collide(rng, 2, (mode, 0, 0), (mode, 500, 3), count=2)
+    iq = SCALE * np.hstack([*sent.y, *pairs.y])
 
     def outcome(threads, cuts):
         receiver = sent.receiver(2, threads=threads)
