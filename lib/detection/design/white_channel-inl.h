@@ -141,8 +141,8 @@ private:
     {
         const auto address = reinterpret_cast<std::uintptr_t>(entries) + ahead * sizeof(Entry);
         for (std::size_t line = 0; line < kLanes * sizeof(Entry); line += 64) {
-            // NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic past the end is
-            // undefined.
+            // Arithmetic on a pointer past the end would be undefined.
+            // NOLINTNEXTLINE(performance-no-int-to-ptr)
             hwy::Prefetch(reinterpret_cast<const char*>(address + line));
         }
     }
