@@ -113,10 +113,8 @@ std::optional<GainStep> find_gain_step(const PayloadPlan& plan, const Windows& w
     }
     const int middle =
         static_cast<int>(std::max_element(jumps.begin(), jumps.end()) - jumps.begin());
-    const float largest = jumps[middle];
     // Phase noise and a moving channel make jumps all the time.
-    std::nth_element(jumps.begin(), jumps.begin() + plan.symbols / 2, jumps.end());
-    if (!(largest > 15 * std::max(jumps[plan.symbols / 2], static_cast<float>(gains.antennas())))) {
+    if (!(jumps[middle] > 15 * std::max(median(jumps), static_cast<float>(gains.antennas())))) {
         return std::nullopt;
     }
     const auto factors_at = [&](int symbol) {

@@ -154,9 +154,7 @@ Windows joint_errors(const Windows& errors, int first, const Waveform& sent, int
                 powers[c] += energy(columns[c][j]) / total;
             }
         }
-        std::vector<float> sorted = powers;
-        std::nth_element(sorted.begin(), sorted.begin() + kReach, sorted.end());
-        const float bar = sorted[kReach] * (1.3F + 5 / std::sqrt(static_cast<float>(count)));
+        const float bar = median(powers) * (1.3F + 5 / std::sqrt(static_cast<float>(count)));
         for (int c = 0; c < 2 * kReach; ++c) {
             if (!(powers[c] > bar)) {
                 continue;
