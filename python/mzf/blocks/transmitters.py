@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import mzf_python
-from ..ofdm.frame_format import DEFAULT_AMPLITUDE, frame_format
+from ..ofdm.frame_format import DEFAULT_AMPLITUDE, checked_padding, frame_format
 from ..ofdm.layout import LayoutSource
 from ..ofdm.link import usable_layout
 from ..options import flag
 from ..value_checks import non_negative
-from ..wifi.transmission import checked_padding, transmitter_settings, wifi_mode
+from ..wifi.transmission import transmitter_settings, wifi_mode
 
 
 class _Bursts:

@@ -41,3 +41,7 @@ def frame_format(order: int | None, fec: str | None, symbols: int | None) -> Any
     if order is not None:
         native.order = whole_number("order", order, least=2, most=4096)
     return native
+
+
+def checked_padding(padding: int) -> int:
+    return whole_number("padding", padding, least=0, most=1 << 24)

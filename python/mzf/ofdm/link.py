@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import mzf_python as native
 from ..value_checks import non_negative, whole_number
-from .frame_format import DEFAULT_AMPLITUDE, frame_format
+from .frame_format import DEFAULT_AMPLITUDE, checked_padding, frame_format
 from .layout import MAX_ANTENNAS, LayoutSource, load_layout
 from .reception import ArrayReceiver, Frame, antenna_rows, receiver_options
 
@@ -29,7 +29,7 @@ def transmit(
     builder = native.BurstBuilder(
         shape, frame_format(order, fec, symbols), non_negative("amplitude", amplitude)
     )
-    zeros = np.zeros((shape.streams, whole_number("padding", padding, 0, 1 << 24)), np.complex64)
+    zeros = np.zeros((shape.streams, checked_padding(padding)), np.complex64)
     pieces = [zeros[:, :0]]
     for payload in payloads:
         if isinstance(payload, int | str | np.number):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import mzf_python as native
+from ..ofdm.frame_format import checked_padding
 from ..options import choice, flag, integer
 from ..value_checks import non_negative, whole_number
 
@@ -104,10 +105,6 @@ def transmitter_settings(
         non_negative("amplitude", amplitude),
         0 if scrambler_seed is None else whole_number("scrambler_seed", scrambler_seed, most=127),
     )
-
-
-def checked_padding(padding: int) -> int:
-    return whole_number("padding", padding, least=0, most=1 << 24)
 
 
 def _is_bytes(value: object) -> bool:
