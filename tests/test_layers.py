@@ -12,7 +12,7 @@ LIB, PACKAGE = ROOT / "lib", ROOT / "python" / "mzf"
 # Each layer may use itself and those before it; in C++, not the others in its tuple.
 CPP_LAYERS = [
     ("support",),
-    ("lattice", "coding", "channels"),
+    ("lattice", "coding", "channels", "align"),
     ("detection",),
     ("flat", "ofdm"),
     ("packet", "wifi"),
@@ -20,7 +20,7 @@ CPP_LAYERS = [
 ]
 PYTHON_LAYERS = [
     ("",),
-    ("ofdm", "wifi", "channels", "io"),
+    ("ofdm", "wifi", "channels", "io", "alignment"),
     ("modem",),
     ("blocks",),
     ("sim", "bench"),

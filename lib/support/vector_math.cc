@@ -294,6 +294,50 @@ void combine_signals(const Sample* const* rows, const Sample* weights, int terms
     }
 }
 
+void filter_signal(const Sample* in, const float* taps, int tap_count, Sample* out, int count)
+{
+    constexpr hn::ScalableTag<float> d;
+    constexpr int kLanes = hn::MaxLanes(d);
+    constexpr int kSums = 8;
+    constexpr int kShared = 4;
+    // Taps that lie a whole vector apart meet the same loads, and loads are what limits this loop.
+    constexpr int kApart = kLanes / 2;
+    const float* from = parts(in);
+    int i = 0;
+    for (; kApart > 0 && i + kSums * kLanes <= 2 * count; i += kSums * kLanes) {
+        hn::Vec<decltype(d)> sums[kSums];
+        for (auto& sum : sums) {
+            sum = hn::Zero(d);
+        }
+        for (int group = 0; group < tap_count; group += kShared * kApart) {
+            for (int tap = group; tap < group + kApart; ++tap) {
+#pragma GCC unroll 16
+                for (int v = 0; v < kSums + kShared - 1; ++v) {
+                    const auto values = hn::LoadU(d, from + i + 2 * tap + v * kLanes);
+#pragma GCC unroll 4
+                    for (int j = std::max(0, v - kSums + 1); j < std::min(kShared, v + 1); ++j) {
+                        sums[v - j] =
+                            hn::MulAdd(values, hn::Set(d, taps[tap + j * kApart]), sums[v - j]);
+                    }
+                }
+            }
+        }
+        for (int v = 0; v < kSums; ++v) {
+            hn::StoreU(sums[v], d, parts(out) + i + v * kLanes);
+        }
+    }
+    in_spans(2 * count - i, [&](auto rest, int first, int end) HWY_ATTR {
+        for (int at = i + first; at < i + end; at += hn::Lanes(rest)) {
+            auto sum = hn::Zero(rest);
+            for (int tap = 0; tap < tap_count; ++tap) {
+                sum =
+                    hn::MulAdd(hn::LoadU(rest, from + at + 2 * tap), hn::Set(rest, taps[tap]), sum);
+            }
+            hn::StoreU(sum, rest, parts(out) + at);
+        }
+    });
+}
+
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out)
 {
     in_spans(columns, [=](auto d, int first, int end) HWY_ATTR {
@@ -381,6 +425,7 @@ HWY_EXPORT(energy);
 HWY_EXPORT(largest_part);
 HWY_EXPORT(parts_reaching);
 HWY_EXPORT(combine_signals);
+HWY_EXPORT(filter_signal);
 HWY_EXPORT(combine_rows);
 HWY_EXPORT(write_phasors);
 HWY_EXPORT(write_mean_signs);
@@ -450,6 +495,11 @@ void combine_signals(const Sample* const* rows, const Sample* weights, int terms
                      int count)
 {
     HWY_DYNAMIC_DISPATCH(combine_signals)(rows, weights, terms, out, count);
+}
+
+void filter_signal(const Sample* in, const float* taps, int tap_count, Sample* out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(filter_signal)(in, taps, tap_count, out, count);
 }
 
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out)

@@ -46,6 +46,8 @@ int parts_reaching(const Sample* a, int count, float limit);
 /// out[j] = sum of weights[i] * rows[i][j]. `out` is no input here.
 void combine_signals(const Sample* const* rows, const Sample* weights, int terms, Sample* out,
                      int count);
+/// out[j] = sum of taps[i] * in[i + j], for a multiple of 32 taps. `out` is no input here.
+void filter_signal(const Sample* in, const float* taps, int tap_count, Sample* out, int count);
 /// out[j] = sum of weights[i] * matrix[i][j], for a real, row-major matrix. `out` is no input here.
 void combine_rows(const float* matrix, const Sample* weights, int rows, int columns, Sample* out);
 

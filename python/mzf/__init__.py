@@ -5,6 +5,7 @@ import importlib
 from typing import Any
 
 from . import blocks, wifi
+from .alignment.aligning import align
 from .array_api import Weights, detect, estimate_noise, optimize
 from .blocks import *  # noqa: F403
 from .lattice import reduce_basis
@@ -17,6 +18,7 @@ __all__ = [
     "PRIOR_DETECTORS",
     "SOFT_DETECTORS",
     "Weights",
+    "align",
     "constellation_points",
     "detect",
     "estimate_noise",

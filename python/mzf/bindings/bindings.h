@@ -4,6 +4,7 @@
 #include "support/interruption.h"
 
 #include <gnuradio/block.h>
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
 #include <chrono>
@@ -43,6 +44,9 @@ pybind11::class_<Settings> bind_struct(pybind11::module_& m, const char* name)
         }));
 }
 
+template <class Value>
+using Dense = pybind11::array_t<Value, pybind11::array::c_style>;
+
 template <class Block>
 using BlockClass = pybind11::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 
@@ -52,3 +56,4 @@ void bind_channels(pybind11::module_& m);
 void bind_ofdm(pybind11::module_& m);
 void bind_frames(pybind11::module_& m);
 void bind_coding(pybind11::module_& m);
+void bind_align(pybind11::module_& m);

@@ -17,9 +17,6 @@ namespace
 {
 
 template <class Value>
-using Dense = py::array_t<Value, py::array::c_style>;
-
-template <class Value>
 std::vector<Value> flattened(const Dense<Value>& values)
 {
     return {values.data(), values.data() + values.size()};

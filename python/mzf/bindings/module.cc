@@ -17,6 +17,7 @@ PYBIND11_MODULE(mzf_python, m)
     bind_coding(m);
     bind_blocks(m);
     bind_channels(m);
+    bind_align(m);
     bind_frames(m);
     bind_ofdm(m);
 }

@@ -2,6 +2,7 @@
 """Every block that flowgraphs use; `gnuradio.mzf` offers them under the same names."""
 
 from .air_channel import air_channel
+from .aligner import aligner
 from .detectors import detector, mimo_detector, q_optimizer
 from .error_rate import error_rate
 from .mapper import mapper
@@ -17,6 +18,7 @@ from .transmitters import ofdm_tx, wifi_tx
 
 __all__ = [
     "air_channel",
+    "aligner",
     "channel_estimator",
     "detector",
     "error_rate",

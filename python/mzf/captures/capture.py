@@ -9,11 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..alignment.aligning import MOST_LAG, USUAL_RATE, Aligner, lag_of_a_second
+from ..alignment.history import History
 from ..io.recordings import Recording, open_recording, states_its_format
 from ..io.recordings.conditioning import Conditioning, Piece, live_pieces, pieces
 from ..io.recordings.live_input import LiveInput, is_live
 from ..io.recordings.raw import WrongFormatError
+from ..value_checks import whole_number
 from . import _rates
+from ._separate_radios import aligned_pipes, aligned_recording, on_first_clock
 from .diagnosis import Reopener, working_flags
 from .frame_formats import FrameFormat
 from .reception import Reception
@@ -21,7 +25,10 @@ from .reception import Reception
 
 @dataclass(frozen=True)
 class Capture:
-    """With ``live`` pipes, ``recording`` has their names and antennas but no samples."""
+    """With ``live`` pipes, ``recording`` has their names and antennas but no samples.
+
+    With an ``aligner``, it can be decoded only once.
+    """
 
     recording: Recording
     frames: FrameFormat
@@ -30,6 +37,7 @@ class Capture:
     sample_format: str | None = None
     reopen: Reopener = None
     live: LiveInput | None = None
+    aligner: Aligner | None = None
 
     @property
     def sample_rate(self) -> float | None:
@@ -65,6 +73,8 @@ def open_capture(
     shift: float = 0,
     oversampling: float | None = None,
     signal_rate: float | None = None,
+    align: bool = False,
+    max_lag: int | None = None,
 ) -> Capture:
     """Opens files as `open_recording` does, or pipes of raw samples.
 
@@ -72,6 +82,8 @@ def open_capture(
         swap_iq, shift, oversampling: as in `Conditioning`. The last is by default the rate that
             the files state over ``signal_rate``.
         signal_rate: in samples a second; by default a standard one of ``frames``.
+        align: the antennas are on radios that share no clock.
+        max_lag: how many samples apart those may start; by default a second's.
     """
     steps = Conditioning(swap_iq, shift, 1 if oversampling is None else oversampling)
     live = None
@@ -85,6 +97,8 @@ def open_capture(
         recording = (
             live.start() if live else open_recording(paths, variable, sample_format, antennas)
         )
+    if align:
+        recording = on_first_clock(recording)
     if antennas and not reopen:
         recording = recording.noting(
             f"--antennas is not used: {recording.name} states that it has {recording.antennas}"
@@ -92,7 +106,15 @@ def open_capture(
     signal_rate = _rates.signal_rate(recording, frames, signal_rate, oversampling)
     oversampling = oversampling or _rates.oversampling(recording, frames, signal_rate)
     steps = replace(steps, oversampling=oversampling)
-    return Capture(recording, frames, steps, signal_rate, sample_format, reopen, live)
+    capture = Capture(recording, frames, steps, signal_rate, sample_format, reopen, live)
+    if not align:
+        return capture
+    if max_lag is None:
+        max_lag = lag_of_a_second(capture.sample_rate or USUAL_RATE * oversampling)
+    max_lag = whole_number("--max-lag", max_lag, most=MOST_LAG)
+    return replace(
+        capture, aligner=Aligner([History() for _ in range(recording.antennas)], max_lag)
+    )
 
 
 def decode(
@@ -107,12 +129,18 @@ def decode(
 
 
 def _pieces(capture: Capture, stopped: Callable[[], object]) -> Iterator[Piece]:
+    recording, aligner = capture.recording, capture.aligner
     if not capture.live:
-        yield from pieces(capture.recording, capture.steps)
+        yield from pieces(
+            aligned_recording(recording, aligner) if aligner else recording, capture.steps
+        )
         return
     # Whether a pipe fits its format shows only once samples have come.
     with _naming_the_format(capture.frames, capture.steps, capture.sample_format, capture.reopen):
-        yield from live_pieces(capture.live.samples(stopped), capture.steps)
+        samples = capture.live.samples(stopped)
+        yield from live_pieces(
+            aligned_pipes(samples, aligner) if aligner else samples, capture.steps
+        )
 
 
 @contextmanager

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """When nothing decodes, tries the likely causes on the capture's start."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ..alignment.aligning import USUAL_RATE, align, clock_between, lag_of_a_second
 from ..io.recordings.conditioning import Conditioning
 from ..io.recordings.raw import FORMATS
 from ..io.recordings.recording import ONE_AT_A_TIME, Recording, Samples
@@ -19,6 +21,9 @@ _ON_CENTRE, _NEAR_CENTRE = 1, 8
 _TRIAL_SAMPLES = 1 << 17
 # Two antennas find the same frame within this many samples of the signal.
 _SAME_PLACE = 64
+_TRIAL_LAG = lag_of_a_second(USUAL_RATE)
+_MOST_RADIOS = 16
+_BORNE_LAG, _BORNE_FREQUENCY = 6, 1e-5  # between antennas, by the receivers themselves
 
 # Opens the same samples in another format. It is None where they state their own.
 Reopener = Callable[[str], Recording] | None
@@ -104,6 +109,35 @@ def _score(samples: Samples, trial: _Trial) -> int:
     return sum(f["crc_ok"] or f["good_bytes"] > 0 or not trial.frames.has_header for f in found)
 
 
+def separate_radios(
+    recording: Recording, frames: FrameFormat, steps: Conditioning, near: int
+) -> str | None:
+    """A sentence, if more frames decode about ``near`` once the antennas are aligned."""
+    start = max(0, near - _TRIAL_LAG)
+    count = min(2 * _TRIAL_LAG + _TRIAL_SAMPLES, recording.length - start)
+    if not (1 < recording.antennas <= _MOST_RADIOS and count):
+        return None
+    samples = recording.read(start, count)
+    clock = clock_between(samples[0], samples[-1], _TRIAL_LAG)
+    if not clock or (abs(clock.lag) < _BORNE_LAG and abs(clock.frequency) < _BORNE_FREQUENCY):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            aligned = align(samples, _TRIAL_LAG)
+        except ValueError:
+            return None
+    # Where the last antenna has its samples too.
+    first = max(0, -round(clock.lag))
+    trial = _Trial(None, steps, frames)
+    if _score(aligned[:, first:], trial) <= 1.1 * _score(samples[:, first:], trial):
+        return None
+    return (
+        f"its antennas share no clock (the last is {abs(clock.lag):.0f} samples and "
+        f"{abs(clock.frequency):.2g} cycles per sample from the first): more decodes with --align"
+    )
+
+
 def separate_captures(
     recording: Recording, frames: FrameFormat, steps: Conditioning, near: int
 ) -> str | None:
@@ -123,7 +157,7 @@ def separate_captures(
         alike = all(good.get(key) == other.get(key) for key in ("payload", "mpdus"))
         return bool(close and (alike or not other["crc_ok"]))
 
-    first, last = recording.parts[0], recording.parts[-1]
+    first, last = recording.parts[0].antennas, recording.parts[-1].antennas
     found = alone(slice(first), first), alone(slice(-last, None), last)
     for own, others in (found, found[::-1]):
         good = [frame for frame in own if frame["crc_ok"]]

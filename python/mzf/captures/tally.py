@@ -4,9 +4,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from ..alignment.aligning import Aligner
 from ..ofdm.faults import causes
 from .capture import Capture
-from .diagnosis import separate_captures, working_flags
+from .diagnosis import separate_captures, separate_radios, working_flags
 from .frame_formats import EXPLAINED_COUNTS, Counts, Frame
 from .stations import Stations
 
@@ -15,6 +16,7 @@ _ADVICE = {
     "interference": "change the frequency, or add an antenna",
     "I/Q image": "calibrate the receiver, or tune its LO away from the signal",
 }
+_MOSTLY = 0.9
 # The counts that `explain` tells of, and those that only measure the work.
 _TOLD = {"frames", "packets", "crc_errors", "cut_frames", "bad_samples", "intervals", "vectors"}
 _TOLD |= {"duplicates"} | EXPLAINED_COUNTS
@@ -56,11 +58,18 @@ def explain(capture: Capture, tally: Tally, counts: Counts) -> list[str]:
     """
     recording, frames, steps, live = capture.recording, capture.frames, capture.steps, capture.live
     found = [*_losses(capture, counts), *(live.losses() if live else ())]
-    if not (tally.good + tally.partly_good if frames.has_header else tally.found):
-        start = live.start() if live else recording
-        if advice := working_flags(start, frames, steps, capture.sample_format, capture.reopen):
-            found = [advice]
-    if mistake := separate_captures(recording, frames, steps, tally.first_offset):
+    start = live.start() if live else recording
+    is_lossy = tally.good <= _MOSTLY * (tally.found + _unread(counts)) or counts["duplicates"]
+    near = 0 if live else tally.first_offset
+    if is_lossy and not capture.aligner and (advice := separate_radios(start, frames, steps, near)):
+        return [advice]
+    has_some = tally.good + tally.partly_good if frames.has_header else tally.found
+    given = capture.sample_format, capture.reopen
+    if not has_some and (advice := working_flags(start, frames, steps, *given)):
+        found = [advice]
+    if capture.aligner:
+        found += _of_alignment(capture.aligner)
+    elif mistake := separate_captures(recording, frames, steps, tally.first_offset):
         found.append(mistake)
     if not (found or tally.found):
         return [f"its {(live or recording).length} samples hold no training for {frames.flags}"]
@@ -70,6 +79,16 @@ def explain(capture: Capture, tally: Tally, counts: Counts) -> list[str]:
 def unexplained(counts: Counts) -> dict[str, int]:
     """The receiver's counts of trouble that `explain` has no sentence for."""
     return {name: count for name, count in counts.items() if count and name not in _TOLD}
+
+
+def _unread(counts: Counts) -> int:
+    return counts.get("bad_headers", 0) + counts.get("missed", 0)
+
+
+def _of_alignment(aligner: Aligner) -> Iterator[str]:
+    yield from (text for _, text in aligner.troubles(" (--max-lag)"))
+    if slips := aligner.counts()["slips"]:
+        yield f"a radio lost samples {slips} time(s), and was found again"
 
 
 def _losses(capture: Capture, counts: Counts) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import mzf_python as native
+from ..interpolation import REACH, windowed_sinc
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..options import number
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, non_negative, whole_number
@@ -22,8 +23,6 @@ DEFAULT_POWERS_DB = (0, -4, -9)
 
 _MAX_DELAY = 100_000
 _MAX_PATHS = 256
-_REACH = 16  # of the interpolating filters, in samples to each side
-_KAISER_BETA = 6
 _LONGEST_KNOT_SPACING = 2**24  # float32 counts no further
 
 
@@ -63,7 +62,7 @@ class Air:
             if (tuple(delays), tuple(powers_db)) != (DEFAULT_DELAYS, DEFAULT_POWERS_DB):
                 raise ValueError(f"{profile} has its own paths: leave out delays and powers_db")
             # A path between two samples is whole only if its filter can reach to both sides.
-            self._paths = [_delay_filter(_REACH + delay) for delay in paths.delays]
+            self._paths = [_delay_filter(REACH + delay) for delay in paths.delays]
             self._magnitudes = np.sqrt(paths.powers)
             self._line_of_sight = math.sqrt(paths.line_of_sight)
         else:
@@ -73,8 +72,8 @@ class Air:
         # The last transmitter is the interferer.
         self._levels = np.append(stream_amplitudes(stream_powers_db, self.n_tx), 1)
         phases = np.linspace(0, 1, native.CLOCK_PHASES + 1 if self.clock_offset else 0)
-        times = np.subtract.outer(phases, np.arange(-_REACH, _REACH + 1))
-        self._clock_filters = _windowed_sinc(times).astype(np.float32)
+        times = np.subtract.outer(phases, np.arange(-REACH, REACH + 1))
+        self._clock_filters = windowed_sinc(times).astype(np.float32)
         self.amplitude = non_negative("amplitude", amplitude)
         self.impairments = Impairments(
             interferer_db=interferer_db,
@@ -137,11 +136,6 @@ def link_noise_rms(signal_rms: float, snr_db: float) -> float:
     return float(signal_rms * 10 ** (-snr_db / 20))
 
 
-def _windowed_sinc(times: NDArray[np.float64]) -> NDArray[np.float64]:
-    inside = np.sqrt(np.clip(1 - (times / _REACH) ** 2, 0, 1))
-    return np.sinc(times) * np.i0(_KAISER_BETA * inside) / np.i0(_KAISER_BETA) * (inside > 0)
-
-
 def _delay_filter(delay: float) -> tuple[int, list[float]]:
     """The age of its newest sample, and its taps, oldest first. It cannot read the future."""
     delay = non_negative("each of delays", delay)
@@ -149,8 +143,8 @@ def _delay_filter(delay: float) -> tuple[int, list[float]]:
         raise ValueError(f"delays are in samples, at most {_MAX_DELAY}, not {delay:g}")
     if delay.is_integer():
         return int(delay), [1.0]
-    lag = max(0, math.ceil(delay) - _REACH)
-    return lag, _windowed_sinc(np.arange(lag, delay + _REACH)[::-1] - delay).tolist()
+    lag = max(0, math.ceil(delay) - REACH)
+    return lag, windowed_sinc(np.arange(lag, delay + REACH)[::-1] - delay).tolist()
 
 
 def _path_magnitudes(powers_db: Sequence[float], paths: int) -> NDArray[np.float64]:

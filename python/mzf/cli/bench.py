@@ -29,11 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _print_comparisons(seconds: float, floors: bool) -> None:
-    from ..bench import channels, engine, flowgraph, itpp
+    from ..bench import aligner, channels, engine, flowgraph, itpp
     from ..bench.workload import in_fresh_process
 
     print(f"{'work':34}{'M/s':>8}  {'peer':22}{'M/s':>8}{'ratio':>9}" + "   floor" * floors)
     rows = in_fresh_process(engine.compare_engine, seconds)
+    rows.append(in_fresh_process(aligner.compare_aligner, seconds))
     for row in itertools.chain(
         rows, flowgraph.compare_flowgraphs(seconds), channels.compare_channels(seconds)
     ):

@@ -67,6 +67,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--antennas", type=int, metavar="N", help="that take turns in a raw file, pipe or vector")
     add("--variable", help="the array to take (default: iq), or one recording of a SigMF archive")
     add("--swap-iq", action="store_true", help="I and Q are swapped, which mirrors the spectrum")
+    add("--align", action="store_true", help="the antennas are on radios that share no clock")
+    add(
+        "--max-lag",
+        type=int,
+        metavar="N",
+        help="the same, starting up to N samples apart (default: a second's, or at 1 MS/s if the "
+        "rate is not known)",
+    )
     add(
         "--shift",
         type=ratio,
@@ -127,6 +135,8 @@ def run(args: argparse.Namespace) -> int:
         shift=args.shift,
         oversampling=args.oversampling,
         signal_rate=args.signal_rate,
+        align=args.align or args.max_lag is not None,
+        max_lag=args.max_lag,
     )
     _warn(capture.recording.notes)
     options = {"detector": args.detector, "max_passes": args.max_passes}

@@ -24,8 +24,8 @@ class Recording:
 
     ``origins`` has the radio's own count of the first sample and of that after each gap, where
     the file tells. So have ``frequencies``, in hertz, and ``dates``, in seconds since 1970.
-    ``notes`` are what a user should know about how the files were read. ``parts`` has the
-    number of antennas in each of the files, if there are several.
+    ``notes`` are what a user should know about how the files were read. ``parts`` are the
+    files' own recordings, if there are several.
     """
 
     name: str
@@ -38,7 +38,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     frequencies: tuple[float | None, ...] = ()
     dates: tuple[Fraction | None, ...] = ()
-    parts: tuple[int, ...] = ()
+    parts: tuple["Recording", ...] = ()
 
     def runs(self) -> list[tuple[int, int]]:
         """The start and end of each stretch without a gap."""
@@ -135,7 +135,7 @@ def side_by_side(parts: Sequence[Recording]) -> Recording:
         tuple(notes),
         tuple(parts[tuned].frequency_at(places[tuned]) for _, _, places in runs),
         tuple(parts[dated].date_at(places[dated], rate) for _, _, places in runs),
-        tuple(part.antennas for part in parts),
+        tuple(parts),
     )
 
 
