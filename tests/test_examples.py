@@ -9,7 +9,7 @@ import yaml
 from commands import ROOT, run
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-RADIOS = ("usrp_", "soapy_")  # tests/radios compiles these, and runs them
+RADIOS = ("usrp_", "soapy_", "two_radios")  # tests/radios compiles these, and runs them
 COMPILED = [path for path in EXAMPLES if not path.name.startswith(RADIOS)]
 # Runs a generated flowgraph until each of its detectors and receivers has delivered something.
 DRIVER = """
@@ -49,7 +49,9 @@ def test_example(example, grc_environment, tmp_path):
     run("grcc", "-o", tmp_path, example, env=grc_environment)
     compile((tmp_path / f"{name}.py").read_text(), name, "exec")
     # Making a radio's block would search the network.
-    if not any(block["id"].startswith(("uhd_", "soapy_")) for block in graph["blocks"]):
+    if not any(
+        block["id"].startswith(("uhd_", "soapy_", "mzf_radio_")) for block in graph["blocks"]
+    ):
         output = run(sys.executable, "-c", DRIVER, name, cwd=tmp_path, env=grc_environment)
         assert "ran to the end" in output
         assert "Traceback" not in output

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import warnings
+
 import numpy as np
 import pytest
 from gnuradio import mzf
 from gnuradio.mzf.alignment.aligning import Aligner
 from gnuradio.mzf.alignment.clock import Clock
 from gnuradio.mzf.alignment.history import History
+from gnuradio.mzf.blocks.offline import pass_through
 
 from crystals import CARRIER, arrived, crystal, frames, link, noisy, room
 from radio import complex_noise
@@ -167,3 +170,39 @@ def test_a_stretch_that_shares_nothing_is_named(rng):
 def test_what_is_no_recording_is_refused(iq, message):
     with pytest.raises(ValueError, match=message):
         mzf.align(iq)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_samples_give_a_result_or_the_refusal(seed):
+    rng = np.random.default_rng(seed)
+    shared = complex_noise(rng, (150_000,))
+    kinds = [
+        lambda row: row,
+        lambda row: row * 1e-12,
+        lambda row: row * 1e30,
+        lambda row: row * 0 + 1,
+        lambda row: row * np.nan,
+        lambda row: np.exp(0.3j * np.arange(len(row))),
+        lambda row: complex_noise(rng, row.shape),
+    ]
+    rows = []
+    for _ in range(2):
+        ends = np.sort(rng.integers(len(shared), size=(3, 2)))
+        rows.append(np.hstack([kinds[rng.integers(-6, 7).clip(0)](shared[a:b]) for a, b in ends]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*could not be aligned")
+        try:
+            assert mzf.align(rows).shape == (2, len(rows[0]))
+        except ValueError as error:
+            assert "cannot lock" in str(error)  # noqa: PT017
+
+
+def test_a_flat_link_needs_no_setting(rng):
+    symbols = mzf.constellation_points(16)[rng.integers(16, size=(2, 248 * 60))]
+    sent = pass_through(mzf.pilot_inserter(2, 248, sync=True, sps=4), symbols)
+    heard = np.array([[1, 0.6j], [-0.4, 0.8]]) @ sent
+    shared = noisy(rng, heard, 40)
+    aligned = mzf.align([shared[0], crystal(shared[1], 9, 1234)])[1, 3000:-3000]
+    gain = np.vdot(shared[1][3000:-3000], aligned) / np.vdot(aligned, aligned)
+    assert abs(gain) > 0.998

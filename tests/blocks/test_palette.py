@@ -16,6 +16,7 @@ from companion import DEFINITIONS, Canvas, named, platform, streams
 from flowgraphs import post, wait_until
 
 BITS = 200_000
+RADIO_BLOCKS = ("radio_source", "radio_sink")
 
 
 @pytest.mark.parametrize(
@@ -125,7 +126,7 @@ def test_drop_downs_offer_what_the_code_takes(block):
 
 
 def test_every_block_is_in_the_palette():
-    assert set(DEFINITIONS) == {f"mzf_{name}" for name in mzf.blocks.__all__}
+    assert set(DEFINITIONS) == {f"mzf_{name}" for name in (*mzf.blocks.__all__, *RADIO_BLOCKS)}
 
 
 def test_blocks_lie_in_folders():

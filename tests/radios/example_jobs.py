@@ -50,6 +50,13 @@ def pair(name, sending, listening):
     return {"tags": tags.num_tags(), **listener.rx.counts()}
 
 
+def two_radios(sending, listening):
+    sender, listener = example("soapy_ofdm_tx", **sending), example("two_radios_rx", **listening)
+    with running(sender):
+        run_until(listener, lambda: listener.rx.counts()["packets"] >= 20 * FRAMES)
+    return listener.rx.counts() | listener.aligner.counts()
+
+
 def wifi(sending, listening):
     listener, frames = example("usrp_wifi_rx", **listening), blocks.message_debug()
     listener.msg_connect(listener.rx, "frames", frames, "store")

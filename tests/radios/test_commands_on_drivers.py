@@ -22,7 +22,8 @@ def assert_left_off(outcome):
 @each_driver
 def test_check_names_each_fault_and_finds_none_on_a_healthy_radio(driver, tmp_path):
     # Less loss needs fewer steps of gain.
-    losses = dict.fromkeys(FINDINGS, 54) | {"none": 80, "compression": 80, "clipping": 80}
+    losses = dict.fromkeys(FINDINGS.keys() - {"out_of_step"}, 54)
+    losses |= {"none": 80, "compression": 80, "clipping": 80}
     commands = {
         name: f"{CHECK} --radio RADIO,fault={name},loss={db}" for name, db in losses.items()
     }
@@ -50,11 +51,12 @@ def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, links, 
     radios = "--tx RADIO,serial=A,clock=10.4e6,ppm=8 --rx RADIO,serial=B,clock=12.5e6 --rate 1e6"
     compare = f"compare {radios} --freq 2.45e9 --packets 8 --detectors zf --gains 2 36"
     commands = {link: f"{compare} --link {link}" for link in links}
-    commands["check"] = f"{CHECK} {radios} --max-gain 7 --rx-antenna RX --clock-source external"
+    commands["check"] = f"{CHECK} {radios} --max-gain 7 --rx-antenna RX --time-source gpsdo"
     outcomes = run_commands(driver, tmp_path, commands)
     for outcome in outcomes.values():
         assert outcome.status == 0, outcome.output
-        assert "sent at 1.04 and resampled, received at 1.13636 and resampled" in outcome.output
+        received = {"uhd": 1.04167, "soapy": 1.13636}[driver]
+        assert f"sent at 1.04 and resampled, received at {received} and resampled" in outcome.output
         assert "disturbed" not in outcome.output
         assert_left_off(outcome)
 
@@ -63,7 +65,7 @@ def test_two_radios_that_lack_the_rate_and_have_their_own_clocks(driver, links, 
     assert check.json()["frequency_offset_hz"] == pytest.approx(8 * 2450, abs=5)
     assert check.json()["clock_offset_ppm"] == pytest.approx(8, abs=1)
     assert check.noted("rx antenna")[-2:] == ["0 RX", "1 RX"]
-    assert check.noted("clock_source").count("external") == 2
+    assert check.noted("time_source").count("gpsdo") == 2
     for outcome in outcomes.values():
         rows = re.findall(r"(\S+)  zf +8 +(\S+)", outcome.output)
         (low_snr, low_errors), (high_snr, high_errors) = np.array(rows, float)
@@ -84,8 +86,10 @@ def test_what_goes_wrong_is_named_and_leaves_the_transmitter_off(driver, tmp_pat
         f"check {tuned} --rate 1e8": "cannot run at 100 MS/s: the nearest that it gives is 40 MS/s",
         f"check {tuned} --freq 7e9": "cannot tune to 7000 MHz",
         f"check {tuned} --tx-antenna J9": "cannot use the antenna J9",
+        f"check {tuned},fault=unlocked --clock-source external": "does not lock to its external",
+        "check --freq 2.45e9 --tx RADIO --tx RADIO --rx RADIO": "is given twice for one end",
         f"check {tuned} --max-gain -3": "--max-gain is -3 dB",
-        f"compare {tuned} --gains 9 21 --max-gain 20": "--gains has 21 dB, outside 0 to 20 dB",
+        f"compare {tuned} --gains 9 21 --max-gain 20": "--gains has 21 dB, outside -45 to 20 dB",
     }
     commands = {f"refused{index}": command for index, command in enumerate(refusals)}
     commands |= {name: f"compare {tuned},fault={name}" for name in ("ctrl_c", "unplugged")}
@@ -116,7 +120,7 @@ def test_the_tunnel_sends_and_listens_on_its_two_frequencies_and_leaves_the_radi
         "apart": f"{tunnel} --freq 2.41e9 2.41e9 {gains}",
         "finds them": f"{tunnel} {freqs}",
         "--max-gain": f"{tunnel} {freqs} --tx-gain 59 --rx-gain 0",
-        "--rate 1212121.2": f"{tunnel} {freqs} {gains} --rate 1.09e6",
+        "give both ends --rate 1": f"{tunnel} {freqs} {gains} --rate 1.09e6",
     }
     # They run at once, in a namespace that has no interface, not even loopback.
     for port, name in enumerate(commands, 6000):
@@ -130,3 +134,32 @@ def test_the_tunnel_sends_and_listens_on_its_two_frequencies_and_leaves_the_radi
         assert outcome.status == 1
         assert cause in outcome.output
         assert not outcome.noted("tx on")
+
+
+@pytest.mark.parametrize(("driver", "size"), [("uhd", 2), ("soapy", 2), ("soapy", 3)])
+def test_radios_that_share_no_clock(driver, size, tmp_path):
+    ppms = {"tx": (1, -1, 4), "rx": (-5, 6, 0)}
+    radios = " ".join(
+        f"--{way} RADIO,serial={way}{port},port={port},ppm={ppms[way][port]},channels=1,loss=54"
+        for way in ppms
+        for port in range(2)
+    )
+    if size == 3:  # The first radio of each end lacks its share, and the second has two to give.
+        radios = radios.replace("port=1,ppm=-1,channels=1", "port=1,ppm=-1,clock=10.4e6")
+        radios = (
+            radios.replace("port=1,ppm=6,channels=1", "port=1,ppm=6,clock=12.5e6") + " --n-tx 3"
+        )
+    commands = {
+        "check": f"{CHECK} {radios}",
+        "compare": f"compare {radios} --freq 2.45e9 --packets 20 --detectors zf --gains 0",
+    }
+    check, compare = run_commands(driver, tmp_path, commands).values()
+    assert check.json()["findings"] == [], check.output
+    assert check.json()["tx_offsets_hz"] == pytest.approx([0, -2 * 2450], abs=1)
+    assert check.json()["rx_offsets_hz"] == pytest.approx([0, 11 * 2450], abs=1)
+    assert check.json()["timing_error"] < 0.1
+    assert size == 3 or check.json()["condition_number"] == pytest.approx(2.1, abs=0.15)
+    assert re.search(r"zf +20 +0.00e", compare.output), compare.output
+    assert "disturbed" not in compare.output
+    for outcome in (check, compare):
+        assert_left_off(outcome)

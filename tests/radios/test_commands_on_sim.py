@@ -17,7 +17,8 @@ COMPARE = "radio compare --radio sim --detectors lmmse"
 def test_check_names_each_fault_with_its_cure(gr_mzf, fault):
     works = fault in (None, "compression", "iq_image", "interference", "overflow")
     radio = f"sim:fault={fault}" if fault else "sim"
-    output = gr_mzf(f"radio check --radio {radio} --json check.json", status=int(not works))
+    radios = f"--tx sim --tx sim --rx {radio}" if fault == "out_of_step" else f"--radio {radio}"
+    output = gr_mzf(f"radio check {radios} --json check.json", status=int(not works))
     assert json.loads(Path("check.json").read_text())["findings"] == [fault] * bool(fault)
     assert FINDINGS.get(fault, "Nothing is wrong.") in " ".join(output.split())
 
@@ -66,14 +67,14 @@ def test_all_can_be_redone_from_the_recording_with_any_detector(gr_mzf):
 @pytest.fixture
 def sent(monkeypatch):
     """The gain of each transmission."""
-    gains, exchange = [], Simulated._exchange
+    gains, streaming = [], Simulated._streaming
 
-    def noting(self, bursts, count, tx_gain, rx_gain):
-        if bursts is not None:
+    def noting(self, loop, tx_gain, rx_gain):
+        if loop is not None:
             gains.append(tx_gain)
-        return exchange(self, bursts, count, tx_gain, rx_gain)
+        return streaming(self, loop, tx_gain, rx_gain)
 
-    monkeypatch.setattr(Simulated, "_exchange", noting)
+    monkeypatch.setattr(Simulated, "_streaming", noting)
     return gains
 
 
@@ -85,25 +86,25 @@ def test_a_gain_that_would_clip_is_never_sent(gr_mzf, sent):
 
 
 def test_the_first_clipping_ends_the_run(gr_mzf, sent, monkeypatch):
-    propagated = Simulated._propagated
+    propagated = Simulated.propagated
 
     def moved_closer(self, bursts):
-        return propagated(self, bursts) * (1000 if len(bursts) > 1 and sent[-1] > 30 else 1)
+        return propagated(self, bursts) * (1000 if self.are_frames and sent[-1] > 30 else 1)
 
-    monkeypatch.setattr(Simulated, "_propagated", moved_closer)
+    monkeypatch.setattr(Simulated, "propagated", moved_closer)
     assert "clips at 35 dB" in gr_mzf(f"{COMPARE} --packets 4 --gains 30:45:5")
     assert sent[-2:] == [30, 35]
 
 
 def test_ctrl_c_keeps_the_finished_gains(gr_mzf, sent, monkeypatch):
-    propagated = Simulated._propagated
+    propagated = Simulated.propagated
 
     def interrupted(self, bursts):
-        if len(bursts) > 1 and sent[-1] > 30:
+        if self.are_frames and sent[-1] > 30:
             raise KeyboardInterrupt
         return propagated(self, bursts)
 
-    monkeypatch.setattr(Simulated, "_propagated", interrupted)
+    monkeypatch.setattr(Simulated, "propagated", interrupted)
     gr_mzf(f"{COMPARE} --packets 4 --gains 30 40 --out run", status=130)
     assert [row["tx_gain"] for row in read_csv("run/results.csv")] == ["30.0"]
     assert "lmmse" in gr_mzf("radio compare --replay run --detectors lmmse")
@@ -167,8 +168,14 @@ def test_replay_reads_a_meta_file_that_was_edited(gr_mzf):
         ("compare --radio sim --link wifi --mcs 3", "MCS 3 has 1 stream(s), but --n-tx is 2"),
         ("compare --radio sim --detectors mfz", "mfz"),
         ("compare --radio sim --detectors zf:ideal=true", "no one knows the channel"),
-        ("compare --radio sim --gains 0:70:10", "--gains has 70 dB, outside 0 to 60 dB"),
-        ("compare --radio sim --gains -12:0:3", "--gains has -12 dB"),
+        ("compare --radio sim --gains 0:70:10", "--gains has 70 dB, outside -45 to 60 dB"),
+        ("compare --radio sim --gains -48:0:3", "--gains has -48 dB"),
+        ("compare --radio sim --hold 5 --gains 30 40", "--hold keeps one gain"),
+        ("compare --radio sim --hold 0", "--hold is in seconds"),
+        ("check --radio sim:channel=windy", "sim's channels are new, still, moving"),
+        ("check --radio sim:ppm=fast", "sim's ppm must be a number"),
+        ("check --tx sim --tx sim --rx sim --n-tx 1", "--n-tx 1 is too few for 2 of --tx"),
+        ("tunnel --station 0 --udp --tx sim --tx sim --rx sim", "takes one --tx and one --rx"),
         ("compare --replay nowhere", "no folder that --out made"),
         ("compare --replay run --order 4", "leave out --order"),
     ],

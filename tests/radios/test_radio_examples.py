@@ -15,7 +15,8 @@ TUNED = {"freq": 915e6, "samp_rate": 2e6, "gain": 35}
 def run_examples(driver, prefix, options, jobs, folder, environment):
     """Also opens each example with only these options, to see its gain start low."""
     graphs = sorted((ROOT / "examples").glob(f"{prefix}_*.grc"))
-    run("grcc", "-o", folder, *graphs, env=environment)
+    others = [ROOT / "examples" / "two_radios_rx.grc"] * ("two_radios" in jobs)
+    run("grcc", "-o", folder, *graphs, *others, env=environment)
     openings = {path.stem: ["opened", path.stem, options] for path in graphs}
     outcomes = run_jobs(driver, folder, "radios.example_jobs:main", jobs | openings)
     for outcome in outcomes.values():
@@ -42,13 +43,20 @@ def assert_clean_link(outcome, antennas):
 def test_the_usrp_examples(tmp_path, grc_environment):
     def end(arguments):
         references = {"clock_source": "external", "time_source": "gpsdo"}
-        return {"args": f"{USRP},{arguments}", **TUNED, **references}
+        return {
+            "args": f"{USRP},{arguments}",
+            **TUNED,
+            **({} if "ppm" in arguments else references),
+        }
 
     jobs = {
         "ofdm": ["pair", "usrp_ofdm", end("serial=A,ppm=5"), end("serial=B")],
         "overflow": ["pair", "usrp_ofdm", end("serial=A"), end("fault=overflow")],
         "flat": ["pair", "usrp_flat", end("serial=A,ppm=5"), end("fault=overflow")],
     }
+    for name, gain in {"b210": 65, "x310": 3, "n310": 40, "x410": 30}.items():
+        ends = [{"args": f"{USRP},profile={name},serial={x}", "gain": gain} for x in "AB"]
+        jobs[f"{name}_link"] = ["pair", "usrp_ofdm", ends[0], ends[1] | {"gain": 30}]
     clocks = {"whole": 40e6, "n310": 125e6, "x410": 245.76e6}
     jobs |= {
         name: ["wifi", "serial=A", {"args": f"{USRP},clock={clock}", "gain": 35}]
@@ -58,9 +66,15 @@ def test_the_usrp_examples(tmp_path, grc_environment):
 
     ofdm = outcomes["ofdm"]
     assert_clean_link(ofdm, ("TX/RX", "RX2"))
-    assert ofdm.noted("clock_source").count("external") == 2
-    assert ofdm.noted("time_source").count("gpsdo") == 2
+    assert ofdm.noted("clock_source").count("external") == 1
+    assert ofdm.noted("time_source").count("gpsdo") == 1
     assert ofdm.noted("tx on")[-1] != "untimed"
+
+    for name in ("b210", "x310", "n310", "x410"):
+        link = outcomes[f"{name}_link"]
+        assert link.json()["crc_errors"] == 0
+        assert ("1008064.5 at both ends would be flat" in link.output) == (name == "n310")
+    assert outcomes["b210_link"].noted("rx bandwidth") == ["0 2000000", "1 2000000"]
 
     overflow = outcomes["overflow"].json()
     assert overflow["gaps"] >= max(1, overflow["missed"])
@@ -81,9 +95,23 @@ def test_the_usrp_examples(tmp_path, grc_environment):
 def test_the_soapy_examples(tmp_path, grc_environment):
     radio = {"driver": "mzftest", "args": "log=log"}
     ends = [radio | TUNED | {"antenna": antenna} for antenna in ("TX", "RX")]
-    outcomes = run_examples(
-        "soapy", "soapy", radio, {"ofdm": ["pair", "soapy_ofdm", *ends]}, tmp_path, grc_environment
-    )
+    jobs = {"ofdm": ["pair", "soapy_ofdm", *ends]}
+    for name in ("lime", "bladerf"):
+        tx, rx = (radio | {"args": f"log=log,profile={name},serial={x}"} for x in "AB")
+        jobs[name] = ["pair", "soapy_ofdm", tx | {"gain": 50}, rx | {"gain": 20}]
+        jobs[f"{name}_low"] = ["opened", "soapy_ofdm_tx", tx | {"gain": -8}]
+    apart = {
+        name: f"soapy:driver=mzftest,channels=1,port={port},ppm={ppm}"
+        for name, port, ppm in (("first", 0, 4), ("second", 1, -9))
+    }
+    jobs["two_radios"] = ["two_radios", radio | {"gain": 40}, apart | {"gain": 30}]
+    outcomes = run_examples("soapy", "soapy", radio, jobs, tmp_path, grc_environment)
+    for name in ("lime", "bladerf"):
+        assert outcomes[name].json()["crc_errors"] == 0
+        assert not outcomes[name].noted("tx iq_balance") + outcomes[name].noted("rx iq_balance")
+        assert outcomes[f"{name}_low"].gains("tx")[-2:] == [-8, -8]
+    counts = outcomes["two_radios"].json()
+    assert [counts[name] for name in ("locked", "slips", "crc_errors", "missed")] == [1, 0, 0, 0]
     assert_clean_link(outcomes["ofdm"], ("TX", "RX"))
     assert outcomes["ofdm"].noted("tx on") == ["untimed"]
     assert outcomes["ofdm"].json()["tags"] == 0  # It is continuous.

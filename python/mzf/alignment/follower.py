@@ -21,6 +21,8 @@ _RUN_IN = 32  # spans that refine a new clock before it is used
 # unseen. Training alone, which matches at wrong lags too, mostly stays under both.
 _KEEPS, _PROVES = 0.6, 0.8
 _LOUD = 0.25
+# What is far quieter than the last match is seldom searched, though a signal may have faded.
+_SILENT, _SILENCES_PASSED = 0.03, 7
 _SLIP = 4  # samples
 _DC_EVERY = 16  # matches
 # While the frequency holds to this many cycles per sample, most spans are not measured.
@@ -48,7 +50,7 @@ class Follower:
         self._waiting: list[float] = []  # the loudness of each such span
         self._windows: list[int] = []  # those of the reference and the radio to search for next
         self._near_tries = self._last_tries = self._searched = self._matches = 0
-        self._glances = self._steady_for = 0
+        self._glances = self._steady_for = self._silences = 0
         self._strength = self._centre = 0.0
         self._levels = np.zeros(2)
         self._dc, self._was_whole = 0j, True
@@ -140,7 +142,7 @@ class Follower:
         self._levels = match.energies.max(axis=1)
         # If the radio loses samples, these must not be given again in their place.
         self._radio.forget(self._place(self.done) - _MARGIN)
-        self._waiting, self._near_tries, self._searched = [], 0, 0
+        self._waiting, self._near_tries, self._searched, self._silences = [], 0, 0, 0
 
     def _give(self, samples: Samples) -> None:
         self.output.append(samples)
@@ -160,12 +162,18 @@ class Follower:
     def _search_far(self, scan: int) -> bool:
         """Either radio may be the later one, so a loud span of each is sought in the other."""
         times, skip = range(self.done, scan, SPAN), self._searched
+        half = self._max_lag // SPAN // 2
+        is_silent = max(self._waiting) < _SILENT * self._levels[0]
+        if is_silent and self._silences < _SILENCES_PASSED:
+            self._silences += 1
+            self._give_up(times[:half])
+            return True
         if not self._windows:
             both = self._waiting[skip:], self._own_loudness(times[skip:])
             self._windows = [times[skip + _first_loud(levels)] for levels in both]
         if not self._has(max(self._windows) + SPAN + self._max_lag):
             return False
-        windows, self._windows = self._windows, []
+        windows, self._windows, self._silences = self._windows, [], 0
         if self._relock(windows[0], windows[1], self._max_lag, 0):
             return True
         spans = times.index(max(windows)) + 1
@@ -176,7 +184,7 @@ class Follower:
             self._last_tries += 1
             return True
         # What is loud later may be another signal, so only half is given up.
-        self._give_up(times[: max(spans, self._max_lag // SPAN // 2)])
+        self._give_up(times[: max(spans, half)])
         return True
 
     def _give_up(self, times: range) -> None:

@@ -19,11 +19,12 @@ class History:
         self._origin = 0  # the sample that the store begins with
 
     @classmethod
-    def of(cls, samples: Samples) -> "History":
+    def of(cls, samples: Samples, start: int = 0) -> "History":
         """A whole stream, which is not copied."""
         history = cls()
         history._store = np.ascontiguousarray(samples, np.complex64)
-        history.end, history.has_ended = len(samples), True
+        history.start = history._origin = start
+        history.end, history.has_ended = start + len(samples), True
         return history
 
     def append(self, samples: Samples) -> None:

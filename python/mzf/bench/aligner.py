@@ -51,7 +51,7 @@ def _steady_rate(block: Any, inputs: list[np.ndarray], seconds: float) -> float:
     return max(rates) / 1e6
 
 
-def compare_aligner(seconds: float) -> Comparison:
+def compare_aligner(seconds: float) -> list[Comparison]:
     """For a process of its own, which it holds to one core."""
     from gnuradio.filter import rational_resampler_ccf
 
@@ -61,4 +61,4 @@ def compare_aligner(seconds: float) -> Comparison:
     widen_buffers([resampler], _BUFFER)
     ours = _steady_rate(aligner(2), antennas, seconds)
     peer = _steady_rate(resampler, antennas[:1], seconds)
-    return Comparison("aligner, 2 antennas, one core", "Rational Resampler", ours, peer, floor(1))
+    return [Comparison("aligner, 2 antennas, one core", "Rational Resampler", ours, peer, floor(1))]

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A radio channel in the time domain: fading paths, two sample clocks, one oscillator, noise."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -85,6 +86,13 @@ class Air:
         self._knot_spacing = _LONGEST_KNOT_SPACING
         if self.doppler:
             self._knot_spacing = min(_LONGEST_KNOT_SPACING, knot_spacing(self.doppler))
+
+    def without_offsets(self) -> "Air":
+        """The same paths, for one who models the clocks."""
+        air = copy.copy(self)
+        air.frequency_offset = air.clock_offset = 0
+        air._clock_filters = self._clock_filters[:0]
+        return air
 
     def draw(self, rng: np.random.Generator) -> Any:
         """One realisation of the fading and the noise, in native form."""

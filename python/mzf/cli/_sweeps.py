@@ -7,7 +7,6 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +16,12 @@ from ..io.outputs.kinds import PLOT, Kind
 from ..io.stop_signals import stops_deferred
 from ._output_files import check_outputs, printing
 from ._simulation_options import add_worker_options, worker_options
+from ._summary import summary
 
 if TYPE_CHECKING:
     from ..sim import Results, Score
 
 _MAX_POINTS = 1000
-_TARGETS = {"ber": ("1e-3",), "fer": ("1e-1", "1e-2"), "per": ("1e-1", "1e-2")}
 _THROUGHPUT_CELLS = {
     "modem": "{mbps:8.1f}",
     "best fixed": "{best_fixed_mbps:12.1f}",
@@ -105,15 +104,23 @@ def run_sweeps(
     options: dict[str, Any] = {name: given[name] for name in ("errors", "floor") if name in given}
     options |= worker_options(args) | {"progress": not args.quiet and sys.stderr.isatty()}
     sweeps = [partial(sweep, link, detectors, snrs, max_channels=most, **options) for link in links]
-    return report(sweeps, args.csv, args.plot, given.get("layers", False), given.get("time", False))
+    layers = given.get("layers", False)
+
+    def draw(swept: list["Results"]) -> None:
+        from ..sim.plots import sweeps_figure
+
+        sweeps_figure(swept, layers).savefig(args.plot)
+
+    return report(sweeps, args.csv, draw if args.plot else None, layers, given.get("time", False))
 
 
 def report(
     sweeps: Sequence[Callable[..., "Results"]],
     csv: Path | None,
-    plot: Path | None,
+    plot: Callable[[list[Any]], None] | None,
     layers: bool = False,
     timed: bool = False,
+    summarise: Callable[[Any], list[str]] = summary,
 ) -> int:
     """Runs each with `sweep`'s ``on_point``. However it ends, the files keep every point."""
     from tqdm import tqdm
@@ -143,9 +150,9 @@ def report(
                 results = run(on_point=on_point)
             except DetectorError as error:
                 results, failure = error.results, error
-            if results.points:
+            if results.points and (lines := summarise(results)):
                 with printing(bool(csv or plot)):
-                    _print_summary(results)
+                    print("", *lines, sep="\n")
             if results.interrupted:
                 break
     finally:
@@ -153,9 +160,7 @@ def report(
             if swept:
                 save()  # Ctrl-C may have cut the last write short.
             if swept and plot:
-                from ..sim.plots import sweeps_figure
-
-                sweeps_figure(swept, layers).savefig(plot)
+                plot(swept)
     kept = sum(len(each.points) for each in swept)
     if failure:
         raise ValueError(f"{failure}; kept {kept} finished points")
@@ -193,6 +198,8 @@ def _point_text(results: "Results", layers: bool, timed: bool) -> str:
     place, heading = f"{point.snr_db:6g}", "SNR dB"
     if point.tx_gain is not None:
         place, heading = f"{point.tx_gain:7g}  {place}", f"gain dB  {heading}"
+    if point.seconds is not None:
+        place, heading = f"{point.seconds:7.1f}  {place}", f"seconds  {heading}"
     trials = "channels" if point.tx_gain is None else "frames"
     table = {
         label: _cells(score, results.link, trials, layers, timed)
@@ -242,37 +249,3 @@ def _notes(score: "Score") -> str:
     if score.tally["searched"]:
         notes.insert(0, f"searched {100 * score.tally['searched'] / score.tally['vectors']:.3g} %")
     return "  " + ", ".join(notes) if notes else ""
-
-
-def _crossing_text(results: "Results", label: str, target: float, metric: str) -> str:
-    if not math.isnan(snr := results.snr_at(label, target, metric)):
-        return f"{snr:.1f}"
-    snrs, rates = results.curve(label, metric)
-    # A point with no errors has no logarithm to interpolate with.
-    for (left, high), (right, low) in pairwise(sorted(zip(snrs, rates, strict=True))):
-        if high >= target > low:
-            return f"between {left:g} and {right:g}"
-    return f"below {min(snrs):g}" if max(rates) < target else f"above {max(snrs):g}"
-
-
-def _print_summary(results: "Results") -> None:
-    metric = results.metric
-    lines = []
-    for target in _TARGETS.get(metric, ()):
-        texts = [_crossing_text(results, label, float(target), metric) for label in results.labels]
-        if not all(text.startswith(("above", "below")) for text in texts):
-            found = ", ".join(map(" ".join, zip(results.labels, texts, strict=True)))
-            lines.append(f"SNR in dB at {metric.upper()} {target}: {found}")
-    for label in results.labels:
-        if cut_off := sum(score.tally["cut_off"] for score in results.scores(label)[1]):
-            lines.append(
-                f"max_nodes cut off {cut_off} searches of {label}, so its error rates are not the "
-                "exact detector's"
-            )
-    if disturbed := sum(each.tally["disturbed"] for each in results.scores(results.labels[0])[1]):
-        lines.append(
-            f"lost samples or bursts of interference disturbed batches with {disturbed} frames, "
-            "whose errors are counted"
-        )
-    if lines:
-        print("", *lines, sep="\n")

@@ -34,7 +34,7 @@ def _print_comparisons(seconds: float, floors: bool) -> None:
 
     print(f"{'work':34}{'M/s':>8}  {'peer':22}{'M/s':>8}{'ratio':>9}" + "   floor" * floors)
     rows = in_fresh_process(engine.compare_engine, seconds)
-    rows.append(in_fresh_process(aligner.compare_aligner, seconds))
+    rows = rows + in_fresh_process(aligner.compare_aligner, seconds)
     for row in itertools.chain(
         rows, flowgraph.compare_flowgraphs(seconds), channels.compare_channels(seconds)
     ):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from .results import Results
@@ -22,6 +23,7 @@ _AXIS_NAMES = {
     "per": "packet error rate",
 }
 _RINGS = {"cut_off": "searches cut off", "disturbed": "disturbed"}
+_NO_ERRORS = {"marker": "v", "linestyle": "None", "fillstyle": "none"}
 _PANEL_INCHES = 5.0
 _MARKERS = "osD^v<>PX*"
 _LINES = ("-", "--", ":", "-.")
@@ -59,7 +61,8 @@ def add_legend(row: Sequence[Any]) -> None:
     }
     figure = row[-1].figure
     figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.07 * max(map(len, entries), default=0))
-    place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
+    has_twin = len(row[-1].get_shared_x_axes().get_siblings(row[-1])) > 1
+    place = {"loc": "upper left", "bbox_to_anchor": (1.02 + 0.18 * has_twin, 1), "borderaxespad": 0}
     legend = row[-1].legend(entries.values(), ["-"] * len(entries), fontsize=9, **place)
     for text, label in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)
@@ -77,13 +80,25 @@ def new_figure(
     return figure, row
 
 
-def draw_error_rates(axes: Any, results: Results, metric: str, shift_db: float = 0.0) -> None:
+def draw_error_rates(
+    axes: Any,
+    results: Results,
+    metric: str,
+    shift_db: float = 0.0,
+    names: dict[str, str] | None = None,
+    places: NDArray[np.float64] | None = None,
+) -> None:
     """One curve for each receiver, with its 95 % band. Points with no errors are left out.
 
-    A ring marks a point that is not the detector's doing alone, and the legend says why.
+    A ring marks a point that is not the detector's doing alone, and the legend says why. For a
+    report, ``names`` replace the labels, and a point with no errors is marked at its upper bound.
+    ``places`` replace the SNRs, in their rising order.
     """
+    seen: list[float] = []
     for label in results.labels:
         snrs, scores = results.scores(label)
+        xs = snrs + shift_db if places is None else places
+        xs, scores = np.sort(xs), [scores[index] for index in np.argsort(xs, kind="stable")]
         counts = [each.counts[metric] for each in scores]
         rates = np.array([count.value or np.nan for count in counts])
         low, high = np.reshape([count.interval for count in counts], (-1, 2)).T
@@ -91,15 +106,20 @@ def draw_error_rates(axes: Any, results: Results, metric: str, shift_db: float =
         ringed = np.array([any(each.tally[name] for name in _RINGS) for each in scores], bool)
         causes = [_RINGS[name] for name in _RINGS if any(each.tally[name] for each in scores)]
         note = f" (ringed: {', '.join(causes)})" if causes else ""
-        axes.plot(snrs + shift_db, rates, label=label + note, **style)
+        axes.plot(xs, rates, label=(names or {}).get(label, label) + note, **style)
         if note:
-            axes.scatter(
-                snrs[ringed] + shift_db, rates[ringed], 110, "none", edgecolors=style["color"]
-            )
-        axes.fill_between(
-            snrs + shift_db, low, high, where=rates > 0, color=style["color"], alpha=0.15, lw=0
-        )
-    seen = [rate for label in results.labels for rate in results.curve(label, metric)[1] if rate]
+            axes.scatter(xs[ringed], rates[ringed], 110, "none", edgecolors=style["color"])
+        axes.fill_between(xs, low, high, where=rates > 0, color=style["color"], alpha=0.15, lw=0)
+        seen += list(rates[rates > 0])
+        if names and (clean := np.isnan(rates)).any():
+            # Detectors mostly share the bound, so each has a size of its own.
+            size = 5 + 3 * results.labels.index(label)
+            axes.plot(xs[clean], high[clean], color=style["color"], ms=size, **_NO_ERRORS)
+            seen += list(high[clean])
+    if any(
+        line.get_marker() == _NO_ERRORS["marker"] and line.get_ls() == "None" for line in axes.lines
+    ):
+        axes.plot([], [], color="k", label="no errors: 95 % upper bound", **_NO_ERRORS)
     axes.set_ylim(min(seen, default=1e-6) / 2, min(1.2, 2 * max(seen, default=1)))
     axes.set_yscale("log")
     layer = metric.removeprefix("layer")
@@ -141,7 +161,7 @@ def sweeps_figure(sweeps: Sequence[Results], layers: bool) -> Figure:
 
 def _wrapped(title: str, inches: float) -> str:
     """Matplotlib's own wrapping gets no room from the layout, and ignores a panel's edges."""
-    return textwrap.fill(title, round(11 * inches))
+    return "\n".join(textwrap.fill(line, round(11 * inches)) for line in title.split("\n"))
 
 
 def _draw_information(axes: Any, results: Results) -> None:

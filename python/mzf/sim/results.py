@@ -29,11 +29,15 @@ def crossing(target: float, snrs_db: Iterable[float], rates: Iterable[float]) ->
 
 @dataclass(frozen=True)
 class Point:
-    """Each receiver's score, by label, at one SNR. Over the air, ``tx_gain`` gave that SNR."""
+    """Each receiver's score, by label, at one SNR.
+
+    Over the air, ``tx_gain`` gave that SNR, and if it is held, ``seconds`` have passed.
+    """
 
     snr_db: float
     scores: dict[str, Score]
     tx_gain: float | None = None
+    seconds: float | None = None
 
 
 @dataclass

@@ -3,18 +3,63 @@
 
 #include "ether.h"
 
+#include <numeric>
 #include <random>
 #include <string>
+
+constexpr std::size_t kMostPorts = 4;
+constexpr float kThermal = 1e-5F;
+
+inline float amplitude(double db)
+{
+    return static_cast<float>(std::pow(10, db / 20));
+}
+
+/// The passband of a fourth-order CIC filter, behind as many half-band filters as a divisor allows.
+class Droop
+{
+public:
+    explicit Droop(long divisor = 4)
+    {
+        constexpr int kGrid = 256;
+        const double narrowing = divisor % 2 == 0 ? 2 : 1;
+        for (int tap = -kReach; tap <= kReach && divisor % 4 != 0 && divisor > 2; ++tap) {
+            double sum = 0;
+            for (int i = 0; i < kGrid; ++i) {
+                const double angle = std::numbers::pi * (i + 0.5) / kGrid;
+                const double x = angle / 2 / narrowing;
+                sum += std::pow(std::sin(x) / x, 4) * std::cos(angle * tap);
+            }
+            taps_.push_back(static_cast<float>(sum / kGrid));
+        }
+    }
+
+    Sample operator()(Sample in)
+    {
+        if (taps_.empty()) {
+            return in;
+        }
+        std::shift_right(past_.begin(), past_.end(), 1);
+        past_[0] = in;
+        return std::inner_product(taps_.begin(), taps_.end(), past_.begin(), Sample());
+    }
+
+private:
+    static constexpr int kReach = 3;
+
+    std::vector<float> taps_;
+    std::array<Sample, 2 * kReach + 1> past_{};
+};
 
 /// The analogue parts of a radio, and the paths to its antennas, with one of `radio check`'s
 /// faults.
 class FrontEnd
 {
 public:
-    FrontEnd(const std::string& fault, float loss_db)
-        : saturation_(fault == "compression" ? 10 : 1e4F),
-          image_(fault == "iq_image" ? 0.1F : 2e-3F),
-          interferer_(fault == "interference" ? 5 * kThermal : 0)
+    FrontEnd(const std::string& fault, double loss_db, unsigned seed)
+        : image(fault == "iq_image" ? 0.1F : 2e-3F), loss_(amplitude(-loss_db)),
+          saturation_(fault == "compression" ? 10 : 1e9F),
+          interferer_(fault == "interference" ? 5 * kThermal : 0), random_(seed)
     {
         if (fault == "rank_one") {
             paths_[1] = {0.8F * paths_[0][0], 0.8F * paths_[0][1]};
@@ -23,41 +68,48 @@ public:
         } else if (fault == "dead_tx") {
             paths_[0][1] = paths_[1][1] = 0;
         }
-        loss_ = std::pow(10.0F, -loss_db / 20);
-        loss_ *= fault == "no_signal" ? 0.0F : fault == "clipping" ? 1e6F : 1.0F;
+        loss_ *= fault == "no_signal" || fault == "leakage" ? 0.0F
+                 : fault == "clipping"                      ? 1e6F
+                                                            : 1.0F;
         std::normal_distribution<float> normal(0, std::sqrt(0.5F));
         for (Sample& value : noise_) {
             value = {normal(random_), normal(random_)};
         }
     }
 
-    Sample amplified(Sample sent, float gain) const
+    Sample path(std::size_t antenna, std::size_t port) const
     {
-        return sent * gain / std::sqrt(1 + std::norm(sent * gain / saturation_));
+        return loss_ * paths_.at(antenna).at(port);
     }
 
-    Pair received(const Pair& sent, Sample oscillator, const std::array<float, 2>& gains)
+    Sample amplified(Sample sent) const
     {
-        const Sample interference = interferer_ * noise();
-        Pair out;
-        for (int a = 0; a < 2; ++a) {
-            const Sample signal = loss_ * (paths_[a][0] * sent[0] + paths_[a][1] * sent[1]);
-            Sample y = gains[a] * (signal * oscillator + interference + kThermal * noise());
-            y += image_ * std::conj(y) + kConverter * noise() + 1e-3F;
-            out[a] = {std::clamp(y.real(), -1.0F, 1.0F), std::clamp(y.imag(), -1.0F, 1.0F)};
-        }
-        return out;
+        return sent / std::sqrt(1 + std::norm(sent / saturation_));
     }
+
+    Sample interference() { return interferer_ > 0 ? interferer_ * noise() : Sample(); }
+
+    Sample received(Sample heard, float gain, Droop& droop)
+    {
+        Sample y = gain * droop(heard + kThermal * noise());
+        y += image * std::conj(y) + kConverter * noise() + 1e-3F;
+        return {std::clamp(y.real(), -1.0F, 1.0F), std::clamp(y.imag(), -1.0F, 1.0F)};
+    }
+
+    float image;
 
 private:
-    static constexpr float kThermal = 1e-5F;
     static constexpr float kConverter = 1e-4F;
 
     Sample noise() { return noise_[random_() % noise_.size()]; }
 
-    std::array<Pair, 2> paths_{{{Sample(1, 0), Sample(0, 0.6F)}, {Sample(-0.4F, 0), Sample(0.8F)}}};
-    float loss_ = 0;
-    float saturation_, image_, interferer_;
-    std::minstd_rand random_{1}; // NOLINT(cert-msc32-c,cert-msc51-cpp)
+    std::array<std::array<Sample, kMostPorts>, kMostPorts> paths_{{
+        {{{1, 0}, {0, 0.6F}, {0.3F, -0.2F}, {-0.2F, 0}}},
+        {{{-0.4F, 0}, {0.8F, 0}, {0, 0.3F}, {0.3F, 0.2F}}},
+        {{{0, 0.3F}, {0.4F, 0.1F}, {0, -0.9F}, {0.3F, 0}}},
+        {{{0.2F, 0.3F}, {-0.3F, 0}, {0.2F, 0}, {0.6F, -0.6F}}},
+    }};
+    float loss_, saturation_, interferer_;
+    std::minstd_rand random_;
     std::array<Sample, 1 << 14> noise_;
 };

@@ -39,7 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="transmit gains: values or FIRST:LAST:STEP (default: for 6 to 42 dB of SNR)",
     )
     add("--packets", type=int, metavar="N", help="frames at each gain (default: 200)")
-    add("--out", type=Path, metavar="FOLDER", help="for the CSV file, the plot and the recording")
+    add(
+        "--hold",
+        type=float,
+        metavar="SECONDS",
+        help="keep one gain for this long, while you move an antenna (default gain: for 30 dB)",
+    )
+    add("--out", type=Path, metavar="FOLDER", help="for the CSV file, the plots and the recording")
     add("--replay", type=Path, metavar="FOLDER", help="an earlier --out, in place of radios")
 
     tunnel = actions.add_parser("tunnel", help="one end of a link for UDP or IP")
@@ -85,8 +91,9 @@ def _add_radio_options(parser: argparse.ArgumentParser, rate: str, two_ways: boo
         help="one that sends and listens: uhd, soapy or sim, with any arguments, as in "
         "uhd:serial=31F, soapy:driver=lime or sim:fault=dead_rx",
     )
-    add("--tx", metavar="NAME", help="with --rx: the radio that sends")
-    add("--rx", metavar="NAME", help="with --tx: the radio that listens")
+    several = "" if two_ways else "; again for each further one, which needs no common clock"
+    add("--tx", action="append", metavar="NAME", help=f"with --rx: the radio that sends{several}")
+    add("--rx", action="append", metavar="NAME", help=f"with --tx: the radio that listens{several}")
     if two_ways:
         add(
             "--freq",
@@ -104,11 +111,17 @@ def _add_radio_options(parser: argparse.ArgumentParser, rate: str, two_ways: boo
         metavar="DB",
         help="the transmit gain never passes it (default: three quarters up its range)",
     )
-    add("--n-tx", type=int, metavar="N", help="transmit ports, and streams (default: 2)")
+    add(
+        "--n-tx",
+        type=int,
+        metavar="N",
+        help="transmit ports, and streams (default: 2, or one a radio)",
+    )
     add("--n-rx", type=int, metavar="N", help="receive ports (default: 2, or n-tx if that is more)")
     add("--tx-antenna", metavar="NAME", help="the connector, such as TX/RX (default: the driver's)")
     add("--rx-antenna", metavar="NAME", help="the connector, such as RX2 (default: the driver's)")
-    add("--clock-source", metavar="NAME", help="both radios' reference, such as external")
+    add("--clock-source", metavar="NAME", help="every radio's reference, such as external")
+    add("--time-source", metavar="NAME", help="every radio's PPS, such as external")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -29,7 +29,9 @@ def run(args: argparse.Namespace) -> int:
         print(title, "", *_lines(figures, works), "", sep="\n")
         for finding in findings:
             print(textwrap.fill(str(finding), 100, subsequent_indent="    "))
-        if not works:
+        if [finding.name for finding in findings if finding.fatal] == ["leakage"]:
+            print("\nNothing shows that the signal leaves the radio.")
+        elif not works:
             print(f"\nNo link of {radios.n_tx} stream(s) would work.")
         else:
             print("\nA link would work." if findings else "Nothing is wrong.")
@@ -57,5 +59,11 @@ def _lines(figures: Figures, works: bool) -> Iterator[str]:
     ):
         if figures[name] is not None:
             yield f"{label:<18}{form.format(figures[name])}"
+    for label, name in (("receivers", "rx_offsets_hz"), ("transmitters", "tx_offsets_hz")):
+        if offsets := figures.get(name, ())[1:]:
+            yield f"{label:<18}{', '.join(f'{hertz:+.0f}' for hertz in offsets)} Hz from the first"
+    if offsets:
+        left = f"{figures['timing_error']:.2f} samples and {figures['frequency_error_hz']:.1f} Hz"
+        yield f"{'once corrected':<18}within {left}"
     label = "gains to use" if works else "gains reached"
     yield f"{label:<18}transmit {figures['tx_gain']:g} dB, receive {figures['rx_gain']:g} dB"

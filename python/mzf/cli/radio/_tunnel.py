@@ -17,7 +17,7 @@ from ...radio.tunnel.door import Door
 from ...radio.tunnel.tun_door import TunDoor
 from ...radio.tunnel.udp_door import UdpDoor
 from .._output_files import printing
-from ._options import ports, radio_names
+from ._options import ports, radio_names, wishes
 
 _FIRST_PORT = 52000
 _REPORT_SECONDS = 5
@@ -26,7 +26,11 @@ _REPORT_SECONDS = 5
 def run(args: argparse.Namespace) -> int:
     tx, rx = radio_names(args)
     rate = 1e6 if args.rate is None else args.rate
-    simulated = is_simulated(tx, rx, rate)
+    simulated = is_simulated(tx + rx, rate)
+    if len(tx + rx) > 2:
+        raise ValueError("the tunnel takes one --tx and one --rx: its antennas must share a clock")
+    if simulated and tx != rx:
+        raise ValueError(f"{tx[0]} and {rx[0]} are one station's: give sim as --radio")
     if bool(args.tun) == (args.udp is not None or bool(args.udp_to)):
         raise ValueError("give either --tun NAME, for IP, or --udp or --udp-to")
     # TCP fills whatever queue there is, so a long one only adds delay.
@@ -49,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     top.msg_connect(end, "pdus", door, "pdus")
     with ExitStack() as stack:
         if simulated:
-            join_air(top, end, tx.partition(":")[2], args.station, shape, rate)
+            join_air(top, end, tx[0].partition(":")[2], args.station, shape, rate)
         else:
             stack.enter_context(_radios(top, end, args, rate))
         stack.enter_context(running(top))
@@ -76,9 +80,10 @@ def _radios(
     if None in (args.tx_gain, args.rx_gain):
         raise ValueError("give --tx-gain and --rx-gain: `gr_mzf radio check` finds them")
     freqs = args.freq[args.station], args.freq[1 - args.station]
-    antennas = args.tx_antenna, args.rx_antenna
-    ends = open_ends(*radio_names(args), ports(args), rate, freqs, antennas, args.clock_source)
-    return on_radios(top, end, ends, rate, (args.tx_gain, args.rx_gain), args.max_gain)
+    tx, rx = wishes(args, rate, freqs, False)
+    (listener,), (sender,) = open_ends([rx, tx], (args.clock_source, args.time_source))
+    gains = args.tx_gain, args.rx_gain
+    return on_radios(top, end, (sender, listener), rate, gains, args.max_gain)
 
 
 def _door(args: argparse.Namespace) -> tuple[Door, str]:

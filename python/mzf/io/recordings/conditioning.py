@@ -56,10 +56,10 @@ def pieces(recording: Recording, steps: Conditioning) -> Iterator[Piece]:
         yield from _conditioned(run, start, steps, resampler)
 
 
-def live_pieces(source: Iterable[Samples], steps: Conditioning) -> Iterator[Piece]:
-    """The same for samples as they come. An empty array, in and out, says that they pause."""
+def live_pieces(source: Iterable[Samples], steps: Conditioning, start: int = 0) -> Iterator[Piece]:
+    """The same for samples as they come, from ``start`` on. An empty array marks a pause."""
     resampler = _Resampler(steps.oversampling) if steps.oversampling > 1 else None
-    return _conditioned(source, 0, steps, resampler)
+    return _conditioned(source, start, steps, resampler)
 
 
 def _conditioned(

@@ -22,14 +22,20 @@ _BAND = 0.4  # Beyond this, a radio's filters fall.
 _DC_BINS = 8
 _HEARD = 4  # a tone's bin over the floor
 _BLOCK = 1024
+_FLOOR_BINS = 128
+_PORT_SPACING = 6  # cycles over `LENGTH`
 
 
 def comb(length: int) -> tuple[Real, Complex]:
     """The tones that fit a loop of this length, and the loop."""
     bins = np.round(_TONES * length).astype(int)
+    return bins / length, _tones(bins, length)
+
+
+def _tones(bins: NDArray[np.int_], length: int) -> Complex:
     spectrum = np.zeros(length, np.complex64)
     spectrum[bins] = np.exp(1j * np.arange(len(bins)) ** 2) * DEFAULT_AMPLITUDE / len(bins) ** 0.5
-    return bins / length, fft.ifft(spectrum, norm="forward")
+    return np.asarray(fft.ifft(spectrum, norm="forward"))
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Quiet:
         spectrum = _spectrum(samples)
         bins = np.abs(fft.fftfreq(_BINS))
         band = spectrum[:, (bins < _BAND) & (bins > _DC_BINS / _BINS)]
-        # That noise is flat, steady, and independent from one antenna to the next.
+        # That noise is nearly flat, steady, and independent from one antenna to the next.
         peaked = band.mean(axis=1) / np.median(band, axis=1)
         blocks = (np.abs(_blocks(samples, _BLOCK // 4)) ** 2).mean(axis=2) + 1e-30
         bursty = blocks.mean(axis=1) / np.quantile(blocks, 0.1, axis=1)
@@ -72,12 +78,44 @@ class Sounding:
         return (np.abs(self.response) ** 2).sum(axis=0).astype(float)
 
 
-def analyse(samples: Complex, tones: Real, quiet: Quiet) -> Sounding | None:
-    """None if the comb is not there."""
+def analyse(samples: Complex, tones: Real, quiet: Quiet, radios: list[range]) -> Sounding | None:
+    """None if the comb is not there. Its clock is that of the farthest of the ``radios``."""
+    parts = [_analyse(samples[ports], tones, quiet.spectrum[ports]) for ports in radios]
+    if not (heard := [part for part in parts if part]):
+        return None
+    response, image = np.zeros((len(tones), len(samples)), np.complex64), np.zeros(len(samples))
+    for ports, part in zip(radios, parts, strict=True):
+        if part:
+            response[:, ports], image[ports] = part.response, part.image
+    powers = [part.power.sum() for part in heard]
+    strong = [part for part, power in zip(heard, powers, strict=True) if power > 0.1 * max(powers)]
+    return Sounding(
+        response,
+        max((part.shift for part in heard), key=abs),
+        max((part.stretch for part in strong), key=lambda stretch: abs(stretch - 1)),
+        image,
+        np.sqrt(np.average([part.distortion**2 for part in heard], weights=powers)),
+        any(part.slipped for part in heard),
+    )
+
+
+def side_by_side(tones: Real, n_tx: int) -> tuple[Real, Complex]:
+    """For all ports at once: their tones, a hair apart, and their loops."""
+    places = np.round(tones * LENGTH) + _PORT_SPACING * np.arange(n_tx)[:, None]
+    return places / LENGTH, np.array([_tones(bins.astype(int), LENGTH) for bins in places])
+
+
+def responses(samples: Complex, places: Real) -> Complex:
+    """(tones, antennas, ports), from samples that have no offset left."""
+    spectrum = fft.fft(samples * np.hanning(LENGTH))
+    return np.asarray(spectrum[:, np.round(places * LENGTH).astype(int)].transpose(2, 0, 1))
+
+
+def _analyse(samples: Complex, tones: Real, quiet_spectrum: Real) -> Sounding | None:
     samples = samples - samples.mean(axis=1, keepdims=True)
     spectrum = _spectrum(samples)
-    floor = np.median(spectrum, axis=1, keepdims=True)
-    found = _find(tones, (spectrum / np.maximum(floor, quiet.spectrum)).max(axis=0))
+    floor = _floor(spectrum)
+    found = _find(tones, (spectrum / np.maximum(floor, quiet_spectrum)).max(axis=0))
     if found is None:
         return None
     response, places, slipped = _follow(samples, found)
@@ -110,6 +148,13 @@ def _spectrum(samples: Complex) -> Real:
     window = np.hanning(_BINS).astype(np.float32)
     power = np.abs(fft.fft(_blocks(samples, _BINS) * window)) ** 2
     return power.mean(axis=1, dtype=float) / (_BINS * window @ window) + 1e-30
+
+
+def _floor(spectrum: Real) -> Real:
+    """The noise about each bin, since a radio's filters need not be flat."""
+    medians = np.median(spectrum.reshape(len(spectrum), -1, _FLOOR_BINS), axis=2)
+    middles = (np.arange(medians.shape[1]) + 0.5) * _FLOOR_BINS
+    return np.array([np.interp(range(_BINS), middles, row, period=_BINS) for row in medians])
 
 
 def _find(tones: Real, over_floor: Real) -> Real | None:

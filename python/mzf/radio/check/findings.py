@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...ofdm.frame_format import DEFAULT_AMPLITUDE
+from ..devices.radios import Radios
 from .survey import GOOD_SNR_DB, Survey
 
 # Each with its cure.
 FINDINGS = {
     "no_signal": "Check the cables and the antenna ports. Then use less attenuation, move the "
     "antennas closer, or raise --max-gain.",
+    "leakage": "Unplug a cable and check again: if the levels stay, nothing is connected. If not, "
+    "use less attenuation, or move the antennas closer.",
     "dead_tx": "Check its cable, its antenna and --tx-antenna.",
     "dead_rx": "Check its cable, its antenna and --rx-antenna.",
     "clipping": "Add attenuation, 30 dB or more in a cable, or move the antennas apart.",
@@ -26,7 +30,10 @@ FINDINGS = {
     "--rate.",
     "wrong_rate": "One radio does not run at the rate that it reports: check its master clock and "
     "its reference, or try another --rate.",
-    "overflow": "Lower --rate, use USB 3 or a faster network, and stop other programs.",
+    "out_of_step": "Radios that share no clock must lose no samples: lower --rate, and stop "
+    "other programs.",
+    "overflow": "Lower --rate, use USB 3 or a faster network, and stop other programs. One USB 3 "
+    "link does not carry two channels both ways at 20 MS/s.",
 }
 
 _DEAD_DB = 20  # under the strongest port
@@ -36,6 +43,9 @@ _INTERFERENCE_DB = 3
 _CONDITION = 30
 _SHIFT = 4 / 64  # what the packet receivers correct, in cycles per sample
 _CLOCK_PPM = 500
+_NOISE_DBM_PER_HERTZ = -174 + 8  # with a usual noise figure
+# A radio is taken to hear itself 50 to 70 dB down, and mostly in the channel that sends.
+_OWN_CHANNEL_DB, _OWN_LEAKAGE_DB, _ANY_LEAKAGE_DB = 6, 46, 56
 
 Figures = dict[str, Any]
 
@@ -55,15 +65,18 @@ def _db(power: Any) -> Any:
     return np.round(10 * np.log10(np.maximum(power, 1e-20)), 1).tolist()
 
 
-def figures_of(survey: Survey, rate: float) -> Figures:
+def figures_of(survey: Survey, radios: Radios) -> Figures:
     """Levels are in dB over full scale, by [antenna][port]. What was not measured is None."""
-    step = survey.best
+    step, rate = survey.best, radios.rate
     noise = step.quiet.power
     figures: Figures = {
         "tx_gain": step.tx_gain,
         "rx_gain": step.rx_gain,
         "levels_db": [
-            [_db(port.power[antenna]) if port else None for port in step.ports]
+            [
+                _db(port.power[antenna]) if port and port.power[antenna] else None
+                for port in step.ports
+            ]
             for antenna in range(len(noise))
         ],
         "noise_db": _db(noise),
@@ -72,13 +85,15 @@ def figures_of(survey: Survey, rate: float) -> Figures:
         "overflows": survey.overflows,
     }
     figures |= dict.fromkeys(("snr_db", "frequency_offset_hz", "clock_offset_ppm", "image_db"))
-    figures |= dict.fromkeys(("tx_evm", "condition_number"))
+    figures |= dict.fromkeys(("tx_evm", "condition_number", "path_loss_db"))
     if not step.heard:
         return figures
-    strongest = max(step.heard, key=lambda port: port.power.sum())
+    farthest = max(step.heard, key=lambda port: port.power.sum())
+    if len(radios.senders) > 1:
+        farthest = max(step.heard, key=lambda port: abs(port.shift))
     figures["snr_db"] = round(step.snr_db, 1)
-    figures["frequency_offset_hz"] = round(strongest.shift * rate) + 0.0
-    figures["clock_offset_ppm"] = round(1e6 * (strongest.stretch - 1), 1) + 0.0
+    figures["frequency_offset_hz"] = round(farthest.shift * rate) + 0.0
+    figures["clock_offset_ppm"] = round(1e6 * (farthest.stretch - 1), 1) + 0.0
     figures["tx_evm"] = round(max(port.distortion for port in step.heard), 3)
     figures["image_db"] = []
     for antenna, floor in enumerate(noise):
@@ -86,9 +101,21 @@ def figures_of(survey: Survey, rate: float) -> Figures:
         # An image is seen down to about 35 dB under the noise.
         seen = max(port.image[antenna], 3e-4 * floor / max(port.power[antenna], 1e-30))
         figures["image_db"].append(_db(seen) if port.power[antenna] > floor else None)
-    if len(step.heard) == len(step.ports):
-        channel = np.stack([port.response / np.sqrt(noise) for port in step.heard], axis=2)
-        figures["condition_number"] = round(min(float(np.median(np.linalg.cond(channel))), 1e6), 1)
+    if survey.channel is not None:
+        conditions = np.linalg.cond(survey.channel / np.sqrt(noise)[:, None])
+        figures["condition_number"] = round(min(float(np.median(conditions)), 1e6), 1)
+    if radios.full_scale_dbm is not None:
+        sent_dbm = (
+            radios.full_scale_dbm + _db(DEFAULT_AMPLITUDE**2) + step.tx_gain - radios.top_gain
+        )
+        snr = max((port.power / noise).max() for port in step.heard)
+        figures["path_loss_db"] = round(sent_dbm - _db(snr * rate) - _NOISE_DBM_PER_HERTZ)
+    if survey.channel is not None and (found := radios.synchroniser):
+        for way, sign, clocks in zip(("tx", "rx"), (1, -1), found.clocks, strict=True):
+            offsets = [sign * (clock.frequency - clocks[0].frequency) * rate for clock in clocks]
+            figures[f"{way}_offsets_hz"] = [round(offset, 1) + 0.0 for offset in offsets]
+        figures["timing_error"] = round(found.errors[0], 2)
+        figures["frequency_error_hz"] = round(found.errors[1] * rate, 1)
     return figures
 
 
@@ -101,8 +128,10 @@ def findings_of(survey: Survey, figures: Figures, rate: float) -> Iterator[Findi
         heard = f"the SNR is only {step.snr_db:.0f} dB" if step.heard else "nothing was heard"
         yield Finding("no_signal", f"{heard} at a transmit gain of {step.tx_gain:g} dB", True)
     else:
-        yield from _of_ports(figures)
-        yield from _of_radios(figures, rate)
+        found = [*_of_leakage(figures), *_of_ports(figures), *_of_radios(figures, rate)]
+        yield from found
+        if survey.out_of_step and not any(finding.fatal for finding in found):
+            yield Finding("out_of_step", f"the radios cannot be joined: {survey.out_of_step}", True)
     if limit and step.snr_db < GOOD_SNR_DB:
         name, part = ("clipping", "receiver") if limit.clipped else ("compression", "amplifier")
         text = f"the {part} distorts from a transmit gain of {limit.tx_gain:g} dB on"
@@ -114,8 +143,21 @@ def findings_of(survey: Survey, figures: Figures, rate: float) -> Iterator[Findi
         yield Finding("overflow", f"samples were lost {survey.overflows} time(s)", False)
 
 
+def _levels(figures: Figures) -> Any:
+    return np.nan_to_num(np.array(figures["levels_db"], float), nan=-200)
+
+
+def _of_leakage(figures: Figures) -> Iterator[Finding]:
+    levels, loss = _levels(figures), figures["path_loss_db"] or 0
+    own = np.eye(len(levels), levels.shape[1], dtype=bool)
+    is_own = levels[own].min() > levels[~own].max(initial=-200) + _OWN_CHANNEL_DB
+    if loss > (_OWN_LEAKAGE_DB if is_own else _ANY_LEAKAGE_DB):
+        text = f"the path loses about {loss} dB, so the radio may hear only its own leakage"
+        yield Finding("leakage", text, bool(is_own))
+
+
 def _of_ports(figures: Figures) -> Iterator[Finding]:
-    levels = np.nan_to_num(np.array(figures["levels_db"], float), nan=-200)
+    levels = _levels(figures)
     n_rx, n_tx = levels.shape
     live = levels > levels.max() - _DEAD_DB
     dead_tx, dead_rx = (np.flatnonzero(~live.any(axis=axis)) for axis in (0, 1))
@@ -125,7 +167,7 @@ def _of_ports(figures: Figures) -> Iterator[Finding]:
     for port in dead_rx:
         text = f"receive port {port} hears nothing, or {_DEAD_DB} dB less than the best"
         yield Finding("dead_rx", text, n_rx - len(dead_rx) < n_tx)
-    condition = figures["condition_number"]
+    condition = figures["condition_number"] or 0
     if not len(dead_tx) and n_rx - len(dead_rx) >= n_tx and condition > _CONDITION:
         text = f"the streams arrive alike, with a condition number of {condition:.0f}"
         yield Finding("rank_one", text, True)

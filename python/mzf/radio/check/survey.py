@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...channels.fading import Complex
 from ..devices.radios import Radios
-from ._sounding import LENGTH, Quiet, Sounding, analyse, comb
+from ..devices.synchronising import OutOfStepError
+from ._sounding import LENGTH, Quiet, Sounding, analyse, comb, responses, side_by_side
 
 GOOD_SNR_DB = 30
 MOST_DISTORTION = 0.05
@@ -18,6 +20,7 @@ _STEP_DB = 10
 _STEP_BACK_DB = 3
 # The receive gain is enough once a step raises the noise by this share of it.
 _FOLLOWS = 0.7
+_TRIES = 2
 
 
 @dataclass(frozen=True)
@@ -52,23 +55,29 @@ class Step:
 
 @dataclass(frozen=True)
 class Survey:
-    """``best`` is at the gains to use. ``limit`` is the lowest step that clipped or compressed."""
+    """``best`` is at the gains to use. ``limit`` is the lowest step that clipped or compressed.
+
+    ``channel`` is (tones, antennas, ports), if all were heard and the radios kept in step.
+    """
 
     best: Step
     limit: Step | None
     overflows: int
+    channel: Complex | None = None
+    out_of_step: str | None = None
 
 
 class _Sounder:
     def __init__(self, radios: Radios, progress: Callable[[str], None]) -> None:
         self._radios, self._progress = radios, progress
         self._tones, self._loop = comb(radios.loop_length(LENGTH))
+        self._listeners = [radio.ports for radio in radios.listeners]
         self.overflows = 0
 
     def listen(self, rx_gain: float) -> tuple[Quiet, float]:
         """With the peak in dB."""
         self._progress(f"listening at {rx_gain:g} dB")
-        capture = self._radios.exchange(None, LENGTH, self._radios.min_gain, rx_gain)
+        capture = self._radios.sound(None, LENGTH, self._radios.min_gain, rx_gain)
         self.overflows += capture.overflows
         return Quiet.of(capture.samples), capture.peak_db
 
@@ -77,11 +86,23 @@ class _Sounder:
         for port, alone in enumerate(np.eye(self._radios.n_tx, dtype=np.float32)):
             self._progress(f"sounding port {port} at {tx_gain:g} dB")
             burst = np.outer(alone, self._loop)[None]
-            captures.append(capture := self._radios.exchange(burst, LENGTH, tx_gain, rx_gain))
-            ports.append(found := analyse(capture.samples, self._tones, quiet))
+            captures.append(capture := self._radios.sound(burst, LENGTH, tx_gain, rx_gain))
+            ports.append(found := analyse(capture.samples, self._tones, quiet, self._listeners))
             self.overflows += capture.overflows or bool(found and found.slipped)
         peak_db = max(capture.peak_db for capture in captures)
         return Step(tx_gain, rx_gain, quiet, ports, peak_db, any(c.clipped for c in captures))
+
+    def channel(self, step: Step) -> Complex:
+        """Between captures, the phases of separate radios wander, so theirs takes a single one."""
+        if not self._radios.synchroniser:
+            return np.stack([port.response for port in step.heard], axis=2)
+        self._progress("bringing the radios into step")
+        places, loops = side_by_side(self._tones, self._radios.n_tx)
+        for _ in range(_TRIES):
+            capture = self._radios.exchange(loops[None], LENGTH, step.tx_gain, step.rx_gain)
+            if not capture.overflows:
+                return responses(capture.samples, places)
+        raise OutOfStepError("they do not stay in step for a second")
 
 
 def survey(radios: Radios, progress: Callable[[str], None], snr_db: float = GOOD_SNR_DB) -> Survey:
@@ -117,4 +138,10 @@ def survey(radios: Radios, progress: Callable[[str], None], snr_db: float = GOOD
         if step.tx_gain == radios.min_gain:
             break
         step = sounder.sound(max(radios.min_gain, step.tx_gain - _STEP_BACK_DB), rx_gain, quiet)
-    return Survey(step, limit, sounder.overflows)
+    radios.beacon_gain = step.tx_gain
+    if step.clipped or len(step.heard) < radios.n_tx:
+        return Survey(step, limit, sounder.overflows)
+    try:
+        return Survey(step, limit, sounder.overflows, sounder.channel(step))
+    except OutOfStepError as error:
+        return Survey(step, limit, sounder.overflows, out_of_step=str(error))

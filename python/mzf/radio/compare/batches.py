@@ -26,6 +26,7 @@ class Batch:
     tx_gain: float
     rx_gain: float
     overflowed: bool = False  # as the driver told
+    seconds: float | None = None  # of its point, in a run that holds the gain
 
     def _powers(self) -> tuple[np.ndarray, np.ndarray]:
         """In the frame and in the gap of each slot, without the radio's DC."""

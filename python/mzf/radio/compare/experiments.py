@@ -51,6 +51,10 @@ class Experiment(ABC):
     def scores(self, seed: int, count: int, samples: Complex, receivers: list[Any]) -> list[Score]:
         """``samples`` hold each of those frames once, starting with any."""
 
+    @abstractmethod
+    def conditions(self, samples: Complex) -> list[float]:
+        """The channel's condition number in each frame that is found."""
+
 
 class PacketExperiment(Experiment):
     def __init__(self, link: PacketLink) -> None:
@@ -69,6 +73,12 @@ class PacketExperiment(Experiment):
     def scores(self, seed: int, count: int, samples: Complex, receivers: list[Any]) -> list[Score]:
         packets = Packets(self._payloads(seed, count), [], [samples], math.nan, seed)
         return [receiver.score(self.link, packets) for receiver in receivers]
+
+    def conditions(self, samples: Complex) -> list[float]:
+        receiver = self.link.receiver(detector="lmmse", max_passes=1)
+        return [
+            frame["condition_number"] for frame in (*receiver.push(samples), *receiver.finish())
+        ]
 
 
 class FlatExperiment(Experiment):
@@ -101,7 +111,7 @@ class FlatExperiment(Experiment):
         n_rx, n_tx = self.air.n_rx, self.air.n_tx
         received = np.zeros((count, 1, n_rx, _INTERVAL), np.complex64)
         channels = np.tile(np.eye(n_rx, n_tx, dtype=np.complex64), (count, 1, 1, 1))
-        intervals = self._intervals(_shifted(samples, -_FLAT_SHIFT))[:count]
+        intervals = self._intervals(samples)[:count]
         for index, (estimate, symbols) in enumerate(intervals):
             noise = estimate.get("noise_cov", np.diag(np.ones(n_rx) * estimate["noise_var"]))
             whitener = np.linalg.inv(np.linalg.cholesky(np.reshape(noise, (n_rx, n_rx))))
@@ -114,12 +124,19 @@ class FlatExperiment(Experiment):
             score.tally["missed"] = count - len(intervals)
         return scores
 
+    def conditions(self, samples: Complex) -> list[float]:
+        shape = self.air.n_rx, self.air.n_tx
+        return [
+            np.linalg.cond(np.reshape(each["H"], shape)) for each, _ in self._intervals(samples)
+        ]
+
     def _intervals(self, samples: Complex) -> list[tuple[dict[str, Any], Complex]]:
+        samples = _shifted(samples, -_FLAT_SHIFT)
         estimator = channel_estimator(self.air.n_rx, self.air.n_tx, **_FLAT_FORMAT)
         estimator.set_log_level("error")  # It would take each gap for a fault.
         graph, sinks = gr.top_block(), [blocks.vector_sink_c() for _ in samples]
         for port, (row, sink) in enumerate(zip(samples, sinks, strict=True)):
-            graph.connect(blocks.vector_source_c(row.tolist()), (estimator, port), sink)
+            graph.connect(blocks.vector_source_c(row), (estimator, port), sink)
         graph.run()
         symbols = np.array([sink.data() for sink in sinks], np.complex64)
         return [

@@ -3,6 +3,7 @@
 
 import hashlib
 import json
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,27 +16,27 @@ from ...io.stop_signals import stops_deferred
 from ...options import flag, number
 from ...value_checks import whole_number
 from .batches import GAP, Batch
+from .results import Origin
 
-NAME, TABLE, FIGURE = "recording", "results.csv", "results.png"
+NAME, TABLE, FIGURES = "recording", "results.csv", ("results.png", "results.pdf")
 _FIELDS = ("count", "length", "seed", "tx_gain", "rx_gain", "overflowed")
 
 
 class RunWriter:
     """The recording is whole after each batch, so an error or Ctrl-C loses one at most."""
 
-    def __init__(
-        self, folder: Path, settings: dict[str, Any], rate: float, freq: float | None, radios: str
-    ) -> None:
+    def __init__(self, folder: Path, settings: dict[str, Any], origin: Origin) -> None:
         self._data, self._meta = folder / (NAME + DATA), folder / (NAME + META)
-        self._tuning = {"core:frequency": freq} if freq else {}
+        self._tuning = {"core:frequency": origin.freq} if origin.freq else {}
+        self._date = origin.date
         self._written = 0
         self._fields: dict[str, Any] = {
             "global": {
                 "core:version": "1.0.0",
                 "core:datatype": "cf32_le",
                 "core:num_channels": settings["n_rx"],
-                "core:sample_rate": rate,
-                "core:hw": radios,
+                "core:sample_rate": origin.rate,
+                "core:hw": origin.description,
                 "core:recorder": "gr_mzf radio compare",
                 "core:extensions": [{"name": "mzf", "version": "1.0.0", "optional": True}],
                 "mzf:experiment": settings,
@@ -55,12 +56,14 @@ class RunWriter:
         place = {"core:sample_start": self._written}
         with self._data.open("ab" if self._written else "wb") as file:
             file.write(batch.samples.T.astype("<c8").tobytes())
+        date = {} if self._written else {"core:datetime": self._date}
         self._written += batch.samples.shape[1]
-        self._fields["captures"].append(place | self._tuning)
+        self._fields["captures"].append(place | self._tuning | date)
         self._fields["annotations"].append(
             place
             | {"core:sample_count": batch.samples.shape[1]}
             | {f"mzf:{name}": getattr(batch, name) for name in _FIELDS}
+            | ({} if batch.seconds is None else {"mzf:seconds": batch.seconds})
         )
         with replacing(self._meta) as scratch:
             scratch.write_text(json.dumps(self._fields, indent=1))
@@ -73,6 +76,7 @@ class Run(NamedTuple):
     batches: Iterator[Batch]
     frames: int
     name: str
+    origin: Origin
 
 
 def read_run(path: Path) -> Run:
@@ -86,7 +90,7 @@ def read_run(path: Path) -> Run:
         settings = _settings(fields["global"]["mzf:experiment"])
         # Viewers add annotations of their own, and may sort them anew.
         own = (n for n in fields["annotations"] if any(key.startswith("mzf:") for key in n))
-        notes = sorted(map(_batch_fields, own))
+        notes = sorted(map(_batch_fields, own), key=lambda note: note[:-1])
     except KeyError as missing:
         raise ValueError(
             f"{meta} was not made by gr_mzf radio compare: it has no {missing.args[0]}"
@@ -100,8 +104,21 @@ def read_run(path: Path) -> Run:
     if settings["n_rx"] != recording.antennas:
         raise ValueError(f"{meta}: n_rx is {settings['n_rx']}, of {recording.antennas} channels")
     batches = (Batch(recording.read(start, size), *rest) for start, size, *rest in notes)
-    digest = hashlib.sha256(repr(notes).encode() + recording.read(0, min(end, 4096)).tobytes())
-    return Run(settings, batches, sum(note[2] for note in notes), f"run-{digest.hexdigest()[:10]}")
+    untimed = repr([note[:-1] for note in notes]).encode()
+    digest = hashlib.sha256(untimed + recording.read(0, min(end, 4096)).tobytes())
+    date = recording.date_at(0, None)
+    origin = Origin(
+        str(fields["global"].get("core:hw", "unknown radios")),
+        recording.sample_rate,
+        recording.frequency_at(0),
+        None if date is None else iso_date(float(date)),
+    )
+    frames = sum(note[2] for note in notes)
+    return Run(settings, batches, frames, f"run-{digest.hexdigest()[:10]}", origin)
+
+
+def iso_date(seconds: float) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))
 
 
 def check_one_run(folder: Path, replayed: str | None) -> None:
@@ -112,7 +129,7 @@ def check_one_run(folder: Path, replayed: str | None) -> None:
             raise ValueError(
                 f"{folder} already holds a recording: give another --out, or --replay {folder}"
             )
-    elif table.exists() or (folder / FIGURE).exists():
+    elif table.exists() or any((folder / figure).exists() for figure in FIGURES):
         is_of_run = replayed and table.is_file() and replayed.encode() in table.read_bytes()
         if not is_of_run:
             raise ValueError(f"{folder} already holds another run's results: give another --out")
@@ -126,7 +143,7 @@ def _settings(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def _batch_fields(note: dict[str, Any]) -> tuple[Any, ...]:
-    """The start and size of a batch, and then its `_FIELDS`."""
+    """The start and size of a batch, its `_FIELDS`, and its seconds."""
     least = {"core:sample_start": 0, "core:sample_count": 1}
     least |= {"mzf:count": 1, "mzf:length": 1, "mzf:seed": 0}
     start, size, count, length, seed = (whole_number(k, note[k], n) for k, n in least.items())
@@ -134,4 +151,5 @@ def _batch_fields(note: dict[str, Any]) -> tuple[Any, ...]:
         raise ValueError(f"{count} frames of {length} samples do not make a batch of {size}")
     gains = (number(key, note[key]) for key in ("mzf:tx_gain", "mzf:rx_gain"))
     overflowed = flag("mzf:overflowed", note.get("mzf:overflowed", False))
-    return start, size, count, length, seed, *gains, overflowed
+    seconds = number("mzf:seconds", note["mzf:seconds"]) if "mzf:seconds" in note else None
+    return start, size, count, length, seed, *gains, overflowed, seconds

@@ -1,0 +1,50 @@
+id: mzf_radio_sink
+label: MIMO Radio Sink
+category: '[MZF]/Radios'
+flags: [python, throttle]
+
+parameters:
+## copy radio parameters
+- {id: radio, label: Radio, dtype: string, default: 'soapy:driver=lime'}
+- {id: channels, label: Channels, dtype: int, default: '2'}
+- {id: freq, label: Frequency (Hz), dtype: real, default: 2.45e9}
+- {id: samp_rate, label: Sample Rate, dtype: real, default: 1e6}
+- {id: gain, label: Gain (dB), dtype: real, default: '0'}
+- {id: antenna, label: Antenna, dtype: string, default: '', hide: part}
+- {id: clock_source, label: Clock Source, dtype: string, default: '', hide: part}
+## end
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+    multiplicity: ${ channels }
+
+asserts:
+- ${ 1 <= channels <= 8 or not "Channels must be 1 to 8" }
+- ${ freq >= 1e5 or not "Frequency is in hertz, as in 2.45e9" }
+
+templates:
+    imports: from gnuradio.mzf.radio import radio_sink
+    make: |-
+        radio_sink(
+            radio=${radio},
+            channels=${channels},
+            freq=${freq},
+            samp_rate=${samp_rate},
+            gain=${gain},
+            antenna=${antenna},
+            clock_source=${clock_source},
+        )
+    callbacks:
+    - set_freq(${freq})
+    - set_gain(${gain})
+
+documentation: |-
+    Sends with any radio, set up as gr_mzf radio check sets it up: on the same connectors, and with the radio's own I/Q and DC corrections left alone, which the Soapy blocks overwrite. It reads no times, so make the transmitter Continuous.
+
+    Send only at a frequency and power that you may use, and never into a receiver without an attenuator.
+
+    Radio: soapy or uhd, with its arguments, as in soapy:driver=bladerf or uhd:serial=31F.
+
+file_format: 1
