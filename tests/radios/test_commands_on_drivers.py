@@ -128,6 +128,7 @@ def test_the_tunnel_sends_and_listens_on_its_two_frequencies_and_leaves_the_radi
     outcomes = run_commands(driver, tmp_path, commands)
     good = outcomes.pop("good")
     assert good.status == 0, good.output
+    assert "output buffer" not in good.output
     assert (good.noted("tx RF 1")[-1], good.noted("rx RF 1")[-1]) == ("2460000000", "2410000000")
     assert (max(good.gains("tx")), good.gains("tx")[-2:], good.gains("rx")[-1]) == (10, [0, 0], 30)
     for cause, outcome in outcomes.items():

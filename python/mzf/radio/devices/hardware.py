@@ -130,6 +130,9 @@ def check_gives_samples(end: End) -> None:
     """A flowgraph would wait for them without a word."""
     with _listening(end, end.gains[0]) as recorder:
         _wait_for(lambda: recorder.position, 1, end)
+    # GNU Radio would keep this run's buffer size as the block's limit.
+    for port in (*end.channels, *end.spare_channels):
+        end.block.set_max_output_buffer(port, -1)
 
 
 @contextmanager
