@@ -2,8 +2,10 @@
 """The commands on the software radio, with the habits of each real device."""
 
 import re
+from unittest.mock import MagicMock, call
 
 import pytest
+from gnuradio.mzf.radio.devices.usrp import UhdEnd
 
 from commands import read_csv
 from radios.software_radio import run_commands
@@ -37,12 +39,12 @@ def test_a_healthy_radio_passes_and_one_with_no_cables_does_not(driver, tmp_path
 
 def test_the_habits_of_usrps(tmp_path):
     commands = {
-        "one stream": f"{CHECK}b210 --n-tx 1",
-        "past usb": f"{CHECK}b210 --rate 20e6 --max-gain 85",
+        "one_stream": f"{CHECK}b210 --n-tx 1",
+        "past_usb": f"{CHECK}b210 --rate 20e6 --max-gain 85",
         "reference": f"{CHECK}x310 --clock-source external",
         "sweep": f"{COMPARE}x310",
     }
-    outcomes = run_commands("uhd", tmp_path, {k.replace(" ", "_"): v for k, v in commands.items()})
+    outcomes = run_commands("uhd", tmp_path, commands)
     for name in ("one_stream", "reference"):
         assert outcomes[name].json()["findings"] == [], outcomes[name].output
     assert set(outcomes["one_stream"].noted("tx gain 1")) == {"0"}
@@ -57,15 +59,9 @@ def test_the_habits_of_usrps(tmp_path):
 
 def test_droop_is_not_taken_for_compression_where_no_rate_is_flat(tmp_path):
     # Soapy does not tell of a divisor, so this runs at the odd one.
-    (outcome,) = run_commands(
-        "soapy",
-        tmp_path,
-        {
-            "n310": f"{CHECK}n310,loss=62 --max-gain 60".replace(
-                "--radio RADIO", "--tx RADIO,profile=n310,serial=A --rx RADIO"
-            )
-        },
-    ).values()
+    radios = "--tx RADIO,profile=n310,serial=A --rx RADIO,profile=n310,loss=62"
+    command = f"check --freq 2.45e9 --json result.json --max-gain 60 {radios}"
+    (outcome,) = run_commands("soapy", tmp_path, {"n310": command}).values()
     assert outcome.noted("rx rate")[-1] == "1000000"
     assert outcome.json()["findings"] == [], outcome.output
     assert outcome.json()["snr_db"] >= 30
@@ -86,3 +82,14 @@ def test_the_habits_of_soapy_s_radios(tmp_path):
         assert re.search(
             "gives no samples: on a bladeRF, two channels need SoapyBladeRF 0.4.2", outcome.output
         )
+
+
+def test_every_board_gets_the_sources_and_one_time():
+    """The software radio has one board, so this takes a mock of gr-uhd's block."""
+    end = UhdEnd.__new__(UhdEnd)
+    end.name, end.block, end._driver = "uhd:addr0=A,addr1=B", MagicMock(), MagicMock()
+    end.block.get_num_mboards.return_value = 2
+    end.references("external", "gpsdo")
+    assert end.block.set_clock_source.mock_calls == [call("external", 0), call("external", 1)]
+    assert end.block.set_time_source.mock_calls == [call("gpsdo", 0), call("gpsdo", 1)]
+    end.block.set_time_unknown_pps.assert_called_once()

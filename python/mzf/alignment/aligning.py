@@ -46,13 +46,12 @@ class Aligner:
 
     def lacks(self, antenna: int) -> int:
         """The samples of an input that the next step waits for."""
-        followers, history = self.followers, self.inputs[antenna]
-        ends = [each.needs[bool(antenna)] for each in followers] or [self.given + SPAN]
-        return (
-            0
-            if history.has_ended
-            else max(0, (ends[antenna - 1] if antenna else max(ends)) - history.end)
-        )
+        history = self.inputs[antenna]
+        if antenna:
+            end = self.followers[antenna - 1].needs[1]
+        else:
+            end = max((each.needs[0] for each in self.followers), default=self.given + SPAN)
+        return 0 if history.has_ended else max(0, end - history.end)
 
     def wanted(self) -> list[int]:
         """The inputs that hold up the output."""

@@ -31,7 +31,8 @@ class History:
         held, count = self.end - self.start, len(samples)
         if self.end + count - self._origin > len(self._store):
             kept, size = self.read(self.start, held), max(2 * (held + count), 1 << 17)
-            if not size / 2 <= len(self._store) * 0.75 <= 2 * size:
+            # It shrinks again after a long search.
+            if not 0.7 * size <= len(self._store) <= 3 * size:
                 self._store = np.empty(size, np.complex64)
             self._store[:held], self._origin = kept, self.start
         self._store[self.end - self._origin :][:count] = samples

@@ -145,7 +145,7 @@ def _frequencies(reference: Samples, radio: History, place: int) -> list[float]:
     length, size = len(reference), 4 * SEGMENT
     samples = _without_dc(radio.read(place - _PATHS, length + 2 * _PATHS))
     powers = np.zeros(size)
-    for lag in range(0, 2 * _PATHS + 1):
+    for lag in range(2 * _PATHS + 1):
         product = samples[lag : lag + length] * reference.conj()
         powers += (np.abs(fft.fft(product.reshape(-1, SEGMENT), size)) ** 2).sum(
             axis=0, dtype=float
