@@ -27,7 +27,7 @@ _SLIP = 4  # samples
 _DC_EVERY = 16  # matches
 # While the frequency holds to this many cycles per sample, most spans are not measured.
 _STEADY = 1e-6
-_STRIDE, _GLANCE, _MOST_GLANCES = 3 * SPAN, SPAN // 8, 3
+_STRIDE, _GLANCE, _MOST_GLANCES = 4 * SPAN, SPAN // 8, 3
 
 
 class Follower:

@@ -33,9 +33,9 @@ class aligner(GuardedBlock):
         self._max_lag = lag_of_a_second(sample_rate)
         super().__init__("aligner", [np.complex64] * self._n, [np.complex64] * self._n)
         # Python's share of the work is per call.
-        ask_for_long_input(self.to_basic_block(), 2 * SPAN)
+        ask_for_long_input(self.to_basic_block(), 4 * SPAN)
         for port in range(self._n):
-            self.set_min_output_buffer(port, 4 * SPAN)
+            self.set_min_output_buffer(port, 8 * SPAN)
         self.reset_stream()
 
     def reset_stream(self) -> None:
