@@ -116,7 +116,7 @@ def test_the_pcap_sink_spares_a_recording(files):
 
 
 @pytest.mark.parametrize(
-    "command", ["radio check --tx sim:seed=1 --tx sim --rx sim", f"{BER} --csv a.csv --csv b.csv"]
+    "command", ["radio check --radio sim:seed=1 --radio sim", f"{BER} --csv a.csv --csv b.csv"]
 )
 def test_a_second_radio_or_file_is_not_dropped(gr_mzf, capsys, command):
     with pytest.raises(SystemExit):

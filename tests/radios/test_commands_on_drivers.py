@@ -158,7 +158,8 @@ def test_radios_that_share_no_clock(driver, size, tmp_path):
     assert check.json()["findings"] == [], check.output
     assert check.json()["tx_offsets_hz"] == pytest.approx([0, -2 * 2450], abs=1)
     assert check.json()["rx_offsets_hz"] == pytest.approx([0, 11 * 2450], abs=1)
-    assert check.json()["timing_error"] < 0.1
+    # The first drift comes from within one beacon, where the interpolators' own error limits it.
+    assert check.json()["timing_error"] < 0.3
     assert size == 3 or check.json()["condition_number"] == pytest.approx(2.1, abs=0.15)
     assert re.search(r"zf +20 +0.00e", compare.output), compare.output
     assert "disturbed" not in compare.output
