@@ -73,6 +73,12 @@ class Aligner:
         steps = [each.step() for each in self.followers if each.done < self.given + SPAN]
         return any(steps)
 
+    def make_ready(self) -> bool:
+        """Steps until something is `ready`. False if that takes more input, or all is given."""
+        while not self.ready and self.advance():
+            pass
+        return bool(self.ready)
+
     def take(self, most: int) -> list[Samples]:
         """Some of what is `ready`, as a row for each antenna. It lasts until more is added."""
         reference, queues = self.inputs[0], [each.output for each in self.followers]
@@ -129,12 +135,10 @@ def align(iq: ArrayLike, max_lag: int | None = None) -> Samples:
     lag = longest if max_lag is None else whole_number("max_lag", max_lag, most=MOST_LAG)
     aligner = Aligner([History.of(row) for row in rows], lag)
     aligned = np.empty((len(rows), len(rows[0])), np.complex64)
-    while not aligner.is_finished:
-        aligner.advance()
-        while aligner.ready:
-            start = aligner.given
-            for row, piece in zip(aligned, aligner.take(SPAN), strict=True):
-                row[start : aligner.given] = piece
+    while aligner.make_ready():
+        start = aligner.given
+        for row, piece in zip(aligned, aligner.take(SPAN), strict=True):
+            row[start : aligner.given] = piece
     for antenna, text in aligner.troubles(" (max_lag)" * (lag < longest)):
         if not aligner.followers[antenna - 1].is_locked:
             raise ValueError(text)

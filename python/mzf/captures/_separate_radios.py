@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Aligns a capture whose antennas share no clock, as it is read."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +41,13 @@ def aligned_recording(recording: Recording, aligner: Aligner) -> Recording:
 
     def read(start: int, count: int) -> Samples:
         assert start == aligner.given
-        return np.hstack(list(_taken(aligner, feed, start + count)))
+        pieces = []
+        while aligner.given < start + count:
+            if aligner.make_ready():
+                pieces.append(np.array(aligner.take(start + count - aligner.given)))
+            else:
+                feed(aligner.wanted()[0])
+        return np.hstack(pieces)
 
     return replace(recording, read=read)
 
@@ -50,9 +56,8 @@ def aligned_pipes(source: Iterable[Samples], aligner: Aligner) -> Iterator[Sampl
     """An empty array, in and out, says that the samples pause."""
 
     def ready() -> Iterator[Samples]:
-        while aligner.ready or aligner.advance():
-            if aligner.ready:
-                yield np.array(aligner.take(SPAN))
+        while aligner.make_ready():
+            yield np.array(aligner.take(SPAN))
 
     for samples in source:
         for history, row in zip(aligner.inputs, samples, strict=True):
@@ -63,14 +68,6 @@ def aligned_pipes(source: Iterable[Samples], aligner: Aligner) -> Iterator[Sampl
     for history in aligner.inputs:
         history.has_ended = True
     yield from ready()
-
-
-def _taken(aligner: Aligner, feed: Callable[[int], None], end: int) -> Iterator[Samples]:
-    while aligner.given < end:
-        if aligner.ready:
-            yield np.array(aligner.take(end - aligner.given))
-        elif not aligner.advance():
-            feed(aligner.wanted()[0])
 
 
 def _by_file(recording: Recording) -> Iterator[tuple[slice, Recording]]:

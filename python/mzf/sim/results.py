@@ -32,12 +32,14 @@ class Point:
     """Each receiver's score, by label, at one SNR.
 
     Over the air, ``tx_gain`` gave that SNR, and if it is held, ``seconds`` have passed.
+    ``conditions`` then has the channel's condition number in each frame that was found.
     """
 
     snr_db: float
     scores: dict[str, Score]
     tx_gain: float | None = None
     seconds: float | None = None
+    conditions: tuple[float, ...] = ()
 
 
 @dataclass

@@ -19,7 +19,7 @@ from ..check.survey import Step
 from ..devices.radios import MOST_SCALING_DB, Radios
 from .batches import Batch, take_batch
 from .experiments import Experiment
-from .results import Origin, RunPoint, RunResults
+from .results import Origin, RunResults
 
 TOP_SNR_DB = 42
 _BOTTOM_SNR_DB = 6
@@ -142,6 +142,6 @@ def _points(
                 powers, *totals = (sum(each[1:], each[0]) for each in zip(*scored, strict=True))
                 snr_db = 10 * math.log10(max(powers[0] / powers[1], 1e-3)) + experiment.snr_shift_db
                 by_label = {r.label: total for r, total in zip(receivers, totals, strict=True)}
-                yield RunPoint(
+                yield Point(
                     round(snr_db, 2), by_label, *place, tuple(filter(math.isfinite, conditions))
                 )

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...sim.plots import add_legend, draw_error_rates, new_figure
-from .results import RunResults, conditions_of, spread
+from .results import RunResults, spread
 
 _NAMES = {
     "zf": "ZF",
@@ -53,7 +53,7 @@ def _draw_conditions(axes: Any, conditions: list[float]) -> None:
 
 def _draw_channels_in_time(axes: Any, results: RunResults) -> None:
     seconds = [point.seconds for point in results.points]
-    low, middle, high = np.transpose([spread(conditions_of(point)) for point in results.points])
+    low, middle, high = np.transpose([spread(point.conditions) for point in results.points])
     axes.plot(seconds, middle, "k.-", label="condition number")
     axes.fill_between(seconds, low, high, color="k", alpha=0.15, lw=0)
     _condition_scale(axes.yaxis, axes.set_yscale, axes.set_ylim, high[np.isfinite(high)].tolist())

@@ -39,13 +39,6 @@ class Origin(NamedTuple):
         return ", ".join(filter(None, [*parts, (self.date or "")[:10]]))
 
 
-@dataclass(frozen=True)
-class RunPoint(Point):
-    """``conditions`` has the channel's condition number in each frame that was found."""
-
-    conditions: tuple[float, ...] = ()
-
-
 @dataclass(kw_only=True)
 class RunResults(Results):
     """Its rows name the run. That name follows the recording, which grows with the points."""
@@ -65,7 +58,7 @@ class RunResults(Results):
         """Noise hides a channel's weak direction, so a sweep's are those of its upper half."""
         points = sorted(self.points, key=lambda point: point.snr_db)
         clear = points if self.holds_gain else points[len(points) // 2 :]
-        return [value for point in clear for value in conditions_of(point)]
+        return [value for point in clear for value in point.conditions]
 
     def rows(self, layers: bool = False) -> list[dict[str, object]]:
         origin = self.origin
@@ -81,10 +74,6 @@ class RunResults(Results):
         return [row | more | run for row, more in zip(super().rows(layers), own, strict=True)]
 
 
-def conditions_of(point: Point) -> tuple[float, ...]:
-    return point.conditions if isinstance(point, RunPoint) else ()
-
-
 def spread(conditions: tuple[float, ...] | list[float]) -> list[float]:
     """The values that a tenth, half and nine tenths lie under."""
     return (
@@ -94,6 +83,6 @@ def spread(conditions: tuple[float, ...] | list[float]) -> list[float]:
 
 def _columns(point: Point) -> dict[str, object]:
     names = ("condition_10", "condition_median", "condition_90")
-    values = [None if np.isnan(value) else value for value in spread(conditions_of(point))]
+    values = [None if np.isnan(value) else value for value in spread(point.conditions)]
     time = {} if point.seconds is None else {"seconds": point.seconds}
     return {**time, **dict(zip(names, values, strict=True))}

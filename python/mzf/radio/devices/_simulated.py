@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The radios named sim: crystals, gains, noise and converters, and the faults of the check."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from ...channels.fading import Complex, complex_normal
 from ..check.findings import FINDINGS
 from ._simulated_room import CHANNELS, Room
 from .radios import Radios
-from .streams import Capture, Radio, Streams
+from .streams import Capture, Radio, Streams, in_order
 
 _GAINS = ((0.0, 80.0), (0.0, 60.0))
 # RMS over full scale, at a receive gain of 0 dB.
@@ -30,8 +29,6 @@ _MARGIN = 64
 
 class Simulated(Radios):
     """Each end is a list of names, each with its number of ports."""
-
-    full_scale_dbm: float | None
 
     def __init__(
         self,
@@ -173,10 +170,7 @@ class _Running(Streams):
 
 
 def _radios(end: list[tuple[str, int]], gains: tuple[float, float]) -> list[Radio]:
-    edges = itertools.pairwise([0, *itertools.accumulate(ports for _, ports in end)])
-    return [
-        Radio(name, range(*ports), 1, gains) for (name, _), ports in zip(end, edges, strict=True)
-    ]
+    return in_order([(name, ports, 1, gains) for name, ports in end])
 
 
 def _arguments(name: str) -> dict[str, str]:

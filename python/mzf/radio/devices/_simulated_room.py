@@ -38,7 +38,9 @@ class Room:
         burst = np.ascontiguousarray(burst)
         if self._channel == "new":
             return self._air.apply(burst, 0, self._rng)
-        self._frames += is_frame and self._channel == "moving"
+        if self._channel == "still":
+            return np.asarray(self._draws[0].apply(burst, 0, 0))
+        self._frames += is_frame
         if self._frames == _FRAMES_TO_A_CHANNEL:
             self._draws, self._frames = [self._draws[1], self._air.draw(self._rng)], 0
         angle = math.pi / 2 * self._frames / _FRAMES_TO_A_CHANNEL

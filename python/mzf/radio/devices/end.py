@@ -57,6 +57,12 @@ class End(ABC):
         return self.name.partition(":")[2]
 
     @property
+    def ratio(self) -> float:
+        """Its rate over the one that was wanted: exactly 1 if it makes that."""
+        wanted = self.tuning.rate
+        return 1 if math.isclose(self.rate, wanted, rel_tol=RATE_TOLERANCE) else self.rate / wanted
+
+    @property
     def if_stalled(self) -> str:
         return "check its cable, and that no other program has it"
 
@@ -71,7 +77,7 @@ class End(ABC):
     def tune(self, tuning: Tuning) -> None:
         self.tuning = tuning
         with self._explained(f"run at {tuning.rate / 1e6:g} MS/s"):
-            self.rate = self._fit_rate()
+            self._fit_rate()
         self.set_freq(tuning.freq)
         if antenna := tuning.antenna or self._usual_antenna():
             with self._explained(f"use the antenna {antenna}"):
@@ -99,7 +105,7 @@ class End(ABC):
     def check_exact_rate(self, cure: str) -> None:
         """For a block that is wired straight to it."""
         wanted = self.tuning.rate
-        if not math.isclose(self.rate, wanted, rel_tol=RATE_TOLERANCE):
+        if self.ratio != 1:
             raise ValueError(f"the radio lacks {wanted:g} samples a second: {cure} {self.rate:.8g}")
 
     def wire(self, graph: Any, ports: list[Any]) -> None:
@@ -119,8 +125,8 @@ class End(ABC):
         for channel in (*self.spare_channels, *self.channels):
             self._set_gain(channel, self.gains[0])
 
-    def _fit_rate(self) -> float:
-        return rate_of_at_least(self.tuning.rate, self._ask_rate, "it")
+    def _fit_rate(self) -> None:
+        self.rate = rate_of_at_least(self.tuning.rate, self._ask_rate, "it")
 
     def _usual_antenna(self) -> str | None:
         return None

@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Real radios. Each transmitter and each receiver runs in a flowgraph of its own."""
 
-import itertools
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,8 +14,7 @@ from ...io.stop_signals import stops_deferred
 from ._stream_blocks import Player, Recorder
 from .end import End
 from .radios import Radios
-from .resampling import RATE_TOLERANCE
-from .streams import Radio, Streams
+from .streams import Radio, Streams, in_order
 
 # gr-uhd starts several channels together, 0.15 s ahead. A radio may also still hold the last loop.
 _START_SECONDS = 0.2
@@ -27,7 +24,7 @@ _STALL_SECONDS = 10
 
 class Hardware(Radios):
     def __init__(self, tx: list[End], rx: list[End], rate: float, max_gain: float | None) -> None:
-        super().__init__(_radios(tx, rate), _radios(rx, rate), rate, max_gain)
+        super().__init__(_radios(tx), _radios(rx), rate, max_gain)
         self.tx, self.rx = tx, rx
         if len(tx + rx) == 2 and tx[0].name == rx[0].name:
             self.full_scale_dbm = tx[0].full_scale_dbm()
@@ -81,15 +78,8 @@ class _Running(Streams):
         return self.recorders[radio].take(start, count)
 
 
-def _radios(ends: list[End], rate: float) -> list[Radio]:
-    edges = itertools.pairwise([0, *itertools.accumulate(len(end.channels) for end in ends)])
-    ratios = (
-        1 if math.isclose(e.rate, rate, rel_tol=RATE_TOLERANCE) else e.rate / rate for e in ends
-    )
-    return [
-        Radio(end.name, range(*ports), ratio, end.gains)
-        for end, ports, ratio in zip(ends, edges, ratios, strict=True)
-    ]
+def _radios(ends: list[End]) -> list[Radio]:
+    return in_order([(end.name, len(end.channels), end.ratio, end.gains) for end in ends])
 
 
 def _at_rate(loop: Complex, ratio: float) -> Complex:

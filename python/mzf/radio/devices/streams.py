@@ -15,7 +15,7 @@ from ...io.recordings.conditioning import Conditioning, live_pieces
 # A radio filters after its converter, so what clipped there is not exactly at full scale.
 _FULL_SCALE = 0.95
 _CLIPPED_SHARE = 1e-3
-EDGE = 128  # samples that the resampler spoils at each end
+_EDGE = 128  # samples that the resampler spoils at each end
 
 
 class Radio(NamedTuple):
@@ -26,6 +26,15 @@ class Radio(NamedTuple):
     ports: range
     ratio: float
     gains: tuple[float, float]
+
+
+def in_order(radios: list[tuple[str, int, float, tuple[float, float]]]) -> list[Radio]:
+    """One end's, from their fields with a count in place of ``ports``."""
+    ports, placed = range(0), []
+    for name, count, ratio, gains in radios:
+        ports = range(ports.stop, ports.stop + count)
+        placed.append(Radio(name, ports, ratio, gains))
+    return placed
 
 
 class Capture(NamedTuple):
@@ -53,7 +62,7 @@ class Streams(ABC):
         return math.ceil(self._next_sent(radio) / self.senders[radio].ratio)
 
     def next_heard(self, radio: int) -> int:
-        return math.ceil(self._next_heard(radio) / self.listeners[radio].ratio) + EDGE
+        return math.ceil(self._next_heard(radio) / self.listeners[radio].ratio) + _EDGE
 
     def send(self, radio: int, start: int, samples: Complex) -> bool:
         """False if it is too late for that."""
@@ -72,8 +81,8 @@ class Streams(ABC):
     def listen(self, radio: int, start: int, count: int) -> Capture:
         """Waits for these samples, and forgets those before them."""
         ratio = self.listeners[radio].ratio
-        first = math.floor((start - EDGE) * ratio)
-        raw, overflows = self._listen(radio, first, math.ceil((count + 2 * EDGE + 1) * ratio))
+        first = math.floor((start - _EDGE) * ratio)
+        raw, overflows = self._listen(radio, first, math.ceil((count + 2 * _EDGE + 1) * ratio))
         parts = np.abs(raw.view(np.float32))
         clipped = (parts > _FULL_SCALE).mean(axis=1).max() > _CLIPPED_SHARE
         resampled = live_pieces([raw], Conditioning(oversampling=ratio), first)

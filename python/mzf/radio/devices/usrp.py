@@ -7,7 +7,6 @@ import warnings
 from typing import Any
 
 from .end import End
-from .resampling import RATE_TOLERANCE
 
 _MOST_FOR_FLAT = 1.12  # times the rate
 _B2XX_GAIN = 80  # Only their transmit gain goes higher.
@@ -61,15 +60,13 @@ class UhdEnd(End):
     def _set_gain(self, channel: int, gain: float) -> None:
         self.block.set_gain(gain, channel)
 
-    def _fit_rate(self) -> float:
-        wanted, rate = self.tuning.rate, super()._fit_rate()
-        is_exact = math.isclose(rate, wanted, rel_tol=RATE_TOLERANCE)
-        if is_exact and not self.tuning.resamples:
+    def _fit_rate(self) -> None:
+        super()._fit_rate()
+        if self.ratio == 1 and not self.tuning.resamples:
             warn_of_droop(self.block, self.name)
-        elif flat := flatter_rate(self.block, wanted):
-            rate = self._ask_rate(flat)
+        elif flat := flatter_rate(self.block, self.tuning.rate):
+            self.rate = self._ask_rate(flat)
         narrow_filters(self.block, len(self.channels))
-        return rate
 
     def _ask_rate(self, rate: float) -> float:
         self.block.set_samp_rate(rate)
