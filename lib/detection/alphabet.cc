@@ -2,90 +2,215 @@
 #include "detection/alphabet.h"
 
 #include "detection/validation.h"
+#include "support/samples.h"
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::mzf
 {
-
-int bits_per_symbol(int order)
+namespace
 {
-    for (int layers = 1; layers <= 6; ++layers) {
-        if (order == 1 << (2 * layers)) {
-            return 2 * layers;
+
+/// TS 38.211, clause 5.1: the bits of I and Q take turns, and each is the opposite of Gray's.
+int three_gpp_label(int level_i, int level_q, int axes, int layers)
+{
+    int label = 0;
+    for (int layer = layers - 1; layer >= 0; --layer) {
+        for (int axis = 0; axis < axes; ++axis) {
+            label = 2 * label + (~gray_code(axis == 0 ? level_i : level_q) >> layer & 1);
         }
     }
-    if (order != 2) {
-        refuse("order must be 2, 4, 16, 64, 256, 1024 or 4096, not ", order);
-    }
-    return 1;
+    return label;
 }
+
+/// The points of a square agree in the phase of their fourth power, and those of a line in that of
+/// their square. Of the turns that look alike it takes the least, and 45 degrees over -45.
+std::complex<double> likely_turn(const std::vector<std::complex<float>>& points, int axes)
+{
+    constexpr double kLean = 0.1;
+    std::complex<double> sum;
+    for (const std::complex<double> point : points) {
+        sum += axes == 2 ? -point * point * point * point : point * point;
+    }
+    return std::polar(1.0, (std::arg(sum * std::polar(1.0, -kLean)) + kLean) / (2 * axes));
+}
+
+} // namespace
 
 Alphabet::Alphabet(int order, const Labels& labels, bool real_model)
     : order_(order), kind_(labels.kind), real_model_(real_model),
       axes_(real_model || order == 2 ? 1 : 2), bit_layers_((bits_per_symbol(order) + 1) / 2),
-      labels_(std::size_t{1} << bits(), -1)
+      bits_(axes_ * bit_layers_), axis_energy_((levels() * levels() - 1) / 12.0)
 {
-    if (kind_ == LabelKind::custom) {
-        label_from_points(labels.points);
-    } else {
+    if (kind_ == LabelKind::gray || kind_ == LabelKind::natural || kind_ == LabelKind::three_gpp) {
         label_by_rule();
+    } else if (real_model_) {
+        refuse("real H and y take labels 'gray' or 'natural', not a constellation");
+    } else {
+        label_from_points(kind_ == LabelKind::custom ? labels.points : named_points(kind_, order));
     }
+    classify_bits();
+}
+
+void Alphabet::label_by_rule()
+{
+    if (order_ != 2 && order_ != levels() * levels()) {
+        refuse("order ", order_, " is no square QAM: give labels 'psk'",
+               order_ == 32 ? ", 'apsk'" : "", order_ > 8 ? ", 'cross'" : "",
+               " or the constellation's points");
+    }
+    if (!real_model_) {
+        spacing_ = 1 / std::sqrt(axes_ * axis_energy());
+    }
+    if (kind_ == LabelKind::three_gpp && order_ == 2 && !real_model_) {
+        turn_ = {M_SQRT1_2, M_SQRT1_2};
+    }
+    const auto code = [this](int level) {
+        return kind_ == LabelKind::gray ? gray_code(level) : level;
+    };
+    labels_.resize(std::size_t{1} << bits_);
+    for (int i = 0; i < levels(); ++i) {
+        for (int q = 0; q < levels(); ++q) {
+            labels_[cell(i, q)] = kind_ == LabelKind::three_gpp
+                                      ? three_gpp_label(i, q, axes_, bit_layers_)
+                                      : cell(code(i), code(q));
+        }
+    }
+    place_on_grid();
+}
+
+void Alphabet::label_from_points(const std::vector<std::complex<float>>& points)
+{
+    kind_ = LabelKind::custom;
+    if (points.size() != static_cast<std::size_t>(order_)) {
+        refuse("the constellation has ", points.size(), " points, but order is ", order_);
+    }
+    double energy = 0;
+    for (int label = 0; label < order_; ++label) {
+        energy += std::norm(std::complex<double>(points[label]));
+        if (!std::isfinite(energy)) {
+            refuse("point ", label, " of the constellation is ", points[label], ": not finite");
+        }
+    }
+    spacing_ = std::sqrt(energy / (order_ * axes_ * axis_energy()));
+    if (fit_grid(points, 1) || fit_grid(points, likely_turn(points, axes_))) {
+        return place_on_grid();
+    }
+    if (order_ > kMostFreePoints) {
+        refuse("the constellation's ", order_, " points are no square grid around zero, and the ",
+               "limit for any other is ", kMostFreePoints);
+    }
+    place_freely(points);
+}
+
+bool Alphabet::fit_grid(const std::vector<std::complex<float>>& points, std::complex<double> turn)
+{
+    turn_ = turn;
+    labels_.assign(order_, -1);
+    if (order_ != 1 << bits_ || spacing_ == 0) {
+        return false;
+    }
+    for (int label = 0; label < order_; ++label) {
+        const std::complex<double> place = std::complex<double>(points[label]) / step();
+        const double i = place.real() + centre();
+        const double q = place.imag() + (axes_ == 2 ? centre() : 0);
+        const double level_i = std::clamp(std::round(i), 0.0, levels() - 1.0);
+        const double level_q = std::clamp(std::round(q), 0.0, (axes_ - 1) * (levels() - 1.0));
+        std::int32_t& taken = labels_[cell(int(level_i), int(level_q))];
+        if (std::hypot(i - level_i, q - level_q) >= 0.01 || taken >= 0) {
+            return false;
+        }
+        taken = label;
+    }
+    return true;
+}
+
+void Alphabet::place_on_grid()
+{
+    const auto middle = static_cast<float>(centre());
+    for (int i = 0; i < levels(); ++i) {
+        for (int q = 0; q < (axes_ == 2 ? levels() : 1); ++q) {
+            places_.emplace_back(float(i) - middle, axes_ == 2 ? float(q) - middle : 0);
+            const std::complex<float> straight = places_.back() * float(spacing_);
+            symbols_.push_back(is_turned() ? straight * std::complex<float>(turn_) : straight);
+        }
+    }
+}
+
+void Alphabet::place_freely(std::vector<std::complex<float>> points)
+{
+    double energy = 0;
+    for (const std::complex<double> point : points) {
+        energy += std::norm(point) / order_;
+    }
+    spacing_ = 0;
+    for (int label = 0; label < order_; ++label) {
+        double nearest = HUGE_VAL;
+        for (int other = 0; other < order_; ++other) {
+            const double gap = std::norm(std::complex<double>(points[label] - points[other]));
+            // Single precision cannot tell closer ones apart.
+            if (other != label && gap <= 1e-10 * energy) {
+                refuse("points ", label, " and ", other, " of the constellation are both ",
+                       points[label]);
+            }
+            nearest = other == label ? nearest : std::min(nearest, gap);
+        }
+        spacing_ += std::sqrt(nearest) / order_;
+    }
+    axes_ = 2;
+    bit_layers_ = 0;
+    bits_ = bits_per_symbol(order_);
+    axis_energy_ = energy / (2 * spacing_ * spacing_);
+    turn_ = 1;
+    labels_.resize(order_);
+    std::iota(labels_.begin(), labels_.end(), 0);
+    places_.clear();
+    for (const std::complex<double> point : points) {
+        places_.emplace_back(point / spacing_);
+    }
+    symbols_ = std::move(points);
+}
+
+void Alphabet::leave_grid()
+{
+    place_freely(points());
+    classify_bits();
+}
+
+int Alphabet::nearest_cell(std::complex<float> place) const
+{
+    const auto is_nearer = [place](auto a, auto b) {
+        return energy(a - place) < energy(b - place);
+    };
+    return static_cast<int>(std::min_element(places_.begin(), places_.end(), is_nearer) -
+                            places_.begin());
+}
+
+void Alphabet::classify_bits()
+{
+    bit_classes_.clear();
     for (int bit = bits() - 1; bit >= 0; --bit) {
         bit_classes_.push_back(classify(bit));
     }
     find_parts(std::any_of(bit_classes_.begin(), bit_classes_.end(),
                            [](const BitClasses& bit) { return bit.axis == kBothAxes; }));
-}
-
-void Alphabet::label_by_rule()
-{
-    if (!real_model_) {
-        spacing_ = 1 / std::sqrt(axes_ * axis_energy());
-    }
-    const auto code = [this](int level) {
-        return kind_ == LabelKind::gray ? level ^ (level >> 1) : level;
-    };
-    for (int i = 0; i < levels(); ++i) {
-        for (int q = 0; q < levels(); ++q) {
-            labels_[cell(i, q)] = cell(code(i), code(q));
+    constexpr int kTableSize = 16;
+    axis_labels_.assign(parts_.size() == 2 && levels() <= kTableSize ? 2 * kTableSize : 0, 0);
+    for (int place = 0; !axis_labels_.empty() && place < bits(); ++place) {
+        const BitClasses& bit = bit_classes_[place];
+        for (const int level : bit.ones) {
+            axis_labels_[bit.axis * kTableSize + level] |= 1 << (bits() - 1 - place);
         }
-    }
-}
-
-void Alphabet::label_from_points(const std::vector<std::complex<float>>& points)
-{
-    if (real_model_) {
-        refuse("real H and y take labels 'gray' or 'natural', not a constellation");
-    }
-    if (points.size() != labels_.size()) {
-        refuse("the constellation has ", points.size(), " points, but order is ", order_);
-    }
-    double energy = 0;
-    for (const auto point : points) {
-        energy += std::norm(std::complex<double>(point));
-    }
-    spacing_ = std::sqrt(energy / (order_ * axes_ * axis_energy()));
-    for (int label = 0; label < order_; ++label) {
-        const double i = points[label].real() / spacing_ + centre();
-        const double q = points[label].imag() / spacing_ + (axes_ == 2 ? centre() : 0);
-        const double level_i = std::clamp(std::round(i), 0.0, levels() - 1.0);
-        const double level_q = std::clamp(std::round(q), 0.0, (axes_ - 1) * (levels() - 1.0));
-        const bool on_grid = std::hypot(i - level_i, q - level_q) < 0.01;
-        if (!on_grid || labels_[cell(int(level_i), int(level_q))] >= 0) {
-            refuse("the constellation is no square grid around zero: point ", label, " is ",
-                   points[label]);
-        }
-        labels_[cell(int(level_i), int(level_q))] = label;
     }
 }
 
 Alphabet::BitClasses Alphabet::classify(int bit) const
 {
     const auto value = [&](int at) { return (labels_[at] >> bit) & 1; };
-    bool follows_i = true;
-    bool follows_q = true;
+    bool follows_i = is_grid();
+    bool follows_q = is_grid();
     for (int i = 0; i < levels(); ++i) {
         for (int q = 0; q < levels(); ++q) {
             follows_i &= value(cell(i, q)) == value(cell(i, 0));
@@ -124,11 +249,8 @@ void Alphabet::find_parts(bool whole)
 std::vector<std::complex<float>> Alphabet::points() const
 {
     std::vector<std::complex<float>> points(labels_.size());
-    const auto amplitude = [this](int level) { return float(level - centre()) * float(spacing_); };
-    for (int i = 0; i < levels(); ++i) {
-        for (int q = 0; q < levels(); ++q) {
-            points[labels_[cell(i, q)]] = {amplitude(i), axes_ == 2 ? amplitude(q) : 0};
-        }
+    for (std::size_t cell = 0; cell < labels_.size(); ++cell) {
+        points[labels_[cell]] = symbols_[cell];
     }
     return points;
 }
@@ -138,6 +260,10 @@ int Alphabet::items_per_symbol(Output output) const
     if (output == Output::index && bits() > 8) {
         refuse("output 'index' is one byte a symbol, so up to order 256, not ", order_,
                ": use 'bits', 'pam' or 'symbols'");
+    }
+    if (output == Output::pam && !is_grid()) {
+        refuse("output 'pam' needs a square grid, which these ", order_,
+               " points are not: use 'symbols', 'index' or 'bits'");
     }
     if (output == Output::bits || output == Output::llr) {
         return bits();

@@ -1,16 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/mzf/options.h>
+#include "detection/constellations.h"
 
 #include <cstddef>
 
 namespace gr::mzf
 {
 
-/// A square QAM grid, or a line for BPSK and the real model, and its labels.
+/// A constellation and its labels: a square grid, a line for BPSK and the real model, or any
+/// *free* points.
 ///
-/// The engine counts each axis in *levels* 0 ... levels() - 1, one unit apart.
+/// The engine counts each axis of a grid in *levels* 0 ... levels() - 1, one unit apart. Free
+/// points are measured in the mean distance to their nearest neighbour. They have no bit layers,
+/// and each one's label is both its cell and its level on I.
 class Alphabet
 {
 public:
@@ -30,23 +33,31 @@ public:
         std::vector<int> members; ///< of each code
     };
 
-    /// Throws for an unknown order and for points that are no square grid of that order.
+    /// Throws for an unknown order, and for labels or points that do not suit it.
     explicit Alphabet(int order, const Labels& labels = {}, bool real_model = false);
 
     int order() const { return order_; }
     LabelKind kind() const { return kind_; }
+    /// Whether the labels are Gray's, but for the order and the signs of their bits.
+    bool has_gray_axes() const { return kind_ == LabelKind::gray || kind_ == LabelKind::three_gpp; }
     /// Real channel and noise, odd-integer symbols.
     bool real_model() const { return real_model_; }
+    bool is_grid() const { return bit_layers_ > 0; }
     int axes() const { return axes_; }
     int bit_layers() const { return bit_layers_; }
     int levels() const { return 1 << bit_layers_; }
-    int bits() const { return axes_ * bit_layers_; }
+    int bits() const { return bits_; }
     /// The level of amplitude zero.
     double centre() const { return (levels() - 1) / 2.0; }
     /// Mean energy on one axis, in levels squared.
-    double axis_energy() const { return (levels() * levels() - 1) / 12.0; }
+    double axis_energy() const { return axis_energy_; }
     /// Distance between neighbouring points.
     double spacing() const { return spacing_; }
+    /// The direction of the grid's I axis.
+    std::complex<double> turn() const { return turn_; }
+    bool is_turned() const { return turn_ != 1.0; }
+    /// From levels to symbols.
+    std::complex<double> step() const { return spacing_ * turn_; }
     double symbol_energy() const { return axes_ * axis_energy() * spacing_ * spacing_; }
 
     int cell(int level_i, int level_q) const
@@ -55,8 +66,17 @@ public:
     }
     /// The label of each cell.
     const std::vector<std::int32_t>& labels() const { return labels_; }
+    /// Where each cell lies, in levels about the centre.
+    const std::vector<std::complex<float>>& places() const { return places_; }
+    /// What each cell sends.
+    const std::vector<std::complex<float>>& symbols() const { return symbols_; }
+    /// The cell that lies nearest to `place`, by trying each.
+    int nearest_cell(std::complex<float> place) const;
     /// The point of each label.
     std::vector<std::complex<float>> points() const;
+    /// Where each axis has bits of its own and at most 16 levels: by axis, then level, what it adds
+    /// to the label. Otherwise empty.
+    const std::vector<std::uint8_t>& axis_labels() const { return axis_labels_; }
     /// Most significant bit first.
     const std::vector<BitClasses>& bit_classes() const { return bit_classes_; }
 
@@ -64,6 +84,8 @@ public:
     const std::vector<Part>& parts() const { return parts_; }
     /// With `whole`, the symbol is one part whatever its labels.
     void find_parts(bool whole);
+    /// Treats the points as free ones, for a stream beside others that have no grid.
+    void leave_grid();
 
     /// Output items for each symbol. Throws if the labels do not fit `index`.
     int items_per_symbol(Output output) const;
@@ -71,6 +93,10 @@ public:
 private:
     void label_by_rule();
     void label_from_points(const std::vector<std::complex<float>>& points);
+    bool fit_grid(const std::vector<std::complex<float>>& points, std::complex<double> turn);
+    void place_on_grid();
+    void place_freely(std::vector<std::complex<float>> points);
+    void classify_bits();
     BitClasses classify(int bit) const;
 
     int order_;
@@ -78,14 +104,17 @@ private:
     bool real_model_;
     int axes_;
     int bit_layers_;
+    int bits_;
+    double axis_energy_;
     double spacing_ = 2;
+    std::complex<double> turn_ = 1;
     std::vector<std::int32_t> labels_;
+    std::vector<std::complex<float>> places_, symbols_;
+    std::vector<std::uint8_t> axis_labels_;
     std::vector<BitClasses> bit_classes_;
     std::vector<Part> parts_;
 };
 
-/// Throws std::invalid_argument unless the order is 2, 4, 16, 64, 256, 1024 or 4096.
-int bits_per_symbol(int order);
 std::size_t item_size(Output output);
 
 } // namespace gr::mzf

@@ -78,8 +78,7 @@ std::uint64_t Demapper::fit(Optimizer& optimizer, Channels channels, Range range
                             const NoiseModel& noise, Status* status)
 {
     const std::size_t count = range.end - range.begin;
-    const bool searches = is_ml(layout_.kernel) || layout_.kernel == Kernel::soft_ml;
-    if (count == 1 || searches) { // a search reads one channel's weights
+    if (count == 1 || is_exact(layout_.kernel)) {
         fitted_.resize(count * layout_.size);
         const std::uint64_t cut_off = optimizer.run(
             channels, range, noise, {fitted_.data(), status, nullptr, nullptr, range.begin});
@@ -104,7 +103,7 @@ void Demapper::run(void (*kernel)(const Job&), const std::complex<float>* const*
     counts.vectors += items * subcarriers_;
     kernel({layout_, alphabets_, output_, items_per_symbol_.data(), llr_clip_, max_nodes_,
             subcarriers_, weights_, interleaved_.get(), inputs, outputs, items, counts, priors,
-            scratch_});
+            scratch_, llr_scale_ < 0 ? -1.0F : 1.0F});
     for (int k = 0; output_ == Output::llr && llr_scale_ != 1 && k < layout_.n_tx; ++k) {
         auto* const llrs = static_cast<float*>(outputs[k]);
         std::transform(llrs, llrs + items * subcarriers_ * items_per_symbol_[k], llrs,

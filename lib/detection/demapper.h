@@ -50,6 +50,7 @@ struct Job {
     SearchCounts& counts;
     const float* const* priors; ///< or null
     lattice::Arena& scratch;
+    float prior_sign = 1; ///< -1 if the priors are positive for 0
 };
 
 /// The per-vector half of the engine: received vectors in, decisions out. One thread at a time.
@@ -81,7 +82,8 @@ public:
     /// each of n_tx outputs. Allocates on the first call at most.
     ///
     /// `priors` are LLRs laid out like the outputs, which are then extrinsic. An infinite one is a
-    /// known bit, and NaN says nothing. Throws if the weights take none.
+    /// known bit, and NaN says nothing. They share the sign of `llr_scale`, but not its size.
+    /// Throws if the weights take none.
     void apply(const std::complex<float>* const* inputs, void* const* outputs, std::size_t items,
                SearchCounts& counts, const float* const* priors = nullptr) const;
 

@@ -45,9 +45,15 @@ Purpose purpose_of(Output output)
     return output == Output::equalized ? Purpose::equalized : Purpose::decisions;
 }
 
-Method method_for(Algorithm algorithm, Purpose purpose)
+Method method_for(Algorithm algorithm, Purpose purpose, const StreamAlphabets& alphabets)
 {
     const DetectorInfo& info = detector_info(algorithm);
+    if (!alphabets.is_grid() && !info.takes_any_points) {
+        refuse("detector '", info.name, "' needs a square grid around zero, which these ",
+               alphabets.widest().order(),
+               " points are not: choose detector 'lord', or another of ",
+               names_with(&DetectorInfo::takes_any_points));
+    }
     if (purpose == Purpose::priors) {
         if (!info.for_priors) {
             refuse("detector '", info.name, "' takes no prior: use one of ",
@@ -61,6 +67,9 @@ Method method_for(Algorithm algorithm, Purpose purpose)
                    names_with(&DetectorInfo::soft));
         }
         return *info.for_llrs;
+    }
+    if (algorithm == Algorithm::ml && !alphabets.is_grid()) {
+        return {Designer::layers, Kernel::point_ml};
     }
     return info.for_decisions;
 }

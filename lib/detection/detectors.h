@@ -26,6 +26,8 @@ struct DetectorInfo {
     std::optional<Method> for_priors = {};
     bool soft = for_llrs.has_value();
     bool takes_prior = for_priors.has_value();
+    /// The others decide in a lattice, which only a square grid is part of.
+    bool takes_any_points = takes_prior || for_decisions.designer == Designer::zf_rows;
 };
 
 /// In the order of Algorithm.
@@ -52,6 +54,6 @@ enum class Purpose { decisions, equalized, llrs, priors };
 Purpose purpose_of(Output output);
 
 /// Throws if the detector cannot serve the purpose, and names those that can.
-Method method_for(Algorithm algorithm, Purpose purpose);
+Method method_for(Algorithm algorithm, Purpose purpose, const StreamAlphabets& alphabets);
 
 } // namespace gr::mzf

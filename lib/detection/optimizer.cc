@@ -19,7 +19,7 @@ namespace
 bool suits_single(const Problem& problem)
 {
     const WeightLayout& layout = problem.layout;
-    return !is_ml(layout.kernel) && layout.kernel != Kernel::soft_ml && !layout.has_matched_rows &&
+    return !is_exact(layout.kernel) && !layout.has_matched_rows &&
            !problem.options.scaled_modulus && problem.alphabets.axes() == 2 &&
            layout.n_rx >= layout.n_tx;
 }
@@ -72,7 +72,7 @@ Problem checked_problem(int n_rx, int n_tx, const StreamAlphabets& alphabets,
     check_size(n_rx, n_tx);
     alphabets.check_streams(n_tx);
     check_options(options, n_rx, n_tx);
-    auto [designer, kernel] = method_for(options.detector, purpose);
+    auto [designer, kernel] = method_for(options.detector, purpose, alphabets);
     // With one bit layer, Algorithms 2 and 3 are Algorithm 1.
     if (alphabets.widest().bit_layers() == 1 &&
         (kernel == Kernel::bitwise || kernel == Kernel::feedback)) {

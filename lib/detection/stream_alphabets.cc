@@ -4,6 +4,7 @@
 #include "detection/validation.h"
 
 #include <algorithm>
+#include <functional>
 
 namespace gr::mzf
 {
@@ -67,6 +68,9 @@ StreamAlphabets::StreamAlphabets(const Orders& orders, int n_tx, const Labels& l
         each_.emplace_back(orders[k], Labels{labels.kind, {first, end}}, real_model);
         first = end;
         widest_ = orders[k] > orders[widest_] ? k : widest_;
+    }
+    if (!std::all_of(each_.begin(), each_.end(), std::mem_fn(&Alphabet::is_grid))) {
+        std::for_each(each_.begin(), each_.end(), std::mem_fn(&Alphabet::leave_grid));
     }
     if (std::any_of(each_.begin(), each_.end(), [](auto& a) { return a.parts().size() == 1; })) {
         for (Alphabet& alphabet : each_) {

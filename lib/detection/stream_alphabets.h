@@ -30,7 +30,8 @@ private:
     int count_ = 1;
 };
 
-/// The alphabet of each stream. All have the same axes, kind of labels and number of parts.
+/// The alphabet of each stream. All have the same axes, kind of labels and number of parts, and
+/// all or none are grids.
 class StreamAlphabets
 {
 public:
@@ -42,6 +43,7 @@ public:
     const Alphabet& operator[](int stream) const { return each_[stream * step_]; }
     /// One with the most points.
     const Alphabet& widest() const { return each_[widest_]; }
+    bool is_grid() const { return each_[0].is_grid(); }
     int axes() const { return each_[0].axes(); }
     /// How many times the widest's energy in levels exceeds this stream's.
     double narrowness(int stream) const

@@ -40,15 +40,10 @@ void check_options(const Options& options, int n_rx, int n_tx)
     }
 }
 
-void check_soft_output(const Options& options)
-{
-    method_for(options.detector, Purpose::llrs);
-}
-
 void check_llr_scale(double llr_scale)
 {
-    if (!(llr_scale > 0 && llr_scale <= 1e8)) {
-        refuse("llr_scale must be positive and at most 1e8, not ", llr_scale);
+    if (!(llr_scale != 0 && llr_scale >= -1e8 && llr_scale <= 1e8)) {
+        refuse("llr_scale must lie between -1e8 and 1e8 and not be 0, but is ", llr_scale);
     }
 }
 

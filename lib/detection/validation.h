@@ -11,7 +11,6 @@ namespace gr::mzf
 
 void check_size(int n_rx, int n_tx, int subcarriers = 1);
 void check_options(const Options& options, int n_rx, int n_tx);
-void check_soft_output(const Options& options);
 void check_llr_clip(double llr_clip);
 void check_llr_scale(double llr_scale);
 

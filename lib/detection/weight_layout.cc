@@ -44,6 +44,7 @@ WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const StreamAlphab
     case Kernel::lord:
     case Kernel::soft_lord:
     case Kernel::soft_ml:
+    case Kernel::point_ml:
         row_size = 2 * n_rx;
         break;
     case Kernel::cancellation:

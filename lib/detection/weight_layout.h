@@ -22,11 +22,12 @@ enum class Kernel {
     soft_ml,
     cancellation,
     ml_after_lord,
-    successive
+    successive,
+    point_ml
 };
-inline constexpr int kKernelCount = static_cast<int>(Kernel::successive) + 1;
+inline constexpr int kKernelCount = static_cast<int>(Kernel::point_ml) + 1;
 
-/// Hard `ml`. Where max_nodes can cut a search off, its weights end with those of `lord`.
+/// Hard `ml` on a grid. Where max_nodes can cut a search off, its weights end with those of `lord`.
 constexpr bool is_ml(Kernel kernel)
 {
     return kernel == Kernel::ml || kernel == Kernel::ml_after_lord;
@@ -43,7 +44,20 @@ constexpr bool gives_llrs(Kernel kernel)
 /// Whether it is one of joint_kernels.cc.
 constexpr bool is_joint(Kernel kernel)
 {
-    return kernel == Kernel::lord || takes_priors(kernel);
+    return kernel == Kernel::lord || kernel == Kernel::point_ml || takes_priors(kernel);
+}
+
+/// Whether it searches a tree for the exact answer, which reads one channel's weights at a time.
+constexpr bool is_exact(Kernel kernel)
+{
+    return is_ml(kernel) || kernel == Kernel::soft_ml || kernel == Kernel::point_ml;
+}
+
+inline bool suits(Kernel kernel, const StreamAlphabets& alphabets)
+{
+    return alphabets.is_grid()
+               ? kernel != Kernel::point_ml
+               : kernel == Kernel::rows || kernel == Kernel::soft || is_joint(kernel);
 }
 /// Whether a vector can take so long that callers should work in short slices.
 constexpr bool can_be_slow(Kernel kernel)
@@ -53,7 +67,8 @@ constexpr bool can_be_slow(Kernel kernel)
 /// Whether output 'equalized' needs weights beyond those for decisions.
 constexpr bool equalizes_by_cancelling(Kernel kernel)
 {
-    return kernel == Kernel::lattice || is_ml(kernel) || kernel == Kernel::lord;
+    return kernel == Kernel::lattice || is_ml(kernel) || kernel == Kernel::lord ||
+           kernel == Kernel::point_ml;
 }
 
 /// Why a channel's decisions cannot be trusted.

@@ -284,12 +284,15 @@ def optimize(
     integers. A zero, singular, NaN or infinite channel warns, and its decisions stay finite.
 
     Args:
-        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096; or a list with one for each stream, without
-            BPSK. Every symbol then takes the widest one's bits or LLRs: its own first, then zeros.
-        labels: "gray", "natural", a digital.constellation whose points form a square grid, or a
-            list with a constellation for each stream.
+        order: the number of points: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096, and with other labels
+            any power of two up to 256. Or a list with one for each stream, without BPSK. Every
+            symbol then takes the widest one's bits or LLRs: its own first, then zeros.
+        labels: "gray", "natural" or "3gpp" on square QAM; "psk", "apsk" or "cross"; a
+            digital.constellation or its points in label order; or a list with one for each stream.
+            What is no square grid takes detector "zf", "lmmse", "lord" or "ml".
         llr_clip: the largest magnitude of an LLR.
-        llr_scale: multiplies LLRs after clipping.
+        llr_scale: multiplies LLRs after clipping. If it is negative, they and any prior are
+            positive for 0.
         threads: how many share the work; None is one for each core. No result depends on it.
         detector: one of `DETECTORS`; "mzf_feedback" unless given.
         front_end: "lmmse" or "zf".

@@ -16,6 +16,9 @@ from . import mzf_python as native
 DETECTORS: tuple[str, ...] = tuple(native.Algorithm.__members__)
 SOFT_DETECTORS = tuple(name for name in DETECTORS if getattr(native.Algorithm, name).soft)
 PRIOR_DETECTORS = tuple(name for name in DETECTORS if getattr(native.Algorithm, name).takes_prior)
+ANY_POINT_DETECTORS = tuple(
+    name for name in DETECTORS if getattr(native.Algorithm, name).takes_any_points
+)
 LABELS: tuple[str, ...] = tuple(native.LabelKind.__members__)
 # The C++ `Options` is their one home: it gives their names, their types and their defaults.
 ENGINE_OPTIONS: dict[str, type] = {

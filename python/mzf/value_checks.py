@@ -39,3 +39,9 @@ def non_negative(name: str, value: object) -> float:
     if not 0 <= real < math.inf:
         raise ValueError(f"{name} must be finite and 0 or more, not {value}")
     return real
+
+
+def tag_name(name: str, value: object, may_be_empty: bool = False) -> str:
+    if not isinstance(value, str) or not (value or may_be_empty):
+        raise ValueError(f"{name} must be a name, not {value!r}")
+    return value

@@ -28,7 +28,7 @@ struct DetectorSettings {
     /// The subcarriers to detect, as indices into the input vector and in the output's order.
     /// Empty for all. Estimates and noise figures cover all in either case.
     std::vector<int> occupied = {};
-    /// Multiplies the LLRs, after clipping.
+    /// Multiplies the LLRs, after clipping. A negative one makes them positive for 0.
     double llr_scale = 1;
     /// With Csi::stream, lets its input stay unconnected, which then means Csi::tag.
     bool or_tags = false;
@@ -37,6 +37,8 @@ struct DetectorSettings {
     std::vector<int> orders = {};
     /// As Options::adapt, which the optimizer has. If either is false, nothing adapts.
     bool adapt = true;
+    /// The key of a tag that counts input items, and is to count output items. Empty for none.
+    std::string length_tag_key = {};
 };
 
 /// Turns received vectors into decisions per stream, with weights from a q_optimizer.

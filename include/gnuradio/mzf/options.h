@@ -19,13 +19,13 @@ enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord,
 enum class FrontEnd { lmmse, zf };
 enum class Solver { sphere, lll, automatic };
 enum class Output { symbols, pam, index, bits, llr, equalized };
-enum class LabelKind { gray, natural, custom };
+enum class LabelKind { gray, natural, custom, three_gpp, psk, apsk, cross };
 enum class Csi { stream, tag, message };
 
 /// Which bits a symbol carries.
 struct Labels {
     LabelKind kind = LabelKind::gray;
-    /// For `custom`: point i carries label i. The points form a square grid, at any scale.
+    /// For `custom`: point i carries label i. The points keep their scale.
     /// For a constellation on each stream, they follow each other.
     std::vector<std::complex<float>> points;
 };

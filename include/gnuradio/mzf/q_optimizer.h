@@ -29,6 +29,9 @@ struct OptimizerSettings {
     int threads = 1;
 };
 
+/// The detector that Python and GRC call `name`. Throws std::invalid_argument for any other.
+MZF_API Algorithm detector_named(const std::string& name);
+
 /// Answers each message on `channel` with one on `weights`, and describes it on `report` and `q`.
 class MZF_API q_optimizer : virtual public gr::block
 {
@@ -41,6 +44,8 @@ public:
     /// Safe from any thread. A wrong value throws and changes nothing.
     virtual void set_noise(const Noise& noise) = 0;
     virtual Noise noise() const = 0;
+    /// Likewise. A detector takes it up at the start of an interval.
+    virtual void set_detector(Algorithm detector) = 0;
 
     /// Totals by name; see docs/blocks.md. Safe from any thread.
     virtual std::map<std::string, std::uint64_t> counts() const = 0;

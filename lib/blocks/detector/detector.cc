@@ -2,6 +2,7 @@
 #include <gnuradio/mzf/detector.h>
 
 #include "blocks/common/antenna_inputs.h"
+#include "blocks/common/pmt_fields.h"
 #include "blocks/common/ports.h"
 #include "blocks/detector/estimate_intake.h"
 #include "blocks/detector/interval_decoder.h"
@@ -218,7 +219,8 @@ private:
         idle_.note_message();
         // An escaping exception would hang the flowgraph.
         try {
-            if (is_heartbeat(message)) {
+            if (const auto chosen = decode_heartbeat(message)) {
+                review_.note_detector(*chosen);
                 link_.on_heartbeat();
                 return;
             }
@@ -414,6 +416,9 @@ private:
                 count = std::min(count, kVectorsBetweenClockReads / settings_.subcarriers + 4);
             }
             spans_.push_back({position, outputs.written, decoder_.expansions()});
+            if (shows_q_ && !announced_) {
+                message_port_pub(q_port_, decoder_.q_message(position, inputs, consumed, count));
+            }
             announce(spans_.back());
             count = decoder_.decode(inputs, consumed, count, outputs, counts);
             consumed += count;
@@ -433,10 +438,14 @@ private:
     void tag_outputs(const Span& span, std::uint64_t item, const pmt::pmt_t& key,
                      const pmt::pmt_t& value, const pmt::pmt_t& source)
     {
+        const bool is_length = intake_.is_length_key(key) && pmt::is_integer(value);
         for (int k = 0; k < settings_.n_tx; ++k) {
+            const std::size_t expansion = span.expansions[k];
             add_item_tag(
-                k, nitems_written(k) + span.output[k] + (item - span.first) * span.expansions[k],
-                key, value, source);
+                k, nitems_written(k) + span.output[k] + (item - span.first) * expansion, key,
+                is_length ? pmt::from_long(static_cast<long>(pmt::to_long(value) * expansion))
+                          : value,
+                source);
         }
     }
 
@@ -448,9 +457,6 @@ private:
         }
         const std::uint64_t position = span.first;
         tally_.add(DetectorTally::intervals);
-        if (shows_q_) {
-            message_port_pub(q_port_, decoder_.q_message(position));
-        }
         for (const tag_t& tag : interval_tags_) {
             tag_outputs(span, position, tag.key, tag.value, tag.srcid);
         }
@@ -475,6 +481,10 @@ private:
         for (const tag_t& tag : antennas_.merged_tags(first, end)) {
             while (span + 1 != spans_.end() && (span + 1)->first <= tag.offset) {
                 ++span;
+            }
+            if (intake_.is_length_key(tag.key) && !pmt::is_integer(tag.value)) {
+                tally_.warn(DetectorTally::malformed, 1, "the length tag at item ", tag.offset,
+                            " is no integer, but ", describe(tag.value), ", so it is not scaled");
             }
             tag_outputs(*span, tag.offset, tag.key, tag.value, tag.srcid);
         }

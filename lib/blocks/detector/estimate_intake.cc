@@ -109,6 +109,19 @@ Interval EstimateIntake::parsed(const pmt::pmt_t& message, std::optional<std::ui
     return interval;
 }
 
+/// That of a length tag on the same item as `estimate`, one of `tags`; or 0. It lets the review
+/// finish a packet without waiting for the next.
+std::uint64_t EstimateIntake::packet_length(const std::vector<gr::tag_t>& tags,
+                                            const gr::tag_t& estimate) const
+{
+    const auto [from, to] =
+        std::equal_range(tags.begin(), tags.end(), estimate, gr::tag_t::offset_compare);
+    const auto length = std::find_if(from, to, [this](const gr::tag_t& tag) {
+        return is_length_key(tag.key) && pmt::is_integer(tag.value);
+    });
+    return length == to ? 0 : std::max(0L, pmt::to_long(length->value));
+}
+
 void EstimateIntake::from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t end)
 {
     for (const gr::tag_t& tag : tags) {
@@ -116,6 +129,7 @@ void EstimateIntake::from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t
             std::optional<std::uint64_t> ignored;
             Interval interval = parsed(tag.value, ignored);
             interval.start = tag.offset;
+            interval.length = interval.length > 0 ? interval.length : packet_length(tags, tag);
             schedule_.add(std::move(interval));
         }
     }
@@ -137,6 +151,7 @@ void EstimateIntake::from_unrequested(const std::shared_ptr<const Answer>& answe
     interval.order = answer->orders[0];
     interval.state = Interval::State::settled;
     interval.answer = answer;
+    interval.detector = answer->detector;
     if (answer->channel.size() == shape_.estimate_size()) {
         interval.channel = std::make_shared<const Samples>(answer->channel);
         interval.noise = answer->noise;

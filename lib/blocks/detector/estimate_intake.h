@@ -39,7 +39,14 @@ public:
     /// Estimates for earlier items than `start` are from now on out of date.
     void note_begun(std::uint64_t start) { begun_ = start; }
 
+    bool is_length_key(const pmt::pmt_t& key) const
+    {
+        return key == length_key_ && !settings_.length_tag_key.empty();
+    }
+
 private:
+    std::uint64_t packet_length(const std::vector<gr::tag_t>& tags,
+                                const gr::tag_t& estimate) const;
     Interval parsed(const pmt::pmt_t& message, std::optional<std::uint64_t>& offset);
     void add_message(Interval interval, std::optional<std::uint64_t> offset, bool usable,
                      std::uint64_t position);
@@ -48,6 +55,7 @@ private:
     const LinkShape shape_;
     const Orders order_;
     const pmt::pmt_t tag_key_ = pmt::intern(settings_.tag_key);
+    const pmt::pmt_t length_key_ = pmt::intern(settings_.length_tag_key);
     Alphabets& alphabets_;
     Schedule& schedule_;
     DetectorTally& tally_;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/detector/interval_decoder.h"
 
+#include "blocks/common/pmt_fields.h"
+
 #include <algorithm>
 
 namespace gr::mzf
@@ -55,7 +57,35 @@ void IntervalDecoder::begin(const Interval& interval)
     }
 }
 
-pmt::pmt_t IntervalDecoder::q_message(std::uint64_t offset) const
+/// As (vector, stream), before any modulus.
+pmt::pmt_t IntervalDecoder::row_outputs(const gr_vector_const_void_star& inputs, std::size_t first,
+                                        std::size_t items) const
+{
+    constexpr std::size_t kMostVectors = 32;
+    const WeightLayout& layout = demapper_->layout();
+    const StreamAlphabets& alphabets = alphabets_.of_order(order_);
+    Samples rows;
+    for (std::size_t v = 0; v < std::min(items * subcarriers_, kMostVectors); ++v) {
+        const std::size_t subcarrier = v % subcarriers_;
+        const std::size_t at =
+            (first + v / subcarriers_) * settings_.subcarriers +
+            (settings_.occupied.empty() ? subcarrier : settings_.occupied[subcarrier]);
+        const float* weights = answer_->weights_of[index_] + subcarrier * layout.size;
+        for (int k = 0; k < layout.n_tx; ++k) {
+            const auto* filter = reinterpret_cast<const Sample*>(weights + layout.filter(0, k));
+            Sample sum;
+            for (int i = 0; i < layout.n_rx; ++i) {
+                sum += times(filter[i], static_cast<const Sample*>(inputs[i])[at]);
+            }
+            rows.push_back(
+                times(alphabets.axes() == 2 ? sum : sum.real(), Sample(alphabets[k].step())));
+        }
+    }
+    return pmt::init_c32vector(rows.size(), rows);
+}
+
+pmt::pmt_t IntervalDecoder::q_message(std::uint64_t offset, const gr_vector_const_void_star& inputs,
+                                      std::size_t first, std::size_t items) const
 {
     const int n_tx = settings_.n_tx;
     const int axes = alphabets_.of_order(order_).axes();
@@ -67,9 +97,10 @@ pmt::pmt_t IntervalDecoder::q_message(std::uint64_t offset) const
     if (answer_->snr.empty()) {
         return mzf::q_message(offset, n_tx, axes, 0, nullptr, nullptr);
     }
-    const std::size_t first = answer_->first_snr[index_];
-    return mzf::q_message(offset, n_tx, axes, rows, &answer_->snr[first],
-                          &answer_->q[first * 2 * n_tx]);
+    const std::size_t row = answer_->first_snr[index_];
+    return with_entry(
+        "rows", row_outputs(inputs, first, items),
+        mzf::q_message(offset, n_tx, axes, rows, &answer_->snr[row], &answer_->q[row * 2 * n_tx]));
 }
 
 void IntervalDecoder::flush(OutputPorts& outputs)

@@ -39,8 +39,9 @@ public:
     bool searches() const { return can_be_slow(demapper_->layout().kernel); }
     /// By stream: output items for each input item.
     const std::array<std::size_t, kMaxStreams>& expansions() const { return expansions_; }
-    /// Of the weights in use.
-    pmt::pmt_t q_message(std::uint64_t offset) const;
+    /// Of the weights in use, with what their rows make of the first of `items` from `first` on.
+    pmt::pmt_t q_message(std::uint64_t offset, const gr_vector_const_void_star& inputs,
+                         std::size_t first, std::size_t items) const;
 
     /// Writes as much held output as fits.
     void flush(OutputPorts& outputs);
@@ -52,6 +53,8 @@ public:
 
 private:
     void use_demapper(const Orders& order, Kernel kernel, bool equalized = false);
+    pmt::pmt_t row_outputs(const gr_vector_const_void_star& inputs, std::size_t first,
+                           std::size_t items) const;
     std::size_t gather(const gr_complex** inputs, std::size_t items);
 
     const DetectorSettings& settings_;

@@ -3,6 +3,7 @@
 
 #include "blocks/common/pmt_fields.h"
 #include "blocks/detector/estimate.h"
+#include "detection/detectors.h"
 #include "detection/validation.h"
 
 #include <algorithm>
@@ -78,17 +79,19 @@ LinkShape decode_shape(const Fields& fields, const char* kind)
 
 pmt::pmt_t encode(const Labels& labels)
 {
-    if (labels.kind == LabelKind::custom) {
-        return pmt::init_c32vector(labels.points.size(), labels.points);
+    for (const auto& [name, kind] : kLabelNames) {
+        if (labels.kind == kind) {
+            return pmt::intern(name);
+        }
     }
-    return pmt::intern(labels.kind == LabelKind::gray ? "gray" : "natural");
+    return pmt::init_c32vector(labels.points.size(), labels.points);
 }
 
 Labels decode_labels(const Fields& fields)
 {
     const pmt::pmt_t value = fields.required("labels");
-    for (const LabelKind kind : {LabelKind::gray, LabelKind::natural}) {
-        if (pmt::eq(value, encode(Labels{kind, {}}))) {
+    for (const auto& [name, kind] : kLabelNames) {
+        if (pmt::eq(value, pmt::intern(name))) {
             return {kind, {}};
         }
     }
@@ -123,6 +126,12 @@ std::vector<Orders> decode_orders(const Fields& fields, std::size_t count, int n
     return orders;
 }
 
+Algorithm decode_detector(const Fields& fields)
+{
+    return static_cast<Algorithm>(
+        whole_number("detector", fields.required("detector"), kDetectors.size() - 1));
+}
+
 bool flag(const Fields& fields, const char* key)
 {
     return pmt::eq(fields.required(key), pmt::PMT_T);
@@ -148,6 +157,10 @@ void locate_weights(Answer& answer, Alphabets& alphabets, Output output)
             (output == Output::equalized && equalizes_by_cancelling(kernel) && !answer.equalized)) {
             refuse("weights of kind ", int{answer.kernels[i]},
                    " do not suit this output: give the optimizer the detector's output");
+        }
+        if (!suits(kernel, alphabet)) {
+            refuse("weights of kind ", int{answer.kernels[i]},
+                   " do not suit this constellation: give the optimizer the detector's labels");
         }
         const WeightLayout layout(kernel, shape.n_rx, shape.n_tx, alphabet, answer.equalized);
         const std::size_t size = static_cast<std::size_t>(shape.subcarriers) * layout.size;
@@ -201,6 +214,7 @@ pmt::pmt_t encode(const Request& request)
           request.measured_snr_db ? pmt::from_double(*request.measured_snr_db) : nullptr},
          {"estimate_error", pmt::from_double(request.estimate_error)},
          {"continues", unless_empty(request.continues, pmt::init_u8vector)},
+         {"detectors", unless_empty(request.detectors, pmt::init_u8vector)},
          {"greeting", request.is_greeting ? pmt::PMT_T : nullptr},
          {"H", pmt::init_c32vector(request.channels.size(), request.channels)}});
 }
@@ -234,6 +248,7 @@ Request decode_request(const pmt::pmt_t& message)
         request.estimate_error = pmt::to_double(error);
     }
     request.continues = any_elements<std::uint8_t>(fields, "continues", pmt::is_u8vector, count);
+    request.detectors = any_elements<std::uint8_t>(fields, "detectors", pmt::is_u8vector, count);
     request.is_greeting = fields.has("greeting");
     request.noise.assign(count, pmt::PMT_NIL);
     if (const pmt::pmt_t noise = fields.find("noise")) {
@@ -291,6 +306,7 @@ pmt::pmt_t encode(const Answer& answer)
                         {"kernels", pmt::init_u8vector(count, answer.kernels)},
                         {"status", pmt::init_u8vector(answer.status.size(), answer.status)},
                         {"settings", answer.settings},
+                        {"detector", pmt::from_long(static_cast<int>(answer.detector))},
                         {"own_noise", answer.noise},
                         {"q", unless_empty(answer.q, pmt::init_s32vector)},
                         {"snr", unless_empty(answer.snr, pmt::init_f32vector)},
@@ -332,6 +348,7 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
         }
     }
     answer.settings = fields.has("settings") ? fields.find("settings") : pmt::PMT_NIL;
+    answer.detector = decode_detector(fields);
     answer.noise = fields.has("own_noise") ? fields.find("own_noise") : pmt::PMT_NIL;
     answer.channel = any_elements<std::complex<float>>(fields, "H", pmt::is_c32vector, kAnySize);
     answer.snr = any_elements<float>(fields, "snr", pmt::is_f32vector, kAnySize);
@@ -362,18 +379,21 @@ pmt::pmt_t q_message(std::uint64_t offset, int n_tx, int axes, std::size_t rows,
         }
     }
     return make_fields({{"offset", pmt::from_uint64(offset)},
+                        {"n_tx", pmt::from_long(n_tx)},
                         {"q", unless_empty(real_q, pmt::init_s32vector)},
                         {"post_snr", unless_empty(post_snr, pmt::init_f32vector)}});
 }
 
-pmt::pmt_t heartbeat()
+pmt::pmt_t heartbeat(Algorithm detector)
 {
-    return make_fields({{"mzf_busy", pmt::from_long(kMessageFormat)}});
+    return make_fields({{"mzf_busy", pmt::from_long(kMessageFormat)},
+                        {"detector", pmt::from_long(static_cast<int>(detector))}});
 }
 
-bool is_heartbeat(const pmt::pmt_t& message)
+std::optional<Algorithm> decode_heartbeat(const pmt::pmt_t& message)
 {
-    return Fields(message).has("mzf_busy");
+    const Fields fields(message);
+    return fields.has("mzf_busy") ? std::optional(decode_detector(fields)) : std::nullopt;
 }
 
 } // namespace gr::mzf

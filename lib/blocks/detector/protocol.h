@@ -15,7 +15,7 @@ namespace gr::mzf
 {
 
 /// Both ends run one release. Any change to the fields takes a new number, which names a mismatch.
-inline constexpr int kMessageFormat = 2;
+inline constexpr int kMessageFormat = 3;
 
 /// Asks for the weights of any number of estimates. With none, it only delivers the counts.
 struct Request {
@@ -39,6 +39,9 @@ struct Request {
     /// For each estimate, 1 if it is a later piece of an interval, which gets no report.
     std::vector<std::uint8_t> continues = {};
     bool is_greeting = false; ///< it only asks for the optimizer's settings
+    /// For each estimate, an Algorithm that the optimizer has named as its choice. So all pieces of
+    /// an interval get the same one.
+    std::vector<std::uint8_t> detectors = {};
 };
 
 /// In place of a Kernel, for an estimate that got no weights.
@@ -60,6 +63,7 @@ struct Answer {
     pmt::pmt_t weights;               ///< an f32vector: `subcarriers` layouts each
     /// The optimizer's noise figures and `adapt`, as a dict.
     pmt::pmt_t settings = pmt::PMT_NIL;
+    Algorithm detector = Options().detector; ///< the optimizer's choice, from now on
     /// A bare estimate itself, which the detector has not seen; or empty.
     std::vector<std::complex<float>> channel;
     pmt::pmt_t noise = pmt::PMT_NIL; ///< of that estimate
@@ -87,12 +91,14 @@ Answer decode_answer(const pmt::pmt_t& message, const LinkShape& shape, Alphabet
                      Output output);
 
 /// The message of the `q` ports, from `rows` of Design's snr and q: a row for each stream. Without
-/// them it has the offset alone.
+/// them it has the offset and n_tx alone.
 pmt::pmt_t q_message(std::uint64_t offset, int n_tx, int axes, std::size_t rows, const float* snr,
                      const std::int32_t* q);
 
-/// Sent during long work, so that a slow optimizer is not taken for a lost one.
-pmt::pmt_t heartbeat();
-bool is_heartbeat(const pmt::pmt_t& message);
+/// Sent during long work, so that a slow optimizer is not taken for a lost one, and when its choice
+/// of detector changes.
+pmt::pmt_t heartbeat(Algorithm detector);
+/// The detector that a heartbeat names; nothing for any other message.
+std::optional<Algorithm> decode_heartbeat(const pmt::pmt_t& message);
 
 } // namespace gr::mzf

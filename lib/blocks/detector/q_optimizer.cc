@@ -10,6 +10,7 @@
 #include "support/interruption.h"
 #include "support/shared_work.h"
 
+#include <atomic>
 #include <mutex>
 
 namespace gr::mzf
@@ -22,17 +23,22 @@ constexpr std::chrono::milliseconds kHeartbeatPeriod{100};
 constexpr std::size_t kMostQueuedBytes = std::size_t{4} << 20;
 constexpr std::size_t kBytesPerMessage = 512;
 
+/// Throws unless this detector can serve the link.
+void check_detector(const OptimizerSettings& settings, Algorithm detector)
+{
+    const StreamAlphabets alphabets(orders_of(settings), settings.n_tx, settings.labels);
+    alphabets.widest().items_per_symbol(settings.output);
+    Options options = settings.options;
+    options.detector = detector;
+    check_options(options, settings.n_rx, settings.n_tx);
+    method_for(detector, purpose_of(settings.output), alphabets);
+}
+
 LinkShape checked_shape(const OptimizerSettings& settings)
 {
     check_size(settings.n_rx, settings.n_tx, settings.subcarriers);
-    StreamAlphabets(orders_of(settings), settings.n_tx, settings.labels)
-        .widest()
-        .items_per_symbol(settings.output);
-    check_options(settings.options, settings.n_rx, settings.n_tx);
+    check_detector(settings, settings.options.detector);
     detected_shape(settings);
-    if (settings.output == Output::llr) {
-        check_soft_output(settings.options);
-    }
     return {settings.n_rx, settings.n_tx, settings.subcarriers};
 }
 
@@ -67,21 +73,40 @@ public:
         // A "done" left over from the run before would end this one at once.
         while (delete_head_nowait(system_port_)) {
         }
+        const std::lock_guard lock(mutex_);
+        is_running_ = true;
         return true;
+    }
+
+    bool stop() override
+    {
+        const std::lock_guard lock(mutex_);
+        is_running_ = false;
+        return true;
+    }
+
+    void set_detector(Algorithm detector) override
+    {
+        check_detector(settings_, detector);
+        const std::lock_guard lock(mutex_);
+        detector_ = detector;
+        if (is_running_) {
+            message_port_pub(weights_port_, heartbeat(detector_));
+        }
     }
 
     void set_noise(const Noise& noise) override
     {
         const NoiseModel checked(on_occupied(noise, shape_, settings_.occupied), shape_.n_rx,
                                  detected_shape(settings_).subcarriers);
-        const std::lock_guard lock(noise_mutex_);
+        const std::lock_guard lock(mutex_);
         noise_ = noise;
         settings_message_ = encode_settings(noise, settings_.options.adapt);
     }
 
     Noise noise() const override
     {
-        const std::lock_guard lock(noise_mutex_);
+        const std::lock_guard lock(mutex_);
         return noise_;
     }
 
@@ -154,11 +179,13 @@ private:
         const InterruptionScope heartbeats([&] {
             if (Clock::now() - last_word > kHeartbeatPeriod) {
                 boost::this_thread::interruption_point();
-                message_port_pub(weights_port_, heartbeat());
+                const std::lock_guard lock(mutex_);
+                message_port_pub(weights_port_, heartbeat(detector_));
                 last_word = Clock::now();
             }
             return false;
         });
+        server_.set_detector(detector_);
         RequestServer::Result result =
             server_.serve(request, noise(), reporting, !pmt::is_null(message_subscribers(q_port_)));
         tally_.add(DetectorTally::estimates, request.ids.size());
@@ -170,16 +197,18 @@ private:
         return result;
     }
 
-    pmt::pmt_t settings_message() const
+    /// Under the lock, so that the last word on the detector is the newest.
+    void send_answer(Answer& answer)
     {
-        const std::lock_guard lock(noise_mutex_);
-        return settings_message_;
+        const std::lock_guard lock(mutex_);
+        answer.settings = settings_message_;
+        answer.detector = detector_;
+        message_port_pub(weights_port_, encode(answer));
     }
 
     void publish(RequestServer::Result result, bool with_report)
     {
-        result.answer.settings = settings_message();
-        message_port_pub(weights_port_, encode(result.answer));
+        send_answer(result.answer);
         for (const pmt::pmt_t& message : result.q_messages) {
             message_port_pub(q_port_, message);
         }
@@ -234,12 +263,26 @@ private:
     std::optional<double> measured_snr_db_;
     double estimate_error_ = 0;
     RequestServer::Quality quality_;
-    mutable std::mutex noise_mutex_;
+    mutable std::mutex mutex_;
     Noise noise_;
     pmt::pmt_t settings_message_;
+    std::atomic<Algorithm> detector_ = settings_.options.detector;
+    bool is_running_ = false;
 };
 
 } // namespace
+
+Algorithm detector_named(const std::string& name)
+{
+    std::string names;
+    for (const DetectorInfo& info : kDetectors) {
+        if (name == info.name) {
+            return info.algorithm;
+        }
+        names += text_of("'", info.name, "', ");
+    }
+    refuse("detector must be one of ", names, "not '", name, "'");
+}
 
 q_optimizer::sptr q_optimizer::make(const OptimizerSettings& settings)
 {

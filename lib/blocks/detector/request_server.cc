@@ -14,19 +14,25 @@ RequestServer::RequestServer(const LinkShape& shape, const Options& options, int
 {
 }
 
-Optimizer& RequestServer::engine_for(const Request& request, const Orders& order)
+Optimizer& RequestServer::engine_for(const Request& request, std::size_t estimate)
 {
     if (!(request.shape == shape_)) {
         refuse("the detector has ", request.shape.text(), ", but the optimizer has ",
                shape_.text());
     }
     const Purpose hard = request.equalized ? Purpose::equalized : Purpose::decisions;
-    const std::pair key{order, request.soft ? Purpose::llrs : hard};
+    const Purpose purpose = request.soft ? Purpose::llrs : hard;
+    const Orders& order = request.orders[estimate];
+    Options options = options_;
+    if (!request.detectors.empty()) {
+        options.detector = static_cast<Algorithm>(request.detectors[estimate]);
+    }
+    const std::tuple key{order, purpose, options.detector};
     auto found = engines_.find(key);
     if (found == engines_.end()) {
         found = engines_
                     .try_emplace(key, shape_.n_rx, shape_.n_tx,
-                                 StreamAlphabets(order, shape_.n_tx, labels_), options_, key.second)
+                                 StreamAlphabets(order, shape_.n_tx, labels_), options, purpose)
                     .first;
     }
     return found->second;
@@ -43,11 +49,12 @@ std::vector<RequestServer::Run> RequestServer::plan(const Request& request, cons
     for (std::size_t first = 0, end = 0; first < request.ids.size(); first = end) {
         end = first + 1;
         while (end < request.ids.size() && request.orders[end] == request.orders[first] &&
-               request.noise[end] == request.noise[first]) {
+               request.noise[end] == request.noise[first] &&
+               (request.detectors.empty() || request.detectors[end] == request.detectors[first])) {
             ++end;
         }
         try {
-            Optimizer& engine = engine_for(request, request.orders[first]);
+            Optimizer& engine = engine_for(request, first);
             Noise figures =
                 on_occupied(overridden(noise, request.noise[first]), shape_, request.occupied);
             NoiseModel model(figures, shape_.n_rx, answer.shape.subcarriers);

@@ -32,9 +32,11 @@ public:
     /// An estimate that cannot be served gets no weights, and `answer.error` says why.
     Result serve(const Request& request, const Noise& noise, bool with_qualities,
                  bool with_q_messages = false);
+    /// For requests that name none.
+    void set_detector(Algorithm detector) { options_.detector = detector; }
 
 private:
-    /// Neighbouring estimates of one order and noise, which are optimised in one go.
+    /// Neighbouring estimates of one order, detector and noise, which are optimised in one go.
     struct Run {
         std::size_t first, count;
         Optimizer* engine;
@@ -43,7 +45,7 @@ private:
     };
 
     std::vector<Run> plan(const Request& request, const Noise& noise, Answer& answer);
-    Optimizer& engine_for(const Request& request, const Orders& order);
+    Optimizer& engine_for(const Request& request, std::size_t estimate);
     const std::complex<float>* channels_of(const Request& request, const Run& run);
     std::vector<float> noise_per_antenna(const Run& run) const;
     void keep_snr(const Run& run, std::vector<float>& kept) const;
@@ -52,7 +54,7 @@ private:
     Options options_;
     int threads_;
     Labels labels_;
-    std::map<std::pair<Orders, Purpose>, Optimizer> engines_;
+    std::map<std::tuple<Orders, Purpose, Algorithm>, Optimizer> engines_;
     // Of the run in hand:
     std::vector<std::complex<float>> channels_; ///< of the occupied subcarriers, if only some are
     std::vector<double> snr_;

@@ -51,6 +51,8 @@ void Review::reset()
 
 void Review::note_settings(const Answer& answer, bool can_ask)
 {
+    note_detector(answer.detector);
+    can_ask_ = can_ask;
     if (knows_settings() && pmt::equal(answer.settings, settings_message_)) {
         return;
     }
@@ -141,11 +143,19 @@ bool Review::correct(Interval& interval,
     return true;
 }
 
+/// Returns whether the interval has, or awaits, the weights of another detector.
+bool Review::follow_choice(Interval& interval) const
+{
+    return can_ask_ && interval.channel &&
+           std::exchange(interval.detector, chosen_).value_or(chosen_) != chosen_;
+}
+
 bool Review::predict(Interval& interval)
 {
     const std::shared_ptr<const Noise> given =
         interval.channel ? given_noise(interval.noise) : nullptr;
-    return given && correct(interval, learner_->correction(*given));
+    const bool is_corrected = given && correct(interval, learner_->correction(*given));
+    return follow_choice(interval) || is_corrected;
 }
 
 void Review::refine(Interval& interval, const learning::Piece& piece)
@@ -168,6 +178,7 @@ void Review::schedule_pieces()
             Interval later;
             later.start = piece.start;
             later.order = order_;
+            later.detector = detector_;
             later.doubt = doubt_;
             later.continues = later.is_reviewed = true;
             refine(later, piece);
@@ -176,12 +187,14 @@ void Review::schedule_pieces()
         }
         Interval& interval = schedule_.first_under_review();
         interval.is_reviewed = true;
+        const bool has_other_detector = follow_choice(interval);
         order_ = interval.order;
+        detector_ = interval.detector;
         doubt_ = interval.doubt;
         if (piece.noise) {
             refine(interval, piece);
         }
-        if (piece.noise || correct(interval, piece.correction)) {
+        if (piece.noise || correct(interval, piece.correction) || has_other_detector) {
             schedule_.ask_anew(interval);
         }
     }

@@ -23,6 +23,8 @@ public:
     /// The noise and `adapt` are the optimizer's settings, which every answer repeats.
     /// Without `can_ask`, no other weights can be had, so the samples are only checked.
     void note_settings(const Answer& answer, bool can_ask);
+    /// For the intervals that it has not yet reached.
+    void note_detector(Algorithm detector) { chosen_ = detector; }
     bool knows_settings() const { return settings_message_ != nullptr; }
 
     /// The next item to review.
@@ -42,7 +44,8 @@ public:
 
     /// Whether weights that are asked for ahead of the review will likely be the right ones.
     bool is_predictable() const { return knows_settings() && learner_->is_predictable(); }
-    /// Gives an interval the correction that it will likely have. False if it has that already.
+    /// Gives an interval the correction and the detector that it will likely have. False if it has
+    /// those already.
     bool predict(Interval& interval);
     /// Puts in what was measured.
     void describe(Request& request) const;
@@ -51,6 +54,7 @@ private:
     /// Null if the figures are wrong, which the optimizer will report.
     std::shared_ptr<const Noise> given_noise(const pmt::pmt_t& own);
     bool correct(Interval& interval, const std::shared_ptr<const learning::Correction>& correction);
+    bool follow_choice(Interval& interval) const;
     void refine(Interval& interval, const learning::Piece& piece);
     void schedule_pieces();
     void warn_of_faults();
@@ -68,11 +72,14 @@ private:
 
     pmt::pmt_t settings_message_;
     Noise base_noise_;
+    Algorithm chosen_ = Options().detector;
+    bool can_ask_ = false;
     // What the learner reads of the interval in hand:
     std::shared_ptr<const Samples> channel_;
     std::shared_ptr<const Noise> noise_;
     // What later pieces take over from an interval's first:
     Orders order_;
+    std::optional<Algorithm> detector_;
     pmt::pmt_t doubt_;
 
     // Neighbours mostly have the same figures. They then share a message, and the optimizer takes

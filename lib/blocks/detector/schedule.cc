@@ -144,6 +144,8 @@ void Schedule::ask(Interval& interval, Request& request)
     request.offsets.push_back(interval.start);
     request.orders.push_back(interval.order);
     request.noise.push_back(interval.correction ? interval.corrected_noise : interval.noise);
+    request.detectors.push_back(
+        static_cast<std::uint8_t>(interval.detector.value_or(Options().detector)));
     request.continues.push_back(interval.continues ? 1 : 0);
     const Samples& channel = *interval.channel;
     if (request.channels.empty()) {

@@ -27,6 +27,7 @@ struct Interval {
     /// The stream does not wait for this interval's weights: it begins once they are there.
     bool when_ready = false;
     Orders order;
+    std::optional<Algorithm> detector;      ///< once its weights are asked for
     std::shared_ptr<const Samples> channel; ///< or null
     pmt::pmt_t noise = pmt::PMT_NIL;
     pmt::pmt_t doubt;            ///< the estimator's, or null
@@ -59,7 +60,7 @@ struct Interval {
 class Schedule
 {
 public:
-    /// Gives an interval its likely correction, and says whether that changed it.
+    /// Gives an interval its likely correction and detector, and says whether that changed it.
     using Predict = std::function<bool(Interval&)>;
 
     /// Asks at most `window` intervals ahead.

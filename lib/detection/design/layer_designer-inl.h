@@ -74,7 +74,7 @@ private:
 
     FrontEnd kind() const
     {
-        return layout_.kernel == Kernel::soft_ml ? FrontEnd::lmmse : problem_.options.front_end;
+        return is_exact(layout_.kernel) ? FrontEnd::lmmse : problem_.options.front_end;
     }
 
     /// Trying every symbol of the root makes up for one lost dimension. With more, the cancellation

@@ -48,6 +48,8 @@ public:
             const double unit = alphabets.is_mixed() ? 1 / std::sqrt(alphabets.narrowness(k)) : 1;
             units[k] = static_cast<Scalar>(unit);
             spacings_[k] = static_cast<Scalar>(alphabets[k].spacing() * unit);
+            turns_[k] = std::complex<Scalar>(alphabets[k].turn());
+            is_turned_ = is_turned_ || alphabets[k].is_turned();
         }
     }
 
@@ -80,6 +82,12 @@ public:
                                      entry.im);
                 entries(i, k) =
                     kFixedSize > 0 ? scaled(entry, gains_[i] * all(spacings_[k])) : entry;
+            }
+        }
+        for (int i = 0; HWY_UNLIKELY(is_turned_) && i < entries.rows(); ++i) {
+            MZF_FOR (int k = 0; k < entries.cols(); ++k) {
+                const Complex turn{all(turns_[k].real()), all(turns_[k].imag())};
+                entries(i, k) = add_product(from_real(all(0)), entries(i, k), turn);
             }
         }
         if constexpr (kIsPrecise) {
@@ -211,6 +219,8 @@ private:
     Values<Real, 0> gains_;
     const double per_axis_;
     std::array<Scalar, kMaxStreams> spacings_; ///< in those units
+    std::array<std::complex<Scalar>, kMaxStreams> turns_;
+    bool is_turned_ = false;
     bool has_noise_ = false;
 };
 

@@ -33,9 +33,10 @@ public:
             for (int axis = 0; axis < own.axes; ++axis) {
                 for (int code = 0; code < own.members; ++code) {
                     const int member = (axis == 0 ? parts.front() : parts.back()).members[code];
-                    amplitudes_of(k, axis)[code] =
-                        own.by_axis() ? own.amplitude(member)
-                                      : (axis == 0 ? own.re(member) : own.im(member));
+                    const std::complex<float> place = job.alphabets[k].places()[member];
+                    amplitudes_of(k, axis)[code] = own.by_axis()
+                                                       ? own.amplitude(member)
+                                                       : (axis == 0 ? place.real() : place.imag());
                 }
             }
         }
@@ -189,8 +190,8 @@ private:
                 }
             }
         } else {
-            for (int cell = 0; cell < sizes.cells; ++cell) {
-                costs[cell] = cost(0, splat(sizes.re(cell))) + cost(1, splat(sizes.im(cell)));
+            for (const std::complex<float>& place : job_.alphabets[k].places()) {
+                *costs++ = cost(0, splat(place.real())) + cost(1, splat(place.imag()));
             }
         }
         marginalise_tables<false, true>(job_.alphabets[k], costs_, priors, work_, bits);

@@ -57,16 +57,22 @@ HWY_NOINLINE void write_equalized(const Job& job, WeightsOf weights_of, const Ti
             decided[k].re[g] = hn::ConvertTo(Floats(), levels[k].i[g]) - centre;
             decided[k].im[g] =
                 complex ? hn::ConvertTo(Floats(), levels[k].q[g]) - centre : splat(0);
+            if (!job.alphabets.is_grid()) {
+                look_up(job.alphabets[k].places().data(), levels[k].i[g], decided[k].re[g],
+                        decided[k].im[g]);
+            }
         }
     }
     for (int k = 0; k < layout.n_tx; ++k) {
-        const Float spacing = splat(static_cast<float>(job.alphabets[k].spacing()));
+        const std::complex<float> step(job.alphabets[k].step());
         store_groups<float>(tile, job.outputs[k], 2, [&](int g, float* to) HWY_ATTR {
             Float re;
             Float im;
             noise_of(layout, weights_of(g), received, decided, k, g, re, im);
-            re = (re + decided[k].re[g]) * spacing;
-            im = complex ? (im + decided[k].im[g]) * spacing : splat(0);
+            const Float i = re + decided[k].re[g];
+            const Float q = complex ? im + decided[k].im[g] : splat(0);
+            re = i * splat(step.real()) - q * splat(step.imag());
+            im = q * splat(step.real()) + i * splat(step.imag());
             const auto finite = hn::IsFinite(re + im);
             hn::StoreInterleaved2(hn::IfThenElseZero(finite, re), hn::IfThenElseZero(finite, im),
                                   Floats(), to);

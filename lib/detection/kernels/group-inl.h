@@ -21,6 +21,11 @@ struct Value {
     Float re, im;
 };
 
+HWY_INLINE Value splat_value(const std::complex<float>& value)
+{
+    return {splat(value.real()), splat(value.imag())};
+}
+
 /// sum + a b
 HWY_INLINE Value plus_product(Value sum, Value a, Value b)
 {
@@ -159,22 +164,25 @@ struct Group {
 
 /// An alphabet's sizes, where the compiler can keep them in registers.
 struct AlphabetSizes {
-    constexpr AlphabetSizes(int axes, int layers, int parts)
-        : axes(axes), layers(layers), levels(1 << layers), bits(axes * layers), cells(1 << bits),
+    constexpr AlphabetSizes(int axes, int layers, int bits, int parts)
+        : axes(axes), layers(layers), levels(1 << layers), bits(bits), cells(1 << bits),
           parts(parts), members(parts == 2 ? levels : cells), centre(0.5F * (levels - 1))
     {
     }
     explicit AlphabetSizes(const Alphabet& alphabet)
-        : AlphabetSizes(alphabet.axes(), alphabet.bit_layers(),
+        : AlphabetSizes(alphabet.axes(), alphabet.bit_layers(), alphabet.bits(),
                         static_cast<int>(alphabet.parts().size()))
     {
     }
 
-    int level_i(int cell) const { return axes == 2 ? cell >> layers : cell; }
-    int level_q(int cell) const { return axes == 2 ? cell & (levels - 1) : 0; }
     float amplitude(int level) const { return static_cast<float>(level) - centre; }
-    float re(int cell) const { return amplitude(level_i(cell)); }
-    float im(int cell) const { return axes == 2 ? amplitude(level_q(cell)) : 0; }
+    /// Puts the cells of group g into `decided`.
+    HWY_INLINE void split(Int cell, int g, Levels& decided) const
+    {
+        const int q_bits = axes == 2 ? layers : 0;
+        decided.i[g] = hn::ShiftRightSame(cell, q_bits);
+        decided.q[g] = hn::And(cell, splat_int((1 << q_bits) - 1));
+    }
     /// Whether each part is one axis.
     bool by_axis() const { return parts == axes; }
     /// Members of all parts.

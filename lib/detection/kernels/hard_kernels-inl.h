@@ -103,6 +103,44 @@ HWY_INLINE void decide_by_rows(const Job& job, Weights weights, const Row* HWY_R
     }
 }
 
+/// zf and lmmse on free points. The nearest has the least |x|² / 2 − Re(conj(x) row).
+template <class Weights>
+HWY_NOINLINE void decide_by_distance(const Job& job, Weights weights,
+                                     const Row* HWY_RESTRICT received, Levels* HWY_RESTRICT levels)
+{
+    for (int k = 0; k < job.layout.n_tx; ++k) {
+        Row row = uniform_row(splat(0), splat(0));
+        accumulate(row, weights, job.layout.filter(0, k), received, job.layout.n_rx);
+        Float least[kGroups];
+        Int nearest[kGroups];
+        MZF_EACH_GROUP(g)
+        {
+            least[g] = splat(HUGE_VALF);
+            nearest[g] = splat_int(0);
+        }
+        Int cell = splat_int(0);
+        for (const std::complex<float>& place : job.alphabets[k].places()) {
+            const Float re = splat(place.real());
+            const Float im = splat(place.imag());
+            const Float half_energy = hn::MulAdd(re, re, im * im) * splat(0.5F);
+            MZF_EACH_GROUP(g)
+            {
+                const Float cost =
+                    hn::NegMulAdd(im, row.im[g], hn::NegMulAdd(re, row.re[g], half_energy));
+                nearest[g] =
+                    hn::IfThenElse(hn::RebindMask(Ints(), cost < least[g]), cell, nearest[g]);
+                least[g] = hn::Min(cost, least[g]);
+            }
+            cell += splat_int(1);
+        }
+        MZF_EACH_GROUP(g)
+        {
+            levels[k].i[g] = nearest[g];
+            levels[k].q[g] = splat_int(0);
+        }
+    }
+}
+
 /// One bit layer of Algorithm 3. Feedback acts on the rows' outputs, which saves filtering y
 /// again. `previous` and `decided` hold a layer's bits as +-1/2.
 template <bool kFirst, bool kLast, bool kMixed, class Weights>

@@ -18,8 +18,13 @@ class Labeller
 {
 public:
     explicit Labeller(const Alphabet& alphabet)
-        : kind_(alphabet.kind()), axes_(alphabet.axes()), layers_(alphabet.bit_layers()),
-          table_(alphabet.labels().data())
+        : axes_(alphabet.axes()), layers_(alphabet.bit_layers()), table_(alphabet.labels().data()),
+          by_axis_(kWidth >= 4 && !alphabet.axis_labels().empty() ? alphabet.axis_labels().data()
+                                                                  : nullptr),
+          // Gray on both axes at once; this mask stops I's lowest bit from reaching Q.
+          carried_(alphabet.kind() == LabelKind::gray ? ~(1 << (layers_ - 1)) : 0),
+          has_rule_(alphabet.kind() == LabelKind::gray || alphabet.kind() == LabelKind::natural ||
+                    !alphabet.is_grid())
     {
     }
 
@@ -27,33 +32,45 @@ public:
     {
         return axes_ == 2 ? hn::Or(hn::ShiftLeftSame(i, layers_), q) : i;
     }
-
     HWY_INLINE Int label(Int cell) const
     {
-        if (kind_ == LabelKind::custom) {
+        if (has_rule_) {
+            return hn::Xor(cell, hn::And(hn::ShiftRight<1>(cell), splat_int(carried_)));
+        }
+        if (by_axis_ == nullptr) {
             return hn::GatherIndex(Ints(), table_, cell);
         }
-        return hn::Xor(cell, hn::And(hn::ShiftRight<1>(cell), splat_int(carried())));
+        const Int q = hn::And(cell, splat_int((1 << layers_) - 1));
+        return hn::And(labels_of_bytes(hn::ShiftRightSame(cell, layers_), q), splat_int(0xFF));
     }
 
     /// Whether `labels_of_bytes` serves.
-    HWY_INLINE bool has_rule() const { return kind_ != LabelKind::custom && axes_ == 2; }
-
+    HWY_INLINE bool labels_bytes() const
+    {
+        return (has_rule_ || by_axis_ != nullptr) && axes_ == 2;
+    }
     /// For a cell in each byte.
     HWY_INLINE Int labels_of_bytes(Int i, Int q) const
     {
+#if HWY_TARGET != HWY_SCALAR
+        if (!has_rule_) {
+            const hn::Repartition<std::uint8_t, Floats> bytes;
+            return hn::Or(
+                hn::TableLookupBytes(hn::BitCast(Ints(), hn::LoadDup128(bytes, by_axis_)), i),
+                hn::TableLookupBytes(hn::BitCast(Ints(), hn::LoadDup128(bytes, by_axis_ + 16)), q));
+        }
+#endif
         const Int cells = hn::Or(hn::ShiftLeftSame(i, layers_), q);
-        const Int mask = splat_int((carried() & 0x7F) * 0x01010101);
+        const Int mask = splat_int((carried_ & 0x7F) * 0x01010101);
         return hn::Xor(cells, hn::And(hn::ShiftRight<1>(cells), mask));
     }
 
 private:
-    /// Gray on both axes at once; this mask stops I's lowest bit from reaching Q.
-    HWY_INLINE int carried() const { return kind_ == LabelKind::gray ? ~(1 << (layers_ - 1)) : 0; }
-
-    LabelKind kind_;
     int axes_, layers_;
     const std::int32_t* table_;
+    const std::uint8_t* by_axis_;
+    int carried_;
+    bool has_rule_;
 };
 
 class HardOutput
@@ -62,13 +79,14 @@ public:
     HWY_INLINE HardOutput(const Job& job, int k)
         : output_(job.output), axes_(job.alphabets[k].axes()),
           layers_(job.alphabets[k].bit_layers()), items_(job.items_per_symbol[k]),
-          spacing_(static_cast<float>(job.alphabets[k].spacing())), labeller_(job.alphabets[k])
+          spacing_(static_cast<float>(job.alphabets[k].spacing())), alphabet_(job.alphabets[k]),
+          labeller_(job.alphabets[k])
     {
     }
 
     HWY_INLINE void write(const Tile& tile, const Levels& levels, void* stream) const
     {
-        if (kPacksGroups && output_ == Output::index && tile.full && labeller_.has_rule()) {
+        if (kPacksGroups && output_ == Output::index && tile.full && labeller_.labels_bytes()) {
             write_packed_index(tile, levels, static_cast<std::uint8_t*>(stream));
         } else if (output_ == Output::symbols) {
             write_symbols(tile, levels, stream);
@@ -144,11 +162,24 @@ private:
 
     HWY_INLINE void write_symbols(const Tile& tile, const Levels& levels, void* stream) const
     {
+        if (!alphabet_.is_grid() || alphabet_.is_turned()) {
+            return look_symbols_up(tile, levels, stream);
+        }
         const Float centre = splat(0.5F * static_cast<float>((1 << layers_) - 1));
         store_groups<float>(tile, stream, 2, [&](int g, float* to) HWY_ATTR {
             const Float i = (hn::ConvertTo(Floats(), levels.i[g]) - centre) * splat(spacing_);
             const Float q = (hn::ConvertTo(Floats(), levels.q[g]) - centre) * splat(spacing_);
             hn::StoreInterleaved2(i, axes_ == 2 ? q : splat(0), Floats(), to);
+        });
+    }
+
+    HWY_NOINLINE void look_symbols_up(const Tile& tile, const Levels& levels, void* stream) const
+    {
+        store_groups<float>(tile, stream, 2, [&](int g, float* to) HWY_ATTR {
+            Float re;
+            Float im;
+            look_up(alphabet_.symbols().data(), labeller_.cell(levels.i[g], levels.q[g]), re, im);
+            hn::StoreInterleaved2(re, im, Floats(), to);
         });
     }
 
@@ -176,7 +207,7 @@ private:
     HWY_INLINE void write_bits(const Tile& tile, const Levels& levels, void* stream) const
     {
         const int bits = items_;
-        const int padding = bits - axes_ * layers_;
+        const int padding = bits - alphabet_.bits();
         if (bits == 4 && padding == 0) {
             return store_groups<std::uint8_t>(
                 tile, stream, 4, [&](int g, std::uint8_t* to) HWY_ATTR {
@@ -230,6 +261,7 @@ private:
     Output output_;
     int axes_, layers_, items_;
     float spacing_;
+    const Alphabet& alphabet_;
     Labeller labeller_;
 };
 

@@ -77,7 +77,7 @@ void load_priors(const Job& job, std::size_t first, int count, BitCost* priors)
         Float llrs[kMaxBits];
         load_llrs(from, bits, llrs);
         for (int bit = 0; bit < bits; ++bit) {
-            priors[bit] = prior_cost(llrs[bit]);
+            priors[bit] = prior_cost(llrs[bit] * splat(job.prior_sign));
         }
     }
 }
@@ -151,14 +151,23 @@ void weigh_jointly(const Job& job, bool with_priors)
     });
 }
 
+template <class Detector>
+void decide_with(const Job& job)
+{
+    Detector detector(job);
+    decide_jointly(job, [&](const Group& group, Levels* levels)
+                            HWY_ATTR { detector.decide(group, levels); });
+}
+
 template <int kStreams>
 void run_with_streams(const Job& job)
 {
     const Kernel kernel = job.layout.kernel;
-    if (kernel == Kernel::lord) {
-        Lord<kStreams> lord(job);
-        return decide_jointly(job, [&](const Group& group, Levels* levels)
-                                       HWY_ATTR { lord.decide(group, levels); });
+    if (kernel == Kernel::point_ml && job.layout.n_tx > 2) {
+        return decide_with<SoftMl<0>>(job);
+    }
+    if (!gives_llrs(kernel)) {
+        return decide_with<Lord<kStreams>>(job);
     }
     if (kernel == Kernel::cancellation) {
         return weigh_jointly<SoftCancellation<kStreams>>(job, true);

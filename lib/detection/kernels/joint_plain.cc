@@ -38,8 +38,10 @@ public:
         }
     }
 
-    /// Returns the best candidate of all.
-    Candidate lord()
+    /// Of all that `lord` and `search` have met.
+    const Candidate& best() const { return best_; }
+
+    void lord()
     {
         std::vector<Candidate> survivors(size_);
         for (int root = 0; root < size_; ++root) {
@@ -54,8 +56,8 @@ public:
                 offer(survivors[root], k);
             }
         }
-        return *std::min_element(survivors.begin(), survivors.end(),
-                                 [this](auto& a, auto& b) { return total(a) < total(b); });
+        best_ = *std::min_element(survivors.begin(), survivors.end(),
+                                  [this](auto& a, auto& b) { return total(a) < total(b); });
     }
 
     /// Offers every vector within `radius` once its largest contradicted prior is forgiven.
@@ -67,12 +69,13 @@ public:
             for (int stream = 0; stream < size_; ++stream) {
                 offer(path, stream);
             }
+            best_ = total(path) < total(best_) ? path : best_;
             return;
         }
         const int stream = stream_of(0, k);
         double floor = 0;
         for (int later = k + 1; later < size_; ++later) {
-            floor -= bonus(stream_of(0, later), 0);
+            floor -= largest_bonus(stream_of(0, later));
         }
         const Number centre = centre_of(0, k, errors);
         for (int cell = 0; cell < cells(stream); ++cell) {
@@ -154,8 +157,8 @@ public:
 
     int level(int k, int cell, int axis) const
     {
-        const int shift = axis == 0 ? bits(k) - alphabets_[k].bit_layers() : 0;
-        return axis < alphabets_.axes() ? (cell >> shift) & (alphabets_[k].levels() - 1) : 0;
+        const int q_bits = alphabets_.axes() == 2 ? alphabets_[k].bit_layers() : 0;
+        return axis == 0 ? cell >> q_bits : cell & ((1 << q_bits) - 1);
     }
 
 private:
@@ -167,12 +170,7 @@ private:
         return (alphabets_[k].labels()[cell] >> (bits(k) - 1 - bit)) & 1;
     }
 
-    Number point(int k, int cell) const
-    {
-        const double centre = alphabets_[k].centre();
-        return {level(k, cell, 0) - centre,
-                alphabets_.axes() == 2 ? level(k, cell, 1) - centre : 0};
-    }
+    Number point(int k, int cell) const { return alphabets_[k].places()[cell]; }
 
     /// Takes the front end's Gaussian prior out again.
     double bonus(int k, int cell) const
@@ -181,11 +179,20 @@ private:
                std::norm(point(k, cell));
     }
 
+    double largest_bonus(int k) const
+    {
+        double largest = 0;
+        for (int cell = 0; cell < cells(k); ++cell) {
+            largest = std::max(largest, bonus(k, cell));
+        }
+        return largest;
+    }
+
     double prior(int k, int cell, int bit) const
     {
         const float llr =
             job_.priors != nullptr ? job_.priors[k][index_ * job_.items_per_symbol[k] + bit] : 0;
-        const float against = value(k, cell, bit) == 1 ? -llr : llr;
+        const float against = (value(k, cell, bit) == 1 ? -llr : llr) * job_.prior_sign;
         return against > 0 ? std::min(against, kKnownBit) : 0;
     }
 
@@ -270,17 +277,21 @@ private:
     const int size_, widest_;
     const float* weights_;
     Numbers estimates_{};
+    Candidate best_;
     std::vector<std::array<double, 2>> costs_; ///< by stream, then bit
 };
 
 } // namespace
 
-void decide_by_lord(const Job& job, std::size_t index, std::int32_t* levels)
+void decide_by_layers(const Job& job, std::size_t index, std::int32_t* levels)
 {
     PlainJoint vector(job, index);
-    const Candidate best = vector.lord();
+    vector.lord();
+    if (job.layout.kernel == Kernel::point_ml) {
+        vector.search(vector.total(vector.best()));
+    }
     for (int at = 0; at < 2 * job.layout.n_tx; ++at) {
-        levels[at] = vector.level(at / 2, best.cells[at / 2], at % 2);
+        levels[at] = vector.level(at / 2, vector.best().cells[at / 2], at % 2);
     }
 }
 
@@ -290,9 +301,9 @@ void write_joint_llrs(const Job& job, std::size_t index)
     if (job.layout.kernel == Kernel::cancellation) {
         vector.cancel();
     } else {
-        const Candidate best = vector.lord();
+        vector.lord();
         if (job.layout.kernel == Kernel::soft_ml && job.layout.n_tx > 2) {
-            vector.search(vector.total(best) + job.llr_clip);
+            vector.search(vector.total(vector.best()) + job.llr_clip);
         }
     }
     vector.write_llrs();

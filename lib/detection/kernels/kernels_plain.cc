@@ -35,20 +35,24 @@ public:
         }
         if (layout_.kernel == Kernel::soft) {
             for (int k = 0; k < layout_.n_tx; ++k) {
-                write_llrs(k, log_sum, [&](int set, int axis, int level) {
-                    return log_likelihood(part(filtered(set, k), axis), level, set, k);
+                write_llrs(k, log_sum, [&](int set, int axis, double amplitude) {
+                    return log_likelihood(part(filtered(set, k), axis), amplitude, set, k);
                 });
             }
             return;
         }
-        if (layout_.kernel == Kernel::lord) {
-            decide_by_lord(job_, index_, levels_.data());
+        if (is_joint(layout_.kernel)) {
+            decide_by_layers(job_, index_, levels_.data());
         } else if (layout_.kernel == Kernel::feedback) {
             decide_with_feedback();
         } else if (layout_.kernel == Kernel::lattice || is_ml(layout_.kernel)) {
             decide_in_reduced_basis();
-        } else {
+        } else if (alphabets_.is_grid()) {
             decide_by_rows();
+        } else {
+            for (int k = 0; k < layout_.n_tx; ++k) {
+                levels_[2 * k] = alphabets_[k].nearest_cell(filtered(0, k));
+            }
         }
         if (is_ml(layout_.kernel)) {
             verify();
@@ -181,11 +185,8 @@ private:
         return static_cast<Item*>(job_.outputs[k]) + index_ * job_.items_per_symbol[k];
     }
 
-    Sample decided(int k) const
-    {
-        const auto centre = static_cast<float>(alphabets_[k].centre());
-        return {levels_[2 * k] - centre, alphabets_.axes() == 2 ? levels_[2 * k + 1] - centre : 0};
-    }
+    int cell(int k) const { return alphabets_[k].cell(levels_[2 * k], levels_[2 * k + 1]); }
+    Sample decided(int k) const { return alphabets_[k].places()[cell(k)]; }
 
     Sample noise(int k) const
     {
@@ -204,21 +205,16 @@ private:
     void write_decision(int k) const
     {
         if (job_.output == Output::equalized) {
-            const Sample value =
-                (decided(k) + noise(k)) * static_cast<float>(alphabets_[k].spacing());
-            *output<Sample>(k) = alphabets_.axes() == 2 ? value : value.real();
+            const Sample value = decided(k) + noise(k);
+            *output<Sample>(k) =
+                (alphabets_.axes() == 2 ? value : value.real()) * Sample(alphabets_[k].step());
             return;
         }
         const int* level = &levels_[2 * k];
-        const int label = alphabets_[k].labels()[alphabets_[k].cell(level[0], level[1])];
-        const auto amplitude = [&](int axis) {
-            return axis < alphabets_.axes() ? float(level[axis] - alphabets_[k].centre()) *
-                                                  float(alphabets_[k].spacing())
-                                            : 0.0F;
-        };
+        const int label = alphabets_[k].labels()[cell(k)];
         for (int item = 0; item < job_.items_per_symbol[k]; ++item) {
             if (job_.output == Output::symbols) {
-                *output<Sample>(k) = {amplitude(0), amplitude(1)};
+                *output<Sample>(k) = alphabets_[k].symbols()[cell(k)];
             } else if (job_.output == Output::pam) {
                 output<std::int8_t>(k)[item] = 2 * level[item] + 1 - alphabets_[k].levels();
             } else if (job_.output == Output::index) {
@@ -234,11 +230,10 @@ private:
         return std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
     }
 
-    double log_likelihood(float row, int level, int set, int k) const
+    double log_likelihood(float row, double amplitude, int set, int k) const
     {
         const float* fields = weights_ + layout_.fields(set, k);
-        const double distance =
-            std::abs(wrapped(row - float(level - alphabets_[k].centre()), set, k));
+        const double distance = std::abs(wrapped(row - float(amplitude), set, k));
         const double nearest = -fields[kPrecision] * distance * distance;
         const double around = fields[kPeriod] - distance;
         // With a period of two levels, the wrapped Gaussian's second-nearest term counts too.
@@ -246,7 +241,7 @@ private:
         return short_period ? log_sum(nearest, -fields[kPrecision] * around * around) : nearest;
     }
 
-    /// `likelihood(set, axis, level)` gives a logarithm, and `merge` adds two of them.
+    /// `likelihood(set, axis, amplitude)` gives a logarithm, and `merge` adds two of them.
     template <class Likelihood>
     void write_llrs(int k, double (*merge)(double, double), Likelihood likelihood) const
     {
@@ -258,10 +253,12 @@ private:
             const auto total = [&](const std::vector<int>& members) {
                 double sum = -HUGE_VAL;
                 for (const int member : members) {
-                    sum = merge(sum, classes.axis == Alphabet::kBothAxes
-                                         ? likelihood(set, 0, member >> layers) +
-                                               likelihood(set, 1, member % (1 << layers))
-                                         : likelihood(set, classes.axis, member));
+                    const Sample place = alphabets_[k].places()[member];
+                    sum = merge(
+                        sum,
+                        classes.axis == Alphabet::kBothAxes
+                            ? likelihood(set, 0, place.real()) + likelihood(set, 1, place.imag())
+                            : likelihood(set, classes.axis, member - alphabets_[k].centre()));
                 }
                 return sum;
             };
@@ -314,14 +311,13 @@ private:
                 variances[1] += gain * gain * part(changes[j / 2], 1 - j % 2);
             }
             const auto larger = [](double a, double b) { return std::max(a, b); };
-            write_llrs(k, alphabets_[k].kind() == LabelKind::gray ? +larger : log_sum,
-                       [&](int /*set*/, int axis, int level) {
+            write_llrs(k, alphabets_[k].has_gray_axes() ? +larger : log_sum,
+                       [&](int /*set*/, int axis, double amplitude) {
                            const double variance =
                                std::max<double>(variances[axis], fields[kLeastVariance]);
                            const double bias =
                                std::max<double>(1 - variance * fields[kPriorPrecision], kLeastBias);
-                           const double miss =
-                               part(estimate, axis) / bias - (level - alphabets_[k].centre());
+                           const double miss = part(estimate, axis) / bias - amplitude;
                            return -miss * miss * bias / (2 * variance);
                        });
         }

@@ -72,6 +72,8 @@ inline void store_llrs(const Float* llrs, int bits, float* to)
         return hn::StoreU(llrs[0], Floats(), to);
     case 2:
         return hn::StoreInterleaved2(llrs[0], llrs[1], Floats(), to);
+    case 3:
+        return hn::StoreInterleaved3(llrs[0], llrs[1], llrs[2], Floats(), to);
     case 4:
         return hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
 #if HWY_TARGET != HWY_SCALAR
@@ -99,6 +101,8 @@ inline void load_llrs(const float* from, int bits, Float* llrs)
         return;
     case 2:
         return hn::LoadInterleaved2(Floats(), from, llrs[0], llrs[1]);
+    case 3:
+        return hn::LoadInterleaved3(Floats(), from, llrs[0], llrs[1], llrs[2]);
     case 4:
         return hn::LoadInterleaved4(Floats(), from, llrs[0], llrs[1], llrs[2], llrs[3]);
 #if HWY_TARGET != HWY_SCALAR

@@ -8,7 +8,7 @@
 #define MZF_DETECTION_LORD_INL_H
 #endif
 
-#include "detection/kernels/root_search-inl.h"
+#include "detection/kernels/point_search-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
@@ -34,14 +34,12 @@ public:
         }
         const Float least = least_cost();
         for (int k = 0; k < streams(); ++k) {
-            const AlphabetSizes& sizes = tables_.own[k];
             Int cell = tables_.survivors[k];
             for (int root = 1; root < streams(); ++root) {
                 const auto best = hn::RebindMask(Ints(), tables_.survivor_costs[root] == least);
                 cell = hn::IfThenElse(best, tables_.survivors[root * streams() + k], cell);
             }
-            levels[k].i[group.index] = hn::ShiftRightSame(cell, sizes.bits - sizes.layers);
-            levels[k].q[group.index] = hn::And(cell, splat_int(sizes.cells / sizes.levels - 1));
+            tables_.own[k].split(cell, group.index, levels[k]);
         }
     }
 
@@ -74,7 +72,8 @@ public:
         }
     }
 
-    /// After `weigh`, with three streams or more: the cost of the best candidate, priors included.
+    /// After `decide`, or `weigh` with three streams or more: the cost of the best candidate,
+    /// priors included.
     HWY_INLINE Float least_cost() const
     {
         Float least = tables_.survivor_costs[0];
@@ -98,11 +97,12 @@ private:
                                   : RootSearch<kStreams, Qam16Slicer>::run;
             }
         }
-        if (!has_priors) {
-            return RootSearch<kStreams, RoundingSlicer>::run;
+        if (has_priors) {
+            return sizes.by_axis() ? RootSearch<kStreams, ThresholdSlicer<false>>::run
+                                   : PointSearch<true>::run;
         }
-        return sizes.by_axis() ? RootSearch<kStreams, ThresholdSlicer<false>>::run
-                               : RootSearch<0, ExhaustiveSlicer>::run;
+        return job.alphabets.is_grid() ? RootSearch<kStreams, RoundingSlicer>::run
+                                       : PointSearch<false>::run;
     }
 
     HWY_INLINE int streams() const { return kStreams > 0 ? kStreams : tables_.streams; }

@@ -24,10 +24,26 @@ struct LordTables {
         : job(job), sizes(job.alphabets.widest()), own(sizes_by_stream(job)),
           streams(job.layout.n_tx), estimates(take<Value>(job, streams)),
           priors(take<Float>(job, streams * sizes.table_size())),
-          for_slicer(take<Float>(job, 2 * streams * sizes.table_size())),
+          for_slicer(take<Float>(job, 4 * streams * sizes.table_size())),
           marginals(take<Float>(job, sizes.table_size())),
           survivors(take<Int>(job, streams * streams)), survivor_costs(take<Float>(job, streams))
     {
+    }
+
+    /// In each lane, `of(stream)` for the stream that it has in a layer after `root`. `count` is
+    /// `streams`, which the caller may know at compile time.
+    template <class Of>
+    HWY_INLINE Float by_stream(int count, int root, Float stream, Of of) const
+    {
+        if (count > 2 && job.subcarriers == 1) { // every lane has the same order
+            const unsigned shared = hn::GetLane(hn::ConvertTo(Ints(), stream));
+            return of(std::min<unsigned>(shared, count - 1)); // a message may hold any value
+        }
+        Float value = of(root == 0 ? 1 : 0);
+        for (int other = 1; count > 2 && other < count; ++other) {
+            value = hn::IfThenElse(stream == splat(other), of(other), value);
+        }
+        return value;
     }
 
     const Job& job;
@@ -90,19 +106,10 @@ private:
         unrolled<kStreams>(streams() - 1, [&](int k) MZF_INLINE_LAMBDA { step(k + 1); });
     }
 
-    /// In each lane, `of(stream)` for the stream that it has in a later layer.
     template <class Of>
     HWY_INLINE Float by_stream(Float stream, Of of) const
     {
-        if (streams() > 2 && tables_.job.subcarriers == 1) { // every lane has the same order
-            const unsigned shared = hn::GetLane(hn::ConvertTo(Ints(), stream));
-            return of(std::min<unsigned>(shared, streams() - 1)); // a message may hold any value
-        }
-        Float value = of(root_ == 0 ? 1 : 0);
-        for (int other = 1; streams() > 2 && other < streams(); ++other) {
-            value = hn::IfThenElse(stream == splat(other), of(other), value);
-        }
-        return value;
+        return tables_.by_stream(streams(), root_, stream, of);
     }
 
     /// The root's prior for a member, plus `cost`.
@@ -120,10 +127,9 @@ private:
             return priors[at];
         }
         const unsigned levels = tables_.own[stream].levels;
-        const unsigned row = (at >> widest().layers) - (widest().by_axis() ? 0 : margin(stream));
-        const unsigned column = (at & (widest().levels - 1)) - margin(stream);
-        return row < levels && column < levels ? priors[row * levels + column]
-                                               : splat(100 * kKnownBit);
+        const unsigned level = (at & (widest().levels - 1)) - margin(stream);
+        return level < levels ? priors[(at >> widest().layers) * levels + level]
+                              : splat(100 * kKnownBit);
     }
 
     HWY_NOINLINE void narrow_layers()

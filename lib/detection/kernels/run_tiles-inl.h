@@ -32,8 +32,10 @@ HWY_NOINLINE void run_hard_tile(const Job& job, Weights weights, const Tile& til
         decide_with_feedback<kMixed, 0>(job, weights, received, levels);
     } else if (kernel == Kernel::lattice || is_ml(kernel)) {
         decide_in_reduced_basis<kMixed>(job, weights, received, levels);
-    } else {
+    } else if (job.alphabets.is_grid()) {
         decide_by_rows<kMixed>(job, weights, received, levels);
+    } else {
+        decide_by_distance(job, weights, received, levels);
     }
     if (is_ml(kernel)) {
         verify(job, weights, tile, received, levels);

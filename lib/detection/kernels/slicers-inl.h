@@ -37,7 +37,7 @@ HWY_INLINE Value error_of(const Layer& layer, Value z, Value x)
 }
 
 /// 16-QAM labelled by axis. Slicers that know these at compile time are much the faster.
-inline constexpr AlphabetSizes kQam16Sizes(2, 2, 2);
+inline constexpr AlphabetSizes kQam16Sizes(2, 2, 4, 2);
 
 HWY_INLINE Float nearest_amplitude(Float z, Float top)
 {
@@ -196,57 +196,6 @@ private:
 
     const AlphabetSizes sizes_;
     Float* const tables_;
-};
-
-/// With priors, for labels that mix I and Q: tries every point.
-class ExhaustiveSlicer
-{
-public:
-    static constexpr bool kHasPriors = true;
-    static constexpr int kBatch = 2;
-
-    HWY_INLINE ExhaustiveSlicer(const AlphabetSizes& sizes, Float* tables)
-        : sizes_(sizes), penalties_(tables)
-    {
-    }
-    HWY_INLINE const AlphabetSizes& sizes() const { return sizes_; }
-
-    template <class PriorOf>
-    HWY_NOINLINE void prepare(int k, const Layer& layer, PriorOf prior_of) const
-    {
-        for (int cell = 0; cell < sizes_.cells; ++cell) {
-            penalties_[k * sizes_.cells + cell] =
-                hn::NegMulAdd(layer.energy_weight, squared(point(cell)), prior_of(cell));
-        }
-    }
-
-    template <int kCount>
-    HWY_NOINLINE void slice(int k, const Layer& layer, const Value* z, Value* x, Float* costs) const
-    {
-        for (int c = 0; c < kCount; ++c) {
-            Float least = splat(HUGE_VALF);
-            Float chosen = splat(0);
-            x[c] = {splat(0), splat(0)};
-            for (int cell = 0; cell < sizes_.cells; ++cell) {
-                const Float penalty = penalties_[k * sizes_.cells + cell];
-                const Float cost =
-                    hn::MulAdd(layer.weight, squared(error_of(layer, z[c], point(cell))), penalty);
-                chosen = hn::IfThenElse(cost < least, penalty, chosen);
-                x[c] = choose(cost < least, point(cell), x[c]);
-                least = hn::Min(cost, least);
-            }
-            costs[c] += chosen;
-        }
-    }
-
-private:
-    HWY_INLINE Value point(int cell) const
-    {
-        return {splat(sizes_.re(cell)), splat(sizes_.im(cell))};
-    }
-
-    const AlphabetSizes sizes_;
-    Float* const penalties_;
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles

@@ -84,17 +84,26 @@ public:
     template <class Weights>
     HWY_INLINE void run(Weights weights, const Tile& tile, const Row* HWY_RESTRICT received) const
     {
-        const bool gray_16_qam = layers_ == 2 && axes_ == 2 && alphabet_.kind() == LabelKind::gray;
+        const bool gray_16_qam = layers_ == 2 && axes_ == 2 && alphabet_.has_gray_axes();
         if (gray_16_qam && job_.items_per_symbol[k_] == 4) {
             const Row row = filtered(weights, 0, received);
             const GrayFourPam axis(likelihood_of(weights, 0), clip_);
+            const bool is_3gpp = alphabet_.kind() == LabelKind::three_gpp;
             store_groups<float>(tile, job_.outputs[k_], 4, [&](int g, float* to) HWY_ATTR {
                 Float llrs[4];
                 axis(row.re[g], llrs[0], llrs[1]);
                 axis(row.im[g], llrs[2], llrs[3]);
+                if (is_3gpp) {
+                    return hn::StoreInterleaved4(hn::Neg(llrs[0]), hn::Neg(llrs[2]),
+                                                 hn::Neg(llrs[1]), hn::Neg(llrs[3]), Floats(), to);
+                }
                 hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
             });
             return;
+        }
+        if (!alphabet_.is_grid()) {
+            return any_points(filtered(weights, 0, received), likelihood_of(weights, 0).precision,
+                              tile);
         }
         const bool one_bit_an_axis = layers_ == 1 && alphabet_.kind() != LabelKind::custom;
         Float llrs[kGroups][kMaxBits];
@@ -113,15 +122,23 @@ public:
                 }
             }
         }
-        store(tile, llrs);
+        store(tile, llrs, one_bit_an_axis || gray_16_qam);
     }
 
-    HWY_INLINE void store(const Tile& tile, Float (*llrs)[kMaxBits]) const
+    /// With `are_gray`, the LLRs are those of Gray's bits, which 3GPP's are made from.
+    HWY_INLINE void store(const Tile& tile, Float (*llrs)[kMaxBits], bool are_gray) const
     {
         const int items = job_.items_per_symbol[k_];
+        const bool to_3gpp = are_gray && alphabet_.kind() == LabelKind::three_gpp;
         store_groups<float>(tile, job_.outputs[k_], items, [&](int g, float* to) HWY_ATTR {
-            std::fill(llrs[g] + axes_ * layers_, llrs[g] + items, splat(0));
-            store_llrs(llrs[g], items, to);
+            Float turned[kMaxBits];
+            for (int layer = 0; to_3gpp && layer < layers_; ++layer) {
+                turned[axes_ * layer + 1] = hn::Neg(llrs[g][layers_ + layer]);
+                turned[axes_ * layer] = hn::Neg(llrs[g][layer]);
+            }
+            Float* const own = to_3gpp ? turned : llrs[g];
+            std::fill(own + alphabet_.bits(), own + items, splat(0));
+            store_llrs(own, items, to);
         });
     }
 
@@ -179,6 +196,27 @@ private:
         const int fields = layout_.fields(set, k_);
         return {weights[fields + kPeriod], weights[fields + kFrequency],
                 weights[fields + kPrecision]};
+    }
+
+    HWY_NOINLINE void any_points(const Row& row, Float precision, const Tile& tile) const
+    {
+        const int cells = alphabet_.order();
+        job_.scratch.rewind();
+        Float* const costs = take<Float>(job_, 4 * cells);
+        Float llrs[kGroups][kMaxBits];
+        for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+            for (int cell = 0; cell < cells; ++cell) {
+                const Float re = row.re[g] - splat(alphabet_.places()[cell].real());
+                const Float im = row.im[g] - splat(alphabet_.places()[cell].imag());
+                costs[cell] = precision * hn::MulAdd(re, re, im * im);
+            }
+            BitCost found[kMaxBits];
+            marginalise_tables<false, false>(alphabet_, costs, nullptr, costs + cells, found);
+            for (int bit = 0; bit < alphabet_.bits(); ++bit) {
+                llrs[g][bit] = clipped(found[bit].zero - found[bit].one, row.re[g] + row.im[g]);
+            }
+        }
+        store(tile, llrs, false);
     }
 
     HWY_INLINE void two_levels(const Likelihood& likelihood, Float re, Float im, Float* llrs) const

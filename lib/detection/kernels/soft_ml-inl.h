@@ -23,9 +23,10 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 class SoftSearch
 {
 public:
-    SoftSearch(const Job& job, const AlphabetSizes* own)
-        : job_(job), layout_(job.layout), sizes_(job.alphabets.widest()), own_(own),
-          size_(layout_.n_tx), padded_(std::max(sizes_.cells, kWidth)),
+    /// Vectors that cost `margin` more than the best do not matter.
+    SoftSearch(const Job& job, const AlphabetSizes* own, float margin)
+        : job_(job), margin_(margin), layout_(job.layout), sizes_(job.alphabets.widest()),
+          own_(own), size_(layout_.n_tx), padded_(std::max(sizes_.cells, kWidth)),
           grids_(job.alphabets.is_mixed() ? size_ : 1),
           points_(take<float>(job, grids_ * kPointFields * padded_)),
           labels_(take<std::int32_t>(job, grids_ * padded_)),
@@ -39,10 +40,11 @@ public:
             const auto narrowness = static_cast<float>(job.alphabets.narrowness(grid));
             for (int cell = 0; cell < padded_; ++cell) {
                 const bool real = cell < own[grid].cells;
-                const Sample point(own[grid].re(cell), own[grid].im(cell));
+                const Sample point = real ? job.alphabets[grid].places()[cell] : 0;
                 points[kRe * padded_ + cell] = point.real();
                 points[kIm * padded_ + cell] = point.imag();
                 points[kEnergy * padded_ + cell] = std::norm(point) * narrowness;
+                most_energy_[grid] = std::max(most_energy_[grid], points[kEnergy * padded_ + cell]);
                 points[kPadding * padded_ + cell] = real ? 0 : HUGE_VALF;
                 labels_[grid * padded_ + cell] = real ? job.alphabets[grid].labels()[cell] : 0;
             }
@@ -130,7 +132,7 @@ private:
                           floor,
                           fields + kCouplings,
                           points_ + grid * kPointFields * padded_};
-            floor -= energy_weight_ * points(k, kEnergy)[0];
+            floor -= energy_weight_ * most_energy_[grid];
             centres_[0][k] = {vector.estimates[2 * stream * kWidth],
                               vector.estimates[(2 * stream + 1) * kWidth]};
             for (int at = 0; k + 1 < size_ && at < layers_[k].padded; at += kWidth) {
@@ -265,7 +267,7 @@ private:
                 best = std::min(best, below + others + largest);
             }
         }
-        radius_ = std::min(radius_, relaxed + forgiven + best + job_.llr_clip);
+        radius_ = std::min(radius_, relaxed + forgiven + best + margin_);
         return best;
     }
 
@@ -362,6 +364,7 @@ private:
     }
 
     const Job& job_;
+    const float margin_;
     const WeightLayout layout_;
     const AlphabetSizes sizes_;      ///< the widest
     const AlphabetSizes* const own_; ///< by stream
@@ -376,6 +379,7 @@ private:
     float* const last_priors_;
     Float* const last_least_;
 
+    std::array<float, kMaxStreams> most_energy_{}; ///< by grid
     std::array<Layer, kMaxStreams> layers_;
     std::array<Centres, kMaxStreams> centres_; ///< of the later layers, at each depth
     AlphabetSizes last_ = sizes_;              ///< of the last layer
@@ -392,7 +396,7 @@ class SoftMl
 public:
     explicit SoftMl(const Job& job)
         : lord_(job), job_(job), sizes_(job.alphabets.widest()), size_(job.layout.n_tx),
-          search_(job, lord_.tables().own),
+          search_(job, lord_.tables().own, job.output == Output::llr ? job.llr_clip : 0),
           marginals_(take<Float>(job, size_ * sizes_.table_size())),
           work_(take<Float>(job, 3 * sizes_.members))
     {
@@ -408,6 +412,23 @@ public:
         }
     }
 
+    /// For free points, which have one part: LORD's decision, unless the search finds a better.
+    void decide(const Group& group, Levels* levels)
+    {
+        lord_.decide(group, levels);
+        const Float radius = lord_.least_cost();
+        search<false>(group, radius);
+        for (int k = 0; k < size_; ++k) {
+            Float least = radius;
+            Int& best = levels[k].i[group.index];
+            for (int cell = 0; cell < job_.alphabets[k].order(); ++cell) {
+                const Float cost = marginals_[k * sizes_.cells + cell];
+                best = hn::IfThenElse(hn::RebindMask(Ints(), cost < least), splat_int(cell), best);
+                least = hn::Min(cost, least);
+            }
+        }
+    }
+
 private:
     template <bool kPriors>
     void improve(const Group& group, BitCost* bits)
@@ -420,6 +441,23 @@ private:
             }
         }
         radius = hn::Min(radius, lord_.least_cost() + splat(job_.llr_clip));
+        search<kPriors>(group, radius);
+        for (int k = 0; k < size_; ++k, bits += sizes_.bits) {
+            BitCost found[kMaxBits];
+            marginalise_tables<true, kPriors>(
+                job_.alphabets[k], marginals_ + k * sizes_.table_size(),
+                kPriors ? group.priors + k * sizes_.bits : nullptr, work_, found);
+            for (int bit = 0; bit < job_.alphabets[k].bits(); ++bit) {
+                bits[bit].zero = hn::Min(bits[bit].zero, found[bit].zero);
+                bits[bit].one = hn::Min(bits[bit].one, found[bit].one);
+            }
+        }
+    }
+
+    /// Fills `marginals_`, as far as they lie within the radius.
+    template <bool kPriors>
+    void search(const Group& group, Float radius)
+    {
         std::fill_n(marginals_, size_ * sizes_.table_size(), splat(HUGE_VALF));
 
         const auto usable = hn::And(hn::IsFinite(radius), hn::FirstN(Floats(), group.count));
@@ -438,17 +476,6 @@ private:
                      reinterpret_cast<float*>(marginals_) + lane, *in_lane(&radius)});
                 ++job_.counts.searched;
                 job_.counts.cut_off += whole ? 0 : 1;
-            }
-        }
-
-        for (int k = 0; k < size_; ++k, bits += sizes_.bits) {
-            BitCost found[kMaxBits];
-            marginalise_tables<true, kPriors>(
-                job_.alphabets[k], marginals_ + k * sizes_.table_size(),
-                kPriors ? group.priors + k * sizes_.bits : nullptr, work_, found);
-            for (int bit = 0; bit < job_.alphabets[k].bits(); ++bit) {
-                bits[bit].zero = hn::Min(bits[bit].zero, found[bit].zero);
-                bits[bit].one = hn::Min(bits[bit].one, found[bit].one);
             }
         }
     }

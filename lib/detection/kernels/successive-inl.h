@@ -81,7 +81,7 @@ inline void demap_unbiased(const Job& job, const Tile& tile, int k, Row& estimat
     const SoftKernel kernel(job, k);
     Float llrs[kGroups][kMaxBits];
     for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
-        if (alphabet.kind() != LabelKind::gray) {
+        if (!alphabet.has_gray_axes()) {
             const Likelihood axes[2] = {{splat(kLinearPeriod), splat(0), variance.re[g]},
                                         {splat(kLinearPeriod), splat(0), variance.im[g]}};
             kernel.any_labels(axes[0], axes[1], estimate.re[g], estimate.im[g], 0, llrs[g]);
@@ -92,7 +92,7 @@ inline void demap_unbiased(const Job& job, const Tile& tile, int k, Row& estimat
         gray_llrs(estimate.re[g], variance.re[g], limit, layers, llrs[g]);
         gray_llrs(estimate.im[g], variance.im[g], limit, layers, llrs[g] + layers);
     }
-    kernel.store(tile, llrs);
+    kernel.store(tile, llrs, true);
 }
 
 template <class Weights>

@@ -116,6 +116,13 @@ HWY_INLINE void unrolled(int count, Step step)
     }
 }
 
+/// Entry `at` of a table of complex values.
+HWY_INLINE void look_up(const std::complex<float>* table, Int at, Float& re, Float& im)
+{
+    re = hn::GatherIndex(Floats(), reinterpret_cast<const float*>(table), at + at);
+    im = hn::GatherIndex(Floats(), reinterpret_cast<const float*>(table) + 1, at + at);
+}
+
 /// Bit n is lane n.
 HWY_INLINE std::uint32_t lanes_of(hn::Mask<Floats> mask)
 {

@@ -242,4 +242,22 @@ void subtract_sent(const Rows& received, const Rows& channel, const Rows& decide
     }
 }
 
+void write_nearest(const Alphabet& alphabet, const Sample* values, Sample* places, int count)
+{
+    if (!alphabet.is_grid()) {
+        std::transform(values, values + count, places, [&](Sample value) {
+            return alphabet.places()[alphabet.nearest_cell(value)];
+        });
+        return;
+    }
+    const auto edge = static_cast<float>(alphabet.centre());
+    for (int j = 0; j < 2 * count; ++j) {
+        const float inside = std::min(std::max(parts(values)[j], -edge), edge);
+        parts(places)[j] = nearest_whole(inside - 0.5F) + 0.5F;
+    }
+    for (int j = 0; alphabet.axes() == 1 && j < count; ++j) {
+        places[j].imag(0);
+    }
+}
+
 } // namespace gr::mzf::learning

@@ -86,4 +86,7 @@ Rows filtered(const Rows& filter, const Rows& signals);
 void subtract_sent(const Rows& received, const Rows& channel, const Rows& decided, int first,
                    int count, Rows& rest);
 
+/// The place of the nearest cell to each of `values`, which are in levels.
+void write_nearest(const Alphabet& alphabet, const Sample* values, Sample* places, int count);
+
 } // namespace gr::mzf::learning

@@ -10,8 +10,9 @@ void Decider::design(const ChannelSamples& like, const Samples& channels, const 
 {
     if (std::exchange(alphabets_, like.alphabets) != like.alphabets) {
         const FrontEnd front_end = like.n_tx() > like.n_rx() ? FrontEnd::lmmse : front_end_;
+        const Algorithm linear = front_end == FrontEnd::zf ? Algorithm::zf : Algorithm::lmmse;
         optimizer_.emplace(like.n_rx(), like.n_tx(), *alphabets_,
-                           Options{Algorithm::lar, front_end});
+                           Options{alphabets_->is_grid() ? Algorithm::lar : linear, front_end});
         demapper_.emplace(optimizer_->problem().layout, *alphabets_, Output::symbols);
     }
     const std::size_t count = channels.size() / like.channel.size();
@@ -24,8 +25,16 @@ void Decider::design(const ChannelSamples& like, const Samples& channels, const 
 
 double Decider::variance(std::size_t channel) const
 {
-    const double snr = snr_[channel * demapper_->layout().n_tx];
-    return (*alphabets_)[0].axis_energy() / (snr + (front_end_ == FrontEnd::lmmse ? 1 : 0));
+    const int n_tx = demapper_->layout().n_tx;
+    const double* snr = &snr_[channel * n_tx];
+    if (alphabets_->is_grid()) {
+        return (*alphabets_)[0].axis_energy() / (*snr + (front_end_ == FrontEnd::lmmse ? 1 : 0));
+    }
+    double worst = 0;
+    for (int k = 0; k < n_tx; ++k) {
+        worst = std::max(worst, (*alphabets_)[k].axis_energy() / snr[k]);
+    }
+    return worst;
 }
 
 const Sample* Decider::row(std::size_t channel, int stream) const
@@ -82,8 +91,8 @@ double Decider::mse(std::size_t channel, const Rows& rest, int first, int count)
         const double power = energy(errors_.data(), count);
         worst = std::isfinite(power) ? std::max(worst, power) : HUGE_VAL;
     }
-    // In strong noise the LMMSE rows shrink, and their errors with them.
-    const double shrink = front_end_ == FrontEnd::lmmse
+    // In strong noise lar's LMMSE rows shrink, and their errors with them.
+    const double shrink = front_end_ == FrontEnd::lmmse && alphabets_->is_grid()
                               ? 1 - variance(channel) / alphabets_->widest().axis_energy()
                               : 1;
     return is_usable(status(channel)) && shrink > 0 ? worst / (axes * count * shrink * shrink)

@@ -8,7 +8,8 @@ namespace gr::mzf::learning
 {
 
 /// The decisions that the learning is made from. They are `lar`'s whichever detector the user
-/// chose: it is near ML, at a fixed cost and with no search for q.
+/// chose: it is near ML, at a fixed cost and with no search for q. Free points have no lattice,
+/// and get the front end's own.
 class Decider
 {
 public:

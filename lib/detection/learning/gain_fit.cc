@@ -29,8 +29,7 @@ void GainFit::add(const std::vector<ChannelSamples>& probe, const Survey& survey
             Outputs stream{&alphabet, Samples(count),
                            filter.row(k).cast<std::complex<double>>().squaredNorm() /
                                (alphabet.spacing() * alphabet.spacing())};
-            scale(&outputs(k, 0), static_cast<float>(1 / alphabet.spacing()), stream.levels.data(),
-                  count);
+            scale(&outputs(k, 0), Sample(1.0 / alphabet.step()), stream.levels.data(), count);
             if (std::isfinite(energy(stream.levels.data(), count))) {
                 values_ += count;
                 outputs_.push_back(std::move(stream));
@@ -74,16 +73,7 @@ GainFit::Match GainFit::match(Sample gain, const std::vector<double>& weights) c
         errors.resize(count);
         decided.resize(count);
         scale(outputs_[i].levels.data(), std::conj(gain) / energy(gain), errors.data(), count);
-        const auto edge = static_cast<float>(alphabet.centre());
-        float* const value = parts(errors.data());
-        float* const level = parts(decided.data());
-        for (int j = 0; j < 2 * count; ++j) {
-            const float inside = std::min(std::max(value[j], -edge), edge);
-            level[j] = nearest_whole(inside - 0.5F) + 0.5F;
-        }
-        for (int j = 0; alphabet.axes() == 1 && j < count; ++j) {
-            decided[j].imag(0);
-        }
+        write_nearest(alphabet, errors.data(), decided.data(), count);
         add_scaled(decided.data(), -1, errors.data(), count);
         const double power = weights[i] * energy(decided.data(), count);
         along += weights[i] * std::complex<double>(correlate(decided.data(), errors.data(), count));
@@ -129,8 +119,8 @@ Sample GainFit::from_moments(const std::vector<double>& weights) const
         turn +=
             weights[i] / (expected * expected) * std::complex<double>(sum(squares.data(), count));
     }
-    return Sample(
-        std::polar(std::sqrt(power), is_square ? std::arg(-turn) / 4 : std::arg(turn) / 2));
+    const double phase = is_square ? std::arg(-turn) / 4 : std::arg(turn) / 2;
+    return Sample(std::polar(std::sqrt(power), outputs_.front().alphabet->is_grid() ? phase : 0));
 }
 
 Sample GainFit::best(Sample current) const

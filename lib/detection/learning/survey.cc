@@ -102,7 +102,7 @@ public:
     {
         Matrix by_stream = zero_forcing_;
         for (int k = 0; k < n_tx_; ++k) {
-            by_stream.row(k) *= 1 / (*samples_.alphabets)[k].spacing();
+            by_stream.row(k) *= 1.0 / (*samples_.alphabets)[k].step();
         }
         const auto [streams, streams_mean] = add_wrapped_modes(by_stream.cast<Sample>());
         for (std::size_t m = streams.first;
@@ -179,7 +179,11 @@ private:
         double mean_cosine = 1;
         for (int k = 0; k < n_tx_; ++k) {
             const Alphabet& alphabet = (*samples_.alphabets)[k];
-            const std::complex<double> seen = responses(row, k) * alphabet.spacing();
+            const std::complex<double> seen = responses(row, k) * alphabet.step();
+            if (!alphabet.is_grid()) { // the row is stream `row`'s, and all else blurs it
+                const double blur = std::norm(seen - (k == row ? 1.0 : 0.0));
+                mean_cosine *= std::exp(-2 * M_PI * M_PI * blur * alphabet.axis_energy());
+            }
             for (int axis = 0; axis < alphabet.axes(); ++axis) {
                 // A level is a sum of bits that are worth ±1/2, ±1, ±2 and so on.
                 double cosine = std::cos(M_PI * (axis == 0 ? seen.real() : seen.imag()));
@@ -230,7 +234,13 @@ private:
         constexpr double kLeastCosine = 0.5;
 
         const Matrix responses = responses_of(filter);
-        const Rows outputs = filtered(filter, samples_.received);
+        Rows outputs = filtered(filter, samples_.received);
+        Samples nearest(samples_.alphabets->is_grid() ? 0 : samples_.count());
+        for (int k = 0; !nearest.empty() && k < n_tx_; ++k) {
+            write_nearest((*samples_.alphabets)[k], &outputs(k, 0), nearest.data(),
+                          samples_.count());
+            add_scaled(nearest.data(), -1, &outputs(k, 0), samples_.count());
+        }
         const double unit = M_PI * M_PI * (is_real() ? 2 : 1);
         const double count = kShareOfSet * independence_of(filter, responses) * samples_.count() *
                              samples_.alphabets->axes() / 2;

@@ -6,7 +6,8 @@
 //
 // - the power of y itself along those directions, less what H brings;
 // - how far integer combinations of the levels lie from whole numbers. E cos(2π · that) is
-//   exp(−2π² variance), with no decision made.
+//   exp(−2π² variance), with no decision made. For free points, the way to the nearest one stands
+//   in.
 #pragma once
 
 #include "detection/learning/decider.h"

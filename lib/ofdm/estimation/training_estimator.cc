@@ -58,6 +58,13 @@ void TrainingEstimator::read(SymbolReader& reader, const SampleBuffer& buffer, c
     }
 }
 
+void TrainingEstimator::take(const ResourceGrid& symbols)
+{
+    for (int at = 0; at < spectra_.size(); at += spectra_.subcarriers()) {
+        conj_multiply(sent_.data(), symbols.at() + at, spectra_.at() + at, spectra_.subcarriers());
+    }
+}
+
 /// A phase that moves between the symbols would mix the streams. Summed pilots are there to show
 /// it.
 void TrainingEstimator::follow_pilots()

@@ -41,6 +41,8 @@ public:
 
     /// Fills in `spectra`, and leaves `reader` tuned.
     void read(SymbolReader& reader, const SampleBuffer& buffer, const Tuning& tuning);
+    /// The same from symbols that are already on the used subcarriers.
+    void take(const ResourceGrid& symbols);
     /// Fills in `responses`. Until the antennas are whitened, the smoother must guess their noise.
     void fit(bool is_whitened);
     /// Fills in the channel and its errors, for a training sent `gain` times as strong as the data.

@@ -153,6 +153,22 @@ def _compare_mixed_orders(seconds: float) -> Iterator[Comparison]:
     yield Comparison("mzf_feedback, orders 4 4 16 16", "all at 16", mixed, equal, floor(0.7))
 
 
+def _compare_constellations(seconds: float) -> Iterator[Comparison]:
+    for work, detector, output, order, labels, target in (
+        ("lord, LLRs, 8-PSK", "lord", "llr", 8, "psk", 0.5),
+        ("mzf_feedback, 3GPP's labels", "mzf_feedback", "bits", 16, "3gpp", 0.9),
+    ):
+        jobs = []
+        for points, rule in ((order, labels), (ORDER, "gray")):
+            sent = signals(4, 4, 16, 4096, order=points, labels=rule)
+            options: dict[str, Any] = {"detector": detector, "noise_var": sent.noise_var}
+            jobs.append(
+                partial(optimize(sent.H, points, labels=rule, **options).apply, sent.y, output)
+            )
+        ours, gray = (sent.vectors / least / 1e6 for least in best_times(*jobs, seconds=seconds))
+        yield Comparison(work, "Gray 16-QAM", ours, gray, floor(target))
+
+
 def _compare_soft_ml(seconds: float) -> Iterator[Comparison]:
     sent = signals(4, 4, 256, 64, snr_db=14 - PAPER_SCALE_DB)
     # IT++ tries every vector, so one channel gives its rate.
@@ -171,7 +187,8 @@ def with_fastest_numpy(rows: list[Comparison]) -> list[Comparison]:
 
 def compare_engine(seconds: float) -> list[Comparison]:
     groups = [compare_apply, compare_optimize, compare_new_channels, _compare_lord]
-    groups += [_compare_successive, _compare_mixed_orders, compare_learning]
+    groups += [_compare_successive, _compare_mixed_orders, _compare_constellations]
+    groups += [compare_learning]
     groups += [compare_ml, _compare_soft_ml] * itpp.LIBRARY.exists() + [compare_decoders]
     return with_fastest_numpy([row for compare in groups for row in compare(seconds)])
 

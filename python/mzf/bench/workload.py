@@ -57,12 +57,15 @@ def signals(
     snr_db: float = 19,
     seed: int = 1,
     order: int | list[int] = ORDER,
+    labels: str = "gray",
 ) -> Signals:
     rng = np.random.default_rng(seed)
     H = gaussian(rng, channels, n_rx, n_tx)
     orders = stream_orders(order, n_tx)
     index = rng.integers(max(orders), size=(channels, n_tx, uses))
-    x = np.stack([constellation_points(m)[index[:, k] % m] for k, m in enumerate(orders)], axis=1)
+    x = np.stack(
+        [constellation_points(m, labels)[index[:, k] % m] for k, m in enumerate(orders)], axis=1
+    )
     noise_var = 10 ** (-snr_db / 10)
     noise = np.float32(np.sqrt(noise_var / 2)) * gaussian(rng, channels, n_rx, uses)
     return Signals(H, H @ x + noise, noise_var)

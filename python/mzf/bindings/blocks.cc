@@ -3,6 +3,7 @@
 #include "bindings.h"
 
 #include "blocks/common/backlog.h"
+#include "blocks/pilots/ofdm_estimator.h"
 
 #include <gnuradio/mzf/detector.h>
 #include <gnuradio/mzf/pilot_blocks.h>
@@ -33,6 +34,7 @@ void bind_blocks(py::module_& m)
         .def_readwrite("occupied", &DetectorSettings::occupied)
         .def_readwrite("llr_scale", &DetectorSettings::llr_scale)
         .def_readwrite("adapt", &DetectorSettings::adapt)
+        .def_readwrite("length_tag_key", &DetectorSettings::length_tag_key)
         .def_readwrite("or_tags", &DetectorSettings::or_tags);
     BlockClass<detector>(m, "detector")
         .def(py::init(&detector::make))
@@ -52,12 +54,32 @@ void bind_blocks(py::module_& m)
     BlockClass<q_optimizer>(m, "q_optimizer")
         .def(py::init(&q_optimizer::make))
         .def("_set_noise", &q_optimizer::set_noise)
+        .def("_set_detector", &q_optimizer::set_detector)
         .def("counts", &q_optimizer::counts, "Totals by name.");
     py::class_<PilotSync>(m, "PilotSync").def(py::init<int, double>());
     BlockClass<pilot_inserter>(m, "pilot_inserter").def(py::init(&pilot_inserter::make));
     BlockClass<channel_estimator>(m, "channel_estimator")
         .def(py::init(&channel_estimator::make))
         .def("counts", &channel_estimator::counts, "Totals by name.");
+    bind_struct<ofdm::Allocation>(m, "Allocation")
+        .def_readwrite("streams", &ofdm::Allocation::streams)
+        .def_readwrite("fft_len", &ofdm::Allocation::fft_len)
+        .def_readwrite("cp_len", &ofdm::Allocation::cp_len)
+        .def_readwrite("occupied", &ofdm::Allocation::occupied)
+        .def_readwrite("pilot_carriers", &ofdm::Allocation::pilot_carriers)
+        .def_readwrite("pilot_symbols", &ofdm::Allocation::pilot_symbols)
+        .def_readwrite("shifted", &ofdm::Allocation::shifted)
+        .def("validate", &ofdm::Allocation::validate)
+        .def("sync_symbols", &ofdm::Allocation::sync_symbols)
+        .def("sync_words", &ofdm::Allocation::sync_words);
+    py::enum_<FramePart>(m, "FramePart")
+        .value("frame", FramePart::frame)
+        .value("header", FramePart::header)
+        .value("payload", FramePart::payload);
+    BlockClass<ofdm_estimator>(m, "ofdm_estimator")
+        .def(py::init(&gnuradio::make_block_sptr<ofdm_estimator, int, const ofdm::Allocation&,
+                                                 const FramePart&, int, const std::string&>))
+        .def("counts", &ofdm_estimator::counts, "Totals by name.");
     BlockClass<stream_to_pdus>(m, "stream_to_pdus")
         .def(py::init(&stream_to_pdus::make))
         .attr("MAX_SIZE") = stream_to_pdus::kMaxSize;

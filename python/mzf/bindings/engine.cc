@@ -242,7 +242,9 @@ void bind_enums(py::module_& m)
     }
     algorithms.def_property_readonly("soft", [](Algorithm a) { return detector_info(a).soft; })
         .def_property_readonly("takes_prior",
-                               [](Algorithm a) { return detector_info(a).takes_prior; });
+                               [](Algorithm a) { return detector_info(a).takes_prior; })
+        .def_property_readonly("takes_any_points",
+                               [](Algorithm a) { return detector_info(a).takes_any_points; });
     py::enum_<Purpose>(m, "Purpose")
         .value("decisions", Purpose::decisions)
         .value("equalized", Purpose::equalized)
@@ -260,9 +262,10 @@ void bind_enums(py::module_& m)
         .value("bits", Output::bits)
         .value("llr", Output::llr)
         .value("equalized", Output::equalized);
-    py::enum_<LabelKind>(m, "LabelKind")
-        .value("gray", LabelKind::gray)
-        .value("natural", LabelKind::natural);
+    py::enum_<LabelKind> label_kinds(m, "LabelKind");
+    for (const auto& [name, kind] : kLabelNames) {
+        label_kinds.value(name, kind);
+    }
     py::enum_<Csi>(m, "Csi")
         .value("stream", Csi::stream)
         .value("tag", Csi::tag)
@@ -298,6 +301,7 @@ void bind_settings(py::module_& m)
     py::class_<Alphabet>(m, "Alphabet")
         .def(py::init<int, const Labels&, bool>())
         .def_property_readonly("axes", &Alphabet::axes)
+        .def_property_readonly("is_grid", &Alphabet::is_grid)
         .def_property_readonly("real_model", &Alphabet::real_model)
         .def("items_per_symbol", &Alphabet::items_per_symbol)
         .def("points", &Alphabet::points);

@@ -12,7 +12,7 @@ from .modem import modem
 from .monitor import monitor
 from .pcap_sink import wifi_pcap_sink
 from .pdus import stream_to_pdus
-from .pilots import channel_estimator, pilot_inserter
+from .pilots import channel_estimator, ofdm_estimator, pilot_inserter
 from .receivers import ofdm_deframer, ofdm_demodulator, ofdm_rx, wifi_rx
 from .transmitters import ofdm_tx, wifi_tx
 
@@ -30,6 +30,7 @@ __all__ = [
     "monitor",
     "ofdm_deframer",
     "ofdm_demodulator",
+    "ofdm_estimator",
     "ofdm_rx",
     "ofdm_tx",
     "pilot_inserter",

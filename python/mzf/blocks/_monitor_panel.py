@@ -18,6 +18,7 @@ from ._monitor_listener import Listener
 from ._monitor_readings import HISTORY
 
 _PERIOD_MS = 250
+_ROWS_REACH = 3.8  # a few periods of the modulus
 _TALLER = 6  # pixels: a plot's title and lower axis, less its left axis
 _COLOURS = ["#1f77b4", "#d95f02", "#1b9e77", "#7570b3"]
 _STATES = {"good": "#d5efd5", "faulty": "#ffe2a8", "silent": "#f6c9c9"}
@@ -27,6 +28,15 @@ _HISTORIES: list[dict[str, tuple[str, str, float]]] = [
     {"bits": ("Throughput", "kbit/s", 1e-3), "vectors": ("Vectors", "k/s", 1e-3)},
     {"packet_error_rate": ("Packet errors", "%", 100), "error_rate": ("Error rate", "%", 100)},
 ]
+
+
+def _matrix(cells: list[list[str]]) -> str:
+    if cells and all(cell == "0" for row in cells for cell in row):
+        return "<td><b>0</b></td>"
+    rows = (
+        "".join(f"<td width=44 align=right><b>{cell}</b></td>" for cell in row) for row in cells
+    )
+    return f"<td><table><tr>{'</tr><tr>'.join(rows)}</tr></table></td>"
 
 
 class _Plot(pg.PlotWidget):
@@ -77,8 +87,9 @@ class _Plot(pg.PlotWidget):
 class _Constellation(QtWidgets.QWidget):
     """Keeps its plot square, whatever room it gets."""
 
-    def __init__(self, title: str, probe: Any, colour: int) -> None:
+    def __init__(self, title: str, probe: Any, colour: int, reach: float = 1.6) -> None:
         super().__init__()
+        self._reach = reach
         self._probe, self._points = probe, deque[np.ndarray](maxlen=4)
         self.plot = _Plot()
         self._title = title or "Constellation"
@@ -96,7 +107,7 @@ class _Constellation(QtWidgets.QWidget):
         self.plot.setGeometry(left, top, side, side + _TALLER)
 
     def _scale(self, unit: float) -> None:
-        span = (-1.6 * unit, 1.6 * unit)
+        span = (-self._reach * unit, self._reach * unit)
         self.plot.setRange(xRange=span, yRange=span, padding=0)
         for side in ("left", "bottom"):
             self.plot.getAxis(side).setTicks([[(tick, f"{tick:.1g}") for tick in (-unit, 0, unit)]])
@@ -125,6 +136,12 @@ class Panel(QtWidgets.QWidget):
         self.banners = [QtWidgets.QLabel() for _ in listeners]
         self.table = QtWidgets.QLabel()
         self.constellations = [_Constellation(*pair, index) for index, pair in enumerate(probes)]
+        self.row_plots = [
+            _Constellation(
+                f"{source.name}: rows" if source.name else "Rows", source.rows, index, _ROWS_REACH
+            )
+            for index, source in enumerate(self._sources)
+        ]
         self.channel = _Plot(across="subcarrier")
         self.histories = [_Plot(across="seconds") for _ in _HISTORIES]
         for plot in self.histories:
@@ -153,7 +170,7 @@ class Panel(QtWidgets.QWidget):
         self.table.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
         body.addWidget(self.table)
         body.addLayout(plots, 1)
-        upper: list[Any] = [*self.constellations, self.channel]
+        upper: list[Any] = [*self.constellations, *self.row_plots, self.channel]
         for row in [*(upper[i : i + 5] for i in range(0, len(upper), 5)), self.histories]:
             self._rows.append(QtWidgets.QWidget())
             plots.addWidget(self._rows[-1], 1)
@@ -161,13 +178,15 @@ class Panel(QtWidgets.QWidget):
             line.setContentsMargins(0, 0, 0, 0)
             for plot in row:
                 line.addWidget(plot, 1)
-        for plot in [self.channel, *self.histories]:
+        for plot in [*self.row_plots, self.channel, *self.histories]:
             plot.hide()
 
     def _share_room(self) -> None:
         """Histories that are alone lie one above the other, at the full width."""
-        is_alone = not self.constellations and self.channel.isHidden()
-        self._rows[0].setHidden(is_alone)
+        for row in self._rows[:-1]:
+            plots = row.findChildren(QtWidgets.QWidget, options=QtCore.Qt.FindDirectChildrenOnly)
+            row.setHidden(all(plot.isHidden() for plot in plots))
+        is_alone = all(row.isHidden() for row in self._rows[:-1])
         line = self._rows[-1].layout()
         line.setDirection(line.TopToBottom if is_alone else line.LeftToRight)
 
@@ -200,6 +219,9 @@ class Panel(QtWidgets.QWidget):
         self._fill_table(silent)
         for constellation in self.constellations:
             constellation.refresh(all(silent))
+        for plot, source, is_silent in zip(self.row_plots, self._sources, silent, strict=True):
+            plot.setHidden(not source.rows.level().size)
+            plot.refresh(is_silent)
         self._draw_channel(all(silent))
         self._share_room()
         for plot, choices in zip(self.histories, _HISTORIES, strict=True):
@@ -222,6 +244,8 @@ class Panel(QtWidgets.QWidget):
                     for column, is_old in zip(columns, silent, strict=True)
                 ]
                 lines.append(f"<td>{label}</td>{''.join(cells)}")
+        if any(source.rows.q for source in self._sources):
+            lines.append("<td>q</td>" + "".join(_matrix(each.rows.q) for each in self._sources))
         self.table.setText(f"<table cellpadding=3><tr>{'</tr><tr>'.join(lines)}</tr></table>")
         # It never shrinks, or the plots would shake with each digit.
         self.table.setMinimumWidth(max(self.table.minimumWidth(), self.table.sizeHint().width()))

@@ -12,12 +12,14 @@ import pmt
 from ..ofdm.layout import Layout
 from ..ofdm.subcarriers import data_subcarriers, wifi_subcarriers
 from ._message_figures import entries_of, reals_of
+from ._monitor_rows import Rows
 
 RECENT = 2.0  # seconds behind each figure
 HISTORY = 60.0
 _READ_AT_ONCE = 8
 # A key of each kind of sender, so that a busy one does not crowd out the others.
-_KINDS = [pmt.intern(key) for key in ("crc_ok", "post_snr", "compared", "noise_var")]
+_KINDS = [pmt.intern(key) for key in ("crc_ok", "q", "post_snr", "compared", "noise_var")]
+_Q_KIND = 1
 _LENGTH, _GOOD_BYTES = pmt.intern("length"), pmt.intern("good_bytes")
 _BULKY = ("H", "csi", "index", "payload")  # too slow to read in every message
 _TOTALS = ("vectors", "errors", "compared")
@@ -52,6 +54,7 @@ class Readings:
         rates: Over the last `RECENT` seconds, by name; empty while nothing arrives.
         history: (time, values to plot) for each `update`.
         channel: (subcarriers, singular values over the noise in dB), once an ``H`` has come.
+        rows: What a detector's ``q`` port has said.
         misfit: Why the last ``H`` could not be plotted, or empty.
     """
 
@@ -62,6 +65,7 @@ class Readings:
         self.history: deque[tuple[float, dict[str, float]]] = deque()
         self.channel: tuple[np.ndarray, np.ndarray] | None = None
         self.misfit = ""
+        self.rows = Rows()
         self.last_heard: float | None = None
         self._subcarriers = data_subcarriers(layout)
         self._lock = threading.Lock()
@@ -97,11 +101,16 @@ class Readings:
 
     def update(self, now: float) -> None:
         with self._lock:
+            q_messages = list(self._newest[_Q_KIND])
+            self._newest[_Q_KIND].clear()
             messages = [message for kind in self._newest for message in kind]
             for kind in self._newest:
                 kind.clear()
             amounts, self._amounts = self._amounts, Counter()
         read = [self._read(message, amounts) for message in messages]
+        if q_messages:
+            self.last_heard = now
+            self.rows.read(q_messages, now)
         # What came before the first update took an unknown time.
         if self._updated is not None:
             self._slices.append(_Slice(self._updated, read, amounts))

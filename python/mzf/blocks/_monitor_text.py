@@ -139,7 +139,7 @@ def status(readings: Readings, now: float) -> tuple[str, str]:
         return "silent", "Nothing has arrived yet"
     if now - readings.last_heard > RECENT:
         return "silent", f"Nothing has arrived for {now - readings.last_heard:.0f} s"
-    if not rows(readings):
+    if not rows(readings) and not readings.rows.q:
         return "faulty", "These messages hold no figures: connect a frames or report port"
     faults = _faults(readings)
     is_failing = (readings.newest("packet_error_rate") or [0])[0] == 1

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .. import mzf_python as native
 from ..modulation import Order, stream_labels, stream_orders
+from ..ofdm.carriers import occupied_indices
 from ..options import (
     DEFAULT_LLR_CLIP,
     Settings,
@@ -21,9 +22,8 @@ from ..options import (
     flag,
     integer,
     number,
-    numeric_array,
 )
-from ..value_checks import thread_count
+from ..value_checks import tag_name, thread_count
 from .hier_cleanup import MessageEdge, free_when_unused
 
 _AUTO = "auto"
@@ -35,15 +35,6 @@ def _source(csi: str) -> str:
     if name not in CSI_SOURCES:
         raise ValueError(f"csi must be one of {', '.join(map(repr, CSI_SOURCES))}, not {csi!r}")
     return str(name)
-
-
-def _indices(occupied: ArrayLike | None) -> list[int]:
-    if occupied is None:
-        return []
-    indices = numeric_array("occupied", occupied)
-    if indices.size == 0 or indices.dtype == bool:
-        raise ValueError(f"occupied must list subcarrier indices, or be None, not {occupied!r:.80}")
-    return [integer("each of occupied", index) for index in indices.ravel().tolist()]
 
 
 def _warn_of_per_cent(tx_evm: float) -> None:
@@ -76,9 +67,9 @@ class detector(native.detector):
         occupied: ArrayLike | None = None,
         llr_scale: float = 1,
         adapt: bool = True,
+        shifted: bool = True,
+        length_tag_key: str = "",
     ) -> None:
-        if not isinstance(tag_key, str) or not tag_key:
-            raise ValueError(f"tag_key must be a name, not {tag_key!r}")
         source = _source(csi)
         orders = stream_orders(order, integer("n_tx", n_tx))
         settings = native.DetectorSettings(
@@ -90,10 +81,11 @@ class detector(native.detector):
             csi=choice("csi", "stream" if source == _AUTO else source, native.Csi),
             output=choice("output", output, native.Output),
             labels=stream_labels(orders, labels),
-            tag_key=tag_key,
+            tag_key=tag_name("tag_key", tag_key),
+            length_tag_key=tag_name("length_tag_key", length_tag_key, may_be_empty=True),
             llr_clip=number("llr_clip", llr_clip),
             timeout=number("timeout", timeout),
-            occupied=_indices(occupied),
+            occupied=occupied_indices(occupied, integer("subcarriers", subcarriers), shifted),
             llr_scale=number("llr_scale", llr_scale),
             or_tags=source == _AUTO,
             adapt=flag("adapt", adapt),
@@ -119,6 +111,7 @@ class q_optimizer(native.q_optimizer):
         output: str = "bits",
         labels: Any = "gray",
         occupied: ArrayLike | None = None,
+        shifted: bool = True,
         threads: int | None = 1,
         **options: Any,
     ) -> None:
@@ -136,7 +129,7 @@ class q_optimizer(native.q_optimizer):
             labels=stream_labels(orders, labels),
             options=settings.options(),
             noise=settings.noise(shape[0], shape[2:]),
-            occupied=_indices(occupied),
+            occupied=occupied_indices(occupied, shape[2], shifted),
             threads=thread_count(threads),
         )
         super().__init__(link)
@@ -159,6 +152,10 @@ class q_optimizer(native.q_optimizer):
         """Applies to the estimates not yet optimised."""
         self._update(tx_evm=tx_evm)
         _warn_of_per_cent(tx_evm)
+
+    def set_detector(self, name: str) -> None:
+        """From the next interval that begins. One that cannot serve the link changes nothing."""
+        self._set_detector(choice("detector", name, native.Algorithm))
 
     def _require_noise(self) -> None:
         """For estimates that bring no noise level: refuses, now and later, one that is lacking."""
@@ -185,8 +182,8 @@ class mimo_detector(gr.hier_block2):
     `Weights`' `q` and `post_snr`, flat.
 
     Args:
-        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096; or a list with one for each stream, without
-            BPSK. Bits and LLRs then leave each port at its own rate.
+        order: the number of points, as in `optimize`. With a list, bits and LLRs leave each port at
+            its own rate.
         interval: the items that each estimate governs, for csi="stream".
         csi: where estimates come from. "stream": input n_rx, vlen n_rx * n_tx, one item per
             subcarrier per interval. "tag": tags on input 0. "message": the `channel` port.
@@ -197,9 +194,12 @@ class mimo_detector(gr.hier_block2):
         labels, llr_clip: as in `optimize`.
         tag_key: the key of the estimates, for csi="tag".
         llr_scale: multiplies the LLRs after clipping. The FEC Extended Decoder needs about 1/8.
+            A negative one makes them positive for 0.
+        length_tag_key: a tag that counts input items, and leaves counting output items.
         timeout: seconds to wait for the first message before carrying on.
         occupied: the subcarriers to detect, as indices into the input vector and in the output's
-            order. Estimates and noise figures still cover all.
+            order. A nested list is the OFDM Carrier Allocator's: carriers from DC, in a shifted FFT
+            unless ``shifted`` is False. Estimates and noise figures still cover all.
         options: those of `optimize`, such as detector and threads. Unless adapt is False, the block
             measures the noise, the transmitter's error and any interferer, and improves H.
     """
@@ -220,10 +220,13 @@ class mimo_detector(gr.hier_block2):
         timeout: float = native.DEFAULT_TIMEOUT,
         occupied: ArrayLike | None = None,
         llr_scale: float = 1,
+        shifted: bool = True,
+        length_tag_key: str = "",
         **options: Any,
     ) -> None:
         shared: dict[str, Any] = {"labels": labels, "output": output, "occupied": occupied}
         extras: dict[str, Any] = {"tag_key": tag_key, "llr_clip": llr_clip, "llr_scale": llr_scale}
+        shared["shifted"], extras["length_tag_key"] = shifted, length_tag_key
         stream = detector(
             n_rx, n_tx, order, interval, subcarriers, csi, timeout=timeout, **shared, **extras
         )
@@ -265,6 +268,9 @@ class mimo_detector(gr.hier_block2):
 
     def set_tx_evm(self, tx_evm: float) -> None:
         self.optimizer.set_tx_evm(tx_evm)
+
+    def set_detector(self, name: str) -> None:
+        self.optimizer.set_detector(name)
 
     def counts(self) -> dict[str, int]:
         """Totals by name, such as vectors, unreliable and dropped."""

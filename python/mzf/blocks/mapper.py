@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Bits to QAM symbols."""
+"""Bits to symbols."""
 
 from typing import Any
 
 import numpy as np
+import pmt
 
 from ..modulation import Order, stream_orders, stream_points
-from ..value_checks import MAX_STREAMS, whole_number
+from ..value_checks import MAX_STREAMS, tag_name, whole_number
 from .guarded_block import GuardedBlock
 
 
@@ -17,13 +18,16 @@ class mapper(GuardedBlock):
     symbol for every log2(order) bits. A tag moves to the symbol that carries its bit.
 
     Args:
-        order: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096; or a list with one for each stream.
-        labels: "gray", "natural", a ``digital.constellation`` on a square grid, or a list with a
-            constellation for each stream.
+        order, labels: the constellation, as in `optimize`.
         streams: the number of inputs and of outputs.
+        length_tag_key: a tag that counts bits, and leaves counting symbols. Each packet must fill
+            whole symbols.
     """
 
-    def __init__(self, order: Order, labels: Any = "gray", streams: int = 1) -> None:
+    def __init__(
+        self, order: Order, labels: Any = "gray", streams: int = 1, length_tag_key: str = ""
+    ) -> None:
+        self._length_key = tag_name("length_tag_key", length_tag_key, may_be_empty=True)
         self._streams = whole_number("streams", streams, most=MAX_STREAMS)
         self._points = stream_points(stream_orders(order, self._streams), labels)
         self._widths = [len(points).bit_length() - 1 for points in self._points]
@@ -59,9 +63,19 @@ class mapper(GuardedBlock):
             labels = bits[: symbols * width].reshape(symbols, width) @ place_values
             outputs[port][:symbols] = self._points[port][labels]
             for index, tag in self.new_tags(port, taken):
+                if self._length_key and pmt.eq(tag.key, pmt.intern(self._length_key)):
+                    tag.value = self._in_symbols(tag.value, width)
                 self.copy_tag(tag, port, (spare + index) // width)
             self.consume(port, taken)
         return symbols
+
+    def _in_symbols(self, length: Any, width: int) -> Any:
+        if not pmt.is_integer(length) or pmt.to_long(length) % width:
+            raise ValueError(
+                f"a packet of {length} bits fills no whole number of {width}-bit symbols: "
+                "pad it, for example with Repack Bits"
+            )
+        return pmt.from_long(pmt.to_long(length) // width)
 
     def _warn_of_bytes(self, value: int) -> None:
         if not self._warned_of_bytes:

@@ -29,7 +29,8 @@ def _titles(name: str, given: Any, word: str, least: int, most: int) -> list[str
 class monitor(gr.hier_block2):
     """A Qt panel for a receiver's ``frames``, or another block's ``report``, on the port ``in``.
 
-    It shows whatever the messages hold. Blocks of one link may share the port.
+    It shows whatever the messages hold. Blocks of one link may share the port. From a detector's
+    ``q`` it shows q, and what the rows give before the modulus.
 
     Args:
         constellations: How many complex inputs to plot, or a list of their titles.

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Training for flat, narrowband links: pilots at the transmitter, estimates at the receiver."""
+"""Pilots at the transmitter and estimates at the receiver, for the detector blocks."""
 
 from typing import Any
 
 from .. import mzf_python
-from ..options import flag, number
-from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, whole_number
+from ..ofdm.training import Training
+from ..options import choice, flag, integer, number
+from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, tag_name, whole_number
 
 
 def _rhythm(n_tx: int, interval: int, pilot_length: int | None) -> tuple[int, int, int]:
@@ -79,4 +80,36 @@ class channel_estimator(mzf_python.channel_estimator):
             whole_number("delay", delay, least=0, most=1 << 30),
             tag_key,
             _sync(sync, sps, rolloff),
+        )
+
+
+class ofdm_estimator(mzf_python.ofdm_estimator):
+    """Follows each antenna's FFT in gr-digital's OFDM receiver, and tags `channel` for a detector.
+
+    It takes the sync words of ``training`` off, and undoes a carrier offset and what the pilots
+    show of the phase and the sample clock. Items are vectors of ``training.fft_len``.
+
+    Args:
+        part: "header" or "payload" for that output of the Header/Payload Demux; a payload brings
+            its header's tag. "frame" for sync words and data under one length tag.
+        header_symbols: how many follow the sync words in a header.
+        length_tag_key: the tag that counts a payload's or a frame's symbols.
+    """
+
+    def __init__(
+        self,
+        n_rx: int,
+        training: Training,
+        part: str = "frame",
+        header_symbols: int = 1,
+        length_tag_key: str = "frame_len",
+    ) -> None:
+        if not isinstance(training, Training):
+            raise TypeError(f"training must be an mzf.ofdm.Training, not {training!r:.80}")
+        super().__init__(
+            integer("n_rx", n_rx),
+            training.allocation,
+            choice("part", part, mzf_python.FramePart),
+            integer("header_symbols", header_symbols),
+            tag_name("length_tag_key", length_tag_key),
         )

@@ -37,7 +37,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
         "--order",
         type=_order,
         default=16,
-        help="QAM order, 2 for BPSK, or one for each stream as in 4,16,64 (default: %(default)s)",
+        help="points of the constellation, or of each stream's as in 4,16,64 (default: 16)",
     )
     add("--tx-evm", type=float, default=0.0, help="transmitter error, as a fraction of RMS")
     add("--channels", metavar="FILE", help="measured channels (.npy, .npz or .mat), not fading")

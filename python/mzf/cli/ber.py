@@ -4,9 +4,11 @@
 import argparse
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..coding import CODE_RATES, PUNCTURE_PATTERNS
 from ..io.outputs.kinds import BER_TABLE
-from ..options import LABELS, PRIOR_DETECTORS
+from ..options import ANY_POINT_DETECTORS, LABELS, PRIOR_DETECTORS
 from ._simulation_options import (
     PROFILE_OPTIONS,
     add_link_options,
@@ -35,7 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "mzf_successive where LLRs count)",
     )
     add_snr_option(parser, "1 / noise_var", _SNRS)
-    add("--labels", type=str.lower, choices=LABELS, default="gray")
+    add(
+        "--labels",
+        default="gray",
+        metavar="NAME",
+        help=f"{', '.join(LABELS)}, or a .npy file of the points in label order (default: gray)",
+    )
     add_link_options(parser)
 
     add = parser.add_argument_group("channel").add_argument
@@ -76,6 +83,10 @@ def run(args: argparse.Namespace) -> int:
         usual.insert(usual.index("lar"), "mzf_successive")
     if (args.passes or 1) > 1:
         usual = [name for name in usual if name in PRIOR_DETECTORS]
+    if not link.is_grid:
+        usual = [name for name in usual if name in ANY_POINT_DETECTORS]
+    if args.layers and not link.bit_layers:
+        raise ValueError(f"--layers needs square QAM with named labels, not {args.labels}")
     detectors = words(args.detectors or usual)
     detectors = with_option(with_option(detectors, "passes", args.passes), "then", args.then)
     return run_sweeps(args, [link], detectors, _SNRS, args.max_channels, BER_TABLE)
@@ -101,7 +112,7 @@ def _link(args: argparse.Namespace) -> "Link":
         if measured is None
         else Measured(measured, normalize=False, unused_tones="keep"),
         args.order,
-        args.labels,
+        np.load(args.labels) if args.labels.lower().endswith(".npy") else args.labels,
         uses=args.uses,
         tx_evm=args.tx_evm,
         estimation_error=args.estimation_error,

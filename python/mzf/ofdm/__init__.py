@@ -3,5 +3,6 @@
 
 from .layout import Layout, load_layout
 from .link import Receiver, receive, transmit
+from .training import Training
 
-__all__ = ["Layout", "Receiver", "load_layout", "receive", "transmit"]
+__all__ = ["Layout", "Receiver", "Training", "load_layout", "receive", "transmit"]

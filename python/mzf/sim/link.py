@@ -13,7 +13,6 @@ from ..channels.fading import Complex, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
 from ..channels.units import checked_evm
 from ..modulation import Order, stream_alphabets, stream_orders, stream_points
-from ..options import LABELS
 from ..value_checks import non_negative, whole_number
 from .frame_code import FrameCode
 
@@ -24,12 +23,16 @@ _VECTORS_FOR_INFORMATION = 512
 _DEFAULT_VECTORS = 1_600_000
 # Changing this changes which random numbers a seed gives.
 _BATCH_VALUES = 2**17
+_RULES_BY_AXIS = ("gray", "natural", "3gpp")
 
 
-def modulation_name(order: Order) -> str:
+def modulation_name(order: Order, labels: Any = "gray") -> str:
     if not isinstance(order, int | np.integer):
-        return " + ".join(map(modulation_name, order))
-    return {2: "BPSK", 4: "QPSK"}.get(order, f"{order}-QAM")
+        return " + ".join(modulation_name(each, labels) for each in order)
+    if not isinstance(labels, str):
+        return f"{order} own points"
+    family = {"psk": "PSK", "apsk": "APSK"}.get(labels, "QAM")
+    return {2: "BPSK", 4: "QPSK"}.get(order, f"{order}-{family}")
 
 
 class Measured:
@@ -67,8 +70,9 @@ class Link:
 
     Args:
         channel: a `Fading` or a `Measured`.
-        order, labels: the constellation; labels are a name, such as "gray". With a list of orders,
-            one for each stream, bits are padded to the widest symbol as `detect` pads them.
+        order, labels: the constellation, as in `optimize`; points are brought to unit mean energy.
+            With a list of orders, one for each stream, bits are padded to the widest symbol as
+            `detect` pads them.
         uses: vectors sent on each subcarrier of each channel drawn.
         tx_evm: RMS of the Gaussian error on each transmitted symbol.
         estimation_error: RMS of the Gaussian error on each entry of the receiver's H.
@@ -82,7 +86,7 @@ class Link:
         self,
         channel: Fading | Measured,
         order: Order = 16,
-        labels: str = "gray",
+        labels: Any = "gray",
         *,
         uses: int | None = None,
         tx_evm: float = 0.0,
@@ -93,18 +97,22 @@ class Link:
     ) -> None:
         if not isinstance(channel, Fading | Measured):
             raise ValueError(f"channel must be a Fading or a Measured, not {channel!r}")
-        if not isinstance(labels, str):
-            raise ValueError(f"labels must be {' or '.join(map(repr, LABELS))}, not {labels!r}")
         self.channel = channel
-        self.labels = labels.lower()
         orders = stream_orders(order, channel.n_tx)
-        stream_alphabets(orders, self.labels, channel.n_tx)  # refuses what no detector takes
+        self.is_grid: bool = stream_alphabets(orders, labels, channel.n_tx).widest.is_grid
         self.order: Order = orders[0] if len(set(orders)) == 1 else tuple(orders)
-        each = stream_points(orders, self.labels)
+        each = stream_points(orders, labels)
+        if isinstance(labels, str):
+            self.labels: Any = labels.strip().lower()
+        else:
+            each = [points / np.sqrt(np.mean(abs(points) ** 2)) for points in each]
+            self.labels = each[0] if all(np.array_equal(p, each[0]) for p in each) else each
         self.points = max(each, key=len)
         self.stream_bits = np.array([len(points).bit_length() - 1 for points in each])
         self.symbol_bits = int(self.stream_bits.max())
-        self.bit_layers = max(1, self.symbol_bits // 2)
+        self.label_rule = self.labels if isinstance(labels, str) else None
+        has_layers = self.label_rule in _RULES_BY_AXIS
+        self.bit_layers = max(1, self.symbol_bits // 2) if has_layers else 0
         self._place_values = 1 << np.arange(self.symbol_bits, dtype=np.uint16)[::-1]
         self.label_bits = (np.arange(len(self.points))[:, None] & self._place_values > 0).astype(
             np.uint8
@@ -136,8 +144,9 @@ class Link:
 
     def __str__(self) -> str:
         channel = self.channel
-        parts = [f"{channel.n_rx}x{channel.n_tx} {modulation_name(self.order)}", str(channel)]
-        if self.labels != "gray":
+        modulation = modulation_name(self.order, self.labels)
+        parts = [f"{channel.n_rx}x{channel.n_tx} {modulation}", str(channel)]
+        if self.label_rule in _RULES_BY_AXIS[1:]:
             parts.append(f"{self.labels} labels")
         if self.tx_evm:
             parts.append(f"EVM {self.tx_evm:g}")

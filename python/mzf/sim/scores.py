@@ -122,8 +122,8 @@ class Throughput:
 class Score:
     """How one receiver did at one SNR.
 
-    ``counts`` has "ber", "ser", "layer1" (the weakest bit layer), "layer2" ... and, on a coded
-    link, "fer". All but "fer" are of the detector's hard decisions, before any decoding. A
+    ``counts`` has "ber", "ser", "layer1" (the weakest bit layer), "layer2" ... on square QAM and, on a
+    coded link, "fer". All but "fer" are of the detector's hard decisions, before any decoding. A
     packet link has "per" alone. ``tally`` has whatever else was counted, such as "cut_off"
     searches, and ``seconds`` is the receiver's processor time. The modem loses nothing, so it has
     a ``throughput`` and no counts.
@@ -208,10 +208,13 @@ def _decision_errors(
         "ber": count(wrong_bits, symbols * int(link.stream_bits.sum())),
         "ser": count(wrong_bits[first_of_symbol], channel_bits // link.symbol_bits),
     }
+    if not link.bit_layers:
+        return counts
     axes = link.symbol_bits // link.bit_layers
     stream_layers = link.stream_bits // axes
     own = stream_layers[wrong_bits // (link.uses * link.symbol_bits) % link.channel.n_tx]
-    layers = own - wrong_bits % link.symbol_bits % own
+    place = wrong_bits % link.symbol_bits
+    layers = own - (place // axes if link.label_rule == "3gpp" else place % own)
     for layer in range(1, link.bit_layers + 1):
         streams = int(np.count_nonzero(stream_layers >= layer))
         counts[f"layer{layer}"] = count(wrong_bits[layers == layer], symbols * axes * streams)
