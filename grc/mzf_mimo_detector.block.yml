@@ -7,10 +7,14 @@ parameters:
 ## define link parameters
 - {id: n_rx, label: Antennas, dtype: int, default: '2'}
 - {id: n_tx, label: Streams, dtype: int, default: '2'}
-- {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '16', '64', '256', '1024', '4096'], option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]}
+## end
+## define constellation parameters
+- {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '8', '16', '32', '64', '128', '256', '1024', '4096']}
+- {id: labels, label: Labels, dtype: enum, default: gray, options: [gray, natural, 3gpp, psk, apsk, cross, constellation], option_labels: [Gray QAM, Natural QAM, 3GPP QAM, PSK, APSK (DVB-S2), Cross QAM, Constellation object], hide: "${ 'part' if labels == 'gray' else 'none' }"}
+- {id: constellation, label: Constellation, dtype: raw, default: None, hide: "${ 'none' if labels == 'constellation' else 'all' }"}
 ## end
 ## define optimizer parameters
-- {id: detector, label: Detector, dtype: enum, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
+- {id: detector, label: Detector, dtype: string, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
 - {id: adapt, label: Learn from samples, dtype: bool, default: 'True', hide: "${ 'part' if adapt else 'none' }"}
 - {id: noise_var, label: Noise variance, dtype: raw, default: '0', hide: "${ 'part' if adapt and isinstance(noise_var, (int, float)) and noise_var == 0 else 'none' }"}
 - {id: tx_evm, label: Transmitter EVM, dtype: real, default: '0', hide: "${ 'part' if tx_evm == 0 else 'none' }"}
@@ -28,9 +32,9 @@ parameters:
 - {id: tag_key, label: Tag key, dtype: string, default: channel, hide: "${ 'part' if csi in ('tag', 'auto') else 'all' }"}
 - {id: subcarriers, label: Subcarriers, dtype: int, default: '1', hide: "${ 'part' if subcarriers == 1 else 'none' }"}
 - {id: occupied, label: Occupied, dtype: raw, default: None, hide: "${ 'all' if subcarriers == 1 and occupied is None else 'part' }"}
+- {id: shifted, label: Shifted FFT, dtype: bool, default: 'True', hide: "${ 'part' if occupied is not None else 'all' }"}
 - {id: output, label: Output, dtype: enum, default: bits, options: [bits, symbols, pam, index, llr, equalized], option_labels: [Bits, Symbols, PAM levels, Index, LLRs, Equalized], option_attributes: {dtype: [byte, complex, byte, byte, float, complex]}}
-- {id: labels, label: Labels, dtype: enum, default: gray, options: [gray, natural, constellation], option_labels: [Gray, Natural, Constellation object], hide: part}
-- {id: constellation, label: Constellation, dtype: raw, default: None, hide: "${ 'none' if labels == 'constellation' else 'all' }"}
+- {id: length_tag_key, label: Length tag key, dtype: string, default: '', hide: "${ 'none' if length_tag_key else 'part' }"}
 - {id: llr_clip, label: LLR clip, category: Advanced, dtype: real, default: '30', hide: "${ 'part' if output == 'llr' else 'all' }"}
 - {id: llr_scale, label: LLR scale, dtype: real, default: '1', hide: "${ 'none' if output == 'llr' else 'all' }"}
 - {id: timeout, label: Time-out (s), category: Advanced, dtype: real, default: '5', hide: part}
@@ -70,19 +74,25 @@ asserts:
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
 - ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
-- ${ occupied is None or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, or list different indices from 0 to Subcarriers - 1" }
-- ${ set(order if hasattr(order, '__len__') else [order]) <= set((2, 4, 16, 64, 256, 1024, 4096)) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ occupied is None or (len(occupied) > 0 and hasattr(occupied[0], '__len__')) or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, different indices from 0 to Subcarriers - 1, or the allocator's list of lists, such as ((-2, -1, 1, 2),)" }
 - ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }
 - ${ not hasattr(order, '__len__') or 2 not in order or len(set(order)) == 1 or not "BPSK cannot be mixed with other orders" }
 - ${ output != 'index' or max(order if hasattr(order, '__len__') else [order]) <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
+## end
+## define constellation asserts
+- ${ set(order if hasattr(order, '__len__') else [order]) <= set((2, 4, 8, 16, 32, 64, 128, 256, 1024, 4096)) or not "Order is the number of points, a power of two from 2 to 256, or 1024 or 4096" }
+- ${ labels not in ('gray', 'natural', '3gpp') or not set(order if hasattr(order, '__len__') else [order]) & set((8, 32, 128)) or not "Order 8, 32 and 128 are no square QAM. Set Labels to PSK, APSK, Cross QAM or a Constellation object" }
+- ${ set(order if hasattr(order, '__len__') else [order]) <= set(dict(apsk=(16, 32), cross=(32, 128), psk=range(257)).get(labels, range(4097))) or not "APSK has Order 16 or 32, Cross QAM 32 or 128, and PSK up to 256" }
 - ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
 ## end
 ## define stream asserts
 - ${ csi not in ('stream', 'auto') or interval >= 1 or not "Interval must be at least 1 item" }
-- ${ llr_clip > 0 and llr_scale > 0 or not "LLR clip and LLR scale must be above 0" }
+- ${ llr_clip > 0 and llr_scale != 0 or not "LLR clip must be above 0, and LLR scale must not be 0" }
 - ${ timeout > 0 or not "Time-out must be above 0 seconds" }
 ## end
 ## define optimizer asserts
+- ${ detector in ('mzf_feedback', 'mzf', 'mzf_bitwise', 'mzf_successive', 'zf', 'lmmse', 'lar', 'ml', 'lord') or not "Detector must be one from the list, or a variable that holds its name, such as 'lord'" }
+- ${ detector in ('zf', 'lmmse', 'lord', 'ml') or not (labels in ('apsk', 'cross') or (labels == 'psk' and order not in (2, 4)) or order in (8, 32, 128)) or not "This Detector needs square QAM. Choose LORD, Maximum likelihood, LMMSE or ZF" }
 - ${ output != 'llr' or detector != 'lar' or not "The lattice-aided detector gives no LLRs. Choose another" }
 - ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') or not "ZF cannot separate more streams than antennas. Use the LMMSE front end and a noise level" }
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
@@ -99,9 +109,10 @@ templates:
         ${n_rx}, ${n_tx}, ${order}, ${interval}, ${subcarriers}, "${csi}", "${output}",
         labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
         tag_key=${tag_key}, llr_clip=${llr_clip}, llr_scale=${llr_scale},
-        timeout=${timeout}, occupied=${occupied},
+        timeout=${timeout}, occupied=${occupied}, shifted=${shifted},
+        length_tag_key=${length_tag_key},
         ## define optimizer arguments
-        detector="${detector}", front_end="${front_end}", solver="${solver}",
+        detector=${detector}, front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
         noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm}, threads=${threads},
         adapt=${adapt},
@@ -111,6 +122,7 @@ templates:
   - set_noise_var(${noise_var})
   - set_noise_cov(${noise_cov})
   - set_tx_evm(${tx_evm})
+  - set_detector(${detector})
 
 documentation: |-
   Separates spatially multiplexed streams, y = H x + n, with symbols of unit mean energy.
@@ -124,18 +136,22 @@ documentation: |-
   - Messages: an estimate on the channel port applies from its offset, or as soon as it is ready.
   A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var, noise_cov, tx_evm, order, offset and length.
 
+  Order is the number of points. Labels chooses square QAM, PSK, APSK, cross QAM, or a Constellation: an object or a list of points. What is no square grid takes the Detector LORD, Maximum likelihood, LMMSE or ZF.
+
   Order may be a list with one for each stream, such as [4, 16, 64]; Constellation is then a list too. Bits and LLRs leave each x at its own rate, so give each its own Error Rate block.
 
-  Detector: MZF beats ZF and LMMSE at nearly their cost. Lattice-aided, LORD and Maximum likelihood make fewer errors. All but Lattice-aided give LLRs. For a decoder, Successive MZF gives much better ones than MZF or LMMSE, and is several times as fast as LORD.
+  Detector: MZF beats ZF and LMMSE at nearly their cost. Lattice-aided, LORD and Maximum likelihood make fewer errors. All but Lattice-aided give LLRs. For a decoder, Successive MZF gives much better ones than MZF or LMMSE, and is several times as fast as LORD. With the ID of a QT GUI Chooser of strings here, it changes during a run, as the next interval begins.
 
   Learn from samples: the block measures each antenna's noise, the transmitter's EVM and any interferer, and improves H from its own decisions. Noise variance and Transmitter EVM are then only a starting point, and may stay 0. Without learning, they and H are used exactly as given.
 
   Noise variance is a linear power per complex sample: a number, or one per antenna. 0.01 is an SNR of 20 dB where H has unit power. Transmitter EVM is a fraction: 0.05 is 5 %.
 
-  Output: Bits gives one bit a byte. Equalized gives what the detector rounds, for a Constellation Sink. LLRs are positive for 1; for the FEC Extended Decoder, set LLR scale to 1/8.
+  Output: Bits gives one bit a byte. Equalized gives what the detector rounds, for a Constellation Sink. LLRs are positive for 1; for the FEC Extended Decoder, set LLR scale to 1/8. A negative scale makes them positive for 0.
 
-  Occupied lists the subcarriers to detect, as indices into the input vector. Estimates still cover all.
+  Occupied lists the subcarriers to detect, as indices into the input vector, or as the OFDM Carrier Allocator's list of lists. Estimates still cover all.
 
-  An interval with a bad or missing estimate starts with an "unreliable" tag. If estimates and samples do not belong together, the console says so once. The report port, for a MIMO Monitor, gives the noise and EVM in use, how far H was corrected, the SNR and the gain over ZF per stream, and counts. The q port gives a dict for each interval, with its offset, q and post_snr.
+  Length tag key names a tag that counts input items. It leaves counting output items, for tagged stream blocks.
+
+  An interval with a bad or missing estimate starts with an "unreliable" tag. If estimates and samples do not belong together, the console says so once. The report port, for a MIMO Monitor, gives the noise and EVM in use, how far H was corrected, the SNR and the gain over ZF per stream, and counts. The q port gives a dict for each interval, with its offset, q, post_snr and some outputs of the rows, which a MIMO Monitor shows.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: mzf_modem
 label: MIMO Modem
-category: '[MZF]/Wi-Fi'
+category: '[MZF]/Radios'
 flags: [python]
 
 parameters:

@@ -48,7 +48,7 @@ templates:
 documentation: |-
     One panel for a link: its figures with their units, its faults, and SNR, throughput and errors over the last minute. It says so when nothing arrives.
 
-    Connect a receiver's frames to "in", or the report of a detector, a channel estimator or Error Rate. Blocks of one link can share the port. With Keep Channel on in a receiver, it also plots the channel across subcarriers; OFDM Layout must then be that receiver's.
+    Connect a receiver's frames to "in", or the report of a detector, a channel estimator or Error Rate. Blocks of one link can share the port. From a detector's q port it shows q, and plots what the rows give before the modulus. With Keep Channel on in a receiver, it also plots the channel across subcarriers; OFDM Layout must then be that receiver's.
 
     Constellations: how many complex inputs to plot, or a list of their titles. A receiver has such outputs once its Constellation is on.
 

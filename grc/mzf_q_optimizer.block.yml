@@ -1,16 +1,20 @@
 id: mzf_q_optimizer
 label: MZF q Optimizer
 category: '[MZF]/Detection/By hand'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 ## copy link parameters
 - {id: n_rx, label: Antennas, dtype: int, default: '2'}
 - {id: n_tx, label: Streams, dtype: int, default: '2'}
-- {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '16', '64', '256', '1024', '4096'], option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM, 4096-QAM]}
+## end
+## copy constellation parameters
+- {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '8', '16', '32', '64', '128', '256', '1024', '4096']}
+- {id: labels, label: Labels, dtype: enum, default: gray, options: [gray, natural, 3gpp, psk, apsk, cross, constellation], option_labels: [Gray QAM, Natural QAM, 3GPP QAM, PSK, APSK (DVB-S2), Cross QAM, Constellation object], hide: "${ 'part' if labels == 'gray' else 'none' }"}
+- {id: constellation, label: Constellation, dtype: raw, default: None, hide: "${ 'none' if labels == 'constellation' else 'all' }"}
 ## end
 ## copy optimizer parameters
-- {id: detector, label: Detector, dtype: enum, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
+- {id: detector, label: Detector, dtype: string, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
 - {id: adapt, label: Learn from samples, dtype: bool, default: 'True', hide: "${ 'part' if adapt else 'none' }"}
 - {id: noise_var, label: Noise variance, dtype: raw, default: '0', hide: "${ 'part' if adapt and isinstance(noise_var, (int, float)) and noise_var == 0 else 'none' }"}
 - {id: tx_evm, label: Transmitter EVM, dtype: real, default: '0', hide: "${ 'part' if tx_evm == 0 else 'none' }"}
@@ -43,20 +47,7 @@ parameters:
   option_attributes:
     dtype: [byte, complex, byte, byte, float, complex]
   hide: part
-- id: labels
-  label: Labels
-  category: Advanced
-  dtype: enum
-  default: gray
-  options: [gray, natural, constellation]
-  option_labels: [Gray, Natural, Constellation object]
-  hide: part
-- id: constellation
-  label: Constellation
-  category: Advanced
-  dtype: raw
-  default: None
-  hide: ${ 'none' if labels == 'constellation' else 'all' }
+- {id: shifted, label: Shifted FFT, category: Advanced, dtype: bool, default: 'True', hide: "${ 'part' if occupied is not None else 'all' }"}
 
 inputs:
 - id: channel
@@ -77,14 +68,20 @@ asserts:
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
 - ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
-- ${ occupied is None or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, or list different indices from 0 to Subcarriers - 1" }
-- ${ set(order if hasattr(order, '__len__') else [order]) <= set((2, 4, 16, 64, 256, 1024, 4096)) or not "Order is the number of points, one of 2, 4, 16, 64, 256, 1024 and 4096" }
+- ${ occupied is None or (len(occupied) > 0 and hasattr(occupied[0], '__len__')) or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, different indices from 0 to Subcarriers - 1, or the allocator's list of lists, such as ((-2, -1, 1, 2),)" }
 - ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }
 - ${ not hasattr(order, '__len__') or 2 not in order or len(set(order)) == 1 or not "BPSK cannot be mixed with other orders" }
 - ${ output != 'index' or max(order if hasattr(order, '__len__') else [order]) <= 256 or not "The Index output is a byte, so Order must be 256 or less" }
+## end
+## copy constellation asserts
+- ${ set(order if hasattr(order, '__len__') else [order]) <= set((2, 4, 8, 16, 32, 64, 128, 256, 1024, 4096)) or not "Order is the number of points, a power of two from 2 to 256, or 1024 or 4096" }
+- ${ labels not in ('gray', 'natural', '3gpp') or not set(order if hasattr(order, '__len__') else [order]) & set((8, 32, 128)) or not "Order 8, 32 and 128 are no square QAM. Set Labels to PSK, APSK, Cross QAM or a Constellation object" }
+- ${ set(order if hasattr(order, '__len__') else [order]) <= set(dict(apsk=(16, 32), cross=(32, 128), psk=range(257)).get(labels, range(4097))) or not "APSK has Order 16 or 32, Cross QAM 32 or 128, and PSK up to 256" }
 - ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
 ## end
 ## copy optimizer asserts
+- ${ detector in ('mzf_feedback', 'mzf', 'mzf_bitwise', 'mzf_successive', 'zf', 'lmmse', 'lar', 'ml', 'lord') or not "Detector must be one from the list, or a variable that holds its name, such as 'lord'" }
+- ${ detector in ('zf', 'lmmse', 'lord', 'ml') or not (labels in ('apsk', 'cross') or (labels == 'psk' and order not in (2, 4)) or order in (8, 32, 128)) or not "This Detector needs square QAM. Choose LORD, Maximum likelihood, LMMSE or ZF" }
 - ${ output != 'llr' or detector != 'lar' or not "The lattice-aided detector gives no LLRs. Choose another" }
 - ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') or not "ZF cannot separate more streams than antennas. Use the LMMSE front end and a noise level" }
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
@@ -98,9 +95,10 @@ templates:
   make: |-
     mzf.q_optimizer(
         ${n_rx}, ${n_tx}, ${order}, ${subcarriers}, output="${output}", occupied=${occupied},
+        shifted=${shifted},
         labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
         ## copy optimizer arguments
-        detector="${detector}", front_end="${front_end}", solver="${solver}",
+        detector=${detector}, front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
         noise_var=${noise_var}, noise_cov=${noise_cov}, tx_evm=${tx_evm}, threads=${threads},
         adapt=${adapt},
@@ -110,6 +108,43 @@ templates:
   - set_noise_var(${noise_var})
   - set_noise_cov(${noise_cov})
   - set_tx_evm(${tx_evm})
+  - set_detector(${detector})
+
+cpp_templates:
+  ## copy C++ linking
+  link: ['gnuradio::gnuradio-mzf']
+  packages: ['gnuradio-mzf']
+  translations: {'True': 'true', 'False': 'false'}
+  ## end
+  includes: ['#include <gnuradio/mzf/q_optimizer.h>']
+  declarations: gr::mzf::q_optimizer::sptr ${id};
+  make: |-
+    {
+    gr::mzf::OptimizerSettings settings;
+    ## copy C++ link settings
+    <% from gnuradio.mzf.blocks import _cpp_settings as cpp %>\
+    settings.n_rx = ${n_rx};
+    settings.n_tx = ${n_tx};
+    settings.subcarriers = ${subcarriers};
+    settings.${cpp.order(order)};
+    settings.labels = ${cpp.labels(labels, constellation, order, n_tx)};
+    settings.occupied = ${cpp.occupied(occupied, subcarriers, shifted)};
+    settings.output = gr::mzf::Output::${output};
+    ## end
+    settings.options.detector = gr::mzf::detector_named(${cpp.text(detector)});
+    settings.options.front_end = gr::mzf::FrontEnd::${front_end};
+    settings.options.solver = gr::mzf::Solver::${'automatic' if solver == 'auto' else solver};
+    settings.options.scaled_modulus = ${scaled_modulus};
+    settings.options.fallback = ${fallback};
+    settings.options.max_nodes = ${max_nodes};
+    settings.options.adapt = ${adapt};
+    settings.noise = ${cpp.noise(noise_var, noise_cov, tx_evm)};
+    settings.threads = ${threads};
+    this->${id} = gr::mzf::q_optimizer::make(settings);
+    }
+  callbacks:
+  - <% from gnuradio.mzf.blocks import _cpp_settings as cpp %>set_noise(${cpp.noise(noise_var, noise_cov, tx_evm)})
+  - <% from gnuradio.mzf.blocks import _cpp_settings as cpp %>set_detector(gr::mzf::detector_named(${cpp.text(detector)}))
 
 documentation: |-
   The per-channel half of MIMO Detector: finds the weights, with MZF's integer q-vectors, for each estimate.

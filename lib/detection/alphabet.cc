@@ -196,14 +196,28 @@ void Alphabet::classify_bits()
     }
     find_parts(std::any_of(bit_classes_.begin(), bit_classes_.end(),
                            [](const BitClasses& bit) { return bit.axis == kBothAxes; }));
-    constexpr int kTableSize = 16;
-    axis_labels_.assign(parts_.size() == 2 && levels() <= kTableSize ? 2 * kTableSize : 0, 0);
-    for (int place = 0; !axis_labels_.empty() && place < bits(); ++place) {
+    labelling_ = choose_labelling();
+}
+
+Alphabet::Labelling Alphabet::choose_labelling() const
+{
+    if (kind_ == LabelKind::gray) { // on both axes at once, so I's lowest bit must not reach Q
+        return {Labelling::by_rule, ~(1 << (bit_layers_ - 1))};
+    }
+    if (kind_ == LabelKind::natural || !is_grid()) {
+        return {Labelling::by_rule};
+    }
+    if (parts_.size() != 2 || levels() > Labelling::kLevels) {
+        return {Labelling::by_table};
+    }
+    Labelling labelling{Labelling::by_axis};
+    for (int place = 0; place < bits(); ++place) {
         const BitClasses& bit = bit_classes_[place];
         for (const int level : bit.ones) {
-            axis_labels_[bit.axis * kTableSize + level] |= 1 << (bits() - 1 - place);
+            labelling.of_levels[bit.axis * Labelling::kLevels + level] |= 1 << (bits() - 1 - place);
         }
     }
+    return labelling;
 }
 
 Alphabet::BitClasses Alphabet::classify(int bit) const

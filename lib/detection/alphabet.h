@@ -33,6 +33,18 @@ public:
         std::vector<int> members; ///< of each code
     };
 
+    /// The quickest way from a cell to its label.
+    struct Labelling {
+        enum Way : std::uint8_t { by_rule, by_axis, by_table };
+        static constexpr int kLevels = 16;
+
+        Way way = by_table;
+        /// The rule is cell ^ (cell >> 1 & carried).
+        int carried = 0;
+        /// By axis, then level: what it adds to the label.
+        std::array<std::uint8_t, 2 * kLevels> of_levels{};
+    };
+
     /// Throws for an unknown order, and for labels or points that do not suit it.
     explicit Alphabet(int order, const Labels& labels = {}, bool real_model = false);
 
@@ -74,9 +86,7 @@ public:
     int nearest_cell(std::complex<float> place) const;
     /// The point of each label.
     std::vector<std::complex<float>> points() const;
-    /// Where each axis has bits of its own and at most 16 levels: by axis, then level, what it adds
-    /// to the label. Otherwise empty.
-    const std::vector<std::uint8_t>& axis_labels() const { return axis_labels_; }
+    const Labelling& labelling() const { return labelling_; }
     /// Most significant bit first.
     const std::vector<BitClasses>& bit_classes() const { return bit_classes_; }
 
@@ -97,6 +107,7 @@ private:
     void place_on_grid();
     void place_freely(std::vector<std::complex<float>> points);
     void classify_bits();
+    Labelling choose_labelling() const;
     BitClasses classify(int bit) const;
 
     int order_;
@@ -110,7 +121,7 @@ private:
     std::complex<double> turn_ = 1;
     std::vector<std::int32_t> labels_;
     std::vector<std::complex<float>> places_, symbols_;
-    std::vector<std::uint8_t> axis_labels_;
+    Labelling labelling_;
     std::vector<BitClasses> bit_classes_;
     std::vector<Part> parts_;
 };

@@ -65,7 +65,8 @@ pmt::pmt_t IntervalDecoder::row_outputs(const gr_vector_const_void_star& inputs,
     const WeightLayout& layout = demapper_->layout();
     const StreamAlphabets& alphabets = alphabets_.of_order(order_);
     Samples rows;
-    for (std::size_t v = 0; v < std::min(items * subcarriers_, kMostVectors); ++v) {
+    const std::size_t step = (subcarriers_ + kMostVectors - 1) / kMostVectors; // to span the band
+    for (std::size_t v = 0; v < std::min(items * subcarriers_, step * kMostVectors); v += step) {
         const std::size_t subcarrier = v % subcarriers_;
         const std::size_t at =
             (first + v / subcarriers_) * settings_.subcarriers +

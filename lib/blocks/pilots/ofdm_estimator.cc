@@ -77,10 +77,17 @@ int ofdm_estimator::general_work(int room, gr_vector_int& available,
     return produced;
 }
 
+/// Those before the first that has data.
+int ofdm_estimator::leading_symbols() const
+{
+    const int gap = part_ == FramePart::frame ? allocation_.gap : 0;
+    return part_ == FramePart::payload ? 0 : gap + allocation_.sync_symbols();
+}
+
 /// Of the frame that begins here, or 0 if none does.
 int ofdm_estimator::length_at(std::uint64_t position)
 {
-    const int sync = part_ == FramePart::payload ? 0 : allocation_.sync_symbols();
+    const int sync = leading_symbols();
     if (part_ == FramePart::header) {
         return position % (sync + header_symbols_) == 0 ? sync + header_symbols_ : 0;
     }
@@ -154,7 +161,8 @@ pmt::pmt_t ofdm_estimator::tag_of(int symbols) const
 
 void ofdm_estimator::train()
 {
-    estimate_ = estimator_.train(held_symbols(0, allocation_.sync_symbols()));
+    estimate_ = estimator_.train(
+        held_symbols(leading_symbols() - allocation_.sync_symbols(), leading_symbols()));
     tally_.warn(no_training, estimate_.has_training ? 0 : 1, "the frame at item ", start_,
                 " does not begin with the sync words: the trigger was false, the allocators send ",
                 "others, the FFTs differ in their shift, or the header is not ",
@@ -204,7 +212,7 @@ void ofdm_estimator::inherit()
 
 void ofdm_estimator::finish_frame(std::uint64_t offset)
 {
-    const int sync = part_ == FramePart::payload ? 0 : allocation_.sync_symbols();
+    const int sync = leading_symbols();
     tally_.warn(cut_frames, held_ < length_ ? 1 : 0, "the frame at item ", start_, " ended after ",
                 held_, " of its ", length_, " symbols");
     if (held_ > sync) {

@@ -8,7 +8,7 @@
 namespace gr::mzf
 {
 
-/// What comes in: one output of the Header/Payload Demux, or both parts under one length tag.
+/// What comes in: one output of the Header/Payload Demux, or all that the allocator gave.
 enum class FramePart { frame, header, payload };
 
 /// Follows each antenna's FFT in gr-digital's OFDM receiver. It takes the sync words off, follows
@@ -39,6 +39,7 @@ private:
     };
 
     int take(const gr_vector_const_void_star& inputs, int first, int count);
+    int leading_symbols() const;
     int length_at(std::uint64_t position);
     ofdm::ResourceGrid held_symbols(int first, int end) const;
     void train();

@@ -17,14 +17,9 @@ namespace gr::mzf::HWY_NAMESPACE::tiles
 class Labeller
 {
 public:
-    explicit Labeller(const Alphabet& alphabet)
-        : axes_(alphabet.axes()), layers_(alphabet.bit_layers()), table_(alphabet.labels().data()),
-          by_axis_(kWidth >= 4 && !alphabet.axis_labels().empty() ? alphabet.axis_labels().data()
-                                                                  : nullptr),
-          // Gray on both axes at once; this mask stops I's lowest bit from reaching Q.
-          carried_(alphabet.kind() == LabelKind::gray ? ~(1 << (layers_ - 1)) : 0),
-          has_rule_(alphabet.kind() == LabelKind::gray || alphabet.kind() == LabelKind::natural ||
-                    !alphabet.is_grid())
+    HWY_INLINE explicit Labeller(const Alphabet& alphabet)
+        : alphabet_(alphabet), axes_(alphabet.axes()), layers_(alphabet.bit_layers()),
+          carried_(alphabet.labelling().carried), way_(alphabet.labelling().way)
     {
     }
 
@@ -34,11 +29,11 @@ public:
     }
     HWY_INLINE Int label(Int cell) const
     {
-        if (has_rule_) {
+        if (HWY_LIKELY(way_ == Labelling::by_rule)) {
             return hn::Xor(cell, hn::And(hn::ShiftRight<1>(cell), splat_int(carried_)));
         }
-        if (by_axis_ == nullptr) {
-            return hn::GatherIndex(Ints(), table_, cell);
+        if (!labels_bytes()) {
+            return hn::GatherIndex(Ints(), alphabet_.labels().data(), cell);
         }
         const Int q = hn::And(cell, splat_int((1 << layers_) - 1));
         return hn::And(labels_of_bytes(hn::ShiftRightSame(cell, layers_), q), splat_int(0xFF));
@@ -47,17 +42,20 @@ public:
     /// Whether `labels_of_bytes` serves.
     HWY_INLINE bool labels_bytes() const
     {
-        return (has_rule_ || by_axis_ != nullptr) && axes_ == 2;
+        return kWidth >= 4 && way_ != Labelling::by_table && axes_ == 2;
     }
     /// For a cell in each byte.
     HWY_INLINE Int labels_of_bytes(Int i, Int q) const
     {
 #if HWY_TARGET != HWY_SCALAR
-        if (!has_rule_) {
-            const hn::Repartition<std::uint8_t, Floats> bytes;
-            return hn::Or(
-                hn::TableLookupBytes(hn::BitCast(Ints(), hn::LoadDup128(bytes, by_axis_)), i),
-                hn::TableLookupBytes(hn::BitCast(Ints(), hn::LoadDup128(bytes, by_axis_ + 16)), q));
+        if (HWY_UNLIKELY(way_ == Labelling::by_axis)) {
+            const auto of_axis = [this](int axis, Int levels) MZF_INLINE_LAMBDA {
+                const auto table =
+                    hn::LoadDup128(hn::Repartition<std::uint8_t, Floats>(),
+                                   &alphabet_.labelling().of_levels[axis * Labelling::kLevels]);
+                return hn::TableLookupBytes(hn::BitCast(Ints(), table), levels);
+            };
+            return hn::Or(of_axis(0, i), of_axis(1, q));
         }
 #endif
         const Int cells = hn::Or(hn::ShiftLeftSame(i, layers_), q);
@@ -66,11 +64,11 @@ public:
     }
 
 private:
-    int axes_, layers_;
-    const std::int32_t* table_;
-    const std::uint8_t* by_axis_;
-    int carried_;
-    bool has_rule_;
+    using Labelling = Alphabet::Labelling;
+
+    const Alphabet& alphabet_;
+    int axes_, layers_, carried_;
+    Labelling::Way way_;
 };
 
 class HardOutput
@@ -163,7 +161,7 @@ private:
     HWY_INLINE void write_symbols(const Tile& tile, const Levels& levels, void* stream) const
     {
         if (!alphabet_.is_grid() || alphabet_.is_turned()) {
-            return look_symbols_up(tile, levels, stream);
+            return look_symbols_up(alphabet_, tile, levels, stream);
         }
         const Float centre = splat(0.5F * static_cast<float>((1 << layers_) - 1));
         store_groups<float>(tile, stream, 2, [&](int g, float* to) HWY_ATTR {
@@ -173,12 +171,15 @@ private:
         });
     }
 
-    HWY_NOINLINE void look_symbols_up(const Tile& tile, const Levels& levels, void* stream) const
+    /// Static, so that the caller's members can stay in registers.
+    static HWY_NOINLINE void look_symbols_up(const Alphabet& alphabet, const Tile& tile,
+                                             const Levels& levels, void* stream)
     {
         store_groups<float>(tile, stream, 2, [&](int g, float* to) HWY_ATTR {
             Float re;
             Float im;
-            look_up(alphabet_.symbols().data(), labeller_.cell(levels.i[g], levels.q[g]), re, im);
+            look_up(alphabet.symbols().data(), Labeller(alphabet).cell(levels.i[g], levels.q[g]),
+                    re, im);
             hn::StoreInterleaved2(re, im, Floats(), to);
         });
     }

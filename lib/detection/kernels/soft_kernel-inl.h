@@ -77,7 +77,8 @@ class SoftKernel
 public:
     HWY_INLINE SoftKernel(const Job& job, int k)
         : job_(job), layout_(job.layout), alphabet_(job.alphabets[k]), k_(k),
-          layers_(alphabet_.bit_layers()), axes_(alphabet_.axes()), clip_(job.llr_clip)
+          layers_(alphabet_.bit_layers()), axes_(alphabet_.axes()), bits_(alphabet_.bits()),
+          clip_(job.llr_clip)
     {
     }
 
@@ -129,16 +130,12 @@ public:
     HWY_INLINE void store(const Tile& tile, Float (*llrs)[kMaxBits], bool are_gray) const
     {
         const int items = job_.items_per_symbol[k_];
-        const bool to_3gpp = are_gray && alphabet_.kind() == LabelKind::three_gpp;
+        if (HWY_UNLIKELY(are_gray && alphabet_.kind() == LabelKind::three_gpp)) {
+            to_3gpp(tile, llrs);
+        }
         store_groups<float>(tile, job_.outputs[k_], items, [&](int g, float* to) HWY_ATTR {
-            Float turned[kMaxBits];
-            for (int layer = 0; to_3gpp && layer < layers_; ++layer) {
-                turned[axes_ * layer + 1] = hn::Neg(llrs[g][layers_ + layer]);
-                turned[axes_ * layer] = hn::Neg(llrs[g][layer]);
-            }
-            Float* const own = to_3gpp ? turned : llrs[g];
-            std::fill(own + alphabet_.bits(), own + items, splat(0));
-            store_llrs(own, items, to);
+            std::fill(llrs[g] + bits_, llrs[g] + items, splat(0));
+            store_llrs(llrs[g], items, to);
         });
     }
 
@@ -198,6 +195,19 @@ private:
                 weights[fields + kPrecision]};
     }
 
+    HWY_NOINLINE void to_3gpp(const Tile& tile, Float (*llrs)[kMaxBits]) const
+    {
+        for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+            Float gray[kMaxBits];
+            for (int bit = 0; bit < bits_; ++bit) {
+                gray[bit] = hn::Neg(llrs[g][bit]);
+            }
+            for (int bit = 0; bit < bits_; ++bit) {
+                llrs[g][bit] = gray[axes_ == 2 ? (bit & 1) * layers_ + (bit >> 1) : bit];
+            }
+        }
+    }
+
     HWY_NOINLINE void any_points(const Row& row, Float precision, const Tile& tile) const
     {
         const int cells = alphabet_.order();
@@ -212,7 +222,7 @@ private:
             }
             BitCost found[kMaxBits];
             marginalise_tables<false, false>(alphabet_, costs, nullptr, costs + cells, found);
-            for (int bit = 0; bit < alphabet_.bits(); ++bit) {
+            for (int bit = 0; bit < bits_; ++bit) {
                 llrs[g][bit] = clipped(found[bit].zero - found[bit].one, row.re[g] + row.im[g]);
             }
         }
@@ -239,7 +249,7 @@ private:
     const Job& job_;
     const WeightLayout& layout_;
     const Alphabet& alphabet_;
-    const int k_, layers_, axes_;
+    const int k_, layers_, axes_, bits_;
     const float clip_;
 };
 

@@ -31,10 +31,11 @@ void Allocation::validate() const
 {
     constexpr std::size_t kLeastCarriers = 8;
     in_range("n_tx", streams, 1, OfdmLayout::kMaxStreams);
-    if (in_range("fft_len", fft_len, 16, 2048) % 2 != 0) {
+    if (in_range("fft_len", fft_len, 16, 1024) % 2 != 0) {
         refuse("fft_len must be even, not ", fft_len);
     }
     in_range("cp_len", cp_len, 1, fft_len / 2);
+    in_range("gap", gap, 0, 64);
     std::set<int> taken;
     for (const auto* carriers : {&occupied, &pilot_carriers}) {
         for (const int carrier : *carriers) {
@@ -124,6 +125,7 @@ Samples Allocation::sync_words(int stream) const
                 *trained.mapping.at(k < shape.data_count() ? stream : 0, symbol);
         }
     }
+    words.insert(words.begin(), gap * fft_len, 0);
     return words;
 }
 

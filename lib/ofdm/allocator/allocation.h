@@ -20,7 +20,7 @@ struct Allocation {
     int sync_symbols() const { return 1 + training_symbols(); }
     /// The place of a carrier in a vector.
     int place_of(int carrier) const;
-    /// (symbol, place), for one stream's allocator.
+    /// (symbol, place), for one stream's allocator: the gap, and then the sync words.
     Samples sync_words(int stream) const;
 
     /// Its pilots begin with those of symbol `first` after the sync words.
@@ -32,7 +32,10 @@ struct Allocation {
     int cp_len = 0;
     std::vector<int> occupied, pilot_carriers;
     Samples pilot_symbols; ///< (symbol, pilot), over and over
-    bool shifted = true;   ///< DC is in the middle of a vector
+    /// Silent symbols before a frame. The demux misses a trigger that comes before the last frame's
+    /// end, as one often does that follows at once.
+    int gap = 1;
+    bool shifted = true; ///< DC is in the middle of a vector
 };
 
 } // namespace gr::mzf::ofdm

@@ -91,7 +91,7 @@ class ofdm_estimator(mzf_python.ofdm_estimator):
 
     Args:
         part: "header" or "payload" for that output of the Header/Payload Demux; a payload brings
-            its header's tag. "frame" for sync words and data under one length tag.
+            its header's tag. "frame" for all that the allocator gave, under one length tag.
         header_symbols: how many follow the sync words in a header.
         length_tag_key: the tag that counts a payload's or a frame's symbols.
     """

@@ -16,10 +16,11 @@ class Training:
     """Sync words for each stream's OFDM Carrier Allocator, and what `ofdm_estimator` must know.
 
     The arguments are the allocator's, and stay at hand under their names. All streams send the
-    same pilots. The defaults are the carriers of gr-digital's examples.
+    same pilots. The defaults are the carriers of gr-digital's examples. ``gap`` silent symbols
+    come before each frame, since the Header/Payload Demux often misses one that follows at once.
 
     Attributes:
-        symbols: how many sync words a frame begins with.
+        symbols: how many sync words follow that gap.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Training:
         pilot_carriers: Any = (_PILOTS,),
         pilot_symbols: Any = ((1, 1, 1, -1),),
         shifted: bool = True,
+        gap: int = 1,
     ) -> None:
         self.n_tx, self.fft_len = integer("n_tx", n_tx), whole_number("fft_len", fft_len)
         self.cp_len, self.shifted = integer("cp_len", cp_len), flag("shifted", shifted)
@@ -49,6 +51,7 @@ class Training:
             pilot_carriers=pilots,
             pilot_symbols=[complex(symbol) for row in rows for symbol in row],
             shifted=self.shifted,
+            gap=integer("gap", gap),
         )
         self.allocation.validate()
         self.symbols: int = self.allocation.sync_symbols()
@@ -57,6 +60,6 @@ class Training:
         return f"Training({self.n_tx} streams, {self.symbols} sync words)"
 
     def sync_words(self, stream: int) -> list[list[complex]]:
-        """For that stream's allocator: a word for Schmidl-Cox, and then the training."""
+        """For that stream's allocator: the gap, a word for Schmidl-Cox, and then the training."""
         words = self.allocation.sync_words(integer("stream", stream))
         return [words[at : at + self.fft_len] for at in range(0, len(words), self.fft_len)]

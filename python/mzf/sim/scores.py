@@ -122,9 +122,9 @@ class Throughput:
 class Score:
     """How one receiver did at one SNR.
 
-    ``counts`` has "ber", "ser", "layer1" (the weakest bit layer), "layer2" ... on square QAM and, on a
-    coded link, "fer". All but "fer" are of the detector's hard decisions, before any decoding. A
-    packet link has "per" alone. ``tally`` has whatever else was counted, such as "cut_off"
+    ``counts`` has "ber", "ser", on square QAM "layer1" (the weakest bit layer), "layer2" ... and,
+    on a coded link, "fer". All but "fer" are of the detector's hard decisions, before any decoding.
+    A packet link has "per" alone. ``tally`` has whatever else was counted, such as "cut_off"
     searches, and ``seconds`` is the receiver's processor time. The modem loses nothing, so it has
     a ``throughput`` and no counts.
     """
