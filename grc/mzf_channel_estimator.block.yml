@@ -11,7 +11,7 @@ parameters:
 ## copy pilot parameters
 - {id: n_tx, label: Streams, dtype: int, default: '2'}
 - {id: interval, label: Interval (symbols), dtype: int, default: '248'}
-- {id: pilot_length, label: 'Pilots, at least', dtype: int, default: '0', hide: "${ 'none' if pilot_length > (32 if sync else 0) else 'part' }"}
+- {id: pilot_length, label: Pilots, dtype: int, default: '8', hide: "${ 'part' if sync else 'none' }"}
 - {id: sync, label: Synchronize, dtype: bool, default: 'False', options: ['False', 'True'], option_labels: ['No', 'Yes']}
 - {id: sps, label: Samples per symbol, dtype: int, default: '1', hide: "${ 'none' if sync or sps != 1 else 'all' }"}
 - {id: rolloff, label: Roll-off, dtype: real, default: '0.35', hide: "${ 'part' if sps > 1 else 'all' }"}
@@ -48,7 +48,7 @@ asserts:
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
 - ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
 - ${ interval >= 1 and (interval <= 65536 or not sync) or not "Interval must be at least 1 symbol, and with Synchronize at most 65536" }
-- ${ pilot_length == 0 or n_tx <= pilot_length <= 4096 or not "Pilots must be at least Streams, and at most 4096; or 0 for the usual number" }
+- ${ n_tx <= pilot_length <= 4096 or not "Pilots must be at least Streams, and at most 4096" }
 - ${ 1 <= sps <= (32 if sync else 1) or not "Samples per symbol must be 1, or with Synchronize up to 32" }
 - ${ sps == 1 or 0.05 <= rolloff <= 1 or not "Roll-off is a fraction from 0.05 to 1" }
 - ${ delay >= 0 or not "Delay must be 0 or more samples" }

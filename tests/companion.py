@@ -22,6 +22,7 @@ IN_TREE = (
     "variable.",
     "blocks_vector_s",
     "blocks_message_",
+    "blocks_file_s",
     "stream.domain",
     "message.domain",
 )

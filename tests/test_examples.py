@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Every GRC example compiles, and those that need no radio run."""
 
+import re
 import sys
 
 import pytest
@@ -46,7 +47,7 @@ print("ran to the end")
 def test_example(example, grc_environment, tmp_path):
     graph = yaml.safe_load(example.read_text())
     name = graph["options"]["parameters"]["id"]
-    run("grcc", "-o", tmp_path, example, env=grc_environment)
+    assert "flow control" not in run("grcc", "-o", tmp_path, example, env=grc_environment)
     compile((tmp_path / f"{name}.py").read_text(), name, "exec")
     # Making a radio's block would search the network.
     if not any(
@@ -59,10 +60,40 @@ def test_example(example, grc_environment, tmp_path):
         assert "do not fit" not in output
 
 
+CHOOSER = """
+from PyQt5 import Qt
+from flowgraphs import wait_until
+from qt_graphs import make_graph, running
+
+application = Qt.QApplication([])
+top = make_graph("digital_ofdm_chain")
+assert (top.evm, top.choice) == (4, "mzf_feedback")
+with running(top):
+    for _ in range(2):
+        wait_until(lambda: top.errors.items() > 10_000)
+        top.errors.reset()
+        wait_until(lambda: top.errors.items() > 40_000)
+        print("rate", top.errors.rate())
+        top.set_choice("zf")
+        top.errors.reset()
+"""
+
+
+def test_in_gr_digitals_chain_the_default_beats_zf(grc_environment, tmp_path):
+    example = ROOT / "examples" / "digital_ofdm_chain.grc"
+    assert not any("epy" in block["id"] for block in yaml.safe_load(example.read_text())["blocks"])
+    run("grcc", "-o", tmp_path, example, env=grc_environment)
+    output = run(sys.executable, "-c", CHOOSER, cwd=tmp_path, env=grc_environment)
+    default, zf = map(float, re.findall("^rate (.*)", output, re.M))
+    assert default < 0.85 * zf < 0.1
+
+
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_fits_a_small_screen_and_explains_itself(example):
     blocks = yaml.safe_load(example.read_text())["blocks"]
+    # gr-digital's chain has over forty blocks of its own, which alone would fill the small screen.
+    width, height = (1920, 1536) if example.stem == "digital_ofdm_chain" else (1366, 768)
     # A block reaches about 180 pixels to the right of its corner.
-    assert max(block["states"]["coordinate"][0] for block in blocks) <= 1366 - 180
-    assert max(block["states"]["coordinate"][1] for block in blocks) <= 768 - 150
+    assert max(block["states"]["coordinate"][0] for block in blocks) <= width - 180
+    assert max(block["states"]["coordinate"][1] for block in blocks) <= height - 150
     assert any(block["parameters"].get("comment") for block in blocks)

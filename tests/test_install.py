@@ -6,10 +6,14 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from gnuradio import gr
+from gnuradio import gr, mzf
 
 from commands import BUILD, GR_MZF, PYTHON_ROOT, ROOT, clean_environment, run
+from companion import Canvas, named, platform, streams
+from flowgraphs import as_streams
+from signals import link
 
 
 class Installation:
@@ -60,6 +64,45 @@ def test_an_outside_cpp_program_links_the_blocks(installed, tmp_path):
     )
     run("cmake", "--build", tmp_path)
     assert "1000 vectors, all right" in run(tmp_path / "detect", env=installed.env)
+
+
+def test_grc_generates_cpp_that_decides_as_python_does(installed, rng, tmp_path):
+    points = mzf.constellation_points(8, "psk") * 1j**0.1
+    sent = link(rng, 2, 2, 8, 8 * 5, 10, noise_var=0.02, labels=points)
+    canvas = Canvas()
+    for name, value in {"output_language": "cpp", "run_options": "run"}.items():
+        canvas.graph.options_block.params[name].set_value(value)
+    canvas.drop("variable", "noise", value=0.02)
+    shared = {"order": 8, "labels": "constellation", "constellation": points.tolist()}
+    shared |= {"subcarriers": 8, "occupied": ((-2, -1, 1),), "output": "llr"}
+    detector = canvas.drop("mzf_detector", "detector", interval=10, llr_scale="-1/8", **shared)
+    options = {"detector": "lord", "noise_var": "noise", "adapt": False}
+    optimizer = canvas.drop("mzf_q_optimizer", "optimizer", **options, **shared)
+    canvas.wire(named(detector.sources, "channel"), optimizer.sinks)
+    canvas.wire(named(optimizer.sources, "weights"), named(detector.sinks, "weights"))
+    inputs = zip([*as_streams(sent.y, 8), sent.H], (8, 8, 4), streams(detector.sinks), strict=True)
+    for place, (data, vlen, port) in enumerate(inputs):
+        data.tofile(path := tmp_path / f"in_{place}")
+        settings = {"type": "complex", "file": f'"{path}"', "vlen": vlen, "repeat": False}
+        canvas.wire(canvas.drop("blocks_file_source", path.name, **settings).sources, [port])
+    for port in streams(detector.sources):
+        path = tmp_path / f"out_{port.key}"
+        canvas.wire(
+            [port], canvas.drop("blocks_file_sink", path.name, type="float", file=f'"{path}"').sinks
+        )
+    assert not canvas.complaints()
+    platform().save_flow_graph(tmp_path / "canvas.grc", canvas.graph)
+    installed.shell(f'grcc -o "{tmp_path}" "{tmp_path}/canvas.grc"')
+
+    build = tmp_path / "canvas" / "build"
+    run("cmake", "-S", build.parent, "-B", build, f"-DCMAKE_PREFIX_PATH={installed.prefix}")
+    run("cmake", "--build", build)
+    run(build / "canvas", env=installed.env)
+    options |= {"noise_var": 0.02, "labels": points, "llr_scale": -1 / 8}
+    llrs = mzf.detect(sent.y, sent.H, 8, output="llr", **options).reshape(5, 8, 2, 10, 3)
+    expected = llrs[:, [2, 3, 5]].transpose(2, 0, 3, 1, 4).reshape(2, -1)
+    found = [np.fromfile(tmp_path / f"out_{port}", np.float32) for port in range(2)]
+    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_doctor_passes_a_good_installation(installed):

@@ -57,8 +57,8 @@ Alphabet::Alphabet(int order, const Labels& labels, bool real_model)
 void Alphabet::label_by_rule()
 {
     if (order_ != 2 && order_ != levels() * levels()) {
-        refuse("order ", order_, " is no square QAM: give labels 'psk'",
-               order_ == 32 ? ", 'apsk'" : "", order_ > 8 ? ", 'cross'" : "",
+        refuse("square QAM has order 2, 4, 16, 64, 256, 1024 or 4096, not ", order_,
+               ": give labels 'psk'", order_ == 32 ? ", 'apsk'" : "", order_ > 8 ? ", 'cross'" : "",
                " or the constellation's points");
     }
     if (!real_model_) {
@@ -171,6 +171,25 @@ void Alphabet::place_freely(std::vector<std::complex<float>> points)
         places_.emplace_back(point / spacing_);
     }
     symbols_ = std::move(points);
+    find_quadrant();
+}
+
+void Alphabet::find_quadrant()
+{
+    const auto tolerance = static_cast<float>(1e-6 * std::sqrt(axis_energy_));
+    const auto is_point = [&](Sample place) {
+        return std::abs(places_[nearest_cell(place)] - place) < tolerance;
+    };
+    quadrant_.clear();
+    for (int cell = 0; cell < order_; ++cell) {
+        const Sample place = places_[cell];
+        if (!is_point(std::conj(place)) || !is_point(-place)) {
+            return quadrant_.clear();
+        }
+        if (std::min(place.real(), place.imag()) > -tolerance) {
+            quadrant_.push_back(cell);
+        }
+    }
 }
 
 void Alphabet::leave_grid()

@@ -82,6 +82,9 @@ public:
     const std::vector<std::complex<float>>& places() const { return places_; }
     /// What each cell sends.
     const std::vector<std::complex<float>>& symbols() const { return symbols_; }
+    /// For free points that mirror each other about both axes, as PSK's do: the cells of the first
+    /// quadrant. Otherwise empty.
+    const std::vector<int>& quadrant() const { return quadrant_; }
     /// The cell that lies nearest to `place`, by trying each.
     int nearest_cell(std::complex<float> place) const;
     /// The point of each label.
@@ -106,6 +109,7 @@ private:
     bool fit_grid(const std::vector<std::complex<float>>& points, std::complex<double> turn);
     void place_on_grid();
     void place_freely(std::vector<std::complex<float>> points);
+    void find_quadrant();
     void classify_bits();
     Labelling choose_labelling() const;
     BitClasses classify(int bit) const;
@@ -121,6 +125,7 @@ private:
     std::complex<double> turn_ = 1;
     std::vector<std::int32_t> labels_;
     std::vector<std::complex<float>> places_, symbols_;
+    std::vector<int> quadrant_;
     Labelling labelling_;
     std::vector<BitClasses> bit_classes_;
     std::vector<Part> parts_;

@@ -111,7 +111,7 @@ def test_weights_of_another_release_are_named(rng, capfd):
     block = mzf.detector(2, 2, 16, 0, csi="message", timeout=0.1)
     post(block, "weights", pmt.to_pmt({"mzf_weights": 1}))
     Bench(block, link(rng, 2, 2, 16, 1, 40).y[0]).run()
-    assert "has format 1, but this version reads format 2" in "".join(capfd.readouterr())
+    assert "has format 1, but this version reads format 3" in "".join(capfd.readouterr())
 
 
 @pytest.mark.parametrize("csi", ["stream", "tag", "message"])

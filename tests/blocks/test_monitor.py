@@ -14,7 +14,7 @@ from PyQt5 import QtWidgets, sip
 
 from commands import run
 from companion import Canvas
-from flowgraphs import c32, post
+from flowgraphs import Bench, c32, post, tag
 from radio import complex_noise
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -305,3 +305,23 @@ def test_a_transmitters_error_that_cannot_be_told_is_unknown(screen):
     view.send(HEALTHY | {"evm": 0.3, "tx_evm": np.nan}, 7)
     view.send(HEALTHY | {"evm": 0.3, "tx_evm": 0.24})
     assert view.after(1)["Tx EVM"] == "unknown"
+
+
+def test_a_detectors_q_and_its_rows_before_the_modulus(rng):
+    screen, poor = Screen(), np.array([[1, 1.03j], [0.9, 1.2j]], np.complex64)
+    x = mzf.constellation_points(16)[rng.integers(16, size=(2, 20))]
+    detector = mzf.mimo_detector(2, 2, 16, 0, csi="tag", adapt=False)
+    bench = Bench(detector, poor @ x, tags=[tag(0, c32(poor))])
+    messages = bench.listen(detector, "q")
+    bench.run()
+    screen.send(messages()[0])
+    screen.after(1)
+    real = mzf.optimize(poor, 16).q
+    q = real[:2, :2] + 1j * real[2:, :2]
+    cells = re.findall("align=right><b>(.*?)</b>", screen.panel.table.text())
+    assert [complex(cell.replace("−", "-")) for cell in cells] == q.ravel().tolist()
+    assert q.imag.any()
+    assert not any(re.search(r"[+−]0j|^0[+−]|\.", cell) for cell in cells)
+    drawn = np.dot([1, 1j], screen.panel.row_plots[0].dots.getData())
+    np.testing.assert_allclose(drawn, (x + q @ x).T.ravel(), atol=1e-4)
+    assert screen.banner() == "Receiving"

@@ -3,6 +3,7 @@
 
 import re
 import runpy
+from unittest import mock
 
 import pmt
 import pytest
@@ -97,21 +98,23 @@ def test_a_packet_link_of_default_blocks_delivers_the_last_packet_too(rng, tmp_p
 
 
 def code_lists(block):
+    takes_labels = any(p["id"] == "labels" for p in DEFINITIONS[block]["parameters"])
     return {
         "detector": ["auto"] * block.endswith(("_rx", "_modem")) + list(mzf.DETECTORS),
         "front_end": list(native.FrontEnd.__members__),
         "solver": list(native.Solver.__members__),
         "csi": list(CSI_SOURCES),
         "output": list(native.Output.__members__),
-        "labels": ["gray", "natural", "constellation"],
+        "labels": [*native.LabelKind.__members__, "constellation"],
         "fec": list(FEC_NAMES),
-        "order": [str(order) for order in range(2, 4097) if is_order(order)],
+        "order": [str(order) for order in range(2, 4097) if is_order(order, takes_labels)],
     }
 
 
-def is_order(order):
+def is_order(order, takes_labels):
+    labels = "psk" if takes_labels and order <= 256 else "gray"
     try:
-        return order.bit_count() == 1 and len(mzf.constellation_points(order)) == order
+        return order.bit_count() == 1 and len(mzf.constellation_points(order, labels)) == order
     except ValueError:
         return False
 
@@ -126,7 +129,8 @@ def test_drop_downs_offer_what_the_code_takes(block):
 
 
 def test_every_block_is_in_the_palette():
-    assert set(DEFINITIONS) == {f"mzf_{name}" for name in (*mzf.blocks.__all__, *RADIO_BLOCKS)}
+    names = {f"mzf_{name}" for name in (*mzf.blocks.__all__, *RADIO_BLOCKS)}
+    assert set(DEFINITIONS) == names | {"variable_mzf_training"}
 
 
 def test_blocks_lie_in_folders():
@@ -143,7 +147,8 @@ def test_a_block_is_documented_and_its_defaults_are_valid(block):
     canvas.graph.options_block.params["generate_options"].set_value("qt_gui")
     canvas.drop(block, "dropped")
     needs_a_file = any(p["dtype"] == "file_save" for p in DEFINITIONS[block]["parameters"])
-    assert needs_a_file or set(canvas.complaints()) == {"Port is not connected."}
+    expected = set() if block.startswith("variable_") else {"Port is not connected."}
+    assert needs_a_file or set(canvas.complaints()) == expected
 
 
 @pytest.mark.parametrize("block", DEFINITIONS)
@@ -169,7 +174,12 @@ def test_asserts_hold_a_sentence(block):
         ("mimo_detector", {"subcarriers": 64, "occupied": [-1, 1]}, "indices from 0"),
         ("mimo_detector", {"order": [4, 16, 64]}, "one for each of the Streams"),
         ("mimo_detector", {"order": [2, 16]}, "BPSK cannot be mixed"),
-        ("mapper", {"order": [4, 8]}, "number of points"),
+        ("mapper", {"order": [4, 12]}, "number of points"),
+        ("mapper", {"order": 8}, "Set Labels to PSK"),
+        ("mapper", {"order": 64, "labels": "apsk"}, "APSK has Order 16 or 32"),
+        ("mimo_detector", {"order": 8, "labels": "psk"}, "Choose LORD"),
+        ("mimo_detector", {"detector": "lrod"}, "one from the list"),
+        ("ofdm_estimator", {"training": 64}, "ID of a MIMO OFDM Training"),
         ("pilot_inserter", {"sps": 4}, "with Synchronize"),
     ],
 )
@@ -185,6 +195,21 @@ def test_llrs_are_offered_for_the_detectors_that_have_them(detector):
     canvas = Canvas()
     canvas.drop("mzf_mimo_detector", "dropped", detector=detector, output="llr", noise_var=1)
     assert ("gives no LLRs" in str(canvas.complaints())) == (detector not in mzf.SOFT_DETECTORS)
+
+
+@pytest.mark.parametrize("value", ["mzf", "choice"])
+def test_the_detector_is_a_name_or_a_variable(tmp_path, value):
+    canvas = Canvas()
+    canvas.drop("variable", "choice", value="'zf'")
+    detector = canvas.drop("mzf_mimo_detector", "detector", detector=value, csi="tag")
+    for port in range(2):
+        source = canvas.drop("blocks_vector_source_x", f"source_{port}", type="complex")
+        sink = canvas.drop("blocks_vector_sink_x", f"sink_{port}", type="byte")
+        canvas.wire([*source.sources, detector.sources[port]], [detector.sinks[port], *sink.sinks])
+    top = canvas.program(tmp_path)
+    top.detector = mock.Mock()
+    top.set_choice("lord")
+    assert top.detector.mock_calls == [mock.call.set_detector("lord")] * (value == "choice")
 
 
 def test_each_port_of_the_meter_gives_the_figure_that_it_names():

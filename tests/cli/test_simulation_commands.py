@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from gnuradio import mzf
 from gnuradio.mzf import sim
 from gnuradio.mzf.channels.fading import complex_normal
 from gnuradio.mzf.sim import reference
@@ -193,3 +194,24 @@ def test_reference_fails_on_a_wrong_figure(gr_mzf, monkeypatch):
 )
 def test_mistakes_are_named(gr_mzf, command, named):
     assert named in gr_mzf(command, status=1)
+
+
+def test_ber_takes_named_constellations_and_a_file_of_points(gr_mzf):
+    np.save("ring.npy", 3 * mzf.constellation_points(8, "psk"))
+    command = "ber --order 8 --n-rx 2 --snr 15 --max-channels 300 --code 1/2 --frame-bits 96"
+    for labels in ("PSK", "ring.npy"):
+        gr_mzf(f"{command} --labels {labels} --csv {labels}.csv")
+    named, own = (read_csv(f"{labels}.csv") for labels in ("PSK", "ring.npy"))
+    assert [row["detector"] for row in named] == ["zf", "lmmse", "lord", "ml"]
+    assert [row["ber_errors"] for row in named] == [row["ber_errors"] for row in own]
+    assert "--layers needs square QAM" in gr_mzf(f"{command} --labels psk --layers", status=1)
+
+
+def test_3gpps_bit_layers_are_grays(gr_mzf):
+    for labels in ("gray", "3gpp"):
+        gr_mzf(
+            f"ber --order 64 --snr 20 --detectors zf --layers --labels {labels} --csv {labels}.csv"
+        )
+    (gray,), (other,) = read_csv("gray.csv"), read_csv("3gpp.csv")
+    for layer in ("layer1", "layer2", "layer3"):
+        assert float(other[layer]) == pytest.approx(float(gray[layer]), rel=0.1)

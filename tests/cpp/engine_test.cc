@@ -140,7 +140,10 @@ std::vector<Labels> labellings(const Case& size)
         const auto points = Alphabet(size.mix[k]).points();
         shuffled.insert(shuffled.end(), points.begin(), points.end());
     }
-    return {{LabelKind::gray, {}}, {LabelKind::natural, {}}, {LabelKind::custom, shuffled}};
+    return {{LabelKind::gray, {}},
+            {LabelKind::natural, {}},
+            {LabelKind::three_gpp, {}},
+            {LabelKind::custom, shuffled}};
 }
 
 const std::array<Case, 12> kCases{{{1, 1, 2, 1, 1},
@@ -264,6 +267,34 @@ TEST_P(EachTarget, LordEqualsThePlainVersionUpTo16Streams)
             const Link soft(size, labels, options, Purpose::priors);
             ASSERT_LT(largest_gap(soft, Output::llr, false), 0.01);
             ASSERT_LT(largest_gap(soft, Output::llr, true), 0.01);
+        }
+    }
+}
+
+TEST_P(EachTarget, FreePointsEqualThePlainVersion)
+{
+    for (const Case& size : {Case{1, 1, 8, 1, 5}, Case{3, 3, 8, 19, 2}, Case{3, 4, 8, 1, 9},
+                             Case{2, 2, 128, 3, 1}, Case{4, 3, 32, 5, 2, {8, 32, 4}}}) {
+        const Labels labels{size.order == 128 ? LabelKind::cross : LabelKind::psk, {}};
+        for (const DetectorInfo& info : kDetectors) {
+            if (!info.takes_any_points || !suits(info, size)) {
+                continue;
+            }
+            SCOPED_TRACE(std::string(info.name) + ", order " + std::to_string(size.order));
+            const Options options = options_for(info.algorithm);
+            const Link hard(size, labels, options, Purpose::equalized);
+            for (const Output output : {Output::symbols, Output::index, Output::bits}) {
+                ASSERT_EQ(hard.decide(output, false), hard.decide(output, true));
+            }
+            ASSERT_LT(largest_gap(hard, Output::equalized, false), 1e-4);
+            ASSERT_LT(largest_gap(Link(size, labels, options, Purpose::llrs), Output::llr, false),
+                      0.05);
+            Link soft(size, labels, options, info.takes_prior ? Purpose::priors : Purpose::llrs);
+            ASSERT_LT(largest_gap(soft, Output::llr, info.takes_prior), 0.1);
+            damage(soft.weights);
+            for (const float llr : floats(soft.decide(Output::llr, false, info.takes_prior))) {
+                ASSERT_LE(std::abs(llr), kDefaultLlrClip);
+            }
         }
     }
 }

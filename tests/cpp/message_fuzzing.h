@@ -27,7 +27,7 @@ public:
         Options options;
         options.detector = static_cast<Algorithm>(byte() % kDetectors.size());
         options.max_nodes = 50;
-        const Labels labels{static_cast<LabelKind>(byte() % 2), {}};
+        const Labels labels{kLabelNames[byte() % 4].second, {}};
         Alphabets alphabets(labels, 2);
         std::vector<std::complex<float>> channel(shape.estimate_size(), 0.5F);
         channel[0] = channel[3] = {1, 1};

@@ -233,7 +233,7 @@ def test_a_bad_channel_or_sample_gives_zero_whatever_the_prior(rng, detector):
         ({"prior": np.zeros((2, 3))}, r"\(2, 12\), not \(2, 3\)"),
         ({"prior": np.where(np.arange(24).reshape(2, 12) == 17, np.nan, 1)}, r"\[1, 5\] is NaN"),
         ({"prior": np.zeros((2, 12), complex)}, "real LLRs, not complex128"),
-        ({"llr_scale": 0}, "llr_scale must be positive"),
+        ({"llr_scale": 0}, "llr_scale must .* not be 0"),
     ],
 )
 def test_wrong_priors_are_explained(change, message):

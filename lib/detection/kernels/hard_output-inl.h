@@ -35,8 +35,12 @@ public:
         if (!labels_bytes()) {
             return hn::GatherIndex(Ints(), alphabet_.labels().data(), cell);
         }
-        const Int q = hn::And(cell, splat_int((1 << layers_) - 1));
-        return hn::And(labels_of_bytes(hn::ShiftRightSame(cell, layers_), q), splat_int(0xFF));
+        return by_axis(hn::ShiftRightSame(cell, layers_),
+                       hn::And(cell, splat_int((1 << layers_) - 1)));
+    }
+    HWY_INLINE Int label(Int i, Int q) const
+    {
+        return kWidth >= 4 && way_ == Labelling::by_axis ? by_axis(i, q) : label(cell(i, q));
     }
 
     /// Whether `labels_of_bytes` serves.
@@ -65,6 +69,11 @@ public:
 
 private:
     using Labelling = Alphabet::Labelling;
+
+    HWY_INLINE Int by_axis(Int i, Int q) const
+    {
+        return hn::And(labels_of_bytes(i, q), splat_int(0xFF));
+    }
 
     const Alphabet& alphabet_;
     int axes_, layers_, carried_;
@@ -118,7 +127,7 @@ private:
 
     HWY_INLINE Int label(const Levels& levels, int g) const
     {
-        return labeller_.label(labeller_.cell(levels.i[g], levels.q[g]));
+        return labeller_.label(levels.i[g], levels.q[g]);
     }
 
     static constexpr bool kPacksGroups = kGroups == 4 && kWidth >= 4;

@@ -3,6 +3,9 @@
 // Each layer tries every point. With c its centre, a point x costs
 //
 //     weight |c - x|^2 + penalty(x) = weight |c|^2 + offset(x) - 2 weight Re(conj(x) c).
+//
+// Points that mirror each other about both axes need only one quadrant tried, with c folded into
+// it.
 #if defined(MZF_DETECTION_POINT_SEARCH_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef MZF_DETECTION_POINT_SEARCH_INL_H
 #undef MZF_DETECTION_POINT_SEARCH_INL_H
@@ -28,10 +31,13 @@ public:
         for (int k = 1; k < tables.streams; ++k) {
             search.load_layer(k);
         }
-        if (kBatch == 4 && tables.own[root].cells >= 4) {
-            search.weigh_symbols<kBatch>();
+        const StreamAlphabets& alphabets = tables.job.alphabets;
+        if (tables.own[root].cells < kBatch) {
+            search.weigh_symbols<2, false>();
+        } else if (kPriors || alphabets.is_mixed() || alphabets[0].quadrant().empty()) {
+            search.weigh_symbols<kBatch, false>();
         } else {
-            search.weigh_symbols<2>();
+            search.weigh_symbols<kBatch, !kPriors>();
         }
         if (finds_survivor) {
             search.trace_survivor();
@@ -106,10 +112,12 @@ private:
 
     /// Decides the later layers, given the root's `errors[0]` for kCount of its symbols, and adds
     /// their costs. For one symbol, `decided` gets each layer's cell.
-    template <int kCount>
+    template <int kCount, bool kFolds>
     HWY_INLINE void complete(Value (*HWY_RESTRICT errors)[kCount], Float* HWY_RESTRICT costs,
                              Int* HWY_RESTRICT decided) const
     {
+        const int* const quadrant = alphabets_[0].quadrant().data();
+        const int tried = kFolds ? static_cast<int>(alphabets_[0].quadrant().size()) : cells_;
         for (int k = 1; k < tables_.streams; ++k) {
             const Step& step = steps_[k];
             const Point* const points = points_of(k);
@@ -138,12 +146,16 @@ private:
             {
                 errors[k][c] = pulls[c];
                 pulls[c] = scaled_by(pulls[c], step.weight + step.weight);
-                x[c] = points[0].place;
-                least[c] = cost_of(points[0], c);
-                penalties[c] = points[0].penalty;
+                if (kFolds) {
+                    pulls[c] = {hn::Abs(pulls[c].re), hn::Abs(pulls[c].im)};
+                }
+                const Point& point = points[kFolds ? quadrant[0] : 0];
+                x[c] = point.place;
+                least[c] = cost_of(point, c);
+                penalties[c] = point.penalty;
             }
-            for (int cell = 1; cell < cells_; ++cell) {
-                const Point& point = points[cell];
+            for (int cell = 1; cell < tried; ++cell) {
+                const Point& point = points[kFolds ? quadrant[cell] : cell];
                 MZF_EACH_CANDIDATE(c)
                 {
                     const Float cost = cost_of(point, c);
@@ -160,6 +172,10 @@ private:
             }
             MZF_EACH_CANDIDATE(c)
             {
+                if (kFolds) {
+                    x[c] = {hn::CopySign(x[c].re, errors[k][c].re),
+                            hn::CopySign(x[c].im, errors[k][c].im)};
+                }
                 errors[k][c] = {errors[k][c].re - x[c].re, errors[k][c].im - x[c].im};
                 costs[c] = kPriors ? costs[c] + penalties[c]
                                    : hn::NegMulAdd(step.energy_weight, squared(x[c]), costs[c]);
@@ -176,7 +192,7 @@ private:
         return {tables_.estimates[root_].re - place.re, tables_.estimates[root_].im - place.im};
     }
 
-    template <int kCount>
+    template <int kCount, bool kFolds>
     HWY_INLINE void weigh_symbols() const
     {
         const Float weight = weights_[first_ + kWeight];
@@ -190,7 +206,7 @@ private:
                 errors[0][c] = root_error(place);
                 costs[c] = hn::MulSub(weight, squared(errors[0][c]), bonus * squared(place));
             }
-            complete<kCount>(errors, costs, nullptr);
+            complete<kCount, kFolds>(errors, costs, nullptr);
             MZF_EACH_CANDIDATE(c)
             {
                 tables_.marginals[cell + c] = costs[c];
@@ -217,7 +233,7 @@ private:
         tables_.survivor_costs[root_] = least;
         Value errors[kMaxStreams][1];
         errors[0][0] = root_error(place);
-        complete<1>(errors, &least, cells);
+        complete<1, false>(errors, &least, cells);
         const int streams = tables_.streams;
         for (int stream = 0; stream < streams; ++stream) {
             Int cell = cells[0];

@@ -78,26 +78,20 @@ public:
     HWY_INLINE SoftKernel(const Job& job, int k)
         : job_(job), layout_(job.layout), alphabet_(job.alphabets[k]), k_(k),
           layers_(alphabet_.bit_layers()), axes_(alphabet_.axes()), bits_(alphabet_.bits()),
-          clip_(job.llr_clip)
+          clip_(job.llr_clip), is_3gpp_(alphabet_.kind() == LabelKind::three_gpp)
     {
     }
 
     template <class Weights>
     HWY_INLINE void run(Weights weights, const Tile& tile, const Row* HWY_RESTRICT received) const
     {
-        const bool gray_16_qam = layers_ == 2 && axes_ == 2 && alphabet_.has_gray_axes();
-        if (gray_16_qam && job_.items_per_symbol[k_] == 4) {
+        const bool is_gray_16_qam = layers_ == 2 && axes_ == 2 && alphabet_.has_gray_axes();
+        if (is_gray_16_qam && job_.items_per_symbol[k_] == 4) {
             const Row row = filtered(weights, 0, received);
             const GrayFourPam axis(likelihood_of(weights, 0), clip_);
-            const bool is_3gpp = alphabet_.kind() == LabelKind::three_gpp;
             store_groups<float>(tile, job_.outputs[k_], 4, [&](int g, float* to) HWY_ATTR {
                 Float llrs[4];
-                axis(row.re[g], llrs[0], llrs[1]);
-                axis(row.im[g], llrs[2], llrs[3]);
-                if (is_3gpp) {
-                    return hn::StoreInterleaved4(hn::Neg(llrs[0]), hn::Neg(llrs[2]),
-                                                 hn::Neg(llrs[1]), hn::Neg(llrs[3]), Floats(), to);
-                }
+                gray_16_qam(axis, row.re[g], row.im[g], llrs);
                 hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
             });
             return;
@@ -114,25 +108,19 @@ public:
             for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
                 if (one_bit_an_axis) {
                     two_levels(likelihood, row.re[g], row.im[g], llrs[g]);
-                } else if (gray_16_qam) {
-                    const GrayFourPam axis(likelihood, clip_);
-                    axis(row.re[g], llrs[g][0], llrs[g][1]);
-                    axis(row.im[g], llrs[g][2], llrs[g][3]);
+                } else if (is_gray_16_qam) {
+                    gray_16_qam(GrayFourPam(likelihood, clip_), row.re[g], row.im[g], llrs[g]);
                 } else {
                     any_labels(likelihood, likelihood, row.re[g], row.im[g], set, llrs[g]);
                 }
             }
         }
-        store(tile, llrs, one_bit_an_axis || gray_16_qam);
+        store(tile, llrs);
     }
 
-    /// With `are_gray`, the LLRs are those of Gray's bits, which 3GPP's are made from.
-    HWY_INLINE void store(const Tile& tile, Float (*llrs)[kMaxBits], bool are_gray) const
+    HWY_INLINE void store(const Tile& tile, Float (*llrs)[kMaxBits]) const
     {
         const int items = job_.items_per_symbol[k_];
-        if (HWY_UNLIKELY(are_gray && alphabet_.kind() == LabelKind::three_gpp)) {
-            to_3gpp(tile, llrs);
-        }
         store_groups<float>(tile, job_.outputs[k_], items, [&](int g, float* to) HWY_ATTR {
             std::fill(llrs[g] + bits_, llrs[g] + items, splat(0));
             store_llrs(llrs[g], items, to);
@@ -195,16 +183,17 @@ private:
                 weights[fields + kPrecision]};
     }
 
-    HWY_NOINLINE void to_3gpp(const Tile& tile, Float (*llrs)[kMaxBits]) const
+    /// 3GPP's bits are the opposites of Gray's, with those of I and Q taking turns.
+    HWY_INLINE void gray_16_qam(const GrayFourPam& axis, Float re, Float im, Float* llrs) const
     {
-        for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
-            Float gray[kMaxBits];
-            for (int bit = 0; bit < bits_; ++bit) {
-                gray[bit] = hn::Neg(llrs[g][bit]);
-            }
-            for (int bit = 0; bit < bits_; ++bit) {
-                llrs[g][bit] = gray[axes_ == 2 ? (bit & 1) * layers_ + (bit >> 1) : bit];
-            }
+        axis(re, llrs[0], llrs[1]);
+        axis(im, llrs[2], llrs[3]);
+        if (is_3gpp_) {
+            const Float second = hn::Neg(llrs[2]);
+            llrs[0] = hn::Neg(llrs[0]);
+            llrs[2] = hn::Neg(llrs[1]);
+            llrs[1] = second;
+            llrs[3] = hn::Neg(llrs[3]);
         }
     }
 
@@ -226,15 +215,16 @@ private:
                 llrs[g][bit] = clipped(found[bit].zero - found[bit].one, row.re[g] + row.im[g]);
             }
         }
-        store(tile, llrs, false);
+        store(tile, llrs);
     }
 
     HWY_INLINE void two_levels(const Likelihood& likelihood, Float re, Float im, Float* llrs) const
     {
+        const Float one = splat(is_3gpp_ ? -0.5F : 0.5F);
         for (int axis = 0; axis < 2; ++axis) {
             const Float row = axis == 0 ? re : im;
-            llrs[axis] = clipped(likelihood.cost_of_two_images(row, splat(-0.5F)) -
-                                     likelihood.cost_of_two_images(row, splat(0.5F)),
+            llrs[axis] = clipped(likelihood.cost_of_two_images(row, hn::Neg(one)) -
+                                     likelihood.cost_of_two_images(row, one),
                                  re + im);
         }
     }
@@ -251,6 +241,7 @@ private:
     const Alphabet& alphabet_;
     const int k_, layers_, axes_, bits_;
     const float clip_;
+    const bool is_3gpp_;
 };
 
 } // namespace gr::mzf::HWY_NAMESPACE::tiles

@@ -44,19 +44,24 @@ struct IntegerRow {
 
 /// Max-log LLRs of one axis's Gray bits. Folding the axis at a bit's boundaries leaves the next
 /// bit's at zero, so the work grows with the bits and not with the levels.
+/// 3GPP's are their opposites, in every second place.
+template <bool k3gpp>
 HWY_INLINE void gray_llrs(Float value, Float precision, Float limit, int layers,
                           Float* HWY_RESTRICT llrs)
 {
+    constexpr int kStep = k3gpp ? 2 : 1;
     llrs[0] = value;
     Float fold = splat(0.25F * static_cast<float>(1 << layers));
     for (int bit = 1; bit < layers; ++bit, fold *= splat(0.5F)) {
-        llrs[bit] = value = fold - hn::Abs(value);
+        llrs[kStep * bit] = value = fold - hn::Abs(value);
     }
     const Float nearest = hn::Abs(value) - splat(0.5F);
     for (int bit = 0; bit < layers; ++bit) {
-        const Float other = hn::Abs(llrs[bit]) + splat(0.5F);
+        Float& llr = llrs[kStep * bit];
+        const Float other = hn::Abs(llr) + splat(0.5F);
         const Float size = hn::Abs(precision * (other - nearest) * (other + nearest));
-        llrs[bit] = hn::CopySign(hn::Min(size, limit), llrs[bit]); // Min(NaN, limit) is the limit
+        // Min(NaN, limit) is the limit.
+        llr = hn::CopySign(hn::Min(size, limit), k3gpp ? hn::Neg(llr) : llr);
     }
 }
 
@@ -89,10 +94,15 @@ inline void demap_unbiased(const Job& job, const Tile& tile, int k, Row& estimat
         }
         const Float limit =
             hn::IfThenElseZero(hn::IsFinite(estimate.re[g] + estimate.im[g]), splat(job.llr_clip));
-        gray_llrs(estimate.re[g], variance.re[g], limit, layers, llrs[g]);
-        gray_llrs(estimate.im[g], variance.im[g], limit, layers, llrs[g] + layers);
+        if (alphabet.kind() == LabelKind::gray) {
+            gray_llrs<false>(estimate.re[g], variance.re[g], limit, layers, llrs[g]);
+            gray_llrs<false>(estimate.im[g], variance.im[g], limit, layers, llrs[g] + layers);
+        } else {
+            gray_llrs<true>(estimate.re[g], variance.re[g], limit, layers, llrs[g]);
+            gray_llrs<true>(estimate.im[g], variance.im[g], limit, layers, llrs[g] + 1);
+        }
     }
-    kernel.store(tile, llrs, true);
+    kernel.store(tile, llrs);
 }
 
 template <class Weights>

@@ -42,7 +42,7 @@ def text(parameter: Parameter) -> str:
 def order(parameter: Parameter) -> str:
     if np.ndim(parameter()):
         return f"orders = {_braced(map(int, parameter()))}"
-    return f"order = {number(parameter)}"
+    return f"order = {parameter if _is_variable(parameter) else int(parameter())}"
 
 
 def labels(kind: Parameter, constellation: Parameter, orders: Parameter, n_tx: Parameter) -> str:
