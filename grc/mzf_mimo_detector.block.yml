@@ -7,6 +7,7 @@ parameters:
 ## define link parameters
 - {id: n_rx, label: Antennas, dtype: int, default: '2'}
 - {id: n_tx, label: Streams, dtype: int, default: '2'}
+- {id: space_time, label: Space-time code, dtype: enum, default: none, options: [none, alamouti], option_labels: [None, Alamouti], hide: "${ 'part' if space_time == 'none' else 'none' }"}
 ## end
 ## define constellation parameters
 - {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '8', '16', '32', '64', '128', '256', '1024', '4096']}
@@ -49,7 +50,7 @@ inputs:
 - label: H
   domain: stream
   dtype: complex
-  vlen: ${ n_rx * n_tx }
+  vlen: ${ n_rx * n_tx * (1 + (space_time == 'alamouti')) }
   optional: ${ csi == 'auto' }
   hide: ${ csi not in ('stream', 'auto') }
 - id: channel
@@ -73,6 +74,7 @@ asserts:
 ## define link asserts
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
 - ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ space_time == 'none' or (n_rx <= 128 and n_tx <= 8) or not "Alamouti's code takes up to 128 Antennas and 8 Streams" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ occupied is None or (len(occupied) > 0 and hasattr(occupied[0], '__len__')) or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, different indices from 0 to Subcarriers - 1, or the allocator's list of lists, such as ((-2, -1, 1, 2),)" }
 - ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }
@@ -87,6 +89,7 @@ asserts:
 ## end
 ## define stream asserts
 - ${ csi not in ('stream', 'auto') or interval >= 1 or not "Interval must be at least 1 item" }
+- ${ space_time == 'none' or csi not in ('stream', 'auto') or interval % 2 == 0 or not "Alamouti's code needs an even Interval" }
 - ${ llr_clip > 0 and llr_scale != 0 or not "LLR clip must be above 0, and LLR scale must not be 0" }
 - ${ timeout > 0 or not "Time-out must be above 0 seconds" }
 ## end
@@ -110,7 +113,7 @@ templates:
         labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
         tag_key=${tag_key}, llr_clip=${llr_clip}, llr_scale=${llr_scale},
         timeout=${timeout}, occupied=${occupied}, shifted=${shifted},
-        length_tag_key=${length_tag_key},
+        length_tag_key=${length_tag_key}, space_time="${space_time}",
         ## define optimizer arguments
         detector=${detector}, front_end="${front_end}", solver="${solver}",
         scaled_modulus=${scaled_modulus}, fallback=${fallback}, max_nodes=${max_nodes},
@@ -135,6 +138,8 @@ documentation: |-
   - H or tags: the H input if it is connected, and otherwise tags.
   - Messages: an estimate on the channel port applies from its offset, or as soon as it is ready.
   A tag or message is a c32vector, a PDU, or a dict with H and optionally noise_var, noise_cov, tx_evm, order, offset and length.
+
+  Space-time code: Alamouti undoes the Alamouti Encoder. H then has two columns for each stream, one for each of its transmit antennas. One stream on several antennas, with no code, is maximum-ratio combining.
 
   Order is the number of points. Labels chooses square QAM, PSK, APSK, cross QAM, or a Constellation: an object or a list of points. What is no square grid takes the Detector LORD, Maximum likelihood, LMMSE or ZF.
 

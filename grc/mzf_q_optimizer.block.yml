@@ -7,6 +7,7 @@ parameters:
 ## copy link parameters
 - {id: n_rx, label: Antennas, dtype: int, default: '2'}
 - {id: n_tx, label: Streams, dtype: int, default: '2'}
+- {id: space_time, label: Space-time code, dtype: enum, default: none, options: [none, alamouti], option_labels: [None, Alamouti], hide: "${ 'part' if space_time == 'none' else 'none' }"}
 ## end
 ## copy constellation parameters
 - {id: order, label: Order, dtype: raw, default: '16', options: ['2', '4', '8', '16', '32', '64', '128', '256', '1024', '4096']}
@@ -67,6 +68,7 @@ asserts:
 ## copy link asserts
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
 - ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ space_time == 'none' or (n_rx <= 128 and n_tx <= 8) or not "Alamouti's code takes up to 128 Antennas and 8 Streams" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ occupied is None or (len(occupied) > 0 and hasattr(occupied[0], '__len__')) or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, different indices from 0 to Subcarriers - 1, or the allocator's list of lists, such as ((-2, -1, 1, 2),)" }
 - ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }
@@ -95,7 +97,7 @@ templates:
   make: |-
     mzf.q_optimizer(
         ${n_rx}, ${n_tx}, ${order}, ${subcarriers}, output="${output}", occupied=${occupied},
-        shifted=${shifted},
+        shifted=${shifted}, space_time="${space_time}",
         labels=${ constellation if labels == 'constellation' else repr(str(labels)) },
         ## copy optimizer arguments
         detector=${detector}, front_end="${front_end}", solver="${solver}",
@@ -129,6 +131,7 @@ cpp_templates:
     settings.${cpp.order(order)};
     settings.labels = ${cpp.labels(labels, constellation, order, n_tx)};
     settings.occupied = ${cpp.occupied(occupied, subcarriers, shifted)};
+    settings.space_time = gr::mzf::SpaceTime::${space_time};
     settings.output = gr::mzf::Output::${output};
     ## end
     settings.options.detector = gr::mzf::detector_named(${cpp.text(detector)});

@@ -14,8 +14,8 @@ endif()
 target_compile_definitions(mzf-internal INTERFACE "HWY_DISABLED_TARGETS=(${unused_targets})")
 
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.
-file(GLOB_RECURSE engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc flat/*.cc coding/*.cc
-     channels/*.cc align/*.cc)
+file(GLOB_RECURSE engine_sources CONFIGURE_DEPENDS support/*.cc lattice/*.cc detection/*.cc precoding/*.cc
+     flat/*.cc coding/*.cc channels/*.cc align/*.cc)
 file(GLOB learning_sources detection/learning/*.cc)
 list(REMOVE_ITEM engine_sources ${learning_sources})
 # The designers are compiled again for each kind of lane in lattice/lane_kinds.h.

@@ -103,7 +103,9 @@ class Bench:
                 paced[-1].set_max_noutput_items(chunk)
             self.top.connect(source, *paced, (block, port))
         make_sink, self.dtype = SINKS[output]
-        self.sinks = [make_sink() for _ in range(block.output_signature().min_streams())]
+        outputs = block.output_signature()
+        vlen = outputs.sizeof_stream_item(0) // np.dtype(self.dtype).itemsize
+        self.sinks = [make_sink(vlen) for _ in range(outputs.min_streams())]
         for port, sink in enumerate(self.sinks):
             self.top.connect((block, port), sink)
 

@@ -33,7 +33,9 @@ goals = [(block, "frames" if block is loser else name) for block, name in goals]
 assert goals, "the example has no detector or receiver"
 counters = [block for block in vars(top).values() if isinstance(block, mzf.error_rate)]
 done = lambda: all(block.counts()[name] >= 10 for block, name in goals)
-compared = lambda: all(counter.items() > 5000 for counter in counters)
+# A precoder's first intervals are lost, until its users have reported.
+least = 400_000 if sys.argv[1] == "two_users" else 5000
+compared = lambda: all(counter.items() > least for counter in counters)
 panels = [block.qwidget() for block in vars(top).values() if isinstance(block, mzf.monitor)]
 lines = [line for panel in panels for line in panel.banners[loser is not None :]]
 shown = lambda: all("Receiving" in line.text() for line in lines)

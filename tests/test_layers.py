@@ -14,7 +14,7 @@ CPP_LAYERS = [
     ("support",),
     ("lattice", "coding", "channels", "align"),
     ("detection",),
-    ("flat", "ofdm"),
+    ("precoding", "flat", "ofdm"),
     ("packet", "wifi"),
     ("blocks",),
 ]

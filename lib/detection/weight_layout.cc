@@ -68,6 +68,10 @@ WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const StreamAlphab
         later_offsets = size;
         size += (alphabet.bit_layers() - 1) * n_tx;
     }
+    if (kernel == Kernel::lattice) {
+        lengths = size;
+        size += n_tx;
+    }
     lane_size = size;
     if (is_ml(kernel)) {
         tree_levels = alphabet.axes() * n_tx;

@@ -167,6 +167,7 @@ struct WeightLayout {
     int later_offsets = 0; ///< feedback, in a mix of alphabets
     int energy_weight = 0; ///< lord and soft ml: a widest stream's |x|^2 lowers the cost by this
     int strength = 0;      ///< joint kernels: positive unless the channel is unusable
+    int lengths = 0;       ///< lattice: each reduced row's variance, over the worst's
     bool has_matched_rows;
     int matched_rows;
     int tree_levels = 0;   ///< ml: real dimensions

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <complex>
 #include <cstdint>
 #include <limits>
 
@@ -24,6 +25,19 @@ struct Tree {
     Real highest = std::numeric_limits<Real>::max();
     const Real* highest_by_level = nullptr; ///< in place of `highest`
 };
+
+/// Writes a complex coefficient as the block that acts on (real, imaginary) pairs.
+template <class Number>
+void put_real_block(Number* matrix, int axes, int size, int i, int j, std::complex<double> value)
+{
+    Number* block = matrix + axes * (i * size + j);
+    block[0] = static_cast<Number>(value.real());
+    if (axes == 2) {
+        block[1] = static_cast<Number>(-value.imag());
+        block[size] = static_cast<Number>(value.imag());
+        block[size + 1] = static_cast<Number>(value.real());
+    }
+}
 
 enum class Goal {
     closest,

@@ -12,22 +12,27 @@ from .lattice import reduce_basis
 from .mzf_python import __version__ as __version__
 from .mzf_python import set_simd_target, simd_target, simd_targets
 from .options import DETECTORS, PRIOR_DETECTORS, SOFT_DETECTORS, constellation_points
+from .precoding import precode, wrap
+from .space_time import alamouti
 
 __all__ = [
     "DETECTORS",
     "PRIOR_DETECTORS",
     "SOFT_DETECTORS",
     "Weights",
+    "alamouti",
     "align",
     "constellation_points",
     "detect",
     "estimate_noise",
     "optimize",
+    "precode",
     "reduce_basis",
     "set_simd_target",
     "simd_target",
     "simd_targets",
     "wifi",
+    "wrap",
     *blocks.__all__,
 ]
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import mzf_python as native
-from .modulation import Order, stream_alphabets
+from . import space_time as pairs
+from .modulation import Order, each_twice, stream_alphabets
 from .options import (
     DEFAULT_LLR_CLIP,
     OUTPUT_DTYPES,
@@ -50,12 +51,21 @@ class Weights:
         threads: int | None = 1,
         *,
         once: bool = False,
+        space_time: str | None = None,
     ) -> None:
         """With `once`, one `apply` follows at once: H is not copied, nor need weights be kept."""
         settings = Settings.from_keywords(options)
         channels = numeric_array("H", H)
         if channels.ndim < 2:
             raise ValueError(f"H must be shaped (..., n_rx, n_tx), not {channels.shape}")
+        self._shape = channels.shape
+        self._is_paired = pairs.parse_space_time(space_time) == native.SpaceTime.alamouti
+        if self._is_paired:
+            settings.noise(
+                channels.shape[-2], channels.shape[:-2]
+            )  # for errors in the user's terms
+            channels, settings = pairs.paired_channels(channels), pairs.paired_noise(settings)
+            order, labels = each_twice(order, labels, channels.shape[-1] // 2)
         self._batch = channels.shape[:-2]
         self._n_rx, self._n_tx = channels.shape[-2:]
         native.check_size(self._n_rx, self._n_tx, 1)
@@ -78,7 +88,7 @@ class Weights:
         self.vectors = self.searched = self.cut_off = 0
         if not once:
             self._status = self._design(_DECISIONS).status
-            self._warn_if_unreliable(stacklevel=4)
+            warn_of_unreliable(self._status, self._batch, stacklevel=4)
 
     def _problem(self, purpose: Any) -> Any:
         if purpose not in self._problems:
@@ -91,17 +101,6 @@ class Weights:
             self._designs[purpose] = self._problem(purpose).optimize(self._threads)
             self.cut_off += self._designs[purpose].cut_off
         return self._designs[purpose]
-
-    def _warn_if_unreliable(self, stacklevel: int) -> None:
-        if np.count_nonzero(self._status):
-            bad = np.flatnonzero(self._status)
-            reason = native.status_name(self._status[bad[0]]).replace("_", " ")
-            where = [int(i) for i in np.unravel_index(bad[0], self._batch)] if self._batch else ""
-            warnings.warn(
-                f"{bad.size} of {self._status.size} channels are unreliable: H{where} is {reason}",
-                RuntimeWarning,
-                stacklevel=stacklevel,
-            )
 
     def _by_channel(self, array: NDArray[Any]) -> NDArray[Any]:
         if self._options.detector != native.Algorithm.mzf_bitwise:
@@ -146,15 +145,35 @@ class Weights:
         `prior` holds LLRs from a decoder, shaped like the result; an infinite one is a known bit.
         The result is then extrinsic: posterior minus prior, clipped. `threads` is as in `detect`.
         """
-        workers = thread_count(threads)
+        received, workers = numeric_array("y", y), thread_count(threads)
+        if not self._is_paired:
+            return self._decide(received, output, out, prior, workers)
+        columns = received[:, None] if received.ndim == 1 else received
+        batch = self._common_batch(columns.shape, received.shape, self._shape[-2])
+        width = self._alphabet.items_per_symbol(choice("output", output, native.Output))
+        shape = (*batch, self._n_tx // 2, columns.shape[-1] * width)
+        llrs = _checked_prior(prior, shape)
+        halves = None if llrs is None else pairs.to_pairs(llrs, width)
+        decided = self._decide(pairs.paired_samples(columns), output, None, halves, workers)
+        result = _result_array(out, shape, decided.dtype.type)
+        result[...] = pairs.from_pairs(decided, width)
+        return result
+
+    def _decide(
+        self,
+        received: NDArray[Any],
+        output: str,
+        out: NDArray[Any] | None,
+        prior: ArrayLike | None,
+        workers: int,
+    ) -> NDArray[Any]:
         kind = choice("output", output, native.Output)
         purpose = _purpose_of(output, prior)
-        received = numeric_array("y", y)
         if self._alphabet.real_model and np.iscomplexobj(received):
             raise ValueError("y is complex but H was real: pass H as a complex array")
         single = received.ndim == 1
         columns = received[:, None] if single else received
-        batch = self._common_batch(columns.shape, received.shape)
+        batch = self._common_batch(columns.shape, received.shape, self._n_rx)
         per_symbol = self._alphabet.items_per_symbol(kind)
         shape = (*batch, self._n_tx, columns.shape[-1] * per_symbol)
         name = output.strip().lower()
@@ -174,16 +193,17 @@ class Weights:
             result[...] = values.real
         return result
 
-    def _common_batch(self, shape: tuple[int, ...], given: tuple[int, ...]) -> tuple[int, ...]:
-        if len(shape) < 2 or shape[-2] != self._n_rx:
-            raise ValueError(f"y must be shaped (..., {self._n_rx}, uses), not {given}")
+    def _common_batch(
+        self, shape: tuple[int, ...], given: tuple[int, ...], n_rx: int
+    ) -> tuple[int, ...]:
+        if len(shape) < 2 or shape[-2] != n_rx:
+            raise ValueError(f"y must be shaped (..., {n_rx}, uses), not {given}")
         if shape[:-2] == self._batch:
             return self._batch
         try:
             return np.broadcast_shapes(self._batch, shape[:-2])
         except ValueError:
-            channels = (*self._batch, self._n_rx, self._n_tx)
-            raise ValueError(f"y of shape {given} does not fit H of shape {channels}") from None
+            raise ValueError(f"y of shape {given} does not fit H of shape {self._shape}") from None
 
     def _in_blocks(
         self, received: NDArray[Any], batch: tuple[int, ...]
@@ -221,6 +241,18 @@ class Weights:
         self.cut_off += counts.cut_off
 
 
+def warn_of_unreliable(status: NDArray[np.uint8], batch: tuple[int, ...], stacklevel: int) -> None:
+    if np.count_nonzero(status):
+        bad = np.flatnonzero(status)
+        reason = native.status_name(status[bad[0]]).replace("_", " ")
+        where = [int(i) for i in np.unravel_index(bad[0], batch)] if batch else ""
+        warnings.warn(
+            f"{bad.size} of {status.size} channels are unreliable: H{where} is {reason}",
+            RuntimeWarning,
+            stacklevel=stacklevel,
+        )
+
+
 def _warn_of_bad_antenna(blocks: NDArray[np.complex64]) -> None:
     """It spoils every vector, so the first shows it at no cost."""
     if blocks.size > blocks.shape[1] and not np.isfinite(blocks[0, :, 0]).all():
@@ -229,7 +261,7 @@ def _warn_of_bad_antenna(blocks: NDArray[np.complex64]) -> None:
                 f"antenna {antenna} of y is all NaN or infinite, so no vector can be decided: "
                 "leave it out of y and H",
                 RuntimeWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
 
@@ -276,6 +308,7 @@ def optimize(
     llr_clip: float = DEFAULT_LLR_CLIP,
     llr_scale: float = 1.0,
     threads: int | None = 1,
+    space_time: str | None = None,
     **options: Any,
 ) -> Weights:
     """Fits a detector to the channels H (..., n_rx, n_tx), once per coherence interval.
@@ -294,6 +327,8 @@ def optimize(
         llr_scale: multiplies LLRs after clipping. If it is negative, they and any prior are
             positive for 0.
         threads: how many share the work; None is one for each core. No result depends on it.
+        space_time: "alamouti" undoes `alamouti`. H stays the antennas' own, with two columns for
+            each stream. `q` and `post_snr` then count each stream twice.
         detector: one of `DETECTORS`; "mzf_feedback" unless given.
         front_end: "lmmse" or "zf".
         solver: "auto" (exact up to 8 streams, and bounded beyond), "sphere" (exact) or "lll".
@@ -307,7 +342,7 @@ def optimize(
         tx_evm: transmitter error as a fraction of RMS amplitude.
         max_nodes: the bound on each tree search.
     """
-    return Weights(H, order, options, labels, llr_clip, llr_scale, threads)
+    return Weights(H, order, options, labels, llr_clip, llr_scale, threads, space_time=space_time)
 
 
 def _in_one_model(y: ArrayLike, H: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -328,18 +363,30 @@ def detect(
     llr_scale: float = 1.0,
     prior: ArrayLike | None = None,
     threads: int | None = 1,
+    space_time: str | None = None,
     **options: Any,
 ) -> NDArray[Any]:
     """Estimates x (..., n_tx, uses) from y (..., n_rx, uses) and H (..., n_rx, n_tx).
 
     `output` is "symbols", "pam", "index", "bits", "llr" or "equalized". With `prior`, as in
     `Weights.apply`, LLRs are extrinsic. The options are those of `optimize`.
+    One stream on several antennas is maximum-ratio combining (MRC), with any detector.
     The real model applies only if both y and H are real.
     """
     received, channels = _in_one_model(y, H)
-    weights = Weights(channels, order, options, labels, llr_clip, llr_scale, threads, once=True)
+    weights = Weights(
+        channels,
+        order,
+        options,
+        labels,
+        llr_clip,
+        llr_scale,
+        threads,
+        once=True,
+        space_time=space_time,
+    )
     decisions = weights.apply(received, output, prior=prior, threads=threads)
-    weights._warn_if_unreliable(stacklevel=3)
+    warn_of_unreliable(weights._status, weights._batch, stacklevel=3)
     if weights.cut_off:
         message = f"max_nodes cut off {weights.cut_off} searches; the best found so far was used"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -366,7 +413,7 @@ def estimate_noise(
     # The level only lets more streams than antennas pass; the estimate does not look at it.
     weights = Weights(channels, order, {"noise_var": 1.0}, labels, once=True)
     columns = received[:, None] if received.ndim == 1 else received
-    batch = weights._common_batch(columns.shape, received.shape)
+    batch = weights._common_batch(columns.shape, received.shape, channels.shape[-2])
     blocks, channel_of = weights._in_blocks(columns, batch)
     found = weights._problem(_DECISIONS).estimate_noise(channel_of, blocks)
     if found is None:

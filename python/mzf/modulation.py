@@ -60,8 +60,22 @@ def stream_labels(orders: list[int], labels: Any) -> Any:
     return parse_labels(np.concatenate(points) if _lists_constellations(labels) else labels)
 
 
+def is_one_for_all(order: Any, labels: Any) -> bool:
+    return not _is_list(order) and not _lists_constellations(labels)
+
+
+def each_twice(order: Any, labels: Any, streams: int) -> tuple[Any, Any]:
+    """For twice the streams, of which neighbours are alike."""
+    if is_one_for_all(order, labels):
+        return order, labels
+    orders = stream_orders(order, streams)
+    if _lists_constellations(labels):
+        labels = [points for points in stream_points(orders, labels) for _ in range(2)]
+    return np.repeat(orders, 2).tolist(), labels
+
+
 def stream_alphabets(order: Any, labels: Any, streams: int, real_model: bool = False) -> Any:
-    if not _is_list(order) and not _lists_constellations(labels):
+    if is_one_for_all(order, labels):
         return native.StreamAlphabets(parse_alphabet(order, labels, real_model))
     orders = stream_orders(order, streams)
     return native.StreamAlphabets(orders, streams, stream_labels(orders, labels), real_model)

@@ -25,7 +25,7 @@ def test_every_row_is_printed():
         GR_MZF, "bench", "--seconds", "0.002", "--full", "--floors", "--simd", target.lower()
     )
     assert f"SIMD target: {target}" in report
-    rows = 33 + 2 * itpp.LIBRARY.exists()
+    rows = 34 + 2 * itpp.LIBRARY.exists()
     assert len(re.findall(r"\dx( +[\d.]+x(  missed)?)?\n", report)) == rows
     assert len(re.findall(r"\dx +[\d.]+x", report)) == rows * target.startswith("AVX")
     assert "memory of detect beyond its input and result" in report

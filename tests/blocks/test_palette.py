@@ -103,6 +103,8 @@ def code_lists(block):
         "detector": ["auto"] * block.endswith(("_rx", "_modem")) + list(mzf.DETECTORS),
         "front_end": list(native.FrontEnd.__members__),
         "solver": list(native.Solver.__members__),
+        "method": list(native.Precoding.__members__),
+        "space_time": list(native.SpaceTime.__members__),
         "csi": list(CSI_SOURCES),
         "output": list(native.Output.__members__),
         "labels": [*native.LabelKind.__members__, "constellation"],
@@ -130,7 +132,7 @@ def test_drop_downs_offer_what_the_code_takes(block):
 
 def test_every_block_is_in_the_palette():
     names = {f"mzf_{name}" for name in (*mzf.blocks.__all__, *RADIO_BLOCKS)}
-    assert set(DEFINITIONS) == names | {"variable_mzf_training"}
+    assert set(DEFINITIONS) == names | {"variable_mzf_training", "mzf_mrc"}
 
 
 def test_blocks_lie_in_folders():
@@ -174,6 +176,9 @@ def test_asserts_hold_a_sentence(block):
         ("mimo_detector", {"subcarriers": 64, "occupied": [-1, 1]}, "indices from 0"),
         ("mimo_detector", {"order": [4, 16, 64]}, "one for each of the Streams"),
         ("mimo_detector", {"order": [2, 16]}, "BPSK cannot be mixed"),
+        ("mimo_detector", {"space_time": "alamouti", "interval": 101}, "even Interval"),
+        ("precoder", {"order": 8, "labels": "psk"}, "Choose Regularised ZF"),
+        ("modulus", {"user": 2}, "counts from 0"),
         ("mapper", {"order": [4, 12]}, "number of points"),
         ("mapper", {"order": 8}, "Set Labels to PSK"),
         ("mapper", {"order": 64, "labels": "apsk"}, "APSK has Order 16 or 32"),

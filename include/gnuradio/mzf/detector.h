@@ -39,6 +39,9 @@ struct DetectorSettings {
     bool adapt = true;
     /// The key of a tag that counts input items, and is to count output items. Empty for none.
     std::string length_tag_key = {};
+    /// `n_tx` counts the streams. Pairs of items count from the first, and intervals hold whole
+    /// ones.
+    SpaceTime space_time = SpaceTime::none;
 };
 
 /// Turns received vectors into decisions per stream, with weights from a q_optimizer.

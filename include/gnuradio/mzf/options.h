@@ -20,6 +20,8 @@ enum class FrontEnd { lmmse, zf };
 enum class Solver { sphere, lll, automatic };
 enum class Output { symbols, pam, index, bits, llr, equalized };
 enum class LabelKind { gray, natural, custom, three_gpp, psk, apsk, cross };
+/// With `alamouti`, each stream leaves two antennas over two uses, and H has a column for each.
+enum class SpaceTime { none, alamouti };
 enum class Csi { stream, tag, message };
 
 /// Which bits a symbol carries.

@@ -27,6 +27,8 @@ struct OptimizerSettings {
     std::vector<int> orders = {};
     /// That share the channels of one message.
     int threads = 1;
+    /// As DetectorSettings::space_time.
+    SpaceTime space_time = SpaceTime::none;
 };
 
 /// The detector that Python and GRC call `name`. Throws std::invalid_argument for any other.

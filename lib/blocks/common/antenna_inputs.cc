@@ -6,8 +6,8 @@
 namespace gr::mzf
 {
 
-AntennaInputs::AntennaInputs(gr::block& block, int n_rx)
-    : block_(block), origins_(n_rx), filled_to_(n_rx)
+AntennaInputs::AntennaInputs(gr::block& block, int n_rx, int group)
+    : block_(block), group_(group), origins_(n_rx), filled_to_(n_rx)
 {
 }
 
@@ -29,7 +29,8 @@ std::uint64_t AntennaInputs::start()
         stopped_at_ = 0;
     }
     origins_ = filled_to_;
-    resume_at_ = *std::max_element(origins_.begin(), origins_.end());
+    resume_at_ =
+        (*std::max_element(origins_.begin(), origins_.end()) + group_ - 1) / group_ * group_;
     return resume_at_ - stopped_at_;
 }
 

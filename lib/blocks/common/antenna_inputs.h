@@ -13,7 +13,8 @@ namespace gr::mzf
 class AntennaInputs
 {
 public:
-    AntennaInputs(gr::block& block, int n_rx);
+    /// After unlock() it resumes at a multiple of `group` items.
+    AntennaInputs(gr::block& block, int n_rx, int group = 1);
 
     /// Whether the block still has the buffers of the last `start`.
     bool has_same_buffers() const { return buffers_.are_those_of(block_); }
@@ -44,6 +45,7 @@ public:
 
 private:
     gr::block& block_;
+    const std::uint64_t group_;
     InputBuffers buffers_;
     std::vector<std::uint64_t> origins_;
     std::vector<std::uint64_t> filled_to_;

@@ -31,19 +31,12 @@ void check_settings(const DetectorSettings& settings)
     if (settings.interval < (settings.csi == Csi::stream ? 1 : 0)) {
         refuse("interval must be at least 1, not ", settings.interval);
     }
+    if (settings.csi == Csi::stream && settings.interval % uses_of(settings.space_time) != 0) {
+        refuse("space_time 'alamouti' needs an even interval, not ", settings.interval);
+    }
     if (!(settings.timeout > 0)) {
         refuse("timeout must be positive, not ", settings.timeout);
     }
-}
-
-io_signature::sptr input_ports(const DetectorSettings& settings)
-{
-    std::vector<int> sizes(settings.n_rx, sizeof(gr_complex) * settings.subcarriers);
-    if (settings.csi == Csi::stream) {
-        sizes.push_back(sizeof(gr_complex) * settings.n_rx * settings.n_tx);
-    }
-    return io_signature::makev(settings.or_tags ? settings.n_rx : sizes.size(), sizes.size(),
-                               sizes);
 }
 
 /// In items. With GNU Radio's default, switching threads takes as long as all the work.
@@ -69,13 +62,14 @@ public:
     explicit detector_impl(const DetectorSettings& settings)
         : gr::block("mzf_detector", input_ports(settings),
                     ports(settings.n_tx, item_size(settings.output))),
-          settings_(settings), alphabets_(settings.labels, settings.n_tx), tally_(d_logger),
-          antennas_(*this, settings.n_rx),
-          schedule_(look_ahead(settings), tally_,
+          n_rx_(settings.n_rx), n_tx_(settings.n_tx), uses_(uses_of(settings.space_time)),
+          settings_(paired(settings)), alphabets_(settings_.labels, settings_.n_tx),
+          tally_(d_logger), antennas_(*this, n_rx_, uses_),
+          schedule_(look_ahead(settings_), tally_,
                     [this](Interval& interval) { return review_.predict(interval); }),
           intake_(settings_, alphabets_, schedule_, tally_), decoder_(settings_, alphabets_),
           review_(settings_, most_held(settings), alphabets_, schedule_, tally_),
-          shape_(detected_shape(settings)),
+          shape_(detected_shape(settings_)),
           link_(settings.timeout, timeout_clock_, schedule_, tally_,
                 [this](Request& request) { send(request); }),
           chooses_csi_(settings.csi == Csi::stream && settings.or_tags)
@@ -95,20 +89,14 @@ public:
 
     Counts counts() const override { return tally_.counts(); }
 
-    /// unlock() calls this after the threads have stopped and before it empties the buffers:
-    /// the last chance to save the estimates in them.
     bool check_topology(int ninputs, int /*noutputs*/) override
     {
         if (antennas_.has_same_buffers()) {
-            scan_tags(items_waiting(*this, 0));
-            if (settings_.csi == Csi::stream) {
-                const int port = settings_.n_rx;
-                read_stream(first_item_waiting(*this, port), items_waiting(*this, port), SIZE_MAX);
-            }
+            intake_.from_buffers(*this, antennas_);
             antennas_.note_fill();
         }
         if (chooses_csi_) {
-            settings_.csi = ninputs > settings_.n_rx ? Csi::stream : Csi::tag;
+            settings_.csi = ninputs > n_rx_ ? Csi::stream : Csi::tag;
         }
         return true;
     }
@@ -152,11 +140,11 @@ public:
     int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
-        scan_tags(available[0]);
-        bool progressed = read_ahead(available, inputs);
+        bool progressed = intake_.from_inputs(*this, antennas_, available, inputs);
         OutputPorts ports{outputs, static_cast<std::size_t>(noutput_items)};
         const bool is_lined_up = !antennas_.catch_up(available, progressed);
-        const int items = *std::min_element(available.begin(), available.begin() + settings_.n_rx);
+        const int items =
+            *std::min_element(available.begin(), available.begin() + n_rx_) / uses_ * uses_;
         if (is_lined_up) {
             progressed = review(inputs, items, ports.size) || progressed;
         }
@@ -167,12 +155,14 @@ public:
             progressed = progressed || ports.room() < ports.size || schedule_.size() != pending;
         }
         if (progressed) {
-            for (int k = 0; k < settings_.n_tx; ++k) {
+            for (int k = 0; k < n_tx_; ++k) {
                 produce(k, static_cast<int>(ports.written[k]));
             }
             return WORK_CALLED_PRODUCE;
         }
-        if (antennas_.has_ended()) {
+        if (antennas_.has_ended(uses_ - 1)) {
+            tally_.warn(DetectorTally::lost_items, antennas_.has_ended() ? 0 : 1,
+                        "the last item is half of one of Alamouti's pairs, and was not decided");
             link_.send_counts();
             return WORK_DONE;
         }
@@ -239,37 +229,6 @@ private:
         }
     }
 
-    void scan_tags(int available)
-    {
-        const std::uint64_t end = antennas_.origin() + nitems_read(0) + available;
-        if (settings_.csi == Csi::tag && intake_.known_until() < end) {
-            intake_.from_tags(antennas_.tags_of(0, intake_.known_until(), end), end);
-        }
-    }
-
-    bool read_ahead(const gr_vector_int& available, const gr_vector_const_void_star& inputs)
-    {
-        const int port = settings_.n_rx;
-        if (settings_.csi != Csi::stream || schedule_.upcoming() >= schedule_.window()) {
-            return false;
-        }
-        if (available[port] == 0 && has_ended(*this, port)) {
-            intake_.end_of_stream();
-        }
-        read_stream(inputs[port], available[port], schedule_.window());
-        return available[port] > 0;
-    }
-
-    void read_stream(const void* matrices, int count, std::size_t most_scheduled)
-    {
-        const int port = settings_.n_rx;
-        const std::uint64_t first = nitems_read(port);
-        std::vector<tag_t> tags;
-        get_tags_in_range(tags, port, first, first + count);
-        consume(port, intake_.from_stream(static_cast<const gr_complex*>(matrices), count, first,
-                                          tags, most_scheduled));
-    }
-
     std::uint64_t review_position() const
     {
         return std::max(review_.position(), antennas_.position());
@@ -287,7 +246,7 @@ private:
             review_.begin(std::move(due));
         }
         const std::uint64_t stop =
-            std::min(schedule_.next_upcoming(position), intake_.known_until());
+            std::min(schedule_.next_upcoming(position), intake_.known_until()) / uses_ * uses_;
         if (review_.has_begun() || stop <= position) {
             return std::max(stop, position);
         }
@@ -311,7 +270,7 @@ private:
         // Input that has come but must wait for the review is no pause.
         const bool has_paused =
             is_all_taken && now - last_moved_ > TimeoutClock::Duration(settings_.timeout);
-        return has_paused || antennas_.ends_before(review_.position());
+        return has_paused || antennas_.ends_before(review_.position() + uses_ - 1);
     }
 
     /// Takes the review as far into the input as it can go. Returns whether it moved.
@@ -413,7 +372,8 @@ private:
                 break;
             }
             if (decoder_.searches()) {
-                count = std::min(count, kVectorsBetweenClockReads / settings_.subcarriers + 4);
+                count =
+                    std::min(count, kVectorsBetweenClockReads / settings_.subcarriers / 2 * 2 + 4);
             }
             spans_.push_back({position, outputs.written, decoder_.expansions()});
             if (shows_q_ && !announced_) {
@@ -439,7 +399,7 @@ private:
                      const pmt::pmt_t& value, const pmt::pmt_t& source)
     {
         const bool is_length = intake_.is_length_key(key) && pmt::is_integer(value);
-        for (int k = 0; k < settings_.n_tx; ++k) {
+        for (int k = 0; k < n_tx_; ++k) {
             const std::size_t expansion = span.expansions[k];
             add_item_tag(
                 k, nitems_written(k) + span.output[k] + (item - span.first) * expansion, key,
@@ -493,7 +453,9 @@ private:
     const pmt::pmt_t channel_port_ = pmt::intern("channel");
     const pmt::pmt_t weights_port_ = pmt::intern("weights");
     const pmt::pmt_t q_port_ = pmt::intern("q");
-    DetectorSettings settings_; ///< `csi` is settled in check_topology
+    const int n_rx_, n_tx_;     ///< ports
+    const int uses_;            ///< items that are decided together
+    DetectorSettings settings_; ///< as `paired` has them; `csi` is settled in check_topology
     Alphabets alphabets_;
     DetectorTally tally_;
     AntennaInputs antennas_;

@@ -2,6 +2,7 @@
 #include "blocks/detector/estimate.h"
 
 #include "blocks/common/pmt_fields.h"
+#include "blocks/detector/pairing.h"
 #include "detection/validation.h"
 
 #include <utility>
@@ -12,16 +13,18 @@ namespace
 {
 
 /// Rebuilt from the numbers, so that whatever reaches the optimizer can be serialised.
-pmt::pmt_t checked_noise(const Fields& fields)
+pmt::pmt_t checked_noise(const Fields& fields, int antennas, bool is_paired)
 {
     const auto reals = [&](const char* key) -> pmt::pmt_t {
         const pmt::pmt_t value = fields.find(key);
-        const auto numbers = value ? real_numbers(key, value) : std::vector<double>();
+        auto numbers = value ? real_numbers(key, value) : std::vector<double>();
+        numbers = is_paired && numbers.size() > 1 ? each_twice(numbers) : numbers;
         return value ? pmt::init_f64vector(numbers.size(), numbers) : nullptr;
     };
     pmt::pmt_t covariance = fields.find("noise_cov");
     if (covariance) {
-        const auto numbers = complex_numbers("noise_cov", covariance);
+        auto numbers = complex_numbers("noise_cov", covariance);
+        numbers = is_paired ? paired_covariances(numbers, antennas) : numbers;
         covariance = pmt::init_c64vector(numbers.size(), numbers);
     }
     // channel_estimator gives both, and the covariance says more.
@@ -49,7 +52,7 @@ std::vector<std::complex<float>> channel_of(const pmt::pmt_t& value, const LinkS
     return channel;
 }
 
-Orders orders_in(const pmt::pmt_t& value, int n_tx)
+Orders orders_in(const pmt::pmt_t& value, int n_tx, bool is_paired)
 {
     const auto whole = [](const pmt::pmt_t& number) {
         return static_cast<int>(whole_number("order", number, INT32_MAX));
@@ -61,14 +64,17 @@ Orders orders_in(const pmt::pmt_t& value, int n_tx)
     for (const double order : real_numbers("order", value)) {
         each.push_back(whole(pmt::from_double(order)));
     }
-    return {each, n_tx};
+    const Orders given(each, is_paired ? n_tx / 2 : n_tx);
+    return is_paired ? Orders(each_twice(each), n_tx) : given;
 }
 
 } // namespace
 
 Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alphabets& alphabets,
-                        Output output)
+                        Output output, SpaceTime code)
 {
+    const bool is_paired = code == SpaceTime::alamouti;
+    const LinkShape given{shape.n_rx / uses_of(code), shape.n_tx, shape.subcarriers};
     Estimate estimate;
     try {
         if (!message) {
@@ -83,14 +89,17 @@ Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alpha
             estimate.length = whole_number("length", length);
         }
         if (const pmt::pmt_t value = fields.find("order")) {
-            const Orders order = orders_in(value, shape.n_tx);
+            const Orders order = orders_in(value, shape.n_tx, is_paired);
             alphabets.of_order(order).widest().items_per_symbol(output);
             estimate.order = order;
         }
         const bool is_dict = !is_pdu && pmt::is_pair(message);
         estimate.channel = channel_of(
-            is_pdu ? pmt::cdr(message) : (is_dict ? fields.required("H") : message), shape);
-        estimate.noise = checked_noise(fields);
+            is_pdu ? pmt::cdr(message) : (is_dict ? fields.required("H") : message), given);
+        if (is_paired) {
+            estimate.channel = paired_channels(estimate.channel, shape.n_tx);
+        }
+        estimate.noise = checked_noise(fields, given.n_rx, is_paired);
         if (const pmt::pmt_t doubt = fields.find("unreliable"); doubt && pmt::is_symbol(doubt)) {
             estimate.doubt = doubt;
         }

@@ -25,9 +25,9 @@ struct Estimate {
     std::string error;
 };
 
-/// Never throws.
+/// Never throws. Under a space-time code, `shape` and the result are those of the paired link.
 Estimate parse_estimate(const pmt::pmt_t& message, const LinkShape& shape, Alphabets& alphabets,
-                        Output output);
+                        Output output, SpaceTime code = SpaceTime::none);
 
 /// `base`, with what an estimate's `noise` gives in its place. Throws for a wrong type.
 Noise overridden(const Noise& base, const pmt::pmt_t& noise);

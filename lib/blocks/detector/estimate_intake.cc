@@ -2,6 +2,7 @@
 #include "blocks/detector/estimate_intake.h"
 
 #include "blocks/detector/estimate.h"
+#include "blocks/detector/pairing.h"
 
 #include <algorithm>
 #include <utility>
@@ -25,6 +26,17 @@ std::size_t interval_bytes(const DetectorSettings& settings)
 
 } // namespace
 
+io_signature::sptr input_ports(const DetectorSettings& settings)
+{
+    std::vector<int> sizes(settings.n_rx, sizeof(gr_complex) * settings.subcarriers);
+    if (settings.csi == Csi::stream) {
+        sizes.push_back(sizeof(gr_complex) * settings.n_rx * settings.n_tx *
+                        uses_of(settings.space_time));
+    }
+    return io_signature::makev(settings.or_tags ? settings.n_rx : sizes.size(), sizes.size(),
+                               sizes);
+}
+
 std::size_t most_pieces(const DetectorSettings& settings)
 {
     return std::clamp<std::size_t>(kLookAheadBytes / interval_bytes(settings), 2, 2048);
@@ -41,7 +53,8 @@ std::size_t look_ahead(const DetectorSettings& settings)
 EstimateIntake::EstimateIntake(const DetectorSettings& settings, Alphabets& alphabets,
                                Schedule& schedule, DetectorTally& tally)
     : settings_(settings), shape_{settings.n_rx, settings.n_tx, settings.subcarriers},
-      order_(orders_of(settings)), alphabets_(alphabets), schedule_(schedule), tally_(tally)
+      port_(settings.n_rx / uses_of(settings.space_time)), order_(orders_of(settings)),
+      alphabets_(alphabets), schedule_(schedule), tally_(tally)
 {
 }
 
@@ -53,11 +66,42 @@ void EstimateIntake::reset()
     partial_channel_.clear();
 }
 
-std::size_t EstimateIntake::from_stream(const gr_complex* matrices, std::size_t count,
-                                        std::uint64_t first, const std::vector<gr::tag_t>& tags,
-                                        std::size_t most_scheduled)
+bool EstimateIntake::from_inputs(gr::block& block, const AntennaInputs& samples,
+                                 const gr_vector_int& available,
+                                 const gr_vector_const_void_star& inputs)
 {
-    const std::size_t matrix = static_cast<std::size_t>(shape_.n_rx) * shape_.n_tx;
+    from_tags(block, samples, available[0]);
+    if (settings_.csi != Csi::stream || schedule_.upcoming() >= schedule_.window()) {
+        return false;
+    }
+    if (available[port_] == 0 && has_ended(block, port_)) {
+        end_of_stream();
+    }
+    from_stream(block, inputs[port_], available[port_], schedule_.window());
+    return available[port_] > 0;
+}
+
+void EstimateIntake::from_buffers(gr::block& block, const AntennaInputs& samples)
+{
+    from_tags(block, samples, items_waiting(block, 0));
+    if (settings_.csi == Csi::stream) {
+        from_stream(block, first_item_waiting(block, port_), items_waiting(block, port_), SIZE_MAX);
+    }
+}
+
+std::uint64_t EstimateIntake::next_vector(std::uint64_t item) const
+{
+    return item + (item < UINT64_MAX ? item % uses_of(settings_.space_time) : 0);
+}
+
+void EstimateIntake::from_stream(gr::block& block, const void* values, int available,
+                                 std::size_t most_scheduled)
+{
+    const auto* matrices = static_cast<const gr_complex*>(values);
+    const std::size_t count = available;
+    const std::uint64_t first = block.nitems_read(port_);
+    const std::vector<gr::tag_t> tags = tags_in_range(block, port_, first, first + count);
+    const std::size_t matrix = static_cast<std::size_t>(port_) * shape_.n_tx;
     auto tag = tags.begin();
     std::size_t taken = 0;
     while (taken < count && schedule_.upcoming() < most_scheduled) {
@@ -68,7 +112,10 @@ std::size_t EstimateIntake::from_stream(const gr_complex* matrices, std::size_t 
         for (taken = end; tag != tags.end() && tag->offset < first + taken; ++tag) {
             partial_.tags.push_back(*tag);
         }
-        if (partial_channel_.size() == shape_.estimate_size()) {
+        if (partial_channel_.size() == matrix * shape_.subcarriers) {
+            if (settings_.space_time == SpaceTime::alamouti) {
+                partial_channel_ = paired_channels(partial_channel_, shape_.n_tx);
+            }
             partial_.start = known_until_;
             partial_.length = settings_.interval;
             partial_.order = order_;
@@ -77,7 +124,7 @@ std::size_t EstimateIntake::from_stream(const gr_complex* matrices, std::size_t 
             schedule_.add(std::exchange(partial_, {}));
         }
     }
-    return taken;
+    block.consume(port_, static_cast<int>(taken));
 }
 
 void EstimateIntake::end_of_stream()
@@ -93,7 +140,8 @@ void EstimateIntake::end_of_stream()
 
 Interval EstimateIntake::parsed(const pmt::pmt_t& message, std::optional<std::uint64_t>& offset)
 {
-    Estimate estimate = parse_estimate(message, shape_, alphabets_, settings_.output);
+    Estimate estimate =
+        parse_estimate(message, shape_, alphabets_, settings_.output, settings_.space_time);
     offset = estimate.offset;
     Interval interval;
     interval.order = estimate.order.value_or(order_);
@@ -122,13 +170,18 @@ std::uint64_t EstimateIntake::packet_length(const std::vector<gr::tag_t>& tags,
     return length == to ? 0 : std::max(0L, pmt::to_long(length->value));
 }
 
-void EstimateIntake::from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t end)
+void EstimateIntake::from_tags(gr::block& block, const AntennaInputs& samples, int available)
 {
+    const std::uint64_t end = samples.origin() + block.nitems_read(0) + available;
+    if (settings_.csi != Csi::tag || end <= known_until_) {
+        return;
+    }
+    const std::vector<gr::tag_t> tags = samples.tags_of(0, known_until_, end);
     for (const gr::tag_t& tag : tags) {
         if (pmt::eqv(tag.key, tag_key_)) {
             std::optional<std::uint64_t> ignored;
             Interval interval = parsed(tag.value, ignored);
-            interval.start = tag.offset;
+            interval.start = next_vector(tag.offset);
             interval.length = interval.length > 0 ? interval.length : packet_length(tags, tag);
             schedule_.add(std::move(interval));
         }
@@ -162,7 +215,7 @@ void EstimateIntake::from_unrequested(const std::shared_ptr<const Answer>& answe
 void EstimateIntake::add_message(Interval interval, std::optional<std::uint64_t> offset,
                                  bool usable, std::uint64_t position)
 {
-    interval.start = offset ? std::max(*offset, origin_ + *offset) : position;
+    interval.start = offset ? next_vector(std::max(*offset, origin_ + *offset)) : position;
     interval.when_ready = !offset || interval.start < position;
     if (!usable && !offset && !begun_) {
         return; // Waiting for a first good estimate loses nothing.

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/common/antenna_inputs.h"
 #include "blocks/detector/schedule.h"
+
+#include <gnuradio/io_signature.h>
 
 #include <gnuradio/mzf/detector.h>
 
@@ -23,15 +26,13 @@ public:
     /// The items before this one have their interval scheduled.
     std::uint64_t known_until() const { return known_until_; }
 
-    /// Takes matrices from the estimate stream, and returns how many. `tags` are theirs, in order,
-    /// and `first` is the offset of the first matrix. Stops once `most_scheduled` are waiting.
-    std::size_t from_stream(const gr_complex* matrices, std::size_t count, std::uint64_t first,
-                            const std::vector<gr::tag_t>& tags, std::size_t most_scheduled);
-    void end_of_stream();
-
-    /// `tags` are all those of input 0 from known_until() up to item `end`.
-    void from_tags(const std::vector<gr::tag_t>& tags, std::uint64_t end);
-
+    /// From general_work: takes the tags of input 0, or some matrices of the input after the
+    /// samples'. Returns whether there were any of those.
+    bool from_inputs(gr::block& block, const AntennaInputs& samples, const gr_vector_int& available,
+                     const gr_vector_const_void_star& inputs);
+    /// From check_topology, which unlock() calls after the threads have stopped and before it
+    /// empties the buffers: the last chance to take the estimates in them.
+    void from_buffers(gr::block& block, const AntennaInputs& samples);
     void from_message(const pmt::pmt_t& message, std::uint64_t position);
     /// Weights for an estimate that went straight to the optimizer.
     void from_unrequested(const std::shared_ptr<const Answer>& answer, std::uint64_t position);
@@ -45,6 +46,13 @@ public:
     }
 
 private:
+    void from_tags(gr::block& block, const AntennaInputs& samples, int available);
+    /// Stops once `most_scheduled` are waiting.
+    void from_stream(gr::block& block, const void* values, int available,
+                     std::size_t most_scheduled);
+    void end_of_stream();
+    /// A pair of items is decided with one estimate, so one that begins inside waits for the next.
+    std::uint64_t next_vector(std::uint64_t item) const;
     std::uint64_t packet_length(const std::vector<gr::tag_t>& tags,
                                 const gr::tag_t& estimate) const;
     Interval parsed(const pmt::pmt_t& message, std::optional<std::uint64_t>& offset);
@@ -53,6 +61,7 @@ private:
 
     const DetectorSettings& settings_;
     const LinkShape shape_;
+    const int port_; ///< of the estimate stream
     const Orders order_;
     const pmt::pmt_t tag_key_ = pmt::intern(settings_.tag_key);
     const pmt::pmt_t length_key_ = pmt::intern(settings_.length_tag_key);
@@ -65,6 +74,9 @@ private:
     Interval partial_;
     Samples partial_channel_;
 };
+
+/// One for the samples of each of n_rx, and one for the estimates if they come as a stream.
+io_signature::sptr input_ports(const DetectorSettings& settings);
 
 /// How many intervals, or pieces of them, take little memory with their weights.
 std::size_t most_pieces(const DetectorSettings& settings);

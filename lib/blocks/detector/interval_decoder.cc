@@ -7,10 +7,17 @@
 
 namespace gr::mzf
 {
+namespace
+{
+
+constexpr std::size_t kMostShownVectors = 32;
+
+} // namespace
 
 IntervalDecoder::IntervalDecoder(const DetectorSettings& settings, Alphabets& alphabets)
     : settings_(settings), subcarriers_(detected_shape(settings).subcarriers),
-      alphabets_(alphabets), item_size_(item_size(settings.output)), held_(settings.n_tx)
+      uses_(uses_of(settings.space_time)), ports_(settings.n_tx / uses_), alphabets_(alphabets),
+      item_size_(item_size(settings.output)), halves_(settings.n_tx), held_(ports_)
 {
 }
 
@@ -18,7 +25,7 @@ void IntervalDecoder::reset()
 {
     demapper_ = nullptr;
     answer_.reset();
-    held_.assign(settings_.n_tx, {});
+    held_.assign(ports_, {});
 }
 
 void IntervalDecoder::use_demapper(const Orders& order, Kernel kernel, bool equalized)
@@ -30,8 +37,8 @@ void IntervalDecoder::use_demapper(const Orders& order, Kernel kernel, bool equa
                      .try_emplace({order, kernel, equalized}, layout, alphabet, settings_.output,
                                   settings_.llr_clip, Options().max_nodes, settings_.llr_scale)
                      .first->second;
-    for (int k = 0; k < settings_.n_tx; ++k) {
-        expansions_[k] = subcarriers_ * demapper_->items_per_symbol(k);
+    for (int k = 0; k < ports_; ++k) {
+        expansions_[k] = subcarriers_ * demapper_->items_per_symbol(uses_ * k);
     }
 }
 
@@ -61,12 +68,13 @@ void IntervalDecoder::begin(const Interval& interval)
 pmt::pmt_t IntervalDecoder::row_outputs(const gr_vector_const_void_star& inputs, std::size_t first,
                                         std::size_t items) const
 {
-    constexpr std::size_t kMostVectors = 32;
     const WeightLayout& layout = demapper_->layout();
     const StreamAlphabets& alphabets = alphabets_.of_order(order_);
     Samples rows;
-    const std::size_t step = (subcarriers_ + kMostVectors - 1) / kMostVectors; // to span the band
-    for (std::size_t v = 0; v < std::min(items * subcarriers_, step * kMostVectors); v += step) {
+    const std::size_t step =
+        (subcarriers_ + kMostShownVectors - 1) / kMostShownVectors; // to span the band
+    for (std::size_t v = 0; v < std::min(items * subcarriers_, step * kMostShownVectors);
+         v += step) {
         const std::size_t subcarrier = v % subcarriers_;
         const std::size_t at =
             (first + v / subcarriers_) * settings_.subcarriers +
@@ -86,7 +94,7 @@ pmt::pmt_t IntervalDecoder::row_outputs(const gr_vector_const_void_star& inputs,
 }
 
 pmt::pmt_t IntervalDecoder::q_message(std::uint64_t offset, const gr_vector_const_void_star& inputs,
-                                      std::size_t first, std::size_t items) const
+                                      std::size_t first, std::size_t items)
 {
     const int n_tx = settings_.n_tx;
     const int axes = alphabets_.of_order(order_).axes();
@@ -99,8 +107,14 @@ pmt::pmt_t IntervalDecoder::q_message(std::uint64_t offset, const gr_vector_cons
         return mzf::q_message(offset, n_tx, axes, 0, nullptr, nullptr);
     }
     const std::size_t row = answer_->first_snr[index_];
+    items = std::min(items / uses_, kMostShownVectors);
+    const pmt::pmt_t outputs = uses_ > 1
+                                   ? row_outputs(paired_.of(inputs, settings_.n_rx / 2,
+                                                            settings_.subcarriers, first, items),
+                                                 0, items)
+                                   : row_outputs(inputs, first, items);
     return with_entry(
-        "rows", row_outputs(inputs, first, items),
+        "rows", outputs,
         mzf::q_message(offset, n_tx, axes, rows, &answer_->snr[row], &answer_->q[row * 2 * n_tx]));
 }
 
@@ -134,33 +148,62 @@ std::size_t IntervalDecoder::gather(const gr_complex** inputs, std::size_t items
     return items;
 }
 
+/// Each port takes an item's decisions from each of its two streams in turn.
+void IntervalDecoder::unpair(const std::array<void*, kMaxStreams>& ports, std::size_t pairs)
+{
+    for (int k = 0; k < ports_; ++k) {
+        const std::size_t bytes = expansions_[k] * item_size_;
+        for (int half = 0; half < 2; ++half) {
+            for (std::size_t pair = 0; pair < pairs; ++pair) {
+                std::copy_n(&halves_[2 * k + half][pair * bytes], bytes,
+                            static_cast<std::byte*>(ports[k]) + (2 * pair + half) * bytes);
+            }
+        }
+    }
+}
+
 std::size_t IntervalDecoder::decode(const gr_vector_const_void_star& inputs, std::size_t first,
                                     std::size_t items, OutputPorts& outputs, SearchCounts& counts)
 {
-    for (int k = 0; k < settings_.n_tx; ++k) {
+    for (int k = 0; k < ports_; ++k) {
         if (const std::size_t room = outputs.size - outputs.written[k];
             room < items * expansions_[k]) {
             items = room / expansions_[k];
         }
     }
-    const bool hold = items == 0;
-    items = hold ? 1 : items;
+    const bool hold = items < static_cast<std::size_t>(uses_);
+    std::size_t vectors = hold ? 1 : items / uses_;
+
     std::array<const gr_complex*, kMaxAntennas> from;
-    std::array<void*, kMaxStreams> to{};
+    const gr_vector_const_void_star& rows =
+        uses_ > 1 ? paired_.of(inputs, settings_.n_rx / 2, settings_.subcarriers,
+                               std::exchange(first, 0), vectors)
+                  : inputs;
     for (int i = 0; i < settings_.n_rx; ++i) {
-        from[i] = static_cast<const gr_complex*>(inputs[i]) + first * settings_.subcarriers;
+        from[i] = static_cast<const gr_complex*>(rows[i]) + first * settings_.subcarriers;
     }
-    items = settings_.occupied.empty() ? items : gather(from.data(), items);
-    for (int k = 0; k < settings_.n_tx; ++k) {
+    vectors = settings_.occupied.empty() ? vectors : gather(from.data(), vectors);
+    items = uses_ * vectors;
+
+    std::array<void*, kMaxStreams> to{};
+    for (int k = 0; k < ports_; ++k) {
         if (hold) {
-            held_[k].resize(expansions_[k] * item_size_);
+            held_[k].resize(items * expansions_[k] * item_size_);
             to[k] = held_[k].data();
         } else {
             to[k] = static_cast<std::byte*>(outputs.buffers[k]) + outputs.written[k] * item_size_;
             outputs.written[k] += items * expansions_[k];
         }
     }
-    demapper_->apply(from.data(), to.data(), items, counts);
+    std::array<void*, kMaxStreams> streams = to;
+    for (int k = 0; uses_ > 1 && k < settings_.n_tx; ++k) {
+        halves_[k].resize(vectors * expansions_[k / 2] * item_size_);
+        streams[k] = halves_[k].data();
+    }
+    demapper_->apply(from.data(), streams.data(), vectors, counts);
+    if (uses_ > 1) {
+        unpair(to, vectors);
+    }
     if (hold) {
         flush(outputs);
     }

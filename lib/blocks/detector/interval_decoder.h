@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/detector/pairing.h"
 #include "blocks/detector/schedule.h"
 #include "detection/demapper.h"
 
@@ -37,11 +38,11 @@ public:
     bool has_begun() const { return demapper_ != nullptr; }
     Status status() const { return status_; }
     bool searches() const { return can_be_slow(demapper_->layout().kernel); }
-    /// By stream: output items for each input item.
+    /// By port: output items for each input item.
     const std::array<std::size_t, kMaxStreams>& expansions() const { return expansions_; }
     /// Of the weights in use, with what their rows make of the first of `items` from `first` on.
     pmt::pmt_t q_message(std::uint64_t offset, const gr_vector_const_void_star& inputs,
-                         std::size_t first, std::size_t items) const;
+                         std::size_t first, std::size_t items);
 
     /// Writes as much held output as fits.
     void flush(OutputPorts& outputs);
@@ -55,10 +56,13 @@ private:
     void use_demapper(const Orders& order, Kernel kernel, bool equalized = false);
     pmt::pmt_t row_outputs(const gr_vector_const_void_star& inputs, std::size_t first,
                            std::size_t items) const;
+    void unpair(const std::array<void*, kMaxStreams>& ports, std::size_t pairs);
     std::size_t gather(const gr_complex** inputs, std::size_t items);
 
     const DetectorSettings& settings_;
     const std::size_t subcarriers_; ///< that are detected
+    const int uses_;                ///< input items for each vector
+    const int ports_;
     Alphabets& alphabets_;
     const std::size_t item_size_;
     std::map<std::tuple<Orders, Kernel, bool>, Demapper> demappers_;
@@ -68,6 +72,8 @@ private:
     std::size_t index_ = 0;                ///< into it
     std::vector<float> zero_weights_;
     std::vector<gr_complex> gathered_;
+    PairedInputs paired_;
+    std::vector<std::vector<std::byte>> halves_; ///< the decisions of the paired streams
     Status status_ = Status::no_estimate;
     std::array<std::size_t, kMaxStreams> expansions_{};
     std::vector<std::vector<std::byte>> held_;

@@ -5,6 +5,7 @@
 #include "blocks/common/ports.h"
 #include "blocks/detector/detector_tally.h"
 #include "blocks/detector/estimate.h"
+#include "blocks/detector/pairing.h"
 #include "blocks/detector/request_server.h"
 #include "detection/validation.h"
 #include "support/interruption.h"
@@ -46,8 +47,8 @@ class q_optimizer_impl final : public q_optimizer
 {
 public:
     explicit q_optimizer_impl(const OptimizerSettings& settings)
-        : gr::block("mzf_q_optimizer", ports(0, 0), ports(0, 0)), settings_(settings),
-          shape_(checked_shape(settings)), alphabets_(settings.labels, settings.n_tx),
+        : gr::block("mzf_q_optimizer", ports(0, 0), ports(0, 0)), settings_(paired(settings)),
+          shape_(checked_shape(settings_)), alphabets_(settings_.labels, settings_.n_tx),
           server_(shape_, settings.options, in_range("threads", settings.threads, 1, kMaxWorkers)),
           tally_(d_logger)
     {
@@ -95,11 +96,13 @@ public:
         }
     }
 
-    void set_noise(const Noise& noise) override
+    void set_noise(const Noise& given) override
     {
+        const Noise noise = uses_ > 1 ? paired_noise(given, shape_.n_rx / 2) : given;
         const NoiseModel checked(on_occupied(noise, shape_, settings_.occupied), shape_.n_rx,
                                  detected_shape(settings_).subcarriers);
         const std::lock_guard lock(mutex_);
+        given_noise_ = given;
         noise_ = noise;
         settings_message_ = encode_settings(noise, settings_.options.adapt);
     }
@@ -107,12 +110,28 @@ public:
     Noise noise() const override
     {
         const std::lock_guard lock(mutex_);
-        return noise_;
+        return given_noise_;
     }
 
     Counts counts() const override { return tally_.counts(); }
 
 private:
+    Noise noise_in_use() const
+    {
+        const std::lock_guard lock(mutex_);
+        return noise_;
+    }
+
+    /// Of the streams or antennas that are one in the user's link, the first stands for both.
+    pmt::pmt_t for_each_port(const std::vector<float>& values) const
+    {
+        std::vector<float> kept;
+        for (std::size_t i = 0; i < values.size(); i += uses_) {
+            kept.push_back(values[i]);
+        }
+        return pmt::init_f32vector(kept.size(), kept);
+    }
+
     void handle(const pmt::pmt_t& message)
     {
         // An escaping exception would hang the flowgraph.
@@ -144,7 +163,8 @@ private:
             boost::this_thread::interruption_point();
             return;
         }
-        Estimate estimate = parse_estimate(message, shape_, alphabets_, settings_.output);
+        Estimate estimate =
+            parse_estimate(message, shape_, alphabets_, settings_.output, settings_.space_time);
         Request request;
         request.shape = shape_;
         request.labels = settings_.labels;
@@ -186,8 +206,8 @@ private:
             return false;
         });
         server_.set_detector(detector_);
-        RequestServer::Result result =
-            server_.serve(request, noise(), reporting, !pmt::is_null(message_subscribers(q_port_)));
+        RequestServer::Result result = server_.serve(request, noise_in_use(), reporting,
+                                                     !pmt::is_null(message_subscribers(q_port_)));
         tally_.add(DetectorTally::estimates, request.ids.size());
         tally_.warn(DetectorTally::bad_estimates, result.bad_estimates,
                     result.answer.error.empty() ? "an estimate is zero, singular, NaN or infinite"
@@ -237,9 +257,9 @@ private:
         };
         const pmt::pmt_t figures = make_fields(
             {{"offset", offset},
-             {"post_snr", pmt::init_f32vector(shape_.n_tx, quality_.gain.post_snr)},
-             {"gain_db", pmt::init_f32vector(shape_.n_tx, quality_.gain.gain_db)},
-             {"noise_var", pmt::init_f32vector(shape_.n_rx, quality_.noise_var)},
+             {"post_snr", for_each_port(quality_.gain.post_snr)},
+             {"gain_db", for_each_port(quality_.gain.gain_db)},
+             {"noise_var", for_each_port(quality_.noise_var)},
              {"tx_evm", pmt::from_double(quality_.tx_evm)},
              {"estimate_error_db",
               pmt::from_double(10 * std::log10(std::max(estimate_error_, 1e-20)))},
@@ -255,6 +275,7 @@ private:
     const pmt::pmt_t q_port_ = pmt::intern("q");
     const pmt::pmt_t system_port_ = pmt::intern("system");
     const OptimizerSettings settings_;
+    const int uses_ = uses_of(settings_.space_time);
     const LinkShape shape_;
     Alphabets alphabets_;
     RequestServer server_;
@@ -264,7 +285,7 @@ private:
     double estimate_error_ = 0;
     RequestServer::Quality quality_;
     mutable std::mutex mutex_;
-    Noise noise_;
+    Noise given_noise_, noise_;
     pmt::pmt_t settings_message_;
     std::atomic<Algorithm> detector_ = settings_.options.detector;
     bool is_running_ = false;

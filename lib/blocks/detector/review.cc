@@ -33,6 +33,7 @@ std::vector<Value> on_all(const std::vector<Value>& values, const DetectorSettin
 Review::Review(const DetectorSettings& settings, std::size_t most_items, Alphabets& alphabets,
                Schedule& schedule, DetectorTally& tally)
     : settings_(settings), shape_{settings.n_rx, settings.n_tx, settings.subcarriers},
+      uses_(uses_of(settings.space_time)),
       occupied_(settings.occupied.begin(), settings.occupied.end()), most_items_(most_items),
       alphabets_(alphabets), schedule_(schedule), tally_(tally)
 {
@@ -41,9 +42,10 @@ Review::Review(const DetectorSettings& settings, std::size_t most_items, Alphabe
 
 void Review::reset()
 {
-    learner_.emplace(learning::LearnerSettings{
-        settings_.n_rx, settings_.n_tx, settings_.output == Output::llr, false, true, most_items_,
-        static_cast<std::uint64_t>(settings_.interval)});
+    learner_.emplace(
+        learning::LearnerSettings{settings_.n_rx, settings_.n_tx, settings_.output == Output::llr,
+                                  false, true, std::max<std::size_t>(most_items_ / uses_, 1),
+                                  static_cast<std::uint64_t>(settings_.interval / uses_)});
     counted_ = {};
     has_begun_ = false;
     settings_message_ = nullptr;
@@ -91,7 +93,8 @@ void Review::begin(Interval interval)
         given.places = occupied_.empty() ? nullptr : occupied_.data();
         given.alphabets = interval.doubt ? nullptr : &alphabets_.of_order(interval.order);
         // After a loss of items, or with a late estimate, the first of them are gone.
-        given.length = interval.length - std::min(interval.length, position() - interval.start);
+        given.length =
+            (interval.length - std::min(interval.length, position() - interval.start)) / uses_;
     }
     interval.start = position();
     learner_->begin(given);
@@ -103,13 +106,16 @@ void Review::begin(Interval interval)
 
 void Review::take(const gr_vector_const_void_star& inputs, std::size_t first, std::size_t count)
 {
-    learner_->take({reinterpret_cast<const Sample* const*>(inputs.data()),
+    const gr_vector_const_void_star& rows =
+        uses_ > 1 ? paired_.of(inputs, shape_.n_rx / 2, shape_.subcarriers, first, count / 2)
+                  : inputs;
+    learner_->take({reinterpret_cast<const Sample* const*>(rows.data()),
                     static_cast<std::size_t>(shape_.subcarriers), 1,
                     occupied_.empty() ? nullptr : occupied_.data()},
-                   first, count);
+                   uses_ > 1 ? 0 : first, count / uses_);
     schedule_pieces();
     const auto size = static_cast<int>(count) * shape_.subcarriers;
-    for (int antenna = 0; antenna < shape_.n_rx; ++antenna) {
+    for (int antenna = 0; antenna < shape_.n_rx / uses_; ++antenna) {
         const Sample* row =
             static_cast<const Sample*>(inputs[antenna]) + first * shape_.subcarriers;
         tally_.warn(DetectorTally::bad_samples, count_bad(row, size), "input ", antenna,
@@ -176,7 +182,7 @@ void Review::schedule_pieces()
         const learning::Piece& piece = pieces.front();
         if (!piece.begins_interval) {
             Interval later;
-            later.start = piece.start;
+            later.start = uses_ * piece.start;
             later.order = order_;
             later.detector = detector_;
             later.doubt = doubt_;
@@ -208,7 +214,7 @@ void Review::warn_of_faults()
         const Sample gain = learner_->gain();
         if (learning::is_far_off(gain)) {
             tally_.warn_once(DetectorTally::mismatched, "the samples from item ",
-                             counts.first_fault,
+                             uses_ * counts.first_fault,
                              " do not fit their channel estimate: they show an H that is ",
                              std::round(10 * decibels(energy(gain))) / 10, " dB and ",
                              std::round(std::arg(gain) * 180 / M_PI), " degrees from it",
@@ -216,7 +222,7 @@ void Review::warn_of_faults()
             continue;
         }
         tally_.warn_once(
-            DetectorTally::mismatched, "the samples from item ", counts.first_fault,
+            DetectorTally::mismatched, "the samples from item ", uses_ * counts.first_fault,
             " do not fit their channel estimate. Likely causes: ",
             settings_.csi == Csi::stream ? "the estimates are for another interval than "
                                          : "the estimates are misplaced or too far apart",
@@ -226,7 +232,8 @@ void Review::warn_of_faults()
             "noise, interference or the transmitter's error is too strong for this order");
     }
     for (; counted_.overconfident < counts.overconfident; ++counted_.overconfident) {
-        tally_.warn_once(DetectorTally::overconfident, "the LLRs from item ", counts.first_fault,
+        tally_.warn_once(DetectorTally::overconfident, "the LLRs from item ",
+                         uses_ * counts.first_fault,
                          " are too sure: the samples miss H x by far more than the noise that was "
                          "given. Let the detector adapt; or, if H is an estimate, add its error to "
                          "noise_var: the number of streams times the error power of one entry");

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/detector/pairing.h"
 #include "blocks/detector/schedule.h"
 #include "detection/learning/learner.h"
 
@@ -28,9 +29,9 @@ public:
     bool knows_settings() const { return settings_message_ != nullptr; }
 
     /// The next item to review.
-    std::uint64_t position() const { return learner_->position(); }
+    std::uint64_t position() const { return uses_ * learner_->position(); }
     /// The items before this one have their pieces scheduled.
-    std::uint64_t settled_until() const { return learner_->settled_until(); }
+    std::uint64_t settled_until() const { return uses_ * learner_->settled_until(); }
     bool has_begun() const { return has_begun_; }
 
     /// An interval begins at `position()`.
@@ -38,7 +39,7 @@ public:
     /// The next items, which are those from `first` on in the inputs.
     void take(const gr_vector_const_void_star& inputs, std::size_t first, std::size_t count);
     /// The items up to this one are lost; or, if it is `position()`, no more will come.
-    void skip_to(std::uint64_t position) { learner_->skip_to(position); }
+    void skip_to(std::uint64_t position) { learner_->skip_to(position / uses_); }
     /// Call after the others, before the pieces are used.
     void flush();
 
@@ -61,6 +62,8 @@ private:
 
     const DetectorSettings& settings_;
     const LinkShape shape_;
+    const int uses_; ///< input items for each of the learner's
+    PairedInputs paired_;
     const std::vector<std::int64_t> occupied_;
     const std::size_t most_items_;
     Alphabets& alphabets_;

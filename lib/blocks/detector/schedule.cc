@@ -79,6 +79,14 @@ bool Schedule::has_upcoming(std::uint64_t position)
     return due > 0;
 }
 
+std::optional<Interval> Schedule::take_newest(std::uint64_t position)
+{
+    for (auto at = upcoming_.begin(); at != upcoming_.end() && at->start <= position; ++at) {
+        at->when_ready = false;
+    }
+    return has_upcoming(position) ? std::optional(take_upcoming()) : std::nullopt;
+}
+
 Interval Schedule::take_upcoming()
 {
     Interval due = std::move(upcoming_.front());

@@ -80,6 +80,8 @@ public:
     /// Drops those that a newer one replaces at `position`. True if one is then due there.
     bool has_upcoming(std::uint64_t position);
     Interval take_upcoming();
+    /// For a block that makes its own weights: the newest that starts by `position`, if any does.
+    std::optional<Interval> take_newest(std::uint64_t position);
     /// Where the Review must next stop for an interval, at or after `position`.
     std::uint64_t next_upcoming(std::uint64_t position) const;
 

@@ -113,20 +113,6 @@ HWY_INLINE Real half_parity(const Matrix& integers, int row, const StreamSizes& 
     return hn::Abs(sum * all(0.5) - hn::Round(sum * all(0.5)));
 }
 
-/// Writes a complex coefficient as the block that acts on (real, imaginary) pairs.
-template <class Number>
-HWY_INLINE void put_real_block(Number* matrix, int axes, int size, int i, int j,
-                               std::complex<double> value)
-{
-    Number* block = matrix + axes * (i * size + j);
-    block[0] = static_cast<Number>(value.real());
-    if (axes == 2) {
-        block[1] = static_cast<Number>(-value.imag());
-        block[size] = static_cast<Number>(value.imag());
-        block[size + 1] = static_cast<Number>(value.real());
-    }
-}
-
 } // namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

@@ -66,6 +66,9 @@ private:
             const Real snr = all(problem_.alphabets[k].axis_energy()) / worst -
                              hn::IfThenElseZero(front.has_noise(), excess);
             design.put_snr(k, hn::Max(snr, all(1e-30)));
+            if (layout_.kernel == Kernel::lattice) {
+                design.put(layout_.lengths + k, basis_.length[k] / worst);
+            }
         }
     }
 
@@ -95,8 +98,8 @@ private:
         std::array<double, lattice::kMaxLevels> weight;
         MZF_FOR (int i = 0; i < basis_.size(); ++i) {
             MZF_FOR (int j = 0; j < basis_.size(); ++j) {
-                put_real_block(coupling.data(), problem_.alphabets.axes(), levels, i, j,
-                               lane_of(decorrelator_(i, j), lane));
+                lattice::put_real_block(coupling.data(), problem_.alphabets.axes(), levels, i, j,
+                                        lane_of(decorrelator_(i, j), lane));
                 if (lane_of(basis_.transform(i, j), lane).real() != 0) {
                     design.weight(layout_.tree_streams + i, lane) = j;
                 }

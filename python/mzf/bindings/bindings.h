@@ -51,6 +51,7 @@ template <class Block>
 using BlockClass = pybind11::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 
 void bind_engine(pybind11::module_& m);
+void bind_precoding(pybind11::module_& m);
 void bind_blocks(pybind11::module_& m);
 void bind_channels(pybind11::module_& m);
 void bind_ofdm(pybind11::module_& m);

@@ -4,6 +4,7 @@
 
 #include "blocks/common/backlog.h"
 #include "blocks/pilots/ofdm_estimator.h"
+#include "blocks/precoder/precoder_block.h"
 
 #include <gnuradio/mzf/detector.h>
 #include <gnuradio/mzf/pilot_blocks.h>
@@ -35,6 +36,7 @@ void bind_blocks(py::module_& m)
         .def_readwrite("llr_scale", &DetectorSettings::llr_scale)
         .def_readwrite("adapt", &DetectorSettings::adapt)
         .def_readwrite("length_tag_key", &DetectorSettings::length_tag_key)
+        .def_readwrite("space_time", &DetectorSettings::space_time)
         .def_readwrite("or_tags", &DetectorSettings::or_tags);
     BlockClass<detector>(m, "detector")
         .def(py::init(&detector::make))
@@ -49,6 +51,7 @@ void bind_blocks(py::module_& m)
         .def_readwrite("labels", &OptimizerSettings::labels)
         .def_readwrite("options", &OptimizerSettings::options)
         .def_readwrite("noise", &OptimizerSettings::noise)
+        .def_readwrite("space_time", &OptimizerSettings::space_time)
         .def_readwrite("threads", &OptimizerSettings::threads)
         .def_readwrite("occupied", &OptimizerSettings::occupied);
     BlockClass<q_optimizer>(m, "q_optimizer")
@@ -56,6 +59,13 @@ void bind_blocks(py::module_& m)
         .def("_set_noise", &q_optimizer::set_noise)
         .def("_set_detector", &q_optimizer::set_detector)
         .def("counts", &q_optimizer::counts, "Totals by name.");
+    BlockClass<precoder_block>(m, "precoder")
+        .def(py::init(&gnuradio::make_block_sptr<precoder_block, const DetectorSettings&,
+                                                 const StreamAlphabets&, const PrecoderOptions&,
+                                                 const Noise&, int>))
+        .def("_set_noise", &precoder_block::set_noise)
+        .def("counts", &precoder_block::counts, "Totals by name.");
+
     py::class_<PilotSync>(m, "PilotSync").def(py::init<int, double>());
     BlockClass<pilot_inserter>(m, "pilot_inserter").def(py::init(&pilot_inserter::make));
     BlockClass<channel_estimator>(m, "channel_estimator")
@@ -91,6 +101,9 @@ void bind_blocks(py::module_& m)
         .def_property(
             "is_full", [](const Backlog& self) -> bool { return self.is_full; },
             [](Backlog& self, bool is_full) { self.is_full = is_full; });
+    m.def("has_ended", [](const gr::basic_block& block, int port) {
+        return has_ended(dynamic_cast<const gr::block&>(block), port);
+    });
     m.def("use_count", [](const gr::basic_block_sptr& block) { return block.use_count(); });
     m.attr("DEFAULT_TIMEOUT") = kDefaultTimeout;
 }

@@ -266,6 +266,9 @@ void bind_enums(py::module_& m)
     for (const auto& [name, kind] : kLabelNames) {
         label_kinds.value(name, kind);
     }
+    py::enum_<SpaceTime>(m, "SpaceTime")
+        .value("none", SpaceTime::none)
+        .value("alamouti", SpaceTime::alamouti);
     py::enum_<Csi>(m, "Csi")
         .value("stream", Csi::stream)
         .value("tag", Csi::tag)
@@ -302,6 +305,8 @@ void bind_settings(py::module_& m)
         .def(py::init<int, const Labels&, bool>())
         .def_property_readonly("axes", &Alphabet::axes)
         .def_property_readonly("is_grid", &Alphabet::is_grid)
+        .def_property_readonly("step", &Alphabet::step)
+        .def_property_readonly("levels", &Alphabet::levels)
         .def_property_readonly("real_model", &Alphabet::real_model)
         .def("items_per_symbol", &Alphabet::items_per_symbol)
         .def("points", &Alphabet::points);

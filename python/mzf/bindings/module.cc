@@ -14,6 +14,7 @@ PYBIND11_MODULE(mzf_python, m)
         }
     });
     bind_engine(m);
+    bind_precoding(m);
     bind_coding(m);
     bind_blocks(m);
     bind_channels(m);

@@ -9,15 +9,18 @@ from .mapper import mapper
 from .meters import meter
 from .mimo_channel import mimo_channel
 from .modem import modem
+from .modulus import modulus
 from .monitor import monitor
 from .pcap_sink import wifi_pcap_sink
 from .pdus import stream_to_pdus
 from .pilots import channel_estimator, ofdm_estimator, pilot_inserter
+from .precoder import alamouti_encoder, precoder
 from .receivers import ofdm_deframer, ofdm_demodulator, ofdm_rx, wifi_rx
 from .transmitters import ofdm_tx, wifi_tx
 
 __all__ = [
     "air_channel",
+    "alamouti_encoder",
     "aligner",
     "channel_estimator",
     "detector",
@@ -27,6 +30,7 @@ __all__ = [
     "mimo_channel",
     "mimo_detector",
     "modem",
+    "modulus",
     "monitor",
     "ofdm_deframer",
     "ofdm_demodulator",
@@ -34,6 +38,7 @@ __all__ = [
     "ofdm_rx",
     "ofdm_tx",
     "pilot_inserter",
+    "precoder",
     "q_optimizer",
     "stream_to_pdus",
     "wifi_pcap_sink",

@@ -23,6 +23,7 @@ from ..options import (
     integer,
     number,
 )
+from ..space_time import parse_space_time
 from ..value_checks import tag_name, thread_count
 from .hier_cleanup import MessageEdge, free_when_unused
 
@@ -35,6 +36,12 @@ def _source(csi: str) -> str:
     if name not in CSI_SOURCES:
         raise ValueError(f"csi must be one of {', '.join(map(repr, CSI_SOURCES))}, not {csi!r}")
     return str(name)
+
+
+def csi_settings(csi: str) -> dict[str, Any]:
+    source = _source(csi)
+    kind = choice("csi", "stream" if source == _AUTO else source, native.Csi)
+    return {"csi": kind, "or_tags": source == _AUTO}
 
 
 def _warn_of_per_cent(tx_evm: float) -> None:
@@ -69,8 +76,8 @@ class detector(native.detector):
         adapt: bool = True,
         shifted: bool = True,
         length_tag_key: str = "",
+        space_time: str | None = None,
     ) -> None:
-        source = _source(csi)
         orders = stream_orders(order, integer("n_tx", n_tx))
         settings = native.DetectorSettings(
             n_rx=integer("n_rx", n_rx),
@@ -78,7 +85,7 @@ class detector(native.detector):
             orders=orders,
             interval=integer("interval", interval),
             subcarriers=integer("subcarriers", subcarriers),
-            csi=choice("csi", "stream" if source == _AUTO else source, native.Csi),
+            **csi_settings(csi),
             output=choice("output", output, native.Output),
             labels=stream_labels(orders, labels),
             tag_key=tag_name("tag_key", tag_key),
@@ -87,8 +94,8 @@ class detector(native.detector):
             timeout=number("timeout", timeout),
             occupied=occupied_indices(occupied, integer("subcarriers", subcarriers), shifted),
             llr_scale=number("llr_scale", llr_scale),
-            or_tags=source == _AUTO,
             adapt=flag("adapt", adapt),
+            space_time=parse_space_time(space_time),
         )
         super().__init__(settings)
 
@@ -113,6 +120,7 @@ class q_optimizer(native.q_optimizer):
         occupied: ArrayLike | None = None,
         shifted: bool = True,
         threads: int | None = 1,
+        space_time: str | None = None,
         **options: Any,
     ) -> None:
         shape = integer("n_rx", n_rx), integer("n_tx", n_tx), integer("subcarriers", subcarriers)
@@ -131,6 +139,7 @@ class q_optimizer(native.q_optimizer):
             noise=settings.noise(shape[0], shape[2:]),
             occupied=occupied_indices(occupied, shape[2], shifted),
             threads=thread_count(threads),
+            space_time=parse_space_time(space_time),
         )
         super().__init__(link)
         self._shape, self._settings, self._soft = shape, settings, kind == native.Output.llr
@@ -196,6 +205,7 @@ class mimo_detector(gr.hier_block2):
         llr_scale: multiplies the LLRs after clipping. The FEC Extended Decoder needs about 1/8.
             A negative one makes them positive for 0.
         length_tag_key: a tag that counts input items, and leaves counting output items.
+        space_time: "alamouti" undoes `alamouti_encoder`. H then has two columns for each stream.
         timeout: seconds to wait for the first message before carrying on.
         occupied: the subcarriers to detect, as indices into the input vector and in the output's
             order. A nested list is the OFDM Carrier Allocator's: carriers from DC, in a shifted FFT
@@ -222,11 +232,13 @@ class mimo_detector(gr.hier_block2):
         llr_scale: float = 1,
         shifted: bool = True,
         length_tag_key: str = "",
+        space_time: str | None = None,
         **options: Any,
     ) -> None:
         shared: dict[str, Any] = {"labels": labels, "output": output, "occupied": occupied}
         extras: dict[str, Any] = {"tag_key": tag_key, "llr_clip": llr_clip, "llr_scale": llr_scale}
-        shared["shifted"], extras["length_tag_key"] = shifted, length_tag_key
+        shared |= {"shifted": shifted, "space_time": space_time}
+        extras["length_tag_key"] = length_tag_key
         stream = detector(
             n_rx, n_tx, order, interval, subcarriers, csi, timeout=timeout, **shared, **extras
         )

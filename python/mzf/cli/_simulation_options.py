@@ -110,7 +110,14 @@ def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, i
         if args.n_rx not in (None, n_rx) or args.n_tx not in (None, n_tx):
             raise ValueError(f"{args.channels} is {n_rx}x{n_tx}: leave out --n-rx and --n-tx")
         return n_rx, n_tx
-    n_tx = len(args.order) if args.n_tx is None and isinstance(args.order, tuple) else args.n_tx
+    listed = len(args.order) if isinstance(args.order, tuple) else None
+    if vars(args).get("precoders"):
+        users = args.n_rx or listed or min(_DEFAULT_ANTENNAS, args.n_tx or _DEFAULT_ANTENNAS)
+        return users, args.n_tx or max(_DEFAULT_ANTENNAS, users)
+    if vars(args).get("space_time"):
+        paired = args.n_tx or 2 * (listed or 1)
+        return args.n_rx or max(paired // 2, 1), paired
+    n_tx = args.n_tx if args.n_tx is not None or listed is None else listed
     if n_tx is None and (levels := vars(args).get("stream_powers_db")):
         n_tx = len(levels)
     n_rx = max(_DEFAULT_ANTENNAS, n_tx or 0) if args.n_rx is None else args.n_rx

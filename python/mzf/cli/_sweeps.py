@@ -193,8 +193,11 @@ def _number_range(text: str, flag: str) -> list[float]:
 
 
 def _point_text(results: "Results", layers: bool, timed: bool) -> str:
+    from ..sim import Downlink
+
     point = results.points[-1]
-    width = max(len("detector"), *map(len, results.labels))
+    compared = "precoder" if isinstance(results.link, Downlink) else "detector"
+    width = max(len(compared), *map(len, results.labels))
     place, heading = f"{point.snr_db:6g}", "SNR dB"
     if point.tx_gain is not None:
         place, heading = f"{point.tx_gain:7g}  {place}", f"gain dB  {heading}"
@@ -208,7 +211,7 @@ def _point_text(results: "Results", layers: bool, timed: bool) -> str:
     lines = []
     if len(results.points) == 1:
         titles = "".join(f"{title:>{len(c)}}" for title, c in table[results.labels[0]].items())
-        lines += [str(results.link), "", f"{heading}  {'detector':<{width}}{titles}"]
+        lines += [str(results.link), "", f"{heading}  {compared:<{width}}{titles}"]
     for label, cells in table.items():
         notes = _notes(point.scores[label])
         lines.append(f"{place}  {label:<{width}}{''.join(cells.values())}{notes}")

@@ -9,6 +9,7 @@ import numpy as np
 from ..coding import CODE_RATES, PUNCTURE_PATTERNS
 from ..io.outputs.kinds import BER_TABLE
 from ..options import ANY_POINT_DETECTORS, LABELS, PRIOR_DETECTORS
+from ..precoding import METHODS
 from ._simulation_options import (
     PROFILE_OPTIONS,
     add_link_options,
@@ -36,6 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "own, as in file.py:mine (default: zf lmmse mzf mzf_feedback lar lord ml, and "
         "mzf_successive where LLRs count)",
     )
+    add(
+        "--precoders",
+        nargs="+",
+        metavar="NAME",
+        help=f"compare these of {', '.join(METHODS)} instead: n-tx antennas serve n-rx users",
+    )
+    add(
+        "--space-time",
+        type=str.lower,
+        choices=["alamouti"],
+        help="a stream on two transmit antennas",
+    )
     add_snr_option(parser, "1 / noise_var", _SNRS)
     add(
         "--labels",
@@ -58,6 +71,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--taps", type=int, metavar="N", help="equal paths, for frequency-selective fading")
     add_profile_options(add)
     add("--estimation-error", type=float, default=0.0, metavar="RMS", help="on each entry of H")
+    add(
+        "--estimate-delay",
+        type=float,
+        default=0.0,
+        metavar="CYCLES",
+        help="H's age times the Doppler shift",
+    )
     add("--uses", type=int, metavar="N", help="vectors per channel and subcarrier (default: 8)")
 
     add = parser.add_argument_group("what to measure").add_argument
@@ -78,22 +98,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     link = _link(args)
-    usual = usual_detectors(link.channel.n_rx, link.channel.n_tx)
+    if args.layers and not link.bit_layers:
+        raise ValueError(f"--layers needs square QAM with named labels, not {args.labels}")
+    if args.precoders and (args.detectors or args.passes or args.then):
+        raise ValueError(
+            "with --precoders each user decides alone: leave out the detectors' options"
+        )
+    compared = words(args.precoders) if args.precoders else _detectors(args, link)
+    return run_sweeps(args, [link], compared, _SNRS, args.max_channels, BER_TABLE)
+
+
+def _detectors(args: argparse.Namespace, link: "Link") -> list[str]:
+    usual = usual_detectors(link.channel.n_rx, link.streams)
     if args.code or args.information:  # its hard decisions are lar's
         usual.insert(usual.index("lar"), "mzf_successive")
     if (args.passes or 1) > 1:
         usual = [name for name in usual if name in PRIOR_DETECTORS]
     if not link.is_grid:
         usual = [name for name in usual if name in ANY_POINT_DETECTORS]
-    if args.layers and not link.bit_layers:
-        raise ValueError(f"--layers needs square QAM with named labels, not {args.labels}")
     detectors = words(args.detectors or usual)
-    detectors = with_option(with_option(detectors, "passes", args.passes), "then", args.then)
-    return run_sweeps(args, [link], detectors, _SNRS, args.max_channels, BER_TABLE)
+    return with_option(with_option(detectors, "passes", args.passes), "then", args.then)
 
 
 def _link(args: argparse.Namespace) -> "Link":
-    from ..sim import Fading, Link, Measured
+    from ..sim import Downlink, Fading, Link, Measured
 
     measured = measured_channels(args)
     size = antennas(args, measured)
@@ -107,7 +135,7 @@ def _link(args: argparse.Namespace) -> "Link":
         raise ValueError(f"--channels replaces the fading model: leave out {flags}")
     if args.profile:
         fading.setdefault("subcarriers", 64)
-    return Link(
+    return (Downlink if args.precoders else Link)(
         Fading(*size, **fading)
         if measured is None
         else Measured(measured, normalize=False, unused_tones="keep"),
@@ -119,4 +147,6 @@ def _link(args: argparse.Namespace) -> "Link":
         code_rate=args.code,
         frame_bits=args.frame_bits,
         information=args.information,
+        estimate_delay=args.estimate_delay,
+        space_time=args.space_time,
     )

@@ -9,6 +9,7 @@
 
 from ..channels.fading import Fading
 from ._own_detector import DetectorError
+from .downlink import Downlink, PrecoderSpec
 from .link import Link, Measured
 from .monte_carlo import sweep
 from .packet_links import OfdmLink
@@ -21,6 +22,7 @@ from .wifi_link import WifiLink
 __all__ = [
     "DetectorError",
     "DetectorSpec",
+    "Downlink",
     "ErrorCount",
     "Fading",
     "Information",
@@ -29,6 +31,7 @@ __all__ = [
     "OfdmLink",
     "PacketReceiver",
     "Point",
+    "PrecoderSpec",
     "Results",
     "Score",
     "WifiLink",

@@ -64,7 +64,7 @@ class OwnDetector:
         """LLRs, or if the function gives symbols their bits; shaped like the samples' bits."""
         # Copies, since the other detectors need the same samples.
         y, H = (a.reshape(-1, *a.shape[2:]).copy() for a in (samples.received, samples.estimate))
-        bit_shape = (len(y), link.channel.n_tx, link.uses * link.symbol_bits)
+        bit_shape = (len(y), link.streams, link.uses * link.symbol_bits)
         offered = {"labels": link.labels, "tx_evm": tx_evm}
         offered["prior"] = None if prior is None else prior.reshape(bit_shape)
         extras = {name: value for name, value in offered.items() if name in self._parameters}
@@ -76,7 +76,7 @@ class OwnDetector:
         self._check(result, found, (*bit_shape[:2], link.uses), bit_shape)
         shape = (len(samples.received), *link.own_bits.shape)
         if found.dtype.kind == "c":
-            unit = np.eye(link.channel.n_tx, dtype=complex)
+            unit = np.eye(link.streams, dtype=complex)
             options: dict[str, Any] = {"labels": link.labels, "detector": "zf", "adapt": False}
             return detect(found, unit, link.order, output="bits", **options).reshape(shape)
         llr = np.clip(found, -_SUREST_LLR, _SUREST_LLR).astype(np.float32).reshape(shape)

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import j0
 
 from ..channels.fading import Complex, Fading, complex_normal
 from ..channels.measured import ChannelSource, load_channels
 from ..channels.units import checked_evm
 from ..modulation import Order, stream_alphabets, stream_orders, stream_points
+from ..space_time import alamouti, parse_space_time
 from ..value_checks import non_negative, whole_number
 from .frame_code import FrameCode
 
@@ -76,6 +78,8 @@ class Link:
         uses: vectors sent on each subcarrier of each channel drawn.
         tx_evm: RMS of the Gaussian error on each transmitted symbol.
         estimation_error: RMS of the Gaussian error on each entry of the receiver's H.
+        estimate_delay: the age of that H times the largest Doppler shift: 0.01 is 1 ms at 10 Hz.
+        space_time: "alamouti" sends each stream on two of the channel's transmit antennas.
         code_rate: "1/2", "3/4" or "5/6" sends one frame in the convolutional code over each
             channel, and "ldpc-1/2" to "ldpc-5/6" one in LDPC.
         frame_bits: the payload of that frame.
@@ -94,12 +98,17 @@ class Link:
         code_rate: str | None = None,
         frame_bits: int = 1024,
         information: bool = False,
+        estimate_delay: float = 0.0,
+        space_time: str | None = None,
     ) -> None:
         if not isinstance(channel, Fading | Measured):
             raise ValueError(f"channel must be a Fading or a Measured, not {channel!r}")
         self.channel = channel
-        orders = stream_orders(order, channel.n_tx)
-        self.is_grid: bool = stream_alphabets(orders, labels, channel.n_tx).widest.is_grid
+        self.space_time: str = parse_space_time(space_time).name
+        self._pair = 2 if self.space_time == "alamouti" else 1
+        self.streams = self._count_streams()
+        orders = stream_orders(order, self.streams)
+        self.is_grid: bool = stream_alphabets(orders, labels, self.streams).widest.is_grid
         self.order: Order = orders[0] if len(set(orders)) == 1 else tuple(orders)
         each = stream_points(orders, labels)
         if isinstance(labels, str):
@@ -123,6 +132,11 @@ class Link:
         self._stream_label_bits = (self.label_bits * own[:, None]).reshape(-1, self.symbol_bits)
         self.tx_evm = checked_evm(tx_evm)
         self.estimation_error = non_negative("estimation_error", estimation_error)
+        self.estimate_delay = non_negative("estimate_delay", estimate_delay)
+        # In Clarke's model, the channel now is so alike to that of the estimate.
+        self._likeness = float(j0(2 * np.pi * self.estimate_delay))
+        # What a receiver or a precoder that is told of both takes as the error power of one entry.
+        self.estimate_variance = self.estimation_error**2 + 2 * (1 - self._likeness)
         self.information = information
 
         self.code = None
@@ -130,10 +144,12 @@ class Link:
             if uses is not None:
                 raise ValueError(f"frame_bits sets the length of a coded frame; drop uses={uses}")
             use_bits = channel.subcarriers * int(self.stream_bits.sum())
-            self.code = FrameCode(code_rate, frame_bits, use_bits)
+            self.code = FrameCode(code_rate, frame_bits, use_bits * self._pair)
             uses = self.code.sent_bits // use_bits
         elif uses is None and information:
-            uses = math.ceil(_VECTORS_FOR_INFORMATION / channel.subcarriers)
+            uses = self._pair * math.ceil(
+                _VECTORS_FOR_INFORMATION / self._pair / channel.subcarriers
+            )
         self.uses = whole_number("uses", _USES_FOR_ERROR_RATES if uses is None else uses)
         self.own_bits = np.tile(own, (channel.subcarriers, 1, self.uses))
         if self.code:
@@ -142,16 +158,25 @@ class Link:
         self.batch_channels = max(1, _BATCH_VALUES // values)
         self.default_channels = max(200, _DEFAULT_VECTORS // (channel.subcarriers * self.uses))
 
+    def _count_streams(self) -> int:
+        if self.channel.n_tx % self._pair:
+            raise ValueError(f"Alamouti's code needs an even n_tx, not {self.channel.n_tx}")
+        return self.channel.n_tx // self._pair
+
     def __str__(self) -> str:
         channel = self.channel
         modulation = modulation_name(self.order, self.labels)
         parts = [f"{channel.n_rx}x{channel.n_tx} {modulation}", str(channel)]
         if self.label_rule in _RULES_BY_AXIS[1:]:
             parts.append(f"{self.labels} labels")
+        if self._pair > 1:
+            parts.append("Alamouti")
         if self.tx_evm:
             parts.append(f"EVM {self.tx_evm:g}")
         if self.estimation_error:
             parts.append(f"estimation error {self.estimation_error:g}")
+        if self.estimate_delay:
+            parts.append(f"estimate delay {self.estimate_delay:g}")
         if self.code:
             parts.append(f"rate {self.code.rate}")
         return ", ".join(parts)
@@ -162,23 +187,34 @@ class Link:
 
     def send(self, rng: np.random.Generator, matrices: Complex, snr_db: float) -> Samples:
         """Random data over these channels."""
-        channels = len(matrices)
-        shape = (channels, self.channel.subcarriers, self.channel.n_tx, self.uses)
+        bits, sent, payload = self._draw_symbols(rng, len(matrices))
+        sent = alamouti(sent) if self._pair > 1 else sent
+        if self.tx_evm:
+            sent += self.tx_evm / math.sqrt(self._pair) * complex_normal(rng, sent.shape)
+        noise_var = 10 ** (-snr_db / 10)
+        received = matrices @ sent
+        received += math.sqrt(noise_var) * complex_normal(rng, received.shape)
+        return Samples(bits, received, self._estimate(rng, matrices), noise_var, payload)
+
+    def _draw_symbols(
+        self, rng: np.random.Generator, channels: int
+    ) -> tuple[Bits, Complex, Bits | None]:
+        """Their bits, the symbols, and on a coded link the payload."""
+        shape = (channels, self.channel.subcarriers, self.streams, self.uses)
         payload = None
         if self.code:
             payload = rng.integers(2, size=(channels, self.code.frame_bits), dtype=np.uint8)
             labels = self.code.encode(payload, rng).reshape(*shape, -1) @ self._place_values
         else:
             labels = rng.integers(len(self.points), size=shape, dtype=np.uint16)
+        labels = labels + (len(self.points) * np.arange(self.streams))[:, None]
+        bits = self._stream_label_bits.take(labels, axis=0).reshape(*shape[:3], -1)
+        return bits, self._stream_points.take(labels), payload
 
-        labels += (len(self.points) * np.arange(self.channel.n_tx, dtype=np.uint16))[:, None]
-        sent = self._stream_points.take(labels)
-        if self.tx_evm:
-            sent += self.tx_evm * complex_normal(rng, shape)
-        noise_var = 10 ** (-snr_db / 10)
-        received = matrices @ sent
-        received += math.sqrt(noise_var) * complex_normal(rng, received.shape)
+    def _estimate(self, rng: np.random.Generator, matrices: Complex) -> Complex:
+        if self.estimate_delay:
+            unlike = math.sqrt(1 - self._likeness**2) * self.channel.draw(rng, len(matrices))
+            matrices = self._likeness * matrices + unlike
         if self.estimation_error:
             matrices = matrices + self.estimation_error * complex_normal(rng, matrices.shape)
-        bits = self._stream_label_bits.take(labels, axis=0).reshape(*shape[:3], -1)
-        return Samples(bits, received, matrices, noise_var, payload)
+        return matrices

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from ..value_checks import whole_number
 from ._own_detector import DetectorError, Function
+from .downlink import Downlink, PrecoderSpec
 from .link import Link
 from .modem_link import ModemLink, ModemReceiver
 from .packet_links import PacketLink
@@ -27,7 +28,7 @@ DEFAULT_ERRORS = 200
 
 def sweep(
     link: AnyLink,
-    detectors: Iterable[str | Function | DetectorSpec | PacketReceiver],
+    detectors: Iterable[str | Function | DetectorSpec | PacketReceiver | PrecoderSpec],
     snr_db: Iterable[float],
     *,
     errors: int = DEFAULT_ERRORS,
@@ -48,7 +49,7 @@ def sweep(
 
     Args:
         detectors: `DetectorSpec` objects, functions that it takes, or text for its `parse`; on a
-            packet link, `PacketReceiver`'s.
+            packet link, `PacketReceiver`'s, and on a `Downlink`, `PrecoderSpec`'s.
         errors: a point ends once every detector has made errors on this many channels (frames,
             on a coded link). With 0, or when measuring information, it runs to ``max_channels``.
         max_channels: the most channels for one point; by default 1.6 million vectors' worth,
@@ -149,12 +150,18 @@ def _run_batch(
 def as_receivers(link: AnyLink, detectors: Any) -> list[Any]:
     """The link's own kind of receiver for each of `sweep`'s ``detectors``."""
     on_packets = ModemReceiver if isinstance(link, ModemLink) else PacketReceiver
-    kind = DetectorSpec if isinstance(link, Link) else on_packets
+    on_symbols = PrecoderSpec if isinstance(link, Downlink) else DetectorSpec
+    kind = on_symbols if isinstance(link, Link) else on_packets
     listed = (
         [detectors] if isinstance(detectors, str | kind) or callable(detectors) else list(detectors)
     )
-    if kind is on_packets and any(callable(each) or ".py:" in str(each) for each in listed):
-        raise ValueError("a packet link runs its own receiver: give your function a sim.Link (ber)")
+    if kind is not DetectorSpec and any(callable(each) or ".py:" in str(each) for each in listed):
+        runs = (
+            "a downlink has no detector"
+            if kind is PrecoderSpec
+            else "a packet link runs its own receiver"
+        )
+        raise ValueError(f"{runs}: give your function a sim.Link (ber)")
     specs = [DetectorSpec(each) if callable(each) else each for each in listed]
     receivers = [kind.parse(each) if isinstance(each, str) else each for each in specs]
     labels = [receiver.label for receiver in receivers]

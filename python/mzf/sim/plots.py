@@ -13,6 +13,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from .downlink import Downlink
+
 if TYPE_CHECKING:
     from .results import Results
 
@@ -124,8 +126,7 @@ def draw_error_rates(
     axes.set_yscale("log")
     layer = metric.removeprefix("layer")
     name = f"bit error rate, bit layer {layer}" + " (weakest)" * (layer == "1")
-    scale = "link" if metric == "per" else "detector"
-    axes.set(xlabel=f"{scale} SNR (dB)", ylabel=_AXIS_NAMES.get(metric, name))
+    axes.set(xlabel=_snr_label(results), ylabel=_AXIS_NAMES.get(metric, name))
 
 
 def sweep_figure(results: Results, layers: bool) -> Figure:
@@ -159,6 +160,12 @@ def sweeps_figure(sweeps: Sequence[Results], layers: bool) -> Figure:
     return figure
 
 
+def _snr_label(results: Results) -> str:
+    if isinstance(results.link, Downlink):
+        return "total power over a user's noise (dB)"
+    return "link SNR (dB)" if results.metric == "per" else "detector SNR (dB)"
+
+
 def _wrapped(title: str, inches: float) -> str:
     """Matplotlib's own wrapping gets no room from the layout, and ignores a panel's edges."""
     return "\n".join(textwrap.fill(line, round(11 * inches)) for line in title.split("\n"))
@@ -174,7 +181,7 @@ def _draw_information(axes: Any, results: Results) -> None:
             axes.plot(snrs, [each.outage() for each in measured], **style | {"linestyle": "--"})
     axes.plot([], [], "k-", label="information: mean")
     axes.plot([], [], "k--", label="exceeded on 99 % of channels")
-    axes.set(xlabel="detector SNR (dB)", ylabel="mutual information per bit")
+    axes.set(xlabel=_snr_label(results), ylabel="mutual information per bit")
 
 
 def _throughput_figure(results: Results) -> Figure:

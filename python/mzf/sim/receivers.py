@@ -158,7 +158,7 @@ class DetectorSpec:
         options = {**self._options, "detector": detector, "noise_var": samples.noise_var}
         if self._informed:
             # An error in H acts like white noise, once for each stream.
-            options["noise_var"] += link.channel.n_tx * link.estimation_error**2
+            options["noise_var"] += link.streams * link.estimate_variance
             options["tx_evm"] = link.tx_evm
         if isinstance(detector, OwnDetector):
             found = detector(link, samples, options["noise_var"], options.get("tx_evm", 0.0), prior)
@@ -167,7 +167,15 @@ class DetectorSpec:
             return found
         clip = options.pop("llr_clip", DEFAULT_LLR_CLIP)
         # As `detect` does it, which keeps its counts to itself.
-        weights = Weights(samples.estimate, link.order, options, link.labels, clip, once=True)
+        weights = Weights(
+            samples.estimate,
+            link.order,
+            options,
+            link.labels,
+            clip,
+            once=True,
+            space_time=link.space_time,
+        )
         found = weights.apply(samples.received, output, prior=prior)
         samples.tally.update(
             vectors=weights.vectors,

@@ -212,7 +212,7 @@ def _decision_errors(
         return counts
     axes = link.symbol_bits // link.bit_layers
     stream_layers = link.stream_bits // axes
-    own = stream_layers[wrong_bits // (link.uses * link.symbol_bits) % link.channel.n_tx]
+    own = stream_layers[wrong_bits // (link.uses * link.symbol_bits) % link.streams]
     place = wrong_bits % link.symbol_bits
     layers = own - (place // axes if link.label_rule == "3gpp" else place % own)
     for layer in range(1, link.bit_layers + 1):
