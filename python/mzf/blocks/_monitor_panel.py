@@ -178,13 +178,14 @@ class Panel(QtWidgets.QWidget):
             line.setContentsMargins(0, 0, 0, 0)
             for plot in row:
                 line.addWidget(plot, 1)
-        for plot in [*self.row_plots, self.channel, *self.histories]:
-            plot.hide()
+        unused: list[QtWidgets.QWidget] = [*self.row_plots, self.channel, *self.histories]
+        for widget in unused:
+            widget.hide()
 
     def _share_room(self) -> None:
         """Histories that are alone lie one above the other, at the full width."""
         for row in self._rows[:-1]:
-            plots = row.findChildren(QtWidgets.QWidget, options=QtCore.Qt.FindDirectChildrenOnly)
+            plots = [child for child in row.children() if isinstance(child, QtWidgets.QWidget)]
             row.setHidden(all(plot.isHidden() for plot in plots))
         is_alone = all(row.isHidden() for row in self._rows[:-1])
         line = self._rows[-1].layout()
