@@ -8,7 +8,8 @@ namespace gr::mzf
 
 void pair_streams(int streams, std::vector<int>& orders, Labels& labels)
 {
-    if (streams > 1 && labels.points.size() == std::accumulate(orders.begin(), orders.end(), 0U)) {
+    if (streams > 1 && static_cast<int>(labels.points.size()) ==
+                           std::accumulate(orders.begin(), orders.end(), 0)) {
         const Samples each = std::exchange(labels.points, {});
         auto first = each.begin();
         for (const int order : orders) {

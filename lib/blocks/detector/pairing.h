@@ -42,7 +42,8 @@ Settings paired(Settings settings)
     if (settings.space_time == SpaceTime::alamouti) {
         in_range("with space_time 'alamouti', n_rx", settings.n_rx, 1, kMaxAntennas / 2);
         in_range("with space_time 'alamouti', n_tx", settings.n_tx, 1, kMaxStreams / 2);
-        StreamAlphabets(orders_of(settings), settings.n_tx, settings.labels);
+        // A fault is to be named in the user's own count of streams.
+        const StreamAlphabets checked(orders_of(settings), settings.n_tx, settings.labels);
         settings.orders.resize(settings.n_tx, settings.order);
         pair_streams(settings.n_tx, settings.orders, settings.labels);
         settings.n_rx *= 2;

@@ -36,8 +36,8 @@ public:
             search.weigh_symbols<2, false>();
         } else if (kPriors || alphabets.is_mixed() || alphabets[0].quadrant().empty()) {
             search.weigh_symbols<kBatch, false>();
-        } else {
-            search.weigh_symbols<kBatch, !kPriors>();
+        } else if constexpr (!kPriors) {
+            search.weigh_symbols<kBatch, true>();
         }
         if (finds_survivor) {
             search.trace_survivor();
