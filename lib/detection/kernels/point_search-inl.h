@@ -32,13 +32,15 @@ public:
             search.load_layer(k);
         }
         const StreamAlphabets& alphabets = tables.job.alphabets;
+        // NOLINTBEGIN(bugprone-branch-clone): the check overlooks the template's arguments.
         if (tables.own[root].cells < kBatch) {
             search.weigh_symbols<2, false>();
         } else if (kPriors || alphabets.is_mixed() || alphabets[0].quadrant().empty()) {
             search.weigh_symbols<kBatch, false>();
-        } else if constexpr (!kPriors) {
-            search.weigh_symbols<kBatch, true>();
+        } else {
+            search.weigh_symbols<kBatch, !kPriors>();
         }
+        // NOLINTEND(bugprone-branch-clone)
         if (finds_survivor) {
             search.trace_survivor();
         }
