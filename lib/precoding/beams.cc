@@ -12,6 +12,7 @@
 #include <hwy/foreach_target.h>
 
 #include "lattice/lanes-inl.h"
+#include "support/split_samples-inl.h"
 
 // NOLINTNEXTLINE(bugprone-macro-parentheses): i is declared here.
 #define MZF_EACH(i, from, end) _Pragma("GCC unroll 4") for (int i = (from); i < (end); ++i)
@@ -20,16 +21,7 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::single::HWY_NAMESPACE
 {
 
-/// From two SIMD vectors of samples to their parts, and back. The lanes' order does not matter
-/// here, and this one takes the fewest shuffles.
-HWY_INLINE Complex regrouped(Real first, Real second)
-{
-#if HWY_TARGET == HWY_SCALAR
-    return {first, second};
-#else
-    return {hn::OddEven(hn::DupEven(second), first), hn::OddEven(second, hn::DupOdd(first))};
-#endif
-}
+namespace split = gr::mzf::HWY_NAMESPACE::split;
 
 /// So many SIMD vectors go side by side, which keeps the multipliers busy.
 template <int kGroups>
@@ -80,11 +72,11 @@ HWY_INLINE Real send_tile(const Beams& beams, const Sample* const* symbols, Samp
     Vectors<kGroups> perturbed[kUsers > 0 ? kUsers : kMaxStreams];
     MZF_EACH(k, 0, users)
     {
-        const auto* const from = reinterpret_cast<const float*>(symbols[k] + first);
+
         MZF_EACH(g, 0, kGroups)
         {
-            given[k].of[g] = regrouped(hn::LoadU(Scalars(), from + 2 * g * kLanes),
-                                       hn::LoadU(Scalars(), from + (2 * g + 1) * kLanes));
+            const auto loaded = split::load(Scalars(), symbols[k] + first + g * kLanes);
+            given[k].of[g] = {loaded.re, loaded.im};
         }
     }
     MZF_EACH(step, 0, kPerturbs ? users : 0)
@@ -118,14 +110,12 @@ HWY_INLINE Real send_tile(const Beams& beams, const Sample* const* symbols, Samp
         {
             x.add(beams.beams[antenna * users + k], kPerturbs ? perturbed[k] : given[k]);
         }
-        auto* const to = reinterpret_cast<float*>(sent[antenna] + first);
+        Sample* const to = sent[antenna] + first;
         MZF_EACH(g, 0, kGroups)
         {
             energies[0] = hn::MulAdd(x.of[g].re, x.of[g].re, energies[0]);
             energies[1] = hn::MulAdd(x.of[g].im, x.of[g].im, energies[1]);
-            const Complex samples = regrouped(x.of[g].re, x.of[g].im);
-            hn::StoreU(samples.re, Scalars(), to + 2 * g * kLanes);
-            hn::StoreU(samples.im, Scalars(), to + (2 * g + 1) * kLanes);
+            split::store(Scalars(), {x.of[g].re, x.of[g].im}, to + g * kLanes);
         }
     }
     return energies[0] + energies[1];

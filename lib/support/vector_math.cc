@@ -9,6 +9,8 @@
 
 #include <hwy/highway.h>
 
+#include "support/split_samples-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE
 {
@@ -17,38 +19,9 @@ namespace
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-/// As many samples as D has lanes, with real and imaginary parts apart. Their order is whichever
-/// takes the fewest shuffles.
-template <class D>
-struct Split {
-    hn::Vec<D> re, im;
-};
-
-/// Exchanges the odd lanes of the first with the even lanes of the second. It undoes itself.
-template <class D>
-HWY_INLINE Split<D> regrouped(hn::Vec<D> first, hn::Vec<D> second)
-{
-#if HWY_TARGET != HWY_SCALAR
-    if constexpr (hn::MaxLanes(D()) > 1) {
-        return {hn::OddEven(hn::DupEven(second), first), hn::OddEven(second, hn::DupOdd(first))};
-    }
-#endif
-    return {first, second};
-}
-
-template <class D>
-HWY_INLINE Split<D> load(D d, const Sample* from)
-{
-    return regrouped<D>(hn::LoadU(d, parts(from)), hn::LoadU(d, parts(from) + hn::Lanes(d)));
-}
-
-template <class D>
-HWY_INLINE void store(D d, const Split<D>& value, Sample* to)
-{
-    const auto [first, second] = regrouped<D>(value.re, value.im);
-    hn::StoreU(first, d, parts(to));
-    hn::StoreU(second, d, parts(to) + hn::Lanes(d));
-}
+using split::load;
+using split::Split;
+using split::store;
 
 template <class D>
 HWY_INLINE Split<D> all(D d, const Sample& value)

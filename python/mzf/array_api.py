@@ -61,9 +61,8 @@ class Weights:
         self._shape = channels.shape
         self._is_paired = pairs.parse_space_time(space_time) == native.SpaceTime.alamouti
         if self._is_paired:
-            settings.noise(
-                channels.shape[-2], channels.shape[:-2]
-            )  # for errors in the user's terms
+            # A fault in the noise is to be named in the user's own count of antennas.
+            settings.noise(channels.shape[-2], channels.shape[:-2])
             channels, settings = pairs.paired_channels(channels), pairs.paired_noise(settings)
             order, labels = each_twice(order, labels, channels.shape[-1] // 2)
         self._batch = channels.shape[:-2]

@@ -260,17 +260,17 @@ void precoder_block::send(const gr_vector_const_void_star& inputs, int first, in
 void precoder_block::place_tags(std::uint64_t position, int count, std::uint64_t offset)
 {
     if (precoder_.pilot_uses() == 0) {
-        add_item_tag(0, offset, pmt::mp("gain"), pmt::init_f32vector(gains_.size(), gains_));
+        add_item_tag(0, offset, gain_key_, pmt::init_f32vector(gains_.size(), gains_));
     }
     if (fault_) {
         tally_.warn(DetectorTally::unreliable, 1, "the interval from item ", position,
                     " is unreliable: ", fault_);
         add_item_tag(0, offset, pmt::mp("unreliable"), fault_, alias_pmt());
     }
-    const pmt::pmt_t estimate_key = pmt::mp(link_.tag_key);
+
     for (gr::tag_t tag : users_.merged_tags(position, position + count)) {
         tag.offset = offset + precoder_.pilot_uses() + (tag.offset - position);
-        for (int m = 0; tag.key != estimate_key && m < shape_.n_tx; ++m) {
+        for (int m = 0; tag.key != estimate_key_ && m < shape_.n_tx; ++m) {
             add_item_tag(m, tag);
         }
     }

@@ -42,8 +42,10 @@ private:
     void place_tags(std::uint64_t position, int count, std::uint64_t offset);
 
     const pmt::pmt_t channel_port_ = pmt::mp("channel");
+    const pmt::pmt_t gain_key_ = pmt::mp("gain");
     const pmt::pmt_t stale_reason_ = pmt::mp("stale");
     DetectorSettings link_; ///< `csi` is settled in check_topology
+    const pmt::pmt_t estimate_key_ = pmt::mp(link_.tag_key);
     const LinkShape shape_;
     const bool chooses_csi_;
     const std::uint64_t max_age_; ///< in items
