@@ -445,7 +445,9 @@ private:
         const double offset = from.frequency - carrier(SOAPY_SDR_RX) +
                               (fault_ == "frequency_offset" ? 0.09 * rate : 0);
         const double step = from.rate / rate;
-        const double tick = step == 1 ? std::round(heard_until_ * rate) : heard_until_ * from.rate;
+        // Whole nanoseconds can fall just between two samples, where plain rounding would waver.
+        const double tick = step == 1 ? std::floor(heard_until_ * rate + std::numbers::log10e)
+                                      : heard_until_ * from.rate;
         const auto turn = std::polar(1.0, 2 * std::numbers::pi * offset / rate);
         Samples sent(heard[0].size());
         for (size_t port = 0; port < from.ports.size() && std::abs(offset) < rate; ++port) {
