@@ -22,7 +22,7 @@ outputs:
   multiplicity: ${ 2 * streams }
 
 asserts:
-- ${ 1 <= streams <= 8 or not "Streams must be 1 to 8" }
+- ${ 1 <= streams <= 32 or not "Streams must be 1 to 32" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 
 templates:

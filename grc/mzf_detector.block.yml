@@ -61,8 +61,8 @@ outputs:
 asserts:
 ## copy link asserts
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
-- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
-- ${ space_time == 'none' or (n_rx <= 128 and n_tx <= 8) or not "Alamouti's code takes up to 128 Antennas and 8 Streams" }
+- ${ 1 <= n_tx <= 64 or not "Streams must be 1 to 64" }
+- ${ space_time == 'none' or (n_rx <= 128 and n_tx <= 32) or not "Alamouti's code takes up to 128 Antennas and 32 Streams" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ occupied is None or (len(occupied) > 0 and hasattr(occupied[0], '__len__')) or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, different indices from 0 to Subcarriers - 1, or the allocator's list of lists, such as ((-2, -1, 1, 2),)" }
 - ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }

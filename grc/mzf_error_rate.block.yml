@@ -34,7 +34,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ 1 <= streams <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= streams <= 64 or not "Streams must be 1 to 64" }
 - ${ window >= 1 or not "Window must be at least 1 item" }
 
 templates:

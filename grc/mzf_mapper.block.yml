@@ -34,7 +34,7 @@ asserts:
 - ${ labels != 'constellation' or constellation is not None or not "Constellation must name a Constellation Object" }
 ## end
 - ${ not hasattr(order, '__len__') or len(order) == streams or not "Order must be one number, or a list with one for each of the Streams" }
-- ${ 1 <= streams <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= streams <= 64 or not "Streams must be 1 to 64" }
 
 templates:
     imports: from gnuradio import mzf

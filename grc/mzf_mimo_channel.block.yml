@@ -139,7 +139,7 @@ outputs:
 
 asserts:
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
-- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= n_tx <= 64 or not "Streams must be 1 to 64" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ interval >= 1 or not "Interval must be at least 1 item" }
 - ${ min(noise_var if hasattr(noise_var, '__len__') else [noise_var]) >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }

@@ -15,7 +15,7 @@ parameters:
 - {id: constellation, label: Constellation, dtype: raw, default: None, hide: "${ 'none' if labels == 'constellation' else 'all' }"}
 ## end
 ## define optimizer parameters
-- {id: detector, label: Detector, dtype: string, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD]}
+- {id: detector, label: Detector, dtype: string, default: mzf_feedback, options: [mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord, ep], option_labels: [MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Maximum likelihood, LORD, Expectation propagation]}
 - {id: adapt, label: Learn from samples, dtype: bool, default: 'True', hide: "${ 'part' if adapt else 'none' }"}
 - {id: noise_var, label: Noise variance, dtype: raw, default: '0', hide: "${ 'part' if adapt and isinstance(noise_var, (int, float)) and noise_var == 0 else 'none' }"}
 - {id: tx_evm, label: Transmitter EVM, dtype: real, default: '0', hide: "${ 'part' if tx_evm == 0 else 'none' }"}
@@ -73,8 +73,8 @@ outputs:
 asserts:
 ## define link asserts
 - ${ 1 <= n_rx <= 256 or not "Antennas must be 1 to 256" }
-- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
-- ${ space_time == 'none' or (n_rx <= 128 and n_tx <= 8) or not "Alamouti's code takes up to 128 Antennas and 8 Streams" }
+- ${ 1 <= n_tx <= 64 or not "Streams must be 1 to 64" }
+- ${ space_time == 'none' or (n_rx <= 128 and n_tx <= 32) or not "Alamouti's code takes up to 128 Antennas and 32 Streams" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ occupied is None or (len(occupied) > 0 and hasattr(occupied[0], '__len__')) or 0 < len(occupied) == len(set(occupied) & set(range(subcarriers))) or not "Occupied must be None, different indices from 0 to Subcarriers - 1, or the allocator's list of lists, such as ((-2, -1, 1, 2),)" }
 - ${ not hasattr(order, '__len__') or len(order) == n_tx or not "Order must be one number, or a list with one for each of the Streams" }
@@ -94,8 +94,8 @@ asserts:
 - ${ timeout > 0 or not "Time-out must be above 0 seconds" }
 ## end
 ## define optimizer asserts
-- ${ detector in ('mzf_feedback', 'mzf', 'mzf_bitwise', 'mzf_successive', 'zf', 'lmmse', 'lar', 'ml', 'lord') or not "Detector must be one from the list, or a variable that holds its name, such as 'lord'" }
-- ${ detector in ('zf', 'lmmse', 'lord', 'ml') or not (labels in ('apsk', 'cross') or (labels == 'psk' and order not in (2, 4)) or order in (8, 32, 128)) or not "This Detector needs square QAM. Choose LORD, Maximum likelihood, LMMSE or ZF" }
+- ${ detector in ('mzf_feedback', 'mzf', 'mzf_bitwise', 'mzf_successive', 'zf', 'lmmse', 'lar', 'ml', 'lord', 'ep') or not "Detector must be one from the list, or a variable that holds its name, such as 'lord'" }
+- ${ detector in ('zf', 'lmmse', 'lord', 'ml', 'ep') or not (labels in ('apsk', 'cross') or (labels == 'psk' and order not in (2, 4)) or order in (8, 32, 128)) or not "This Detector needs square QAM. Choose LORD, Maximum likelihood, Expectation propagation, LMMSE or ZF" }
 - ${ output != 'llr' or detector != 'lar' or not "The lattice-aided detector gives no LLRs. Choose another" }
 - ${ n_tx <= n_rx or detector == 'lmmse' or (detector != 'zf' and front_end == 'lmmse') or not "ZF cannot separate more streams than antennas. Use the LMMSE front end and a noise level" }
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
@@ -141,11 +141,11 @@ documentation: |-
 
   Space-time code: Alamouti undoes the Alamouti Encoder. H then has two columns for each stream, one for each of its transmit antennas. One stream on several antennas, with no code, is maximum-ratio combining.
 
-  Order is the number of points. Labels chooses square QAM, PSK, APSK, cross QAM, or a Constellation: an object or a list of points. What is no square grid takes the Detector LORD, Maximum likelihood, LMMSE or ZF.
+  Order is the number of points. Labels chooses square QAM, PSK, APSK, cross QAM, or a Constellation: an object or a list of points. What is no square grid takes the Detector LORD, Maximum likelihood, Expectation propagation, LMMSE or ZF.
 
   Order may be a list with one for each stream, such as [4, 16, 64]; Constellation is then a list too. Bits and LLRs leave each x at its own rate, so give each its own Error Rate block.
 
-  Detector: MZF beats ZF and LMMSE at nearly their cost. Lattice-aided, LORD and Maximum likelihood make fewer errors. All but Lattice-aided give LLRs. For a decoder, Successive MZF gives much better ones than MZF or LMMSE, and is several times as fast as LORD. With the ID of a QT GUI Chooser of strings here, it changes during a run, as the next interval begins.
+  Detector: MZF beats ZF and LMMSE at nearly their cost. Lattice-aided, LORD and Maximum likelihood make fewer errors, and past 16 streams Expectation propagation makes the fewest. All but Lattice-aided give LLRs. For a decoder, Successive MZF gives much better ones than MZF or LMMSE, and is several times as fast as LORD. With the ID of a QT GUI Chooser of strings here, it changes during a run, as the next interval begins.
 
   Learn from samples: the block measures each antenna's noise, the transmitter's EVM and any interferer, and improves H from its own decisions. Noise variance and Transmitter EVM are then only a starting point, and may stay 0. Without learning, they and H are used exactly as given.
 

@@ -39,7 +39,7 @@ asserts:
 - ${ 0 <= user < users or not "This user counts from 0 to Users - 1" }
 - ${ not hasattr(order, '__len__') or not "Order is this user's alone" }
 ## copy downlink asserts
-- ${ 1 <= users <= 16 or not "Users must be 1 to 16" }
+- ${ 1 <= users <= 64 or not "Users must be 1 to 64" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ 1 <= interval * subcarriers <= 2**20 or not "Interval times Subcarriers must be 1 to 1048576" }
 - ${ 0 <= pilots <= 256 or not "Pilots must be 0 to 256" }

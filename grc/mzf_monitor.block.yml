@@ -36,7 +36,7 @@ inputs:
     multiplicity: ${ len(links) if isinstance(links, (list, tuple)) else links }
 
 asserts:
-- ${ (len(constellations) if isinstance(constellations, (list, tuple)) else constellations) in range(17) or not "Constellations must be 0 to 16, or a list of titles in quotes" }
+- ${ (len(constellations) if isinstance(constellations, (list, tuple)) else constellations) in range(65) or not "Constellations must be 0 to 64, or a list of titles in quotes" }
 - ${ (len(links) if isinstance(links, (list, tuple)) else links) in range(1, 5) or not "Sources must be 1 to 4, or a list of names in quotes" }
 
 templates:

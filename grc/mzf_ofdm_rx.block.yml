@@ -13,7 +13,7 @@ parameters:
   dtype: int
   default: '2'
 ## define engine parameters
-- {id: detector, label: Detector, dtype: string, default: auto, options: [auto, mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord], option_labels: [Auto, MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Exact ML, LORD]}
+- {id: detector, label: Detector, dtype: string, default: auto, options: [auto, mzf_feedback, mzf, mzf_bitwise, mzf_successive, zf, lmmse, lar, ml, lord, ep], option_labels: [Auto, MZF with feedback, MZF, MZF bit-wise, Successive MZF, ZF, LMMSE, Lattice-aided, Exact ML, LORD, Expectation propagation]}
 - {id: front_end, label: Front End, category: Options, dtype: string, default: lmmse, options: [lmmse, zf], option_labels: [LMMSE, ZF], hide: part}
 - {id: solver, label: Solver, category: Options, dtype: string, default: auto, options: [auto, sphere, lll], option_labels: [Auto, Sphere (exact), LLL], hide: part}
 - {id: fallback, label: Linear Fallback, category: Options, dtype: bool, default: 'True', options: ['True', 'False'], option_labels: ['Yes', 'No'], hide: part}

@@ -26,7 +26,7 @@ outputs:
     multiplicity: ${ n_tx }
 
 asserts:
-- ${ 1 <= n_tx <= 16 or not "Streams must be 1 to 16" }
+- ${ 1 <= n_tx <= 64 or not "Streams must be 1 to 64" }
 - ${ interval >= 1 and (interval <= 65536 or not sync) or not "Interval must be at least 1 symbol, and with Synchronize at most 65536" }
 - ${ n_tx <= pilot_length <= 4096 or not "Pilots must be at least Streams, and at most 4096" }
 - ${ 1 <= sps <= (32 if sync else 1) or not "Samples per symbol must be 1, or with Synchronize up to 32" }

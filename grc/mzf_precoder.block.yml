@@ -55,7 +55,7 @@ asserts:
 - ${ not hasattr(order, '__len__') or len(order) == users or not "Order must be one number, or a list with one for each of the Users" }
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 or not "Noise variance is a linear power of 0 or more, so 20 dB of SNR is 0.01" }
 ## define downlink asserts
-- ${ 1 <= users <= 16 or not "Users must be 1 to 16" }
+- ${ 1 <= users <= 64 or not "Users must be 1 to 64" }
 - ${ 1 <= subcarriers <= 8192 or not "Subcarriers must be 1 to 8192" }
 - ${ 1 <= interval * subcarriers <= 2**20 or not "Interval times Subcarriers must be 1 to 1048576" }
 - ${ 0 <= pilots <= 256 or not "Pilots must be 0 to 256" }

@@ -5,6 +5,7 @@
 #include "support/transpose.h"
 
 #include <memory>
+#include <optional>
 
 namespace gr::mzf
 {
@@ -168,6 +169,24 @@ SearchCounts design_and_decide(const Problem& problem, Channels channels, Range 
            });
 }
 
+/// For `lmmse` on a large channel that serves a vector or two, solving for each takes less time
+/// than forming the filters does.
+std::optional<Problem> without_filters(const Problem& problem, const NoiseModel& noise,
+                                       const Batch& batch)
+{
+    const WeightLayout& rows = problem.layout;
+    const bool is_plain = noise.is_diagonal() && noise.tx_evm() == 0 && !noise.lacks_level() &&
+                          problem.alphabets.axes() == 2 && batch.output != Output::equalized;
+    if (problem.designer != Designer::lmmse_rows || rows.n_tx <= 16 || rows.n_rx < rows.n_tx ||
+        batch.uses > 2 || !is_plain) {
+        return std::nullopt;
+    }
+    WeightLayout layout(gives_llrs(rows.kernel) ? Kernel::soft_ep : Kernel::ep, rows.n_rx,
+                        rows.n_tx, problem.alphabets);
+    layout.stays_linear = true;
+    return Problem{problem.alphabets, problem.options, layout, Designer::gram};
+}
+
 } // namespace
 
 Batch Batch::part(const Problem& problem, Range some) const
@@ -219,10 +238,17 @@ SearchCounts detect_batch(const Problem& problem, Channels channels, const Noise
                                      return BlockPart{b, {0, batch.uses}};
                                  });
     }
-    return run_tiles(problem, batch, blocks, [&](Worker& worker, Range tile) {
+    const auto fit = [&](Worker& worker, Range tile) {
         worker.counts.cut_off +=
             worker.demapper.fit(worker.optimizer, channels, tile, noise, status);
-    });
+    };
+    if (const std::optional<Problem> quicker = without_filters(problem, noise, batch)) {
+        if (const SearchCounts counts = run_tiles(*quicker, batch, blocks, fit);
+            counts.cut_off == 0) {
+            return counts;
+        }
+    }
+    return run_tiles(problem, batch, blocks, fit);
 }
 
 SearchCounts detect_parts(const Problem& problem, Channels channels, const NoiseModel& noise,

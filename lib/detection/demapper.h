@@ -27,10 +27,12 @@ struct SearchCounts {
 inline constexpr float kKnownBit = 1e34F;
 
 /// The joint kernels take each weight's subcarriers as one row, continued from its start again so
-/// that a SIMD vector can begin at any of them.
+/// that a SIMD vector can begin at any of them. Rows of whole vectors need none of that, but it
+/// keeps those whose length is too round out of each other's cache sets.
 constexpr std::size_t wrapped_stride(std::size_t subcarriers, std::size_t lanes)
 {
-    return subcarriers + lanes - 1;
+    return subcarriers % lanes == 0 && subcarriers % 32 != 0 ? subcarriers
+                                                             : subcarriers + lanes - 1;
 }
 
 /// One call of a kernel. Vector v is subcarrier v % subcarriers of item v / subcarriers.

@@ -42,6 +42,7 @@ inline constexpr std::array kDetectors{
     DetectorInfo{Algorithm::ml,           "ml",           {Designer::lattice,      Kernel::ml},       Method{Designer::layers, Kernel::soft_ml},    Method{Designer::layers, Kernel::soft_ml}},
     DetectorInfo{Algorithm::lord,         "lord",         {Designer::layers,       Kernel::lord},     Method{Designer::layers, Kernel::soft_lord},  Method{Designer::layers, Kernel::soft_lord}},
     DetectorInfo{Algorithm::mzf_successive, "mzf_successive", {Designer::lattice,  Kernel::lattice},  Method{Designer::successive, Kernel::successive}},
+    DetectorInfo{Algorithm::ep,           "ep",           {Designer::gram,         Kernel::ep},       Method{Designer::gram,   Kernel::soft_ep},    Method{Designer::gram,   Kernel::soft_ep}},
 };
 // clang-format on
 

@@ -16,10 +16,11 @@ namespace
 
 /// Double precision alone serves exact ML, the weights that invert the error's covariance, a scaled
 /// modulus, whose error each wrap multiplies, BPSK, and too few antennas.
-bool suits_single(const Problem& problem)
+bool suits_single(const Problem& problem, const NoiseModel& noise)
 {
     const WeightLayout& layout = problem.layout;
     return !is_exact(layout.kernel) && !layout.has_matched_rows &&
+           !(has_gram(layout.kernel) && (noise.tx_evm() > 0 || !noise.is_diagonal())) &&
            !problem.options.scaled_modulus && problem.alphabets.axes() == 2 &&
            layout.n_rx >= layout.n_tx;
 }
@@ -37,11 +38,12 @@ void design_range(const Problem& problem, Optimizer::Scratch& scratch, Channels 
         std::iota(scratch.chosen.begin(), scratch.chosen.end(), range.begin);
     };
     choose_all();
-    if (design.weights == nullptr || !suits_single(problem)) {
+    if (design.weights == nullptr || !suits_single(problem, noise)) {
         return design_chosen<precise::Kind>(problem, scratch, channels, noise, design);
     }
     const auto size = static_cast<std::size_t>(problem.layout.n_tx);
-    const bool is_small = size < kBySize.size() && problem.layout.sets == 1 && noise.is_diagonal();
+    const bool is_small = size < kBySize.size() && problem.layout.sets == 1 &&
+                          noise.is_diagonal() && !has_gram(problem.layout.kernel);
     std::fill(design.status + range.begin, design.status + range.end, Status::ok);
     kBySize[is_small ? size : 0](problem, scratch, channels, noise, design);
     design_chosen<precise::Kind>(problem, scratch, channels, noise, design);
@@ -87,6 +89,16 @@ Problem checked_problem(int n_rx, int n_tx, const StreamAlphabets& alphabets,
 }
 
 } // namespace
+
+void check_weights(const Problem& problem, int subcarriers)
+{
+    const int most = (1 << 29) / problem.layout.size;
+    if (subcarriers > most) {
+        refuse("detector '", detector_info(problem.options.detector).name, "' takes up to ", most,
+               " subcarriers at ", problem.layout.n_rx, "x", problem.layout.n_tx, ", not ",
+               subcarriers, ": their weights would pass 2 GiB");
+    }
+}
 
 Optimizer::Optimizer(int n_rx, int n_tx, const StreamAlphabets& alphabets, const Options& options,
                      Purpose purpose)

@@ -16,6 +16,9 @@ struct Problem {
     Designer designer;
 };
 
+/// Throws if the weights of so many channels, which a block holds at once, pass 2 GiB.
+void check_weights(const Problem& problem, int subcarriers);
+
 /// Where the results go, channel after channel.
 struct Design {
     float* weights_of(std::size_t channel, int size) const

@@ -16,8 +16,7 @@ const char* status_name(Status status)
 WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const StreamAlphabets& alphabets,
                            bool equalized)
     : kernel(kernel), n_rx(n_rx), n_tx(n_tx), sets(1), row_size(2 * n_rx + kPrecision),
-      has_matched_rows(kernel == Kernel::cancellation ||
-                       (equalized && equalizes_by_cancelling(kernel)))
+      has_matched_rows(equalized && equalizes_by_cancelling(kernel))
 {
     const Alphabet& alphabet = alphabets.widest();
     int matrices = 0;
@@ -48,7 +47,9 @@ WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const StreamAlphab
         row_size = 2 * n_rx;
         break;
     case Kernel::cancellation:
-        row_size = 0;
+    case Kernel::ep:
+    case Kernel::soft_ep:
+        row_size = 2 * (n_rx + n_tx);
         break;
     case Kernel::successive:
         matrices = 3;
@@ -58,7 +59,7 @@ WeightLayout::WeightLayout(Kernel kernel, int n_rx, int n_tx, const StreamAlphab
     squares = filter(sets, 0);
     matched_rows = square(matrices, 0);
     size = matched_row(has_matched_rows ? n_tx : 0);
-    if (kernel == Kernel::cancellation) {
+    if (has_gram(kernel)) {
         strength = size++;
     } else if (is_joint(kernel)) {
         energy_weight = size;

@@ -23,9 +23,11 @@ enum class Kernel {
     cancellation,
     ml_after_lord,
     successive,
-    point_ml
+    point_ml,
+    ep,
+    soft_ep
 };
-inline constexpr int kKernelCount = static_cast<int>(Kernel::point_ml) + 1;
+inline constexpr int kKernelCount = static_cast<int>(Kernel::soft_ep) + 1;
 
 /// Hard `ml` on a grid. Where max_nodes can cut a search off, its weights end with those of `lord`.
 constexpr bool is_ml(Kernel kernel)
@@ -35,7 +37,12 @@ constexpr bool is_ml(Kernel kernel)
 constexpr bool takes_priors(Kernel kernel)
 {
     return kernel == Kernel::soft_lord || kernel == Kernel::soft_ml ||
-           kernel == Kernel::cancellation;
+           kernel == Kernel::cancellation || kernel == Kernel::soft_ep;
+}
+/// Whether each stream's row is its matched filter, then its row of the Gram matrix.
+constexpr bool has_gram(Kernel kernel)
+{
+    return kernel == Kernel::cancellation || kernel == Kernel::ep || kernel == Kernel::soft_ep;
 }
 constexpr bool gives_llrs(Kernel kernel)
 {
@@ -44,7 +51,8 @@ constexpr bool gives_llrs(Kernel kernel)
 /// Whether it is one of joint_kernels.cc.
 constexpr bool is_joint(Kernel kernel)
 {
-    return kernel == Kernel::lord || kernel == Kernel::point_ml || takes_priors(kernel);
+    return kernel == Kernel::lord || kernel == Kernel::point_ml || kernel == Kernel::ep ||
+           takes_priors(kernel);
 }
 
 /// Whether it searches a tree for the exact answer, which reads one channel's weights at a time.
@@ -68,7 +76,7 @@ constexpr bool can_be_slow(Kernel kernel)
 constexpr bool equalizes_by_cancelling(Kernel kernel)
 {
     return kernel == Kernel::lattice || is_ml(kernel) || kernel == Kernel::lord ||
-           kernel == Kernel::point_ml;
+           kernel == Kernel::point_ml || kernel == Kernel::ep;
 }
 
 /// Why a channel's decisions cannot be trusted.
@@ -110,6 +118,8 @@ enum SuccessiveField {
 };
 /// The least share of its variance that an integer row keeps, since it can be surely wrong.
 inline constexpr float kLeastDoubt = 0.5F;
+/// Where a stream's kLeastVariance is past this, max-log LLRs would lose to those of `lmmse`.
+inline constexpr float kMaxLogUpTo = 0.075F;
 /// Removing the prior never scales an estimate up by more than one over this.
 inline constexpr float kLeastBias = 1e-3F;
 
@@ -146,7 +156,7 @@ struct WeightLayout {
         return energy_weight + 1 + root * layer_offset(n_tx) + layer_offset(k);
     }
     static constexpr int layer_offset(int k) { return k * (k - 1 + kCouplings); }
-    /// A matched filter, then what it sees of each stream.
+    /// For output 'equalized': a matched filter, then what it sees of each stream.
     int matched_row(int stream) const { return matched_rows + stream * 2 * (n_rx + n_tx); }
 
     enum Square {
@@ -168,6 +178,9 @@ struct WeightLayout {
     int energy_weight = 0; ///< lord and soft ml: a widest stream's |x|^2 lowers the cost by this
     int strength = 0;      ///< joint kernels: positive unless the channel is unusable
     int lengths = 0;       ///< lattice: each reduced row's variance, over the worst's
+    /// ep: it ends at the first cavities, which are LMMSE's. A channel too strong for the kernel's
+    /// precision then counts as cut off.
+    bool stays_linear = false;
     bool has_matched_rows;
     int matched_rows;
     int tree_levels = 0;   ///< ml: real dimensions

@@ -12,10 +12,10 @@
 #include "lattice/arena.h"
 #include "lattice/lane_kinds.h"
 
+#include <gnuradio/mzf/options.h>
 #include <hwy/highway.h>
 
 #include <complex>
-#include <limits>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
@@ -32,6 +32,9 @@ inline constexpr int kFixedSize = Kind::kFixedSize;
 inline constexpr bool kIsPrecise = sizeof(Scalar) == sizeof(double);
 /// Exact ties are common. Leaning one way by this much stops rounding from deciding them.
 inline constexpr double kTie = kIsPrecise ? 1e-9 : 1e-4;
+
+/// Room for a value of each stream.
+inline constexpr int kStreamRoom = kFixedSize > 0 ? kFixedSize : kMaxStreams;
 
 /// The same number, as a constant where it is one.
 constexpr int fixed_or(int size)
@@ -99,21 +102,6 @@ HWY_INLINE Complex choose(Mask mask, Complex yes, Complex no)
     return {hn::IfThenElse(mask, yes.re, no.re), hn::IfThenElse(mask, yes.im, no.im)};
 }
 
-/// exp(-x), for x from 0 to 80, within 1e-4 and several times as fast as Highway's.
-HWY_INLINE Real decay(Real x)
-{
-    const Real octaves = x * all(-M_LOG2E);
-    const Real whole = hn::Floor(octaves);
-    const Real rest = octaves - whole;
-    const Real mantissa = hn::MulAdd(
-        hn::MulAdd(hn::MulAdd(all(0.0780245), rest, all(0.2260672)), rest, all(0.6958335)), rest,
-        all(0.9999252));
-    const hn::RebindToSigned<Scalars> integers;
-    const auto exponent = hn::ShiftLeft<std::numeric_limits<Scalar>::digits - 1>(
-        hn::BitCast(integers, whole + all(1.5 / std::numeric_limits<Scalar>::epsilon())));
-    return hn::BitCast(Scalars(), hn::BitCast(integers, mantissa) + exponent);
-}
-
 /// sum + a b
 HWY_INLINE Complex add_product(Complex sum, Complex a, Complex b)
 {
@@ -175,14 +163,16 @@ class MatrixOf
 {
 public:
     HWY_INLINE MatrixOf(lattice::Arena& arena, int rows, int cols)
-        : entries_(arena, rows * cols), rows_(rows), cols_(cols)
+        : entries_(arena, rows * (cols | 1)), rows_(rows), cols_(cols)
     {
     }
 
     HWY_INLINE int rows() const { return kRows > 0 ? kRows : rows_; }
     HWY_INLINE int cols() const { return kCols > 0 ? kCols : cols_; }
-    HWY_INLINE Complex& operator()(int i, int j) { return entries_[i * cols() + j]; }
-    HWY_INLINE const Complex& operator()(int i, int j) const { return entries_[i * cols() + j]; }
+    /// It is odd, or the entries of a large matrix's column would all share a few cache sets.
+    HWY_INLINE int stride() const { return kCols > 0 ? kCols : cols_ | 1; }
+    HWY_INLINE Complex& operator()(int i, int j) { return entries_[i * stride() + j]; }
+    HWY_INLINE const Complex& operator()(int i, int j) const { return entries_[i * stride() + j]; }
 
     HWY_INLINE void set_diagonal(double value)
     {
@@ -219,6 +209,36 @@ inline void multiply(const Matrix& a, const Matrix& b, Matrix& product)
     MZF_FOR (int i = 0; i < a.rows(); ++i) {
         MZF_FOR (int j = 0; j < b.cols(); ++j) {
             product(i, j) = product_entry(a, b, i, j);
+        }
+    }
+}
+
+/// The lower triangle of a^T conj(a), by blocks of sums that stay in registers.
+inline void multiply_columns(const AntennaMatrix& a, Matrix& product)
+{
+    constexpr int kRows = 2;
+    constexpr int kCols = sizeof(Real) >= 64 || HWY_ARCH_ARM ? 4 : 2;
+    const int last = a.cols() - 1;
+    for (int top = 0; top <= last; top += kRows) {
+        for (int left = 0; left <= top; left += kCols) {
+            // Past the edge, a block repeats the last row or column.
+            const auto row = [=](int at) { return std::min(top + at / kCols, last); };
+            const auto col = [=](int at) { return std::min(left + at % kCols, last); };
+            Complex sums[kRows * kCols];
+#pragma GCC unroll 8
+            for (Complex& sum : sums) {
+                sum = from_real(all(0));
+            }
+            for (int i = 0; i < a.rows(); ++i) {
+#pragma GCC unroll 8
+                for (int at = 0; at < kRows * kCols; ++at) {
+                    sums[at] = add_conj_product(sums[at], a(i, row(at)), a(i, col(at)));
+                }
+            }
+#pragma GCC unroll 8
+            for (int at = 0; at < kRows * kCols; ++at) {
+                product(row(at), col(at)) = row(at) == col(at) ? from_real(sums[at].re) : sums[at];
+            }
         }
     }
 }

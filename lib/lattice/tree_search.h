@@ -2,6 +2,8 @@
 // Closest and shortest vector by depth-first (Schnorr-Euchner) enumeration.
 #pragma once
 
+#include <gnuradio/mzf/options.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -12,7 +14,7 @@
 namespace gr::mzf::lattice
 {
 
-inline constexpr int kMaxLevels = 32;
+inline constexpr int kMaxLevels = 2 * kMaxStreams;
 
 /// The cost of an integer vector z, with lowest <= z[k] <= highest, is
 ///   sum_k weight[k] (target[k] - sum_{j<k} coupling[k * levels + j] z[j] - z[k])^2.

@@ -321,7 +321,7 @@ def optimize(
             symbol then takes the widest one's bits or LLRs: its own first, then zeros.
         labels: "gray", "natural" or "3gpp" on square QAM; "psk", "apsk" or "cross"; a
             digital.constellation or its points in label order; or a list with one for each stream.
-            What is no square grid takes detector "zf", "lmmse", "lord" or "ml".
+            What is no square grid takes detector "zf", "lmmse", "lord", "ml" or "ep".
         llr_clip: the largest magnitude of an LLR.
         llr_scale: multiplies LLRs after clipping. If it is negative, they and any prior are
             positive for 0.

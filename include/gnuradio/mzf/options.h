@@ -9,13 +9,24 @@
 namespace gr::mzf
 {
 
-inline constexpr int kMaxStreams = 16;
+inline constexpr int kMaxStreams = 64;
 inline constexpr int kMaxAntennas = 256;
 inline constexpr int kMaxSubcarriers = 8192;
 inline constexpr double kDefaultLlrClip = 30;
 inline constexpr double kDefaultTimeout = 5;
 
-enum class Algorithm { mzf_feedback, mzf, mzf_bitwise, zf, lmmse, lar, ml, lord, mzf_successive };
+enum class Algorithm {
+    mzf_feedback,
+    mzf,
+    mzf_bitwise,
+    zf,
+    lmmse,
+    lar,
+    ml,
+    lord,
+    mzf_successive,
+    ep
+};
 enum class FrontEnd { lmmse, zf };
 enum class Solver { sphere, lll, automatic };
 enum class Output { symbols, pam, index, bits, llr, equalized };

@@ -31,8 +31,9 @@ void check_detector(const OptimizerSettings& settings, Algorithm detector)
     alphabets.widest().items_per_symbol(settings.output);
     Options options = settings.options;
     options.detector = detector;
-    check_options(options, settings.n_rx, settings.n_tx);
-    method_for(detector, purpose_of(settings.output), alphabets);
+    const Optimizer trial(settings.n_rx, settings.n_tx, alphabets, options,
+                          purpose_of(settings.output));
+    check_weights(trial.problem(), detected_shape(settings).subcarriers);
 }
 
 LinkShape checked_shape(const OptimizerSettings& settings)

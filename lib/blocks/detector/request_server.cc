@@ -35,6 +35,9 @@ Optimizer& RequestServer::engine_for(const Request& request, std::size_t estimat
                                  StreamAlphabets(order, shape_.n_tx, labels_), options, purpose)
                     .first;
     }
+    check_weights(found->second.problem(), request.occupied.empty()
+                                               ? shape_.subcarriers
+                                               : static_cast<int>(request.occupied.size()));
     return found->second;
 }
 

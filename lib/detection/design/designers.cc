@@ -143,7 +143,7 @@ void choose_designer(const Problem& problem, Optimizer::Scratch& scratch, Channe
         case Designer::successive:
             return design_with<SuccessiveDesigner>(problem, scratch, channels, noise, design);
         case Designer::gram:
-            if constexpr (kCompiles == kIsPrecise) {
+            if constexpr (kCompiles && kFixedSize == 0) {
                 return design_with<GramDesigner>(problem, scratch, channels, noise, design);
             }
         }

@@ -11,6 +11,7 @@
 #include "detection/design/front_end-inl.h"
 #include "detection/design/lane_design-inl.h"
 #include "detection/information.h"
+#include "support/decay-inl.h"
 
 #include <hwy/contrib/math/math-inl.h>
 
@@ -46,7 +47,8 @@ HWY_INLINE Real crossing_chance(Real variance, Real gain = all(1))
     squared = hn::Min(squared, all(140));
     const Real x = hn::Sqrt(squared);
     const Real below = hn::MulAdd(all(2.5066283), squared, hn::MulAdd(all(7.32), x, all(6.666)));
-    return hn::IfThenElseZero(matters, (x + all(3.333)) / below) * decay(squared * all(0.5));
+    return hn::IfThenElseZero(matters, (x + all(3.333)) / below) *
+           mzf::HWY_NAMESPACE::decay(squared * all(0.5));
 }
 
 /// Mean nearest neighbours that differ in a natural bit whose row repeats every `period` levels.
@@ -187,7 +189,7 @@ private:
     const StreamSizes& sizes_;
     const int sets_;
     const bool is_natural_;
-    std::array<Costs, kMaxStreams> costs_;
+    std::array<Costs, kStreamRoom> costs_;
 };
 
 } // namespace gr::mzf::MZF_LANES::HWY_NAMESPACE

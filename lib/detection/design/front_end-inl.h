@@ -24,8 +24,8 @@ public:
                               const NoiseModel& noise)
         : channel(arena, problem, noise), filter(arena, problem.layout.n_rx, problem.layout.n_tx),
           response(arena, size(), size()), covariance(arena, size(), size()),
-          orthogonal_(arena, filter.rows(), size()), mixing_(arena, size(), size()),
-          reciprocals_(arena, size()), row_(arena, size()), factors_(arena, size()),
+          orthogonal_(arena, size(), filter.rows()), mixing_(arena, size(), size()),
+          reciprocals_(arena, size()), rows_(arena, kAntennas * size()), factors_(arena, size()),
           error_power_(noise.tx_evm() * noise.tx_evm()), lmmse_shrink_(1 / (1 + error_power_)),
           energy_(problem.alphabets.widest().axis_energy()), lmmse_prior_(lmmse_shrink_ / energy_),
           is_real_(kIsPrecise && problem.alphabets.axes() == 1),
@@ -74,6 +74,40 @@ public:
         }
     }
 
+    /// Leaves the lower triangle of H^T conj(H) in `covariance`, and marks the lanes whose rank it
+    /// cannot vouch for.
+    HWY_INLINE void find_gram()
+    {
+        Matrix& gram = covariance;
+        if constexpr (kFixedSize == 0) {
+            multiply_columns(channel.entries, gram);
+        } else {
+            gram.set_diagonal(0);
+        }
+        for (int i = 0; kFixedSize > 0 && i < filter.rows(); ++i) {
+            MZF_FOR (int k = 0; k < size(); ++k) {
+                const Complex entry = channel.entries(i, k);
+                MZF_FOR (int j = 0; j < k; ++j) {
+                    gram(k, j) = add_conj_product(gram(k, j), entry, channel.entries(i, j));
+                }
+                gram(k, k).re =
+                    hn::MulAdd(entry.re, entry.re, hn::MulAdd(entry.im, entry.im, gram(k, k).re));
+            }
+        }
+        power_ = all(0);
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            power_ += gram(k, k).re;
+        }
+        // No rounding makes so strong a mode of a singular channel. Loading would hide it.
+        const Real least_mode = power_ * all(2e-5 / size());
+        Mask easy = hn::And(power_ > all(1e-6), power_ < all(1e15));
+        factors_.factorise(gram, hn::Neg(least_mode));
+        MZF_FOR (int k = 0; k < size(); ++k) {
+            easy = hn::And(easy, factors_.length[k] > least_mode);
+        }
+        hard = hn::Not(easy);
+    }
+
     /// For kernels that form each stream's estimate and then combine them. On a poor channel the
     /// estimates are differences of large numbers, whose rounding no combination cancels.
     void add_rounding()
@@ -108,6 +142,7 @@ private:
     static constexpr double kRescueLoading = 1e-9;
     // The power of single precision's error in a sum of products, over that of its terms.
     static constexpr double kRounding = 1e-14;
+    static constexpr int kAntennas = kFixedSize > 0 ? 1 : 4;
 
     /// Real symbols make the problem real: inner products keep their real part alone.
     HWY_INLINE Complex on_axes(Complex value) const
@@ -134,7 +169,7 @@ private:
         }
     }
 
-    /// Gram-Schmidt on the columns of [H; sqrt(loading) I]. Column k of `orthogonal_` is H times
+    /// Gram-Schmidt on the columns of [H; sqrt(loading) I]. Row k of `orthogonal_` is H times
     /// row k of `mixing_`.
     void orthogonalise(Real loading)
     {
@@ -142,8 +177,8 @@ private:
         const auto column_product = [&](int a, int b) HWY_ATTR {
             Complex top = from_real(all(0));
             Complex bottom = top;
-            for (int i = 0; i < orthogonal_.rows(); ++i) {
-                top = add_conj_product(top, orthogonal_(i, a), orthogonal_(i, b));
+            for (int i = 0; i < orthogonal_.cols(); ++i) {
+                top = add_conj_product(top, orthogonal_(a, i), orthogonal_(b, i));
             }
             for (int j = 0; j <= b; ++j) {
                 bottom = add_conj_product(bottom, mixing_(a, j), mixing_(b, j));
@@ -153,16 +188,16 @@ private:
         };
         mixing_.set_diagonal(1);
         for (int k = 0; k < size(); ++k) {
-            for (int i = 0; i < orthogonal_.rows(); ++i) {
-                orthogonal_(i, k) = channel.entries(i, k);
+            for (int i = 0; i < orthogonal_.cols(); ++i) {
+                orthogonal_(k, i) = channel.entries(i, k);
             }
             // The second pass removes what rounding left of the earlier columns.
             for (int pass = 0; pass < 2; ++pass) {
                 for (int j = 0; j < k; ++j) {
                     const Complex share = scaled(on_axes(column_product(k, j)), reciprocals_[j]);
-                    for (int i = 0; i < orthogonal_.rows(); ++i) {
-                        orthogonal_(i, k) =
-                            subtract_product(orthogonal_(i, k), share, orthogonal_(i, j));
+                    for (int i = 0; i < orthogonal_.cols(); ++i) {
+                        orthogonal_(k, i) =
+                            subtract_product(orthogonal_(k, i), share, orthogonal_(j, i));
                     }
                     for (int i = 0; i <= j; ++i) {
                         mixing_(k, i) = subtract_product(mixing_(k, i), share, mixing_(j, i));
@@ -176,35 +211,11 @@ private:
         }
     }
 
-    /// Finds the same `mixing_` and `reciprocals_` from the Gram matrix, and the lanes whose rank
-    /// it cannot vouch for.
+    /// Finds the same `mixing_` and `reciprocals_` from the Gram matrix.
     void solve_normal_equations(Real loading)
     {
-        Matrix& gram = covariance;
-        gram.set_diagonal(0);
-        for (int i = 0; i < filter.rows(); ++i) {
-            MZF_FOR (int k = 0; k < size(); ++k) {
-                const Complex entry = channel.entries(i, k);
-                MZF_FOR (int j = 0; j < k; ++j) {
-                    gram(k, j) = add_conj_product(gram(k, j), entry, channel.entries(i, j));
-                }
-                gram(k, k).re =
-                    hn::MulAdd(entry.re, entry.re, hn::MulAdd(entry.im, entry.im, gram(k, k).re));
-            }
-        }
-        power_ = all(0);
-        MZF_FOR (int k = 0; k < size(); ++k) {
-            power_ += gram(k, k).re;
-        }
-        // No rounding makes so strong a mode of a singular channel. Loading would hide it.
-        const Real least_mode = power_ * all(2e-5 / size());
-        Mask easy = hn::And(power_ > all(1e-6), power_ < all(1e15));
-        factors_.factorise(gram, hn::Neg(least_mode));
-        MZF_FOR (int k = 0; k < size(); ++k) {
-            easy = hn::And(easy, factors_.length[k] > least_mode);
-        }
-        hard = hn::Not(easy);
-        factors_.factorise(gram, loading);
+        find_gram();
+        factors_.factorise(covariance, loading);
         factors_.invert_mu(mixing_);
         MZF_FOR (int k = 0; k < size(); ++k) {
             reciprocals_[k] = all(1) / factors_.length[k];
@@ -254,23 +265,41 @@ private:
         return sum;
     }
 
+    /// For kAntennas at once, whose sums do not wait for each other. The last may repeat.
     void form_filter()
     {
-        for (int i = 0; i < filter.rows(); ++i) {
-            const Real gain = channel.gain(i) * all(shrink_);
-            MZF_FOR (int k = 0; k < size(); ++k) {
-                Complex value = kIsPrecise ? orthogonal_(i, k) : channel.entries(i, k);
-                MZF_FOR (int j = 0; j < (kIsPrecise ? 0 : k); ++j) {
-                    value = add_product(value, mixing_(k, j), channel.entries(i, j));
+        for (int first = 0; first < filter.rows(); first += kAntennas) {
+            const auto each_antenna = [&](auto step) HWY_ATTR __attribute__((always_inline))
+            {
+#pragma GCC unroll 4
+                for (int a = 0; a < kAntennas; ++a) {
+                    step(a, std::min(first + a, filter.rows() - 1));
                 }
-                row_[k] = scaled(conj(value), reciprocals_[k] * gain);
+            };
+            Complex sums[kAntennas];
+            MZF_FOR (int k = 0; k < size(); ++k) {
+                each_antenna([&](int a, int i) HWY_ATTR {
+                    sums[a] = kIsPrecise ? orthogonal_(k, i) : channel.entries(i, k);
+                });
+                MZF_FOR (int j = 0; j < (kIsPrecise ? 0 : k); ++j) {
+                    each_antenna([&](int a, int i) HWY_ATTR {
+                        sums[a] = add_product(sums[a], mixing_(k, j), channel.entries(i, j));
+                    });
+                }
+                each_antenna([&](int a, int i) HWY_ATTR {
+                    rows_[k * kAntennas + a] =
+                        scaled(conj(sums[a]), reciprocals_[k] * (channel.gain(i) * all(shrink_)));
+                });
             }
             MZF_FOR (int k = 0; k < size(); ++k) {
-                Complex sum = row_[k];
+                each_antenna([&](int a, int /*i*/)
+                                 HWY_ATTR { sums[a] = rows_[k * kAntennas + a]; });
                 MZF_FOR (int j = k + 1; j < size(); ++j) {
-                    sum = add_product(sum, mixing_(j, k), row_[j]);
+                    each_antenna([&](int a, int /*i*/) HWY_ATTR {
+                        sums[a] = add_product(sums[a], mixing_(j, k), rows_[j * kAntennas + a]);
+                    });
                 }
-                filter(i, k) = sum;
+                each_antenna([&](int a, int i) HWY_ATTR { filter(i, k) = sums[a]; });
             }
         }
     }
@@ -333,10 +362,10 @@ private:
         }
     }
 
-    AntennaMatrix orthogonal_;
-    Matrix mixing_; ///< G = mixing^T diag(reciprocals) conj(mixing)
+    MatrixOf<0, 0> orthogonal_; ///< (stream, antenna)
+    Matrix mixing_;             ///< G = mixing^T diag(reciprocals) conj(mixing)
     Reals reciprocals_;
-    Complexes row_; ///< of one antenna
+    Complexes rows_; ///< of the filter, for kAntennas
     Factors factors_;
     Real power_, least_loading_;
     Mask singular_;

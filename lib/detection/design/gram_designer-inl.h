@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The whitened channel's matched filter and Gram matrix: the weights of soft cancellation, and of
-// output 'equalized' for the detectors that have no row for each stream.
+// The whitened channel's matched filter and Gram matrix: the weights of soft cancellation and ep,
+// and of output 'equalized' for the detectors that have no row for each stream.
 
 #if defined(MZF_DETECTION_GRAM_DESIGNER_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef MZF_DETECTION_GRAM_DESIGNER_INL_H
@@ -35,7 +35,7 @@ public:
             divide(&front.filter(i, 0), &matched(i, 0), 1);
         }
         for (int j = 0; j < gram.cols(); ++j) {
-            divide(&front.response(0, j), &gram(0, j), gram.cols());
+            divide(&front.response(0, j), &gram(0, j), gram.stride());
         }
     }
 
@@ -95,25 +95,62 @@ public:
     {
     }
 
-    void design(LinearFrontEnd& front, int /*used*/, LaneDesign& design)
+    void design(LinearFrontEnd& front, int used, LaneDesign& design)
     {
         const WeightLayout& layout = problem_.layout;
-        filter_.find(front);
-        Real snr = all(0);
-        MZF_FOR (int k = 0; k < layout.n_tx; ++k) {
-            const Real energy = all(problem_.alphabets[k].axis_energy());
-            snr = hn::Max(snr, filter_.gram(k, k).re * energy);
-            design.put_snr(k, energy / front.unbiased_variance(k));
+        if constexpr (kIsPrecise) {
+            filter_.find(front);
+        } else {
+            front.find_gram();
         }
-        const Real factor = all(kHighestSnr) / hn::Max(snr, all(kHighestSnr));
+        Real snr = all(0);
+        for (int k = 0; k < layout.n_tx; ++k) {
+            const Real energy = all(problem_.alphabets[k].axis_energy());
+            const Real gain = kIsPrecise ? filter_.gram(k, k).re
+                                         : front.covariance(k, k).re /
+                                               all(front.channel.units[k] * front.channel.units[k]);
+            snr = hn::Max(snr, gain * energy);
+            if constexpr (kIsPrecise) {
+                design.put_snr(k, energy / front.unbiased_variance(k));
+            }
+        }
+        const Real least = hn::IfThenElse(front.has_noise(), all(kHighestSnr), all(1e-30));
+        const Real factor = all(kHighestSnr) / hn::Max(snr, least);
+        if (layout.stays_linear) {
+            design.cut_off +=
+                hn::CountTrue(Scalars(), hn::And(hn::FirstN(Scalars(), used), factor != all(1)));
+        }
         design.put(layout.strength, all(1));
-        MZF_FOR (int k = 0; k < layout.n_tx; ++k) {
-            filter_.write_row(k, factor, layout.matched_row(k), design);
+        for (int k = 0; k < layout.n_tx; ++k) {
+            if constexpr (kIsPrecise) {
+                filter_.write_row(k, factor, layout.filter(0, k), design);
+            } else {
+                write_directly(front, k, factor, design);
+            }
         }
     }
 
 private:
+    /// With white noise and no transmitter error the rows need no inverse, so single precision
+    /// serves.
+    void write_directly(const LinearFrontEnd& front, int k, Real factor,
+                        const LaneDesign& design) const
+    {
+        const WeightLayout& layout = problem_.layout;
+        const WhiteChannel& channel = front.channel;
+        const Real own = factor * all(1 / channel.units[k]);
+        for (int i = 0; i < layout.n_rx; ++i) {
+            design.put(layout.filter(0, k) + 2 * i,
+                       scaled(conj(channel.entries(i, k)), own * channel.gain(i)));
+        }
+        for (int j = 0; j < layout.n_tx; ++j) {
+            const Complex entry = j > k ? front.covariance(j, k) : conj(front.covariance(k, j));
+            design.put(layout.fields(0, k) + 2 * j, scaled(entry, own * all(1 / channel.units[j])));
+        }
+    }
+
     // The kernel inverts in single precision, so it is never told of less noise than this.
+    // That is also what no noise counts as.
     static constexpr double kHighestSnr = 1e6;
 
     const Problem& problem_;

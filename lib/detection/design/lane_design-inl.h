@@ -31,8 +31,8 @@ struct StreamSizes {
     }
     HWY_INLINE int levels(int k) const { return 1 << bit_layers[k]; }
 
-    std::array<int, kMaxStreams> bit_layers;
-    std::array<Scalar, kMaxStreams> energies; ///< on one axis
+    std::array<int, kStreamRoom> bit_layers;
+    std::array<Scalar, kStreamRoom> energies; ///< on one axis
 };
 
 /// Only double precision gives figures. A fixed size has one set of rows.

@@ -11,6 +11,7 @@
 #include "detection/design/layer_designer-inl.h"
 #include "lattice/reduction-inl.h"
 #include "lattice/tree_search.h"
+#include "support/decay-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
@@ -53,7 +54,13 @@ private:
         front.solve(problem_.options.front_end);
         basis_.start_from(front.covariance);
         reduce(basis_, kLovaszDelta);
-        write_rows(0, basis_.transform, front, design);
+        const bool falls_back =
+            problem_.options.detector == Algorithm::mzf_successive && problem_.options.fallback;
+        const Mask is_linear = falls_back ? linear_is_better(front) : hn::FirstN(Scalars(), 0);
+        if (any(is_linear)) {
+            undo_reduction(front, is_linear);
+        }
+        write_rows(0, basis_.transform, front, is_linear, design);
         design.put_matrix(layout_.square(WeightLayout::kCancellation, 0), basis_.mu);
         design.put_matrix(layout_.square(WeightLayout::kUnreduce, 0), basis_.inverse);
         Real worst = basis_.length[0];
@@ -72,6 +79,38 @@ private:
         }
     }
 
+    /// In strong noise the rounding ignores the alphabet's edges, and one wrong row spoils many
+    /// streams. The bounds were found by trial, from 2 to 64 streams.
+    Mask linear_is_better(const LinearFrontEnd& front) const
+    {
+        const auto risk = [](Real variance) HWY_ATTR {
+            return mzf::HWY_NAMESPACE::decay(hn::Min(all(0.125) / variance, all(50)));
+        };
+        Real reduced = all(0);
+        Real linear = all(0);
+        MZF_FOR (int k = 0; k < basis_.size(); ++k) {
+            reduced += risk(basis_.length[k]);
+            linear += risk(front.unbiased_variance(k));
+        }
+        const double size = basis_.size();
+        const double bearable = size > 1 ? std::min(0.12 * size, 1.8) : 0;
+        const Mask is_noisy = hn::And(front.has_noise(), reduced > all(bearable));
+        return hn::And(is_noisy, reduced * all(std::max(1.9, size / 2)) > linear);
+    }
+
+    void undo_reduction(const LinearFrontEnd& front, Mask where)
+    {
+        MZF_FOR (int i = 0; i < basis_.size(); ++i) {
+            basis_.length[i] = hn::IfThenElse(where, front.covariance(i, i).re, basis_.length[i]);
+            MZF_FOR (int j = 0; j < basis_.size(); ++j) {
+                const Complex unit = from_real(all(i == j ? 1 : 0));
+                basis_.mu(i, j) = choose(where, unit, basis_.mu(i, j));
+                basis_.transform(i, j) = choose(where, unit, basis_.transform(i, j));
+                basis_.inverse(i, j) = choose(where, unit, basis_.inverse(i, j));
+            }
+        }
+    }
+
     /// The ML metric is the ZF error, weighted by the inverse of its covariance.
     void design_metric(LinearFrontEnd& front, LaneDesign& design)
     {
@@ -80,7 +119,7 @@ private:
         sort_by_length(basis_);
         basis_.invert_mu(decorrelator_);
         multiply(decorrelator_, basis_.transform, response_);
-        write_rows(1, response_, front, design);
+        write_rows(1, response_, front, hn::FirstN(Scalars(), 0), design);
         design.put_matrix(layout_.square(WeightLayout::kResponse, 0), response_);
 
         // Relative weights stay within single precision at any SNR.
@@ -133,13 +172,16 @@ private:
     }
 
     /// Rows that estimate `combinations` of the levels, counted from zero.
-    void write_rows(int set, const Matrix& combinations, const LinearFrontEnd& front,
+    void write_rows(int set, const Matrix& combinations, const LinearFrontEnd& front, Mask unbiased,
                     LaneDesign& design)
     {
         MZF_FOR (int k = 0; k < basis_.size(); ++k) {
             // Shrunk for the transmitter's error, the outer levels would be rounded inward.
+            const Real unshrink = all(1 / front.shrink());
             design.put_combined(layout_.filter(set, k), front.filter, combinations, k,
-                                all(1 / front.shrink()));
+                                any(unbiased)
+                                    ? hn::IfThenElse(unbiased, all(1) / front.bias(k), unshrink)
+                                    : unshrink);
             Complex offset = from_real(all(0));
             MZF_FOR (int j = 0; j < basis_.size(); ++j) {
                 const double centre = problem_.alphabets[j].centre();

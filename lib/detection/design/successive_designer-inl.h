@@ -14,6 +14,7 @@
 #include "detection/design/front_end-inl.h"
 #include "detection/design/lane_design-inl.h"
 #include "lattice/reduction-inl.h"
+#include "support/decay-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::MZF_LANES::HWY_NAMESPACE
@@ -62,15 +63,24 @@ public:
 
 private:
     static constexpr double kTiniestVariance = 1e-17; // for single precision
-    // Found by trial on coded links: a row's error has heavier tails than a Gaussian.
-    static constexpr double kCaution = 1.3;
+    // Found by trial on coded links: a quiet row's error has heavier tails than a Gaussian. A noisy
+    // row's has not, and caution there would add more noise than the row takes away.
+    static constexpr double kCaution = 0.3;
+    static constexpr double kNoisyVariance = 0.1;
+
+    /// What a row's variance is multiplied by.
+    static Real caution(Real variance)
+    {
+        const Real quietness = hn::NegMulAdd(variance, all(2 / kNoisyVariance), all(2));
+        return hn::MulAdd(hn::Clamp(quietness, all(0), all(1)), all(kCaution), all(1));
+    }
 
     /// The share of its variance that a row keeps once it is known to be an integer: one less the
     /// variance times the wrapped Gaussian's Fisher information, by that series' first term.
     static Real mean_doubt(Real variance)
     {
         const Real x = hn::Min(variance * all(4 * M_PI * M_PI), all(50));
-        const Real ripple = decay(x);
+        const Real ripple = mzf::HWY_NAMESPACE::decay(x);
         const Real settled = (x + x) * ripple / hn::NegMulAdd(ripple, all(0.8), all(1));
         return hn::IfThenElse(x > all(1), hn::Max(all(1) - settled, all(kLeastDoubt)),
                               all(kLeastDoubt));
@@ -107,7 +117,7 @@ private:
         const int fields = layout_.fields(0, row);
         design.put(fields + kRowOffset, half_parity(rows, row, sizes_));
         design.put(fields + kRowVariance, variance);
-        design.put(fields + kRowSharpness, all(1 / (16 * kCaution)) / variance);
+        design.put(fields + kRowSharpness, all(1.0 / 16) / (caution(variance) * variance));
     }
 
     const FrontEnd kind_;

@@ -74,6 +74,7 @@ public:
         if (!has_noise_ || noise_.entries() > 1) {
             load_noise(group);
         }
+        const bool is_white_at_once = !kIsPrecise && is_diagonal();
         for (int i = 0; i < entries.rows(); ++i) {
             MZF_FOR (int k = 0; k < entries.cols(); ++k) {
                 const auto* parts = &fetched_[(i * entries.cols() + k) * kLanes];
@@ -81,7 +82,7 @@ public:
                 hn::LoadInterleaved2(Scalars(), reinterpret_cast<const Scalar*>(parts), entry.re,
                                      entry.im);
                 entries(i, k) =
-                    kFixedSize > 0 ? scaled(entry, gains_[i] * all(spacings_[k])) : entry;
+                    is_white_at_once ? scaled(entry, gains_[i] * all(spacings_[k])) : entry;
             }
         }
         for (int i = 0; HWY_UNLIKELY(is_turned_) && i < entries.rows(); ++i) {
@@ -94,7 +95,7 @@ public:
             replace_unusable();
         }
         // Bottom row first: the whitener is lower triangular, so this works in place.
-        for (int i = entries.rows() - 1; kFixedSize == 0 && i >= 0; --i) {
+        for (int i = entries.rows() - 1; !is_white_at_once && i >= 0; --i) {
             for (int k = 0; k < entries.cols(); ++k) {
                 const Complex white = is_diagonal() ? scaled(entries(i, k), gains_[i])
                                                     : product_entry(whitener_, entries, i, k);
@@ -133,7 +134,7 @@ public:
     AntennaMatrix entries;
     Real noisy; ///< one, or zero where there is no receiver noise
     /// In each stream's levels, the unit that gives it the widest's energy: one loading suits all.
-    std::array<Scalar, kMaxStreams> units;
+    std::array<Scalar, kStreamRoom> units;
     std::array<Status, kLanes> status{};
 
 private:
@@ -159,6 +160,21 @@ private:
     HWY_INLINE void fetch_from(const Entry* channels, int count, Group group)
     {
         std::complex<Scalar>* const to = fetched_;
+        // The lanes of large channels can share a cache set, so each line is used up at once.
+        constexpr int kLine = 8;
+        if (kFixedSize == 0 && count % (32 * kLine) == 0) {
+            for (int first = 0; first < count; first += kLine) {
+                for (int lane = 0; lane < kLanes; ++lane) {
+                    const Entry* const from = channels + group[lane] * count;
+                    hwy::Prefetch(from + std::min(first + 4 * kLine, count - 1));
+#pragma GCC unroll 8
+                    for (int i = first; i < first + kLine; ++i) {
+                        to[i * kLanes + lane] = std::complex<Scalar>(from[i]);
+                    }
+                }
+            }
+            return;
+        }
         if (sizeof(Entry) == sizeof(*to) && group.is_consecutive()) {
             const Entry* const from = channels + group[0] * count;
             for (int i = 0; i < count; ++i) {
@@ -218,8 +234,8 @@ private:
     MatrixOf<0, 0> whitener_;
     Values<Real, 0> gains_;
     const double per_axis_;
-    std::array<Scalar, kMaxStreams> spacings_; ///< in those units
-    std::array<std::complex<Scalar>, kMaxStreams> turns_;
+    std::array<Scalar, kStreamRoom> spacings_; ///< in those units
+    std::array<std::complex<Scalar>, kStreamRoom> turns_;
     bool is_turned_ = false;
     bool has_noise_ = false;
 };

@@ -9,7 +9,7 @@
 #define MZF_DETECTION_CANCELLATION_INL_H
 #endif
 
-#include "detection/kernels/group-inl.h"
+#include "detection/kernels/cavity-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mzf::HWY_NAMESPACE::tiles
@@ -54,10 +54,9 @@ public:
         }
         Value residuals[kMaxStreams];
         const GroupWeights weights = group.weights;
-        const int stride = layout_.matched_row(1) - layout_.matched_row(0);
-        group.filter<kStreams>(layout_, layout_.matched_row(0), stride, residuals);
+        group.filter<kStreams>(layout_, layout_.filter(0, 0), layout_.row_size, residuals);
         for (int k = 0; k < size; ++k) {
-            const int at = layout_.matched_row(k) + 2 * layout_.n_rx;
+            const int at = layout_.fields(0, k);
             Value sum = residuals[k];
             for (int j = 0; j < size; ++j) {
                 gram_[k * size + j] = weights.complex(at + 2 * j);
@@ -79,9 +78,13 @@ public:
                 precision = hn::MulAdd(entry.re, gram.re, hn::MulAdd(entry.im, gram.im, precision));
             }
             const Float scale = splat(1) / inverse_[k * size + k].re;
-            weigh_stream(k, means[k], {pull.re * scale, pull.im * scale},
-                         hn::Max(precision * scale, splat(0)) * splat(0.5F),
-                         group.priors + k * sizes_.bits, bits + k * sizes_.bits);
+            precision = hn::Max(precision * scale, splat(0));
+            const Cavity axes[2] = {{means[k].re, precision, pull.re * scale},
+                                    {means[k].im, precision, pull.im * scale}};
+            tabulate(job_.alphabets[k], own_[k], axes, costs_);
+            marginalise_tables<false, true>(job_.alphabets[k], costs_,
+                                            group.priors + k * sizes_.bits, work_,
+                                            bits + k * sizes_.bits);
         }
     }
 
@@ -170,31 +173,6 @@ private:
         });
         mean = means[0];
         return variances[0];
-    }
-
-    /// A step d from the mean costs weight |d|^2 - Re(conj(d) pull).
-    HWY_NOINLINE void weigh_stream(int k, Value mean, Value pull, Float weight,
-                                   const BitCost* priors, BitCost* bits) const
-    {
-        const AlphabetSizes sizes = own_[k];
-        const auto cost = [&](int axis, Float amplitude) HWY_ATTR {
-            const Float step = amplitude - (axis == 0 ? mean.re : mean.im);
-            return step * hn::MulSub(weight, step, axis == 0 ? pull.re : pull.im);
-        };
-        Float* HWY_RESTRICT costs = costs_;
-        if (sizes.by_axis()) {
-            for (int axis = 0; axis < sizes.axes; ++axis) {
-                Float x = splat(-sizes.centre);
-                for (int level = 0; level < sizes.levels; ++level, x += splat(1)) {
-                    *costs++ = cost(axis, x);
-                }
-            }
-        } else {
-            for (const std::complex<float>& place : job_.alphabets[k].places()) {
-                *costs++ = cost(0, splat(place.real())) + cost(1, splat(place.imag()));
-            }
-        }
-        marginalise_tables<false, true>(job_.alphabets[k], costs_, priors, work_, bits);
     }
 
     static constexpr float kSure = 20; // past this LLR, the other value's 2e-9 counts as 0

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The kernels that weigh all streams together: lord, soft ml and soft cancellation.
+// The kernels that weigh all streams together: lord, soft ml, soft cancellation and ep.
 #include "detection/kernels.h"
 #include "support/interruption.h"
 
@@ -10,6 +10,7 @@
 #include <hwy/foreach_target.h>
 
 #include "detection/kernels/cancellation-inl.h"
+#include "detection/kernels/ep-inl.h"
 #include "detection/kernels/equalized-inl.h"
 #include "detection/kernels/llr_rows-inl.h"
 #include "detection/kernels/soft_ml-inl.h"
@@ -26,10 +27,10 @@ HWY_INLINE Group group_of(const Job& job, const Tile& tile, const Row* received,
     return {{job, tile.first[g]}, received, g, tile.first[g], tile.count[g], priors};
 }
 
-/// A tile's work grows as LORD's does: every symbol of each root, through all layers.
+/// A group's work grows as LORD's does: every symbol of each root, through all layers.
 HWY_INLINE void allow_interruption(const Job& job)
 {
-    interruption_point((kGroups * kWidth * job.layout.n_tx * job.layout.n_tx)
+    interruption_point((kWidth * job.layout.n_tx * job.layout.n_tx)
                        << job.alphabets.widest().bits());
 }
 
@@ -42,8 +43,8 @@ HWY_NOINLINE void decide_jointly(const Job& job,
     for (std::size_t first = 0; first < vectors; first += kGroups * kWidth) {
         const Tile tile = consecutive_tile(first, vectors);
         load_tile(job, tile, received);
-        allow_interruption(job);
         for (int g = 0; g < kGroups; ++g) {
+            allow_interruption(job);
             for (int k = 0; k < job.layout.n_tx; ++k) {
                 levels[k].i[g] = levels[k].q[g] = splat_int(0);
             }
@@ -130,8 +131,8 @@ HWY_NOINLINE void weigh_groups(const Job& job, bool with_priors,
     for (std::size_t first = 0; first < vectors; first += kGroups * kWidth) {
         const Tile tile = consecutive_tile(first, vectors);
         load_tile(job, tile, received);
-        allow_interruption(job);
         for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
+            allow_interruption(job);
             if (with_priors) {
                 load_priors(job, tile.first[g], tile.count[g], priors);
             }
@@ -183,6 +184,12 @@ void run_with_streams(const Job& job)
 void run_jointly(const Job& job)
 {
     job.scratch.rewind();
+    if (job.layout.kernel == Kernel::ep) {
+        return decide_with<ExpectationPropagation>(job);
+    }
+    if (job.layout.kernel == Kernel::soft_ep) {
+        return weigh_jointly<ExpectationPropagation>(job, job.priors != nullptr);
+    }
     if constexpr (kUnrolls) {
         const int streams = job.alphabets.is_mixed() ? 0 : job.layout.n_tx;
         if (streams == 2) {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detection/kernels/joint_plain.h"
 
+#include "detection/kernels/ep_plain.h"
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -29,16 +31,15 @@ public:
           costs_(size_ * widest_, {HUGE_VAL, HUGE_VAL})
     {
         for (int k = 0; k < size_; ++k) {
-            const int at = layout_.kernel == Kernel::cancellation ? layout_.matched_row(k)
-                                                                  : layout_.filter(0, k);
             for (int i = 0; i < layout_.n_rx; ++i) {
-                estimates_[k] += weight(at + 2 * i) * Number(job.inputs[i][index]);
+                estimates_[k] +=
+                    weight(layout_.filter(0, k) + 2 * i) * Number(job.inputs[i][index]);
             }
             estimates_[k] = alphabets_.axes() == 2 ? estimates_[k] : estimates_[k].real();
         }
     }
 
-    /// Of all that `lord` and `search` have met.
+    /// Of all that `lord` and `search` have met, or what `propagate` ends on.
     const Candidate& best() const { return best_; }
 
     void lord()
@@ -99,11 +100,11 @@ public:
     void cancel()
     {
         for (int k = 0; k < size_; ++k) {
-            std::array<Numbers, kMaxStreams> gram;
+            std::vector<Numbers> gram(size_);
             Numbers pulls = estimates_;
             for (int i = 0; i < size_; ++i) {
                 for (int j = 0; j < size_; ++j) {
-                    gram[i][j] = weight(layout_.matched_row(i) + 2 * (layout_.n_rx + j));
+                    gram[i][j] = gram_entry(i, j);
                 }
             }
             for (int other = 0; other < size_; ++other) {
@@ -119,13 +120,29 @@ public:
                 }
             }
             for (int cell = 0; cell < cells(k); ++cell) {
-                const double cost = gram[k][k].real() * std::norm(point(k, cell)) / 2 -
-                                    (std::conj(pulls[k]) * point(k, cell)).real();
-                for (int bit = 0; bit < bits(k); ++bit) {
-                    double& sum = costs_[k * widest_ + bit][value(k, cell, bit)];
-                    const double term = cost + symbol_prior(k, cell, bit);
-                    sum = std::min(sum, term) - std::log1p(std::exp(-std::abs(sum - term)));
-                }
+                add_chance(k, cell,
+                           gram[k][k].real() * std::norm(point(k, cell)) / 2 -
+                               (std::conj(pulls[k]) * point(k, cell)).real());
+            }
+        }
+    }
+
+    void propagate()
+    {
+        CellCosts priors(size_);
+        for (int k = 0; k < size_; ++k) {
+            for (int cell = 0; cell < cells(k); ++cell) {
+                priors[k].push_back(symbol_prior(k, cell));
+            }
+        }
+        const CellCosts costs = propagate_plainly(
+            alphabets_, estimates_.data(), [this](int i, int j) { return gram_entry(i, j); },
+            priors);
+        for (int k = 0; k < size_; ++k) {
+            best_.cells[k] = static_cast<int>(std::min_element(costs[k].begin(), costs[k].end()) -
+                                              costs[k].begin());
+            for (int cell = 0; cell < cells(k); ++cell) {
+                add_chance(k, cell, costs[k][cell]);
             }
         }
     }
@@ -163,6 +180,7 @@ public:
 
 private:
     Number weight(int at) const { return {weights_[at], weights_[at + 1]}; }
+    Number gram_entry(int i, int j) const { return weight(layout_.fields(0, i) + 2 * j); }
     int bits(int k) const { return alphabets_[k].bits(); }
     int cells(int k) const { return 1 << bits(k); }
     int value(int k, int cell, int bit) const
@@ -262,6 +280,15 @@ private:
         return candidate;
     }
 
+    void add_chance(int k, int cell, double cost)
+    {
+        for (int bit = 0; bit < bits(k); ++bit) {
+            double& sum = costs_[k * widest_ + bit][value(k, cell, bit)];
+            const double term = cost + symbol_prior(k, cell, bit);
+            sum = std::min(sum, term) - std::log1p(std::exp(-std::abs(sum - term)));
+        }
+    }
+
     void offer(const Candidate& candidate, int k)
     {
         for (int bit = 0; bit < bits(k); ++bit) {
@@ -283,10 +310,14 @@ private:
 
 } // namespace
 
-void decide_by_layers(const Job& job, std::size_t index, std::int32_t* levels)
+void decide_one_jointly(const Job& job, std::size_t index, std::int32_t* levels)
 {
     PlainJoint vector(job, index);
-    vector.lord();
+    if (job.layout.kernel == Kernel::ep) {
+        vector.propagate();
+    } else {
+        vector.lord();
+    }
     if (job.layout.kernel == Kernel::point_ml) {
         vector.search(vector.total(vector.best()));
     }
@@ -300,6 +331,8 @@ void write_joint_llrs(const Job& job, std::size_t index)
     PlainJoint vector(job, index);
     if (job.layout.kernel == Kernel::cancellation) {
         vector.cancel();
+    } else if (job.layout.kernel == Kernel::soft_ep) {
+        vector.propagate();
     } else {
         vector.lord();
         if (job.layout.kernel == Kernel::soft_ml && job.layout.n_tx > 2) {

@@ -8,7 +8,7 @@ namespace gr::mzf
 {
 
 /// `levels` gets an (I, Q) pair for each stream.
-void decide_by_layers(const Job& job, std::size_t index, std::int32_t* levels);
+void decide_one_jointly(const Job& job, std::size_t index, std::int32_t* levels);
 
 void write_joint_llrs(const Job& job, std::size_t index);
 

@@ -42,7 +42,7 @@ public:
             return;
         }
         if (is_joint(layout_.kernel)) {
-            decide_by_layers(job_, index_, levels_.data());
+            decide_one_jointly(job_, index_, levels_.data());
         } else if (layout_.kernel == Kernel::feedback) {
             decide_with_feedback();
         } else if (layout_.kernel == Kernel::lattice || is_ml(layout_.kernel)) {
@@ -311,7 +311,10 @@ private:
                 variances[1] += gain * gain * part(changes[j / 2], 1 - j % 2);
             }
             const auto larger = [](double a, double b) { return std::max(a, b); };
-            write_llrs(k, alphabets_[k].has_gray_axes() ? +larger : log_sum,
+            const bool is_max_log = alphabets_[k].has_gray_axes() &&
+
+                                    fields[kLeastVariance] <= kMaxLogUpTo;
+            write_llrs(k, is_max_log ? +larger : log_sum,
                        [&](int /*set*/, int axis, double amplitude) {
                            const double variance =
                                std::max<double>(variances[axis], fields[kLeastVariance]);

@@ -91,7 +91,7 @@ public:
             const GrayFourPam axis(likelihood_of(weights, 0), clip_);
             store_groups<float>(tile, job_.outputs[k_], 4, [&](int g, float* to) HWY_ATTR {
                 Float llrs[4];
-                gray_16_qam(axis, row.re[g], row.im[g], llrs);
+                gray_16_qam(axis, axis, row.re[g], row.im[g], llrs);
                 hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Floats(), to);
             });
             return;
@@ -109,7 +109,8 @@ public:
                 if (one_bit_an_axis) {
                     two_levels(likelihood, row.re[g], row.im[g], llrs[g]);
                 } else if (is_gray_16_qam) {
-                    gray_16_qam(GrayFourPam(likelihood, clip_), row.re[g], row.im[g], llrs[g]);
+                    const GrayFourPam axis(likelihood, clip_);
+                    gray_16_qam(axis, axis, row.re[g], row.im[g], llrs[g]);
                 } else {
                     any_labels(likelihood, likelihood, row.re[g], row.im[g], set, llrs[g]);
                 }
@@ -165,6 +166,21 @@ public:
         }
     }
 
+    /// 3GPP's bits are the opposites of Gray's, with those of I and Q taking turns.
+    HWY_INLINE void gray_16_qam(const GrayFourPam& of_re, const GrayFourPam& of_im, Float re,
+                                Float im, Float* llrs) const
+    {
+        of_re(re, llrs[0], llrs[1]);
+        of_im(im, llrs[2], llrs[3]);
+        if (is_3gpp_) {
+            const Float second = hn::Neg(llrs[2]);
+            llrs[0] = hn::Neg(llrs[0]);
+            llrs[2] = hn::Neg(llrs[1]);
+            llrs[1] = second;
+            llrs[3] = hn::Neg(llrs[3]);
+        }
+    }
+
 private:
     template <class Weights>
     HWY_INLINE Row filtered(Weights weights, int set, const Row* HWY_RESTRICT received) const
@@ -181,20 +197,6 @@ private:
         const int fields = layout_.fields(set, k_);
         return {weights[fields + kPeriod], weights[fields + kFrequency],
                 weights[fields + kPrecision]};
-    }
-
-    /// 3GPP's bits are the opposites of Gray's, with those of I and Q taking turns.
-    HWY_INLINE void gray_16_qam(const GrayFourPam& axis, Float re, Float im, Float* llrs) const
-    {
-        axis(re, llrs[0], llrs[1]);
-        axis(im, llrs[2], llrs[3]);
-        if (is_3gpp_) {
-            const Float second = hn::Neg(llrs[2]);
-            llrs[0] = hn::Neg(llrs[0]);
-            llrs[2] = hn::Neg(llrs[1]);
-            llrs[1] = second;
-            llrs[3] = hn::Neg(llrs[3]);
-        }
     }
 
     HWY_NOINLINE void any_points(const Row& row, Float precision, const Tile& tile) const

@@ -85,21 +85,37 @@ inline void demap_unbiased(const Job& job, const Tile& tile, int k, Row& estimat
     const int layers = alphabet.bit_layers();
     const SoftKernel kernel(job, k);
     Float llrs[kGroups][kMaxBits];
+    const auto is_noisy = least_variance > splat(layers > 1 ? kMaxLogUpTo : HUGE_VALF);
+    // Max-log LLRs have a quick form for Gray's labels alone.
+    const std::uint32_t noisy_lanes =
+        alphabet.has_gray_axes() ? lanes_of(is_noisy) : (1U << kWidth) - 1;
     for (int g = 0; g < kGroups && tile.count[g] > 0; ++g) {
-        if (!alphabet.has_gray_axes()) {
+        if (noisy_lanes != 0) {
             const Likelihood axes[2] = {{splat(kLinearPeriod), splat(0), variance.re[g]},
                                         {splat(kLinearPeriod), splat(0), variance.im[g]}};
-            kernel.any_labels(axes[0], axes[1], estimate.re[g], estimate.im[g], 0, llrs[g]);
+            if (layers == 2 && alphabet.has_gray_axes()) {
+                kernel.gray_16_qam({axes[0], job.llr_clip}, {axes[1], job.llr_clip}, estimate.re[g],
+                                   estimate.im[g], llrs[g]);
+            } else {
+                kernel.any_labels(axes[0], axes[1], estimate.re[g], estimate.im[g], 0, llrs[g]);
+            }
+        }
+        if (noisy_lanes == (1U << kWidth) - 1) {
             continue;
         }
         const Float limit =
             hn::IfThenElseZero(hn::IsFinite(estimate.re[g] + estimate.im[g]), splat(job.llr_clip));
+        Float aside[kMaxBits];
+        Float* const rough = noisy_lanes == 0 ? llrs[g] : aside;
         if (alphabet.kind() == LabelKind::gray) {
-            gray_llrs<false>(estimate.re[g], variance.re[g], limit, layers, llrs[g]);
-            gray_llrs<false>(estimate.im[g], variance.im[g], limit, layers, llrs[g] + layers);
+            gray_llrs<false>(estimate.re[g], variance.re[g], limit, layers, rough);
+            gray_llrs<false>(estimate.im[g], variance.im[g], limit, layers, rough + layers);
         } else {
-            gray_llrs<true>(estimate.re[g], variance.re[g], limit, layers, llrs[g]);
-            gray_llrs<true>(estimate.im[g], variance.im[g], limit, layers, llrs[g] + 1);
+            gray_llrs<true>(estimate.re[g], variance.re[g], limit, layers, rough);
+            gray_llrs<true>(estimate.im[g], variance.im[g], limit, layers, rough + 1);
+        }
+        for (int bit = 0; noisy_lanes != 0 && bit < alphabet.bits(); ++bit) {
+            llrs[g][bit] = hn::IfThenElse(is_noisy, llrs[g][bit], rough[bit]);
         }
     }
     kernel.store(tile, llrs);

@@ -19,6 +19,7 @@ from ..options import DETECTORS, PRIOR_DETECTORS, SOFT_DETECTORS, Settings, pars
 from . import itpp
 from ._decoders import compare_decoders
 from ._learning import compare_learning
+from .many_streams import compare_many_streams
 from .new_channels import compare_new_channels
 from .precoding import compare_precoding
 from .workload import (
@@ -189,7 +190,7 @@ def with_fastest_numpy(rows: list[Comparison]) -> list[Comparison]:
 def compare_engine(seconds: float) -> list[Comparison]:
     groups = [compare_apply, compare_optimize, compare_new_channels, _compare_lord]
     groups += [_compare_successive, _compare_mixed_orders, _compare_constellations]
-    groups += [compare_learning, compare_precoding]
+    groups += [compare_many_streams, compare_learning, compare_precoding]
     groups += [compare_ml, _compare_soft_ml] * itpp.LIBRARY.exists() + [compare_decoders]
     return with_fastest_numpy([row for compare in groups for row in compare(seconds)])
 

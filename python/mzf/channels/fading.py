@@ -4,6 +4,8 @@
 At 0 dB, an entry of H has unit mean power. Channel arrays are (count, subcarriers, n_rx, n_tx).
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -47,7 +49,9 @@ class Fading:
         k_factor: power of the line of sight over that of the scattering, linear; 0 is Rayleigh.
             The line of sight is the all-ones matrix (parallel arrays, far apart), at delay 0.
         rx_correlation, tx_correlation: Kronecker correlation of the scattered part. A number r
-            gives r**|i - j| between antennas i and j; a matrix is used as it is.
+            gives r**|i - j| between antennas i and j; a matrix is used as it is. A complex r
+            also turns the phase from each antenna to the next, as a user to one side does.
+            ``rx_correlation`` may list a number or a matrix for each stream.
         taps: the number of equally strong paths one sample apart, or their relative powers.
             With one tap all subcarriers see the same matrix.
         profile: in place of ``taps``, "tdl-a" to "tdl-e" or "tgn-b" to "tgn-e". The subcarriers
@@ -74,7 +78,7 @@ class Fading:
         self.n_tx = whole_number("n_tx", n_tx, most=MAX_STREAMS)
         self.subcarriers = whole_number("subcarriers", subcarriers, most=MAX_SUBCARRIERS)
         self.k_factor = non_negative("k_factor", k_factor)
-        self._rx_root = _correlation_root("rx_correlation", rx_correlation, self.n_rx)
+        self._rx_root = _receive_roots(rx_correlation, self.n_rx, self.n_tx)
         self._tx_root = _correlation_root("tx_correlation", tx_correlation, self.n_tx)
         powers = _tap_powers(taps, self.subcarriers)
         self._stream_amplitudes = stream_amplitudes(stream_powers_db, self.n_tx).astype(np.float32)
@@ -123,10 +127,12 @@ class Fading:
         ``cycles`` of the largest Doppler shift have passed for each, which turn a profile's line
         of sight.
         """
-        if self._rx_root is not None:
-            gains = self._rx_root @ gains
         if self._tx_root is not None:
             gains = gains @ self._tx_root.T
+        if self._rx_root is not None and self._rx_root.ndim == 3:
+            gains = np.einsum("kij,...jk->...ik", self._rx_root, gains, optimize=True)
+        elif self._rx_root is not None:
+            gains = self._rx_root @ gains
         gains = gains * self._tap_amplitudes[:, None, None]
         if self.k_factor:
             turn = np.reshape(cycles, (-1, 1, 1)) * (LINE_OF_SIGHT_DOPPLER if self._profile else 0)
@@ -178,16 +184,26 @@ class DopplerFading:
         return (total / np.sqrt(_SINUSOIDS)).astype(np.complex64)
 
 
+def _receive_roots(correlation: Any, n_rx: int, n_tx: int) -> Complex | None:
+    """One for all streams, or one for each."""
+    if np.ndim(correlation) not in (1, 3):
+        return _correlation_root("rx_correlation", correlation, n_rx)
+    if len(correlation) != n_tx:
+        raise ValueError(f"rx_correlation lists {len(correlation)}, but there are {n_tx} streams")
+    roots = [_correlation_root(f"rx_correlation[{k}]", correlation[k], n_rx) for k in range(n_tx)]
+    return np.array([np.eye(n_rx) if root is None else root for root in roots], np.complex64)
+
+
 def _correlation_root(name: str, correlation: ArrayLike, size: int) -> Complex | None:
     """A square root of the correlation matrix; None stands for the identity."""
     matrix = np.asarray(correlation)
     if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
         raise ValueError(f"{name} must be a finite number or matrix, not {correlation!r}")
     if matrix.ndim == 0:
-        if np.iscomplexobj(matrix) or abs(matrix) > 1:
-            raise ValueError(f"{name} must be between -1 and 1, not {matrix}")
-        antennas = np.arange(size)
-        matrix = matrix ** np.abs(np.subtract.outer(antennas, antennas))
+        if abs(matrix) > 1 + 1e-9:
+            raise ValueError(f"{name} must be at most 1 in size, not {matrix}")
+        steps = np.subtract.outer(np.arange(size), np.arange(size))
+        matrix = np.where(steps > 0, matrix, matrix.conj()) ** np.abs(steps)
     if matrix.shape != (size, size):
         raise ValueError(f"{name} must be a number or {size}x{size}, not of shape {matrix.shape}")
     if np.array_equal(matrix, np.eye(size)):

@@ -12,6 +12,8 @@ from ..mzf_python import simd_targets
 from ._arguments import Store
 
 _DEFAULT_ANTENNAS = 4
+# Past this, its searches are slow, and many are cut off.
+_MOST_STREAMS_FOR_ML = 8
 PROFILE_OPTIONS = ("profile", "delay_spread", "stream_powers_db")
 
 
@@ -24,7 +26,7 @@ def _order(text: str) -> int | tuple[int, ...]:
         ) from None
 
 
-def add_link_options(parser: argparse.ArgumentParser) -> None:
+def add_link_options(parser: argparse.ArgumentParser, other_channels: str = "") -> None:
     """The size of the link, or the file that gives it."""
     add = parser.add_argument_group("link").add_argument
     add("--n-rx", type=int, help="receive antennas (default: 4, or n-tx if that is more)")
@@ -40,7 +42,11 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
         help="points of the constellation, or of each stream's as in 4,16,64 (default: 16)",
     )
     add("--tx-evm", type=float, default=0.0, help="transmitter error, as a fraction of RMS")
-    add("--channels", metavar="FILE", help="measured channels (.npy, .npz or .mat), not fading")
+    add(
+        "--channels",
+        metavar="FILE",
+        help=f"in place of fading, measured channels (.npy, .npz or .mat){other_channels}",
+    )
     add("--axes", help="the file's axis order, such as rx,tx,packet")
     add("--variable", metavar="NAME", help="the array to take from a .npz or .mat file")
     add(
@@ -103,10 +109,10 @@ def measured_channels(args: argparse.Namespace) -> Complex | None:
     return load_channels(args.channels, axes=args.axes, variable=args.variable, unused_tones=tones)
 
 
-def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, int]:
+def antennas(args: argparse.Namespace, in_file: tuple[int, ...] | None) -> tuple[int, int]:
     """(n_rx, n_tx) from the file or the options."""
-    if measured is not None:
-        n_rx, n_tx = measured.shape[2:]
+    if in_file:
+        n_rx, n_tx = in_file
         if args.n_rx not in (None, n_rx) or args.n_tx not in (None, n_tx):
             raise ValueError(f"{args.channels} is {n_rx}x{n_tx}: leave out --n-rx and --n-tx")
         return n_rx, n_tx
@@ -126,7 +132,8 @@ def antennas(args: argparse.Namespace, measured: Complex | None) -> tuple[int, i
 
 def usual_detectors(n_rx: int, n_tx: int) -> list[str]:
     """Worst first. ZF has no inverse when there are more streams than antennas."""
-    return ["zf"] * (n_tx <= n_rx) + ["lmmse", "mzf", "mzf_feedback", "lar", "lord", "ml"]
+    best = "ml" if n_tx <= _MOST_STREAMS_FOR_ML else "ep"
+    return ["zf"] * (n_tx <= n_rx) + ["lmmse", "mzf", "mzf_feedback", "lar", "lord", best]
 
 
 def add_simd_option(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 """Measure error rates against SNR, with every detector on the same samples."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="NAME",
         help="each with any options, as in mzf:front_end=zf:fallback=false; or a function of your "
-        "own, as in file.py:mine (default: zf lmmse mzf mzf_feedback lar lord ml, and "
-        "mzf_successive where LLRs count)",
+        "own, as in file.py:mine:k=4 (default: zf lmmse mzf mzf_feedback lar lord ml; "
+        "mzf_successive where LLRs count; ep in place of ml past 8 streams)",
     )
     add(
         "--precoders",
@@ -56,10 +56,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{', '.join(LABELS)}, or a .npy file of the points in label order (default: gray)",
     )
-    add_link_options(parser)
+    add_link_options(parser, ", or a function that draws them, as in file.py:draw")
 
     add = parser.add_argument_group("channel").add_argument
-    add("--rx-correlation", type=float, metavar="R", help="between neighbouring antennas")
+    add(
+        "--rx-correlation",
+        nargs="+",
+        metavar="R",
+        help="between neighbouring antennas: one number, one for each stream as in "
+        "0.9 0.5+0.7j, or a .npy file of matrices",
+    )
     add("--tx-correlation", type=float, metavar="R", help="between neighbouring transmitters")
     add("--k-factor", type=float, metavar="K", help="Rician factor, linear (default: Rayleigh)")
     add(
@@ -70,6 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--taps", type=int, metavar="N", help="equal paths, for frequency-selective fading")
     add_profile_options(add)
+    add("--pilots", type=int, metavar="N", help="estimate H from so many, at the link's SNR")
     add("--estimation-error", type=float, default=0.0, metavar="RMS", help="on each entry of H")
     add(
         "--estimate-delay",
@@ -120,25 +127,47 @@ def _detectors(args: argparse.Namespace, link: "Link") -> list[str]:
     return with_option(with_option(detectors, "passes", args.passes), "then", args.then)
 
 
-def _link(args: argparse.Namespace) -> "Link":
-    from ..sim import Downlink, Fading, Link, Measured
+def _correlation(texts: list[str]) -> Any:
+    if texts[0].lower().endswith(".npy"):
+        return np.load(" ".join(texts))
+    try:
+        return np.real_if_close([complex(text) for text in words(texts)]).squeeze()
+    except ValueError:
+        raise ValueError(
+            f"--rx-correlation takes numbers or a .npy file, not {' '.join(texts)}"
+        ) from None
 
-    measured = measured_channels(args)
-    size = antennas(args, measured)
+
+def _channel(args: argparse.Namespace) -> Any:
+    from ..sim import Fading, Measured
+    from ..sim.channel_sources import Drawn
+
     fading = {
         name: vars(args)[name]
         for name in (*_FADING_OPTIONS, *PROFILE_OPTIONS)
         if vars(args)[name] is not None
     }
-    if measured is not None and fading:
+    if args.channels and fading:
         flags = ", ".join("--" + name.replace("_", "-") for name in fading)
         raise ValueError(f"--channels replaces the fading model: leave out {flags}")
+    if drawn := Drawn.from_file(args.channels or ""):
+        antennas(args, (drawn.n_rx, drawn.n_tx))
+        return drawn
+    if (measured := measured_channels(args)) is not None:
+        antennas(args, measured.shape[2:])
+        return Measured(measured, normalize=False, unused_tones="keep")
     if args.profile:
         fading.setdefault("subcarriers", 64)
+    if args.rx_correlation:
+        fading["rx_correlation"] = _correlation(args.rx_correlation)
+    return Fading(*antennas(args, None), **fading)
+
+
+def _link(args: argparse.Namespace) -> "Link":
+    from ..sim import Downlink, Link
+
     return (Downlink if args.precoders else Link)(
-        Fading(*size, **fading)
-        if measured is None
-        else Measured(measured, normalize=False, unused_tones="keep"),
+        _channel(args),
         args.order,
         np.load(args.labels) if args.labels.lower().endswith(".npy") else args.labels,
         uses=args.uses,
@@ -149,4 +178,5 @@ def _link(args: argparse.Namespace) -> "Link":
         information=args.information,
         estimate_delay=args.estimate_delay,
         space_time=args.space_time,
+        pilots=args.pilots,
     )

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--snr must be from -200 to 200 dB, not {args.snr}")
     vectors = whole_number("--vectors", args.vectors)
     measured = measured_channels(args)
-    n_rx, n_tx = antennas(args, measured)
+    n_rx, n_tx = antennas(args, None if measured is None else measured.shape[2:])
     noise = {"noise_var": 10 ** (-args.snr / 10), "tx_evm": args.tx_evm}
     channel = mimo_channel(
         n_rx, n_tx, args.interval, channels=measured, unused_tones="keep", seed=args.seed, **noise

@@ -8,9 +8,10 @@
 """
 
 from ..channels.fading import Fading
-from ._own_detector import DetectorError
+from ._own_code import DetectorError
+from .channel_sources import Measured
 from .downlink import Downlink, PrecoderSpec
-from .link import Link, Measured
+from .link import Link
 from .monte_carlo import sweep
 from .packet_links import OfdmLink
 from .packet_receivers import PacketReceiver

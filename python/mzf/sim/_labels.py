@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A detector and its options as text, such as ``mzf:front_end=zf:fallback=false``."""
 
+import ast
 from typing import Any
 
 from ..options import DETECTORS, ENGINE_OPTIONS, Settings
@@ -14,12 +15,21 @@ LABEL_OPTIONS: dict[str, type] = {
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def parse_label(text: str, kinds: dict[str, type]) -> tuple[str, dict[str, Any]]:
-    detector, *settings = text.lower().split(":")
+def parse_label(
+    text: str, kinds: dict[str, type], others: bool = False
+) -> tuple[str, dict[str, Any]]:
+    """With ``others``, a name that is not among ``kinds`` keeps its case, and takes any value."""
+    detector, *settings = text.split(":")
     options: dict[str, Any] = {}
     for setting in settings:
         name, _, value = (part.strip() for part in setting.partition("="))
         name = name.replace("-", "_")
+        if others and name.lower() not in kinds:
+            if name in options or not value:
+                raise ValueError(f"{name} in {text!r} needs one value, as in {name}=4")
+            options[name] = _any_value(value)
+            continue
+        name, value = name.lower(), value.lower()
         _check_name(name, kinds)
         if name in options:
             raise ValueError(f"{name} is given twice in {text!r}")
@@ -30,7 +40,15 @@ def parse_label(text: str, kinds: dict[str, type]) -> tuple[str, dict[str, Any]]
             raise ValueError(
                 f"{name} in {text!r} needs a value of type {kind.__name__}, not {value!r}"
             ) from None
-    return detector, options
+    return detector.lower(), options
+
+
+def _any_value(text: str) -> Any:
+    """What Python would read, or else the text."""
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+    except (ValueError, SyntaxError):
+        return text
 
 
 def _check_name(name: str, kinds: dict[str, type]) -> None:

@@ -1,62 +1,43 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A user's function as a detector: loading it, calling it and checking what it gives."""
+"""A user's function as a detector: calling it, and checking what it gives."""
 
 import inspect
-import re
-import runpy
-import traceback
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..array_api import detect
-from ._own_modules import InFolder, folder_at
+from ._own_code import DetectorError, Function, cause_of, name_of
 from .link import Link, Samples
 
-Function = Callable[..., Any]
-
 _SUREST_LLR = 1e4
-
-
-class DetectorError(ValueError):
-    """A user's detector failed. From `sweep`, ``results`` holds the finished points."""
-
-    results: Any = None
-
-
-def load_function(path: str, name: str) -> Function:
-    """The file is run under no importable name, so Dask sends its workers the code itself."""
-    if not Path(path).is_file():
-        raise ValueError(f"there is no file {path}")
-    folder = folder_at(Path(path).resolve().parent)
-    try:
-        with folder.in_use():
-            found = runpy.run_path(path)
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"{path} could not be loaded: {_cause(error)}") from error
-    if not callable(found.get(name)):
-        own = [key for key, value in found.items() if inspect.isfunction(value)]
-        fault = f"has no function {name!r}" if name else f"needs a function, as in {path}:mine"
-        raise ValueError(f"{path} {fault}; it has {', '.join(own) or 'none'}")
-    return InFolder(found[name], folder)
+_OFFERED = ("prior", "labels", "tx_evm")
 
 
 class OwnDetector:
-    """``function(y, H, order, noise_var)``, which may also take prior, labels and tx_evm."""
+    """``function(y, H, order, noise_var, **own)``, which may also take prior, labels and tx_evm."""
 
-    def __init__(self, function: Function) -> None:
-        self._function = function
-        named = inspect.unwrap(function)
-        named = getattr(named, "func", named)  # of a partial
-        self.name: str = getattr(named, "__name__", type(named).__name__)
+    def __init__(self, function: Function, own: dict[str, Any]) -> None:
+        self._function, self._own = function, own
+        self.name = name_of(function)
         try:
-            self._parameters = set(inspect.signature(function).parameters)
+            self._parameters = dict(inspect.signature(function).parameters)
         except ValueError:  # some compiled functions do not tell
-            self._parameters = set()
+            self._parameters = {}
         self.takes_prior = "prior" in self._parameters
+
+    def check_own(self, also: Iterable[str]) -> None:
+        """Refuses a value that no parameter takes. ``also`` are the workbench's own options."""
+        if any(each.kind == each.VAR_KEYWORD for each in self._parameters.values()):
+            free = [name for name in self._own if name not in _OFFERED]
+        else:
+            free = [name for name in list(self._parameters)[4:] if name not in _OFFERED]
+        for name in self._own:
+            if name not in free:
+                known = ", ".join([*free, *also])
+                raise ValueError(f"the options of {self.name} are {known}, not {name!r}")
 
     def __call__(
         self, link: Link, samples: Samples, noise_var: float, tx_evm: float, prior: Any
@@ -69,10 +50,10 @@ class OwnDetector:
         offered["prior"] = None if prior is None else prior.reshape(bit_shape)
         extras = {name: value for name, value in offered.items() if name in self._parameters}
         try:
-            result = self._function(y, H, link.order, noise_var, **extras)
+            result = self._function(y, H, link.order, noise_var, **extras, **self._own)
             found = np.asarray(result)
         except (Exception, SystemExit) as error:
-            raise DetectorError(f"detector {self.name} raised {_cause(error)}") from error
+            raise DetectorError(f"detector {self.name} raised {cause_of(error)}") from error
         self._check(result, found, (*bit_shape[:2], link.uses), bit_shape)
         shape = (len(samples.received), *link.own_bits.shape)
         if found.dtype.kind == "c":
@@ -98,11 +79,3 @@ class OwnDetector:
                 f"detector {self.name} gave {found[tuple(bad[0])]} at {bad[0].tolist()}, "
                 f"and {len(bad)} such values in all"
             )
-
-
-def _cause(error: BaseException) -> str:
-    """With the first place in the user's own code."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [f for f in frames if not re.search("runpy|_own_modules", f.filename)]
-    places = [f" ({f.filename}, line {f.lineno})" for f in own]
-    return f"{type(error).__name__}: {error}{places[0] if places else ''}"

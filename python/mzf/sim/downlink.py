@@ -35,7 +35,8 @@ class Downlink(Link):
     """A `Link` whose channel's n_tx antennas serve n_rx users, who have one each.
 
     `sweep` compares precoders on it, such as "vp" and "rzf". The antennas' total power is 1, and
-    ``tx_evm`` is a fraction of each one's share. A coded frame spans all users.
+    ``tx_evm`` is a fraction of each one's share. A coded frame spans all users. The users send
+    any ``pilots``, each at unit power, over the same channel.
     """
 
     def _count_streams(self) -> int:
@@ -46,6 +47,11 @@ class Downlink(Link):
     def __str__(self) -> str:
         return f"downlink, {super().__str__()}"
 
+    def _pilot_error(
+        self, rng: np.random.Generator, matrices: Complex, noise_var: float
+    ) -> Complex:
+        return super()._pilot_error(rng, matrices.swapaxes(2, 3), noise_var).swapaxes(2, 3)
+
     def transmit(self, rng: np.random.Generator, channels: int, snr_db: float) -> Any:
         matrices = self.channel.draw(rng, channels)
         bits, symbols, payload = self._draw_symbols(rng, channels)
@@ -55,7 +61,7 @@ class Downlink(Link):
         if self.tx_evm:
             shape = (*symbols.shape[:2], self.channel.n_tx, self.uses)
             distortion = self.tx_evm / math.sqrt(self.channel.n_tx) * complex_normal(rng, shape)
-        estimate = self._estimate(rng, matrices)
+        estimate = self._estimate(rng, matrices, noise_var)
         return Draws(bits, symbols, payload, matrices, estimate, distortion, noise, noise_var)
 
 
@@ -84,7 +90,8 @@ class PrecoderSpec:
 
     def score(self, link: Downlink, draws: Draws) -> Score:
         """Each user has the gain that the block's pilots would show it without noise."""
-        noise_var = draws.noise_var + self._informed * (link.estimate_variance + link.tx_evm**2)
+        faults = link.estimate_variance(draws.noise_var) + link.tx_evm**2
+        noise_var = draws.noise_var + self._informed * faults
         started = time.thread_time()
         x, gain = precode(
             draws.symbols,

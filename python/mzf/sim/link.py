@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from scipy.special import j0
 
 from ..channels.fading import Complex, Fading, complex_normal
-from ..channels.measured import ChannelSource, load_channels
 from ..channels.units import checked_evm
 from ..modulation import Order, stream_alphabets, stream_orders, stream_points
 from ..space_time import alamouti, parse_space_time
 from ..value_checks import non_negative, whole_number
+from ._own_code import Function
+from .channel_sources import Drawn, Measured
 from .frame_code import FrameCode
 
 Bits = NDArray[np.uint8]
@@ -23,6 +24,8 @@ Bits = NDArray[np.uint8]
 _USES_FOR_ERROR_RATES = 8
 _VECTORS_FOR_INFORMATION = 512
 _DEFAULT_VECTORS = 1_600_000
+# Past this, a point takes fewer vectors by default: each holds more bits, and takes far longer.
+_MANY_STREAMS = 16
 # Changing this changes which random numbers a seed gives.
 _BATCH_VALUES = 2**17
 _RULES_BY_AXIS = ("gray", "natural", "3gpp")
@@ -35,21 +38,6 @@ def modulation_name(order: Order, labels: Any = "gray") -> str:
         return f"{order} own points"
     family = {"psk": "PSK", "apsk": "APSK"}.get(labels, "QAM")
     return {2: "BPSK", 4: "QPSK"}.get(order, f"{order}-{family}")
-
-
-class Measured:
-    """Measured channels, drawn a whole packet at a time. Takes `load_channels`' arguments."""
-
-    def __init__(self, source: ChannelSource, **options: Any) -> None:
-        self._packets = load_channels(source, **options)
-        _, self.subcarriers, self.n_rx, self.n_tx = self._packets.shape
-
-    def __str__(self) -> str:
-        return f"{len(self._packets)} measured packets"
-
-    def draw(self, rng: np.random.Generator, count: int) -> Complex:
-        """``count`` packets picked at random."""
-        return self._packets[rng.integers(len(self._packets), size=count)]
 
 
 @dataclass(frozen=True)
@@ -71,13 +59,16 @@ class Link:
     """Everything about a simulation but the SNR and the detectors.
 
     Args:
-        channel: a `Fading` or a `Measured`.
+        channel: a `Fading`, a `Measured`, or a function ``(rng, count)`` that draws so many from
+            NumPy's generator, shaped (count, n_rx, n_tx) or (count, subcarriers, n_rx, n_tx).
         order, labels: the constellation, as in `optimize`; points are brought to unit mean energy.
             With a list of orders, one for each stream, bits are padded to the widest symbol as
             `detect` pads them.
         uses: vectors sent on each subcarrier of each channel drawn.
         tx_evm: RMS of the Gaussian error on each transmitted symbol.
         estimation_error: RMS of the Gaussian error on each entry of the receiver's H.
+        pilots: estimate H by least squares from so many orthogonal pilot vectors, which meet the
+            link's own noise and EVM. At least one for each transmitter.
         estimate_delay: the age of that H times the largest Doppler shift: 0.01 is 1 ms at 10 Hz.
         space_time: "alamouti" sends each stream on two of the channel's transmit antennas.
         code_rate: "1/2", "3/4" or "5/6" sends one frame in the convolutional code over each
@@ -88,7 +79,7 @@ class Link:
 
     def __init__(
         self,
-        channel: Fading | Measured,
+        channel: Fading | Measured | Drawn | Function,
         order: Order = 16,
         labels: Any = "gray",
         *,
@@ -100,10 +91,12 @@ class Link:
         information: bool = False,
         estimate_delay: float = 0.0,
         space_time: str | None = None,
+        pilots: int | None = None,
     ) -> None:
-        if not isinstance(channel, Fading | Measured):
-            raise ValueError(f"channel must be a Fading or a Measured, not {channel!r}")
-        self.channel = channel
+        source = Drawn(channel) if callable(channel) else channel
+        if not isinstance(source, Fading | Measured | Drawn):
+            raise ValueError(f"channel must be a Fading, a Measured or a function, not {channel!r}")
+        self.channel = source
         self.space_time: str = parse_space_time(space_time).name
         self._pair = 2 if self.space_time == "alamouti" else 1
         self.streams = self._count_streams()
@@ -135,28 +128,38 @@ class Link:
         self.estimate_delay = non_negative("estimate_delay", estimate_delay)
         # In Clarke's model, the channel now is so alike to that of the estimate.
         self._likeness = float(j0(2 * np.pi * self.estimate_delay))
-        # What a receiver or a precoder that is told of both takes as the error power of one entry.
-        self.estimate_variance = self.estimation_error**2 + 2 * (1 - self._likeness)
+        senders = self.streams * self._pair
+        self.pilots = None if pilots is None else whole_number("pilots", pilots)
+        if self.pilots and self.pilots < senders:
+            raise ValueError(f"{senders} transmitters need {senders} pilots or more, not {pilots}")
         self.information = information
 
         self.code = None
         if code_rate is not None:
             if uses is not None:
                 raise ValueError(f"frame_bits sets the length of a coded frame; drop uses={uses}")
-            use_bits = channel.subcarriers * int(self.stream_bits.sum())
+            use_bits = source.subcarriers * int(self.stream_bits.sum())
             self.code = FrameCode(code_rate, frame_bits, use_bits * self._pair)
             uses = self.code.sent_bits // use_bits
         elif uses is None and information:
             uses = self._pair * math.ceil(
-                _VECTORS_FOR_INFORMATION / self._pair / channel.subcarriers
+                _VECTORS_FOR_INFORMATION / self._pair / source.subcarriers
             )
         self.uses = whole_number("uses", _USES_FOR_ERROR_RATES if uses is None else uses)
-        self.own_bits = np.tile(own, (channel.subcarriers, 1, self.uses))
+        self.own_bits = np.tile(own, (source.subcarriers, 1, self.uses))
         if self.code:
             self.code.spread(self.own_bits)
-        values = channel.subcarriers * channel.n_rx * (self.uses + channel.n_tx)
+        values = source.subcarriers * source.n_rx * (self.uses + source.n_tx)
         self.batch_channels = max(1, _BATCH_VALUES // values)
-        self.default_channels = max(200, _DEFAULT_VECTORS // (channel.subcarriers * self.uses))
+        vectors = _DEFAULT_VECTORS // math.ceil(self.streams / _MANY_STREAMS) ** 2
+        self.default_channels = max(200, vectors // (source.subcarriers * self.uses))
+
+    def estimate_variance(self, noise_var: float) -> float:
+        """What a receiver or a precoder that is told takes as the error power of an entry of H."""
+        variance = self.estimation_error**2 + 2 * (1 - self._likeness)
+        if self.pilots:
+            variance += self._pair * (noise_var + self.streams * self.tx_evm**2) / self.pilots
+        return variance
 
     def _count_streams(self) -> int:
         if self.channel.n_tx % self._pair:
@@ -175,6 +178,8 @@ class Link:
             parts.append(f"EVM {self.tx_evm:g}")
         if self.estimation_error:
             parts.append(f"estimation error {self.estimation_error:g}")
+        if self.pilots:
+            parts.append(f"{self.pilots} pilots")
         if self.estimate_delay:
             parts.append(f"estimate delay {self.estimate_delay:g}")
         if self.code:
@@ -194,7 +199,7 @@ class Link:
         noise_var = 10 ** (-snr_db / 10)
         received = matrices @ sent
         received += math.sqrt(noise_var) * complex_normal(rng, received.shape)
-        return Samples(bits, received, self._estimate(rng, matrices), noise_var, payload)
+        return Samples(bits, received, self._estimate(rng, matrices, noise_var), noise_var, payload)
 
     def _draw_symbols(
         self, rng: np.random.Generator, channels: int
@@ -211,10 +216,26 @@ class Link:
         bits = self._stream_label_bits.take(labels, axis=0).reshape(*shape[:3], -1)
         return bits, self._stream_points.take(labels), payload
 
-    def _estimate(self, rng: np.random.Generator, matrices: Complex) -> Complex:
+    def _estimate(self, rng: np.random.Generator, matrices: Complex, noise_var: float) -> Complex:
         if self.estimate_delay:
             unlike = math.sqrt(1 - self._likeness**2) * self.channel.draw(rng, len(matrices))
             matrices = self._likeness * matrices + unlike
+        if self.pilots:
+            matrices = matrices + self._pilot_error(rng, matrices, noise_var) / math.sqrt(
+                self.pilots
+            )
         if self.estimation_error:
             matrices = matrices + self.estimation_error * complex_normal(rng, matrices.shape)
         return matrices
+
+    def _pilot_error(
+        self, rng: np.random.Generator, matrices: Complex, noise_var: float
+    ) -> Complex:
+        """Orthogonal pilots leave their noise and their distortion white, so none need be sent."""
+        error = math.sqrt(self._pair * noise_var) * complex_normal(rng, matrices.shape)
+        if self.tx_evm:
+            senders = matrices.shape[-1]
+            error += matrices @ (
+                self.tx_evm * complex_normal(rng, (*matrices.shape[:2], senders, senders))
+            )
+        return error

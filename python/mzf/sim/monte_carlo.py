@@ -10,7 +10,8 @@ import numpy as np
 from tqdm import tqdm
 
 from ..value_checks import whole_number
-from ._own_detector import DetectorError, Function
+from ._own_code import DetectorError, Function
+from .channel_sources import Drawn
 from .downlink import Downlink, PrecoderSpec
 from .link import Link
 from .modem_link import ModemLink, ModemReceiver
@@ -52,8 +53,8 @@ def sweep(
             packet link, `PacketReceiver`'s, and on a `Downlink`, `PrecoderSpec`'s.
         errors: a point ends once every detector has made errors on this many channels (frames,
             on a coded link). With 0, or when measuring information, it runs to ``max_channels``.
-        max_channels: the most channels for one point; by default 1.6 million vectors' worth,
-            or 300 packets.
+        max_channels: the most channels for one point; by default 1.6 million vectors' worth
+            (less past 16 streams), or 300 packets.
         floor: skip the remaining SNRs once every detector's error rate is below this.
         workers: threads to use; by default one for each core, or one in all for your functions.
         scheduler: the address of a Dask scheduler to use instead. Its workers need gr-mzf.
@@ -72,7 +73,10 @@ def sweep(
         pool = cluster_workers(_run_batch, (link, receivers, seed), scheduler)
     else:
         # A user's function may keep state, which several threads would spoil.
-        if workers is None and any(getattr(each, "is_own", False) for each in receivers):
+        has_own = isinstance(link, Link) and isinstance(link.channel, Drawn)
+        if workers is None and (
+            has_own or any(getattr(each, "is_own", False) for each in receivers)
+        ):
             workers = 1
         pool = local_workers(_run_batch, (link, receivers, seed), workers)
 

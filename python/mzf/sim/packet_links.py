@@ -21,7 +21,8 @@ from ..ofdm.layout import load_layout
 from ..ofdm.reception import ArrayReceiver, Frame
 from ..options import number
 from ..value_checks import whole_number
-from .link import Link, Measured, Samples, modulation_name
+from .channel_sources import Measured
+from .link import Link, Samples, modulation_name
 
 FREQUENCY_OFFSET = 0.005  # cycles per sample: a third of a subcarrier
 CLOCK_OFFSET = 20  # ppm

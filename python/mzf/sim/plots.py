@@ -40,6 +40,7 @@ _COLOURS = {
     "lar": "C2",
     "ml": "C4",
     "lord": "C9",
+    "ep": "C8",
     "auto": "k",
 }
 

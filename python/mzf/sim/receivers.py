@@ -2,7 +2,6 @@
 """The detectors under test, alone or taking turns with the decoder."""
 
 import copy
-import re
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -17,14 +16,15 @@ from ..array_api import Weights
 from ..options import DEFAULT_LLR_CLIP, PRIOR_DETECTORS, SOFT_DETECTORS
 from ..value_checks import whole_number
 from ._labels import LABEL_OPTIONS, describe, describe_options, parse_label
-from ._own_detector import DetectorError, Function, OwnDetector, load_function
+from ._own_code import IN_FILE, DetectorError, Function, load_function
+from ._own_detector import OwnDetector
 from .link import Bits, Link, Samples
 from .scores import Score, as_llrs, score
 
 Decisions = tuple[Bits, NDArray[np.float32] | None]
 
 _OWN_OPTIONS = {"soft": bool, "informed": bool, "passes": int, "then": str, "posterior": bool}
-_OPTIONS = {**LABEL_OPTIONS, **_OWN_OPTIONS}
+_OPTIONS = {**LABEL_OPTIONS, "llr_scale": float, **_OWN_OPTIONS}
 _MAX_PASSES = 100
 # A max-log decoder overrates its own LLRs.
 _EXTRINSIC_SCALE = 0.75
@@ -44,15 +44,19 @@ class DetectorSpec:
         then: the detector of the later passes, which takes the decoder's LLRs as its prior.
         posterior: add the detector's own last LLRs to that prior. By default for ``lmmse`` alone.
         options: `optimize`'s, such as front_end or llr_clip, but for those that the link sets.
+            For a function, its own parameters.
     """
 
     def __init__(self, detector: str | Function, label: str | None = None, **options: Any) -> None:
-        self._own = None if isinstance(detector, str) else OwnDetector(detector)
+        own = {key: options[key] for key in options if key.lower() not in _OWN_OPTIONS}
+        self._own = None if isinstance(detector, str) else OwnDetector(detector, own)
         self.is_own = self._own is not None
         if self._own:
             self.detector = self._own.name
-            self._options, text = describe_options(options, _OWN_OPTIONS)
-            text = self.detector + text
+            self._own.check_own(_OWN_OPTIONS)
+            ours = {key: options[key] for key in options if key not in own}
+            self._options, text = describe_options(ours, _OWN_OPTIONS)
+            text = self.detector + "".join(f":{key}={own[key]}" for key in own) + text
         else:
             self.detector, self._options, text = describe(str(detector), options, _OPTIONS)
         self.label = label or text
@@ -78,11 +82,12 @@ class DetectorSpec:
 
     @classmethod
     def parse(cls, text: str) -> "DetectorSpec":
-        """Read a name with any options, such as ``mzf:front_end=zf`` or ``file.py:mine``."""
-        if match := re.fullmatch(r"(.+\.py)(?::([^:]*)(.*))?", text):
+        """Read a name with any options, such as ``mzf:front_end=zf`` or ``file.py:mine:k=4``."""
+        if match := IN_FILE.fullmatch(text):
             function = load_function(match[1], match[2] or "")
-            options = parse_label(match[3], _OWN_OPTIONS)[1]
-            return cls(function, match[2] + describe_options(options, _OWN_OPTIONS)[1], **options)
+            spec = cls(function, **parse_label(match[3], _OWN_OPTIONS, others=True)[1])
+            spec.label = match[2] + spec.label.removeprefix(spec.detector)
+            return spec
         detector, options = parse_label(text, _OPTIONS)
         return cls(detector, None, **options)
 
@@ -158,7 +163,7 @@ class DetectorSpec:
         options = {**self._options, "detector": detector, "noise_var": samples.noise_var}
         if self._informed:
             # An error in H acts like white noise, once for each stream.
-            options["noise_var"] += link.streams * link.estimate_variance
+            options["noise_var"] += link.streams * link.estimate_variance(samples.noise_var)
             options["tx_evm"] = link.tx_evm
         if isinstance(detector, OwnDetector):
             found = detector(link, samples, options["noise_var"], options.get("tx_evm", 0.0), prior)
@@ -166,6 +171,7 @@ class DetectorSpec:
                 raise DetectorError(f"detector {detector.name} gave symbols, but passes need LLRs")
             return found
         clip = options.pop("llr_clip", DEFAULT_LLR_CLIP)
+        scale = options.pop("llr_scale", 1.0)
         # As `detect` does it, which keeps its counts to itself.
         weights = Weights(
             samples.estimate,
@@ -173,6 +179,7 @@ class DetectorSpec:
             options,
             link.labels,
             clip,
+            scale,
             once=True,
             space_time=link.space_time,
         )

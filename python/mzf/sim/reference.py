@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..channels.fading import Fading
-from .link import Link, Measured
+from .channel_sources import Measured
+from .link import Link
 from .monte_carlo import sweep
 from .paper.setting import RECEIVERS, SNR_OFFSET_DB, TARGET_BER
 from .receivers import DetectorSpec

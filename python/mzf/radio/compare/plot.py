@@ -19,6 +19,7 @@ _NAMES = {
     "lar": "Lattice-aided",
     "lord": "LORD",
     "ml": "ML",
+    "ep": "Expectation propagation",
     "auto": "MZF, then soft ML (auto)",
 }
 
