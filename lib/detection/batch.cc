@@ -238,17 +238,11 @@ SearchCounts detect_batch(const Problem& problem, Channels channels, const Noise
                                      return BlockPart{b, {0, batch.uses}};
                                  });
     }
-    const auto fit = [&](Worker& worker, Range tile) {
+    const std::optional<Problem> quicker = without_filters(problem, noise, batch);
+    return run_tiles(quicker ? *quicker : problem, batch, blocks, [&](Worker& worker, Range tile) {
         worker.counts.cut_off +=
             worker.demapper.fit(worker.optimizer, channels, tile, noise, status);
-    };
-    if (const std::optional<Problem> quicker = without_filters(problem, noise, batch)) {
-        if (const SearchCounts counts = run_tiles(*quicker, batch, blocks, fit);
-            counts.cut_off == 0) {
-            return counts;
-        }
-    }
-    return run_tiles(problem, batch, blocks, fit);
+    });
 }
 
 SearchCounts detect_parts(const Problem& problem, Channels channels, const NoiseModel& noise,

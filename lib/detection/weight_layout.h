@@ -178,9 +178,7 @@ struct WeightLayout {
     int energy_weight = 0; ///< lord and soft ml: a widest stream's |x|^2 lowers the cost by this
     int strength = 0;      ///< joint kernels: positive unless the channel is unusable
     int lengths = 0;       ///< lattice: each reduced row's variance, over the worst's
-    /// ep: it ends at the first cavities, which are LMMSE's. A channel too strong for the kernel's
-    /// precision then counts as cut off.
-    bool stays_linear = false;
+    bool stays_linear = false; ///< ep: it ends at the first cavities, which are LMMSE's
     bool has_matched_rows;
     int matched_rows;
     int tree_levels = 0;   ///< ml: real dimensions

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from gnuradio import mzf
-from gnuradio.mzf.bench import channels, engine, flowgraph, itpp, workload
+from gnuradio.mzf.bench import channels, engine, flowgraph, itpp, many_streams, workload
 
 from commands import GR_MZF, run
 
@@ -18,6 +18,15 @@ def test_the_numpy_peer_really_detects():
     assert np.array_equal(engine.numpy_zero_forcing(inverse, sent.y), expected)
 
 
+@pytest.mark.parametrize(("detector", "within"), [("lmmse", 0), ("ep", 0.005)])
+def test_the_peers_of_many_streams_really_detect(detector, within):
+    sent = workload.signals(32, 32, 30, 1, snr_db=6)
+    ours = workload.detect(sent.y, sent.H, 16, detector=detector, noise_var=sent.noise_var)
+    estimates = getattr(many_streams, f"numpy_{detector}")(sent)
+    theirs = workload.detect(estimates, np.eye(32, dtype=complex), 16, detector="zf")
+    assert np.mean(ours != theirs) <= within
+
+
 @pytest.mark.timeout(600)  # it takes most of a minute on an idle machine
 def test_every_row_is_printed():
     target = mzf.simd_targets()[0]
@@ -25,7 +34,7 @@ def test_every_row_is_printed():
         GR_MZF, "bench", "--seconds", "0.002", "--full", "--floors", "--simd", target.lower()
     )
     assert f"SIMD target: {target}" in report
-    rows = 34 + 2 * itpp.LIBRARY.exists()
+    rows = 36 + 2 * itpp.LIBRARY.exists()
     assert len(re.findall(r"\dx( +[\d.]+x(  missed)?)?\n", report)) == rows
     assert len(re.findall(r"\dx +[\d.]+x", report)) == rows * target.startswith("AVX")
     assert "memory of detect beyond its input and result" in report

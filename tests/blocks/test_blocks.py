@@ -283,7 +283,7 @@ def test_report_gives_the_shares_searched_and_cut_off(rng):
         ({"n_rx": 0}, "n_rx.*0"),
         ({"n_tx": -3}, "n_tx.*-3"),
         ({"n_rx": 257}, "257.*limit of 256"),
-        ({"n_tx": 17, "n_rx": 17}, "17.*limit of 16"),
+        ({"n_tx": 65, "n_rx": 65}, "65.*limit of 64"),
         ({"subcarriers": 8193}, "8193.*limit of 8192"),
         ({"order": 32}, "32"),
         ({"order": 1024, "output": "index"}, "1024"),

@@ -97,7 +97,7 @@ def test_an_exception_in_work_ends_the_stream(capfd):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "named"), [((8,), "8"), ((16, "grey"), "grey"), ((16, "gray", 17), "limit of 16")]
+    ("arguments", "named"), [((8,), "8"), ((16, "grey"), "grey"), ((16, "gray", 65), "limit of 64")]
 )
 def test_bad_parameters_are_named(arguments, named):
     with pytest.raises(ValueError, match=named):

@@ -54,7 +54,7 @@ def test_slow_doppler_moves_smoothly(rng):
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({"n_tx": 17}, "limit of 16"),
+        ({"n_tx": 65}, "limit of 64"),
         ({"n_rx": 257}, "limit of 256"),
         ({"subcarriers": 8193}, "limit of 8192"),
         ({"n_rx": 2.5}, "2.5"),

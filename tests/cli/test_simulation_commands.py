@@ -177,7 +177,7 @@ def test_reference_fails_on_a_wrong_figure(gr_mzf, monkeypatch):
         ("ber --snr 30:10:2", "30:10:2"),
         ("ber --snr ten", "ten"),
         ("ber --n-tx 4 --order 4,16", "order lists 2, but there are 4 streams"),
-        ("ber --n-tx 17", "limit of 16"),
+        ("ber --n-tx 65", "limit of 64"),
         ("ber --csv nowhere/a.csv", "nowhere/a.csv"),
         ("ber --plot a.doc", "a.doc"),
         ("ber --axes rx,tx", "--channels"),

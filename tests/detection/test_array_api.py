@@ -227,7 +227,7 @@ def test_reduce_basis_is_unimodular_and_shortens(rng):
         ({"H": np.ones(3)}, r"\(3,\)"),
         ({"H": "eye"}, "'eye'"),
         ({"H": np.ones((3, 0))}, "n_tx.*0"),
-        ({"H": np.ones((3, 17))}, "limit of 16"),
+        ({"H": np.ones((3, 65))}, "limit of 64"),
         ({"H": np.ones((257, 2))}, "limit of 256"),
         ({"H": np.eye(3, 4)}, "4 streams on 3 antennas"),
         ({"H": np.eye(3, 4), "noise_var": 1, "front_end": "zf"}, "4 streams on 3 antennas"),

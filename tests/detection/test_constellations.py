@@ -10,7 +10,7 @@ from test_joint_detectors import enumerated
 
 from signals import ORDERS, estimated, gaussian, information, link, to_bits, to_symbols
 
-ANY_POINTS = ("zf", "lmmse", "lord", "ml")
+ANY_POINTS = ("zf", "lmmse", "lord", "ml", "ep")
 NAMED = [(8, "psk"), (16, "apsk"), (32, "apsk"), (32, "cross"), (128, "cross"), (256, "psk")]
 
 

@@ -144,7 +144,7 @@ def test_16x16_ends_within_max_nodes(rng, detector):
     sent = link(rng, 16, 16, 16, 3, 20)
     weights = mzf.optimize(sent.H, 16, detector=detector, max_nodes=50)
     assert (weights.cut_off > 0) == (
-        detector not in ("zf", "lmmse", "lar", "lord", "mzf_successive")
+        detector not in ("zf", "lmmse", "lar", "lord", "mzf_successive", "ep")
     )
     assert np.array_equal(weights.apply(sent.y), sent.symbols)
     with warnings.catch_warnings(record=True) as caught:

@@ -107,13 +107,15 @@ def test_the_signs_of_successive_llrs_reach_ber_1e_3_by_20_5_db(rng):
 
 @pytest.mark.usefixtures("each_simd_target")
 @pytest.mark.parametrize("order", ORDERS)
-def test_successive_mzf_is_max_log_where_streams_do_not_mix(rng, order):
+@pytest.mark.parametrize(("noise", "like", "within"), [(0.2, "ml", 5e-3), (6, "lmmse", 0.02)])
+def test_successive_mzf_is_max_log_until_the_noise_is_strong(rng, order, noise, like, within):
     H = np.array([[[1, 0.5j], [1, -0.5j]]])
-    sent = link(rng, 2, 2, order, 1, 100, 1 / order, H=H)
+    sent = link(rng, 2, 2, order, 1, 100, noise / order, H=H)
     found, exact = (
-        soft(sent, order, detector=name, noise_var=1 / order) for name in ("mzf_successive", "ml")
+        soft(sent, order, detector=name, noise_var=noise / order)
+        for name in ("mzf_successive", like)
     )
-    np.testing.assert_allclose(found, exact, rtol=1e-3, atol=5e-3)
+    np.testing.assert_allclose(found, exact, rtol=1e-3, atol=within)
 
 
 @pytest.mark.usefixtures("each_simd_target")

@@ -101,6 +101,7 @@ HWY_FLATTEN
         lanes.stride = is_in_place ? design.lanes : kLanes;
         designer.design(front, group.used, lanes);
         if (kIsPrecise && equalizer) {
+            front.solve(FrontEnd::lmmse);
             equalizer->find(front);
             equalizer->write_equalizer(layout, lanes);
         }

@@ -120,6 +120,22 @@ public:
         }
     }
 
+    /// Adds a little white error to each stream. Unlike more noise, it leaves weak modes as they
+    /// are.
+    void limit_snr(double highest)
+    {
+        const Real share =
+            hn::IfThenElse(has_noise(), all(1), hn::Min(least_loading_ * all(energy_), all(1)));
+        const Mask is_within = power_ * all(energy_) < channel.noisy * all(highest);
+        for (int i = 0; i < size(); ++i) {
+            for (int j = 0; j < size(); ++j) {
+                covariance(i, j) = scaled(covariance(i, j), share);
+            }
+            covariance(i, i).re += hn::IfThenZeroElse(
+                is_within, all(energy_ * channel.units[i] * channel.units[i] / highest));
+        }
+    }
+
     /// The s of the last `solve`.
     double shrink() const { return shrink_; }
     Mask is_singular() const { return kIsPrecise ? singular_ : hn::FirstN(Scalars(), 0); }

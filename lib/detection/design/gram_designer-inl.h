@@ -26,10 +26,9 @@ public:
     {
     }
 
-    /// From the LMMSE front end, which counts the transmitter error: E^-1 W and E^-1 W H.
-    void find(LinearFrontEnd& front)
+    /// From a solved LMMSE front end, which counts the transmitter error: E^-1 W and E^-1 W H.
+    void find(const LinearFrontEnd& front)
     {
-        front.solve(FrontEnd::lmmse);
         factors_.factorise(front.covariance);
         for (int i = 0; i < matched.rows(); ++i) {
             divide(&front.filter(i, 0), &matched(i, 0), 1);
@@ -95,63 +94,51 @@ public:
     {
     }
 
-    void design(LinearFrontEnd& front, int used, LaneDesign& design)
+    void design(LinearFrontEnd& front, int /*used*/, LaneDesign& design)
     {
         const WeightLayout& layout = problem_.layout;
-        if constexpr (kIsPrecise) {
-            filter_.find(front);
-        } else {
-            front.find_gram();
-        }
-        Real snr = all(0);
-        for (int k = 0; k < layout.n_tx; ++k) {
-            const Real energy = all(problem_.alphabets[k].axis_energy());
-            const Real gain = kIsPrecise ? filter_.gram(k, k).re
-                                         : front.covariance(k, k).re /
-                                               all(front.channel.units[k] * front.channel.units[k]);
-            snr = hn::Max(snr, gain * energy);
-            if constexpr (kIsPrecise) {
-                design.put_snr(k, energy / front.unbiased_variance(k));
-            }
-        }
-        const Real least = hn::IfThenElse(front.has_noise(), all(kHighestSnr), all(1e-30));
-        const Real factor = all(kHighestSnr) / hn::Max(snr, least);
-        if (layout.stays_linear) {
-            design.cut_off +=
-                hn::CountTrue(Scalars(), hn::And(hn::FirstN(Scalars(), used), factor != all(1)));
-        }
         design.put(layout.strength, all(1));
+        if constexpr (!kIsPrecise) {
+            return design_directly(front, design);
+        }
+        front.solve(FrontEnd::lmmse);
         for (int k = 0; k < layout.n_tx; ++k) {
-            if constexpr (kIsPrecise) {
-                filter_.write_row(k, factor, layout.filter(0, k), design);
-            } else {
-                write_directly(front, k, factor, design);
-            }
+            design.put_snr(k,
+                           all(problem_.alphabets[k].axis_energy()) / front.unbiased_variance(k));
+        }
+        front.limit_snr(kHighestSnr);
+        filter_.find(front);
+        for (int k = 0; k < layout.n_tx; ++k) {
+            filter_.write_row(k, all(1), layout.filter(0, k), design);
         }
     }
 
 private:
-    /// With white noise and no transmitter error the rows need no inverse, so single precision
-    /// serves.
-    void write_directly(const LinearFrontEnd& front, int k, Real factor,
-                        const LaneDesign& design) const
+    // The kernels invert in single precision, so no mode of the channel may be stronger.
+    static constexpr double kHighestSnr = 1e6;
+
+    /// With white noise and no transmitter error the rows need no inverse.
+    void design_directly(LinearFrontEnd& front, const LaneDesign& design) const
     {
         const WeightLayout& layout = problem_.layout;
         const WhiteChannel& channel = front.channel;
-        const Real own = factor * all(1 / channel.units[k]);
-        for (int i = 0; i < layout.n_rx; ++i) {
-            design.put(layout.filter(0, k) + 2 * i,
-                       scaled(conj(channel.entries(i, k)), own * channel.gain(i)));
-        }
-        for (int j = 0; j < layout.n_tx; ++j) {
-            const Complex entry = j > k ? front.covariance(j, k) : conj(front.covariance(k, j));
-            design.put(layout.fields(0, k) + 2 * j, scaled(entry, own * all(1 / channel.units[j])));
+        front.find_gram();
+        const Real strongest =
+            channel.noisy * all(kHighestSnr / problem_.alphabets.widest().axis_energy());
+        for (int k = 0; k < layout.n_tx; ++k) {
+            front.hard = hn::Or(front.hard, front.covariance(k, k).re > strongest);
+            const Real own = all(1 / channel.units[k]);
+            for (int i = 0; i < layout.n_rx; ++i) {
+                design.put(layout.filter(0, k) + 2 * i,
+                           scaled(conj(channel.entries(i, k)), own * channel.gain(i)));
+            }
+            for (int j = 0; j < layout.n_tx; ++j) {
+                const Complex entry = j > k ? front.covariance(j, k) : conj(front.covariance(k, j));
+                design.put(layout.fields(0, k) + 2 * j,
+                           scaled(entry, own * all(1 / channel.units[j])));
+            }
         }
     }
-
-    // The kernel inverts in single precision, so it is never told of less noise than this.
-    // That is also what no noise counts as.
-    static constexpr double kHighestSnr = 1e6;
 
     const Problem& problem_;
     MatchedFilter filter_;
