@@ -120,8 +120,8 @@ public:
         }
     }
 
-    /// Adds a little white error to each stream. Unlike more noise, it leaves weak modes as they
-    /// are.
+    /// Adds a little white error to each stream of a channel that could pass `highest`. Unlike more
+    /// noise, it leaves the weak modes as they are.
     void limit_snr(double highest)
     {
         const Real share =

@@ -6,6 +6,7 @@ plays the recording back, so all see the same samples and the speed is not the s
 """
 
 import argparse
+import math
 
 from ..blocks import mimo_channel, mimo_detector
 from ..value_checks import whole_number
@@ -15,7 +16,7 @@ from ._simulation_options import add_link_options, antennas, measured_channels, 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--snr", type=float, default=25.0, help="1 / noise_var in dB (default: %(default)s)")
-    add("--vectors", type=int, default=2_000_000, help="vectors to send (default: %(default)s)")
+    add("--vectors", type=int, help="vectors to send (default: 2 million; fewer past 16 streams)")
     add("--interval", type=int, default=100, help="vectors per channel (default: %(default)s)")
     add("--seed", type=int, default=0, help="for bits, fading and noise (default: %(default)s)")
     add_link_options(parser)
@@ -27,9 +28,10 @@ def run(args: argparse.Namespace) -> int:
 
     if not abs(args.snr) <= 200:
         raise ValueError(f"--snr must be from -200 to 200 dB, not {args.snr}")
-    vectors = whole_number("--vectors", args.vectors)
     measured = measured_channels(args)
     n_rx, n_tx = antennas(args, None if measured is None else measured.shape[2:])
+    usual = 2_000_000 // max(1, math.ceil(n_tx / 16)) ** 3
+    vectors = whole_number("--vectors", usual if args.vectors is None else args.vectors)
     noise = {"noise_var": 10 ** (-args.snr / 10), "tx_evm": args.tx_evm}
     channel = mimo_channel(
         n_rx, n_tx, args.interval, channels=measured, unused_tones="keep", seed=args.seed, **noise
