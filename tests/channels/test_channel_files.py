@@ -222,7 +222,7 @@ def test_a_cut_file_is_named(tmp_path, h, suffix, kept):
         (np.ones((0, 2, 2)), r"\(0, 2, 2\)"),
         (np.array([[1, 2], [np.nan, 3]]), r"nan at index \(1, 0\)"),
         (np.array([["a", "b"], ["c", "d"]]), "numbers"),
-        (np.ones((20, 65)), "limit of 64"),
+        (np.ones((70, 65)), "limit of 64"),
     ],
 )
 def test_contents_that_are_no_channels_are_named(tmp_path, array, named):
