@@ -385,7 +385,7 @@ TEST_P(EachTarget, ZeroSingularAndNanChannelsAreMarkedAndLeaveTheirNeighboursAlo
     }
 }
 
-TEST_P(EachTarget, TheLargestChannelEndsWithinMaxNodes)
+TEST(BestTarget, TheLargestChannelEndsWithinMaxNodes)
 {
     for (const Algorithm detector : {Algorithm::mzf_feedback, Algorithm::ml}) {
         Options options = options_for(detector);
