@@ -1,7 +1,17 @@
 # Finds pybind11, and sets MZF_PYBIND_DEFINITIONS so that our types share GNU Radio's registry.
 # Two modules share it only if pybind11 gives both the same id; otherwise the import fails.
 
-# The system's pybind11, never pip's: it must be the one that GNU Radio was built with.
+# With the blocks it must be the system's pybind11, which GNU Radio was built with. Without them
+# pip's is the better, since it knows the newest Pythons.
+execute_process(COMMAND ${Python3_EXECUTABLE} -c "import pybind11; print(pybind11.get_cmake_dir())"
+                OUTPUT_VARIABLE pips_pybind11 OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+if(NOT MZF_BLOCKS)
+    find_package(pybind11 REQUIRED CONFIG HINTS ${pips_pybind11})
+    return()
+endif()
+if(SKBUILD AND pips_pybind11 MATCHES "/site-packages/")
+    list(APPEND CMAKE_IGNORE_PATH ${pips_pybind11})
+endif()
 find_package(pybind11 REQUIRED CONFIG)
 
 function(mzf_pybind_id result binary)
@@ -13,7 +23,6 @@ endfunction()
 
 set(python ${Python3_EXECUTABLE})
 if(SKBUILD)
-    # pip hides the installed packages from a build by way of PYTHONPATH.
     list(APPEND python -E)
 endif()
 execute_process(

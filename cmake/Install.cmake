@@ -11,15 +11,24 @@ else()
     set(script_dir ${CMAKE_INSTALL_BINDIR})
 endif()
 
-install(TARGETS gnuradio-mzf EXPORT gnuradio-mzf LIBRARY DESTINATION ${library_dir} COMPONENT mzf)
+if(APPLE)
+    set(own_folder @loader_path)
+else()
+    set(own_folder $ORIGIN)
+endif()
+set_target_properties(${MZF_LIBRARIES} PROPERTIES INSTALL_RPATH ${own_folder}
+                                                  INSTALL_RPATH_USE_LINK_PATH ON)
+install(TARGETS ${MZF_LIBRARIES} EXPORT gnuradio-mzf LIBRARY DESTINATION ${library_dir} COMPONENT mzf)
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME mzf)
-install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks FILES_MATCHING PATTERN *.yml)
-install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/mzf
-        FILES_MATCHING PATTERN *.grc PATTERN cpp EXCLUDE PATTERN __pycache__ EXCLUDE)
-install(FILES README.md LICENSE DESTINATION ${data_dir}/doc/gr-mzf)
+if(MZF_BLOCKS)
+    install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks FILES_MATCHING PATTERN *.yml)
+    install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/mzf
+            FILES_MATCHING PATTERN *.grc PATTERN cpp EXCLUDE PATTERN __pycache__ EXCLUDE)
+endif()
+install(FILES README.md CHANGELOG.md CITATION.cff LICENSE DESTINATION ${data_dir}/doc/gr-mzf)
 install(DIRECTORY docs DESTINATION ${data_dir}/doc/gr-mzf)
 
-if(NOT SKBUILD)
+if(MZF_BLOCKS AND NOT SKBUILD)
     include(CMakePackageConfigHelpers)
     set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-mzf)
     write_basic_package_version_file(gnuradio-mzfConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
@@ -55,15 +64,11 @@ endfunction()
 
 set(package_dir ${GR_PYTHON_DIR}/gnuradio/mzf)
 mzf_relative(package_to_library ${package_dir} ${library_dir})
-if(APPLE)
-    set(own_folder @loader_path)
-else()
-    set(own_folder $ORIGIN)
-endif()
-set_target_properties(mzf_python PROPERTIES INSTALL_RPATH "${own_folder}/${package_to_library}")
-set_target_properties(mzf_python gnuradio-mzf PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
-install(TARGETS mzf_python LIBRARY DESTINATION ${package_dir})
-install(DIRECTORY python/mzf/ DESTINATION ${package_dir} FILES_MATCHING PATTERN *.py PATTERN *.json
+set_target_properties(${MZF_MODULES} PROPERTIES INSTALL_RPATH "${own_folder}/${package_to_library}"
+                                                INSTALL_RPATH_USE_LINK_PATH ON)
+install(TARGETS ${MZF_MODULES} LIBRARY DESTINATION ${package_dir})
+install(DIRECTORY python/mzf/ DESTINATION ${package_dir} FILES_MATCHING
+        PATTERN *.py PATTERN *.json PATTERN *.pyi PATTERN py.typed
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 if(TARGET itpp_peer)
     install(TARGETS itpp_peer LIBRARY DESTINATION ${package_dir}/bench COMPONENT itpp_peer)

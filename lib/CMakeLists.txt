@@ -49,22 +49,36 @@ if(MZF_SANITIZE)
     set_source_files_properties(${plain_sources} PROPERTIES COMPILE_OPTIONS -O2)
 endif()
 
-file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc ofdm/*.cc packet/*.cc wifi/*.cc)
-add_library(gnuradio-mzf SHARED ${block_sources})
-add_library(gnuradio::gnuradio-mzf ALIAS gnuradio-mzf)
-target_link_libraries(gnuradio-mzf
-    PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE mzf-engine mzf-learning mzf-internal gnuradio::gnuradio-fft)
-target_include_directories(gnuradio-mzf PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
-                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_compile_options(gnuradio-mzf PRIVATE -fno-semantic-interposition)
-if(CMAKE_SYSTEM_NAME STREQUAL Linux)
-    # Its many short calls go straight to their functions.
-    target_link_options(gnuradio-mzf PRIVATE LINKER:-Bsymbolic-functions)
+# All but the blocks. Python's arrays load this alone, and so need no GNU Radio.
+file(GLOB_RECURSE frame_sources CONFIGURE_DEPENDS ofdm/*.cc packet/*.cc wifi/*.cc)
+add_library(gnuradio-mzf-engine SHARED ${frame_sources})
+target_include_directories(gnuradio-mzf-engine PRIVATE ${FFTW_INCLUDE_DIR})
+target_link_libraries(gnuradio-mzf-engine PRIVATE mzf-engine mzf-learning mzf-internal
+                      ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY} Threads::Threads)
+set(libraries gnuradio-mzf-engine)
+
+if(MZF_BLOCKS)
+    file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS blocks/*.cc)
+    add_library(gnuradio-mzf SHARED ${block_sources})
+    add_library(gnuradio::gnuradio-mzf ALIAS gnuradio-mzf)
+    target_link_libraries(gnuradio-mzf PUBLIC gnuradio-mzf-engine gnuradio::gnuradio-runtime
+                                       PRIVATE mzf-internal)
+    target_include_directories(gnuradio-mzf PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                                   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+    set_target_properties(gnuradio-mzf PROPERTIES DEFINE_SYMBOL gnuradio_mzf_EXPORTS)
+    list(APPEND libraries gnuradio-mzf)
 endif()
-set_target_properties(gnuradio-mzf PROPERTIES DEFINE_SYMBOL gnuradio_mzf_EXPORTS)
-if(NOT SKBUILD)
-    # A wheel cannot hold the symbolic links that a versioned library needs.
-    set_target_properties(gnuradio-mzf PROPERTIES VERSION ${PROJECT_VERSION}
-                                                  SOVERSION ${PROJECT_VERSION_MAJOR})
-endif()
+
+foreach(library IN LISTS libraries)
+    target_compile_options(${library} PRIVATE -fno-semantic-interposition)
+    if(CMAKE_SYSTEM_NAME STREQUAL Linux)
+        # Its many short calls go straight to their functions.
+        target_link_options(${library} PRIVATE LINKER:-Bsymbolic-functions)
+    endif()
+    if(NOT SKBUILD)
+        # A wheel cannot hold the symbolic links that a versioned library needs.
+        set_target_properties(${library} PROPERTIES VERSION ${PROJECT_VERSION}
+                              SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+    endif()
+endforeach()
+set(MZF_LIBRARIES ${libraries} PARENT_SCOPE)

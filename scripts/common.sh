@@ -1,8 +1,8 @@
 # Sourced by examples/run, tests/run and .ci/run, from the repository's root.
 
 BUILD_PACKAGES=(g++ cmake make pkg-config gnuradio gnuradio-dev pybind11-dev python3-dev
-    libeigen3-dev libhwy-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm
-    python3-cryptography python3-pyqt5 python3-pyqtgraph)
+    libeigen3-dev libhwy-dev libfftw3-dev python3-numpy python3-scipy python3-matplotlib
+    python3-tqdm python3-cryptography python3-pyqt5 python3-pyqtgraph)
 # gnuradio does not pull these in, but its companion needs them.
 BUILD_PACKAGES+=(gir1.2-gtk-3.0 librsvg2-common)
 TEST_PACKAGES=(libgtest-dev libitpp-dev python3-venv python3-h5py tshark ca-certificates)

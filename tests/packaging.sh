@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Tries each package of the committed tree outside the checkout, with the build tree gone.
-# Installs and removes the Debian package, so it needs root.
+# Installs and removes the Debian package, so it needs root. It also needs micromamba, mamba or conda.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/common.sh
@@ -22,10 +22,23 @@ try() (
     /usr/bin/python3 "$work/wired_by_hand.py"
 )
 
+array_tests() {
+    (cd "$repository/tests" && "$1" -m pytest -q -p no:cacheprovider "${@:2}" \
+        detection/test_{against_oracle,array_api,learning,notebook,numerics,soft_output}.py)
+}
+
 git clone -q "$repository" clone
 (cd clone && build build >/dev/null && cd build && cpack -B "$work" >/dev/null)
 /usr/bin/python3 -m venv --system-site-packages from-wheel
 from-wheel/bin/pip wheel -q --no-deps ./clone
+/usr/bin/python3 -m venv clean
+clean/bin/pip install -q auditwheel patchelf
+conda=$(type -P micromamba mamba conda | sed -n 1p)
+"$conda" create -q --yes --prefix "$work/newer" --override-channels -c conda-forge 'python>=3.13' pip
+for python in clean newer; do
+    $python/bin/python -m pip wheel -q --no-deps ./clone -w plain
+done
+PATH=$work/clean/bin:$PATH auditwheel repair plain/*.whl 2>/dev/null
 rm -rf clone _CPack_Packages
 
 files() { find /usr /etc -xdev \( -iname '*mzf*' -o -path '/usr/lib/python3.*/dist-packages' \) | sort; }
@@ -43,3 +56,25 @@ try wheel "$work/from-wheel/bin/gr_mzf"
 /usr/bin/python3 -m venv --system-site-packages from-git
 from-git/bin/pip install -q "git+file://$repository"
 try "pip install from git" "$work/from-git/bin/gr_mzf"
+
+echo "== the same after pip has brought NumPy 2"
+from-git/bin/pip install -q pandas 'numpy>=2' pytest pytest-timeout
+array_tests "$work/from-git/bin/python" -k 'not workbench'
+if ! from-git/bin/python -c 'import gnuradio.gr' 2>/dev/null; then
+    grep 'cure: .*"numpy<2"' <(from-git/bin/gr_mzf doctor)
+    from-git/bin/pip install -q 'numpy<2'
+    try "and after doctor's cure" "$work/from-git/bin/gr_mzf"
+fi
+
+for python in clean newer; do
+    echo "== self-contained wheel, in $($python/bin/python --version) with no GNU Radio"
+    $python/bin/python -m pip install -q --find-links wheelhouse --no-deps --no-index gr-mzf
+    $python/bin/python -m pip install -q gr-mzf 'numpy>=2' pytest pytest-timeout
+    libraries=$(ldd $python/lib/python3.??/site-packages/gnuradio/mzf/*.so)
+    if grep -E 'libhwy|libfftw|libgnuradio|not found' <<<"$libraries" | grep -v "=> $work/"; then
+        exit 1
+    fi
+    $python/bin/gr_mzf doctor
+    array_tests "$work/$python/bin/python" test_without_gnuradio.py coding/test_ldpc.py \
+        precoding/test_precode.py
+done

@@ -66,7 +66,8 @@ def test_every_example_is_well_formed(page):
         elif text.startswith("gr_mzf "):
             plain = re.split(r" [|>&]", re.sub(r"\$\(.*?\)", "1", text))[0]
             try:
-                cli._parser().parse_args(shlex.split(plain, comments=True)[1:])
+                words = shlex.split(plain, comments=True)[1:]
+                cli._parser(words[0]).parse_args(words)
             except SystemExit as stop:
                 if stop.code:
                     pytest.fail(f"gr_mzf refuses: {text}")
@@ -84,3 +85,7 @@ def test_links_lead_somewhere(page):
         linked = page.parent / name if name else page
         assert linked.exists(), target
         assert not anchor or anchor in anchors(linked), target
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in (ROOT / "docs").glob("*.md")) <= 38_000

@@ -154,21 +154,34 @@ def test_doctor_names_a_build_for_another_python(copy):
 
 def test_doctor_names_a_missing_library(copy):
     # Renamed inside the extension, so that no copy on the system can stand in.
-    copy.extension.write_bytes(copy.extension.read_bytes().replace(b"-mzf.so", b"-mzf.sx"))
+    copy.extension.write_bytes(copy.extension.read_bytes().replace(b"-engine.so", b"-engine.sx"))
     assert "Run `gr_mzf doctor`" in run(copy.gr_mzf, "demo", status=1, env=copy.env)
     assert re.search(r"library libgnuradio-mzf\S+ is not found", copy.doctor())
 
 
 def test_doctor_names_a_mismatched_pybind11(copy):
-    code = re.sub(rb"(__pybind11_internals_v)\d", rb"\g<1>0", copy.extension.read_bytes())
-    copy.extension.write_bytes(code)
+    blocks = next(copy.prefix.rglob("blocks_python*.so"))
+    blocks.write_bytes(re.sub(rb"(__pybind11_internals_v)\d", rb"\g<1>0", blocks.read_bytes()))
     report = copy.doctor()
     assert "mismatched pybind11: gr-mzf has v0" in report
     assert "cannot be imported" in report
 
 
+def test_doctor_names_a_copy_without_blocks(copy):
+    next(copy.prefix.rglob("blocks_python*.so")).unlink()
+    assert "has GNU Radio, but gr-mzf has no blocks" in copy.doctor()
+    assert "was built without it" in run(copy.gr_mzf, "demo", status=1, env=copy.env)
+
+
+def test_types_are_installed(installed):
+    assert installed.extension.with_name("py.typed").exists()
+    assert installed.extension.with_name("mzf_python.pyi").exists()
+
+
 def test_the_version_is_the_projects(installed):
     version = re.search(r'(?m)^version = "(.*)"', (ROOT / "pyproject.toml").read_text())[1]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text()
     assert run(installed.gr_mzf, "--version", env=installed.env).startswith(f"gr-mzf {version} (")
 
 
@@ -180,3 +193,10 @@ def test_generated_programs_run_though_another_python3_comes_first(installed, tm
     script = f'eval "$("{installed.gr_mzf}" env)"; ./top.py; gr_mzf env'
     said = run("sh", "-ec", script, cwd=tmp_path, env=env)
     assert said.count("python3 now starts the Python that has GNU Radio") == 1
+
+
+def test_gnuradios_ffts_keep_their_saved_plans(tmp_path):
+    environment = clean_environment(tmp_path, PYTHONPATH=PYTHON_ROOT)
+    for first in ("pass", "mzf.ofdm.transmit([b'first'])"):
+        code = f"from gnuradio import fft, mzf; {first}; fft.fft_vcc(64, True, [])"
+        assert "wisdom" not in run(sys.executable, "-c", code, env=environment)

@@ -27,9 +27,7 @@ PYTHON_LAYERS = [
     ("captures", "radio"),
     ("cli",),
 ]
-WITHOUT_RUNTIME = re.compile(
-    r"gnuradio/(fft/fft|mzf/(api|options|ofdm_layout|receiver_options))\.h|gnuradio/attributes\.h"
-)
+WITHOUT_RUNTIME = re.compile(r"gnuradio/mzf/(options|ofdm_layout|receiver_options)\.h")
 
 
 def may_use(layers, user, used):
@@ -55,14 +53,14 @@ def test_includes(folder):
 
 
 def test_detection_keeps_its_halves_apart_and_to_itself():
-    for source in [*LIB.rglob("*.[ch]*"), *PACKAGE.glob("bindings/*")]:
+    for source in [*LIB.rglob("*.[ch]*"), *(PACKAGE / "bindings").rglob("*.[ch]*")]:
         for _, name in includes(source):
             if half := re.match(r"detection/(design|kernels)/", name):
                 is_within = source.parent == LIB / "detection" / half[1]
                 assert is_within or source == LIB / "detection" / "optimizer.cc", source
 
 
-@pytest.mark.parametrize("header", ["api", "options", "ofdm_layout", "receiver_options"])
+@pytest.mark.parametrize("header", ["options", "ofdm_layout", "receiver_options"])
 def test_the_public_headers_that_the_engine_uses_bring_no_runtime(header):
     for _, name in includes(ROOT / "include" / "gnuradio" / "mzf" / f"{header}.h"):
         assert "/" not in name or WITHOUT_RUNTIME.fullmatch(name)
@@ -86,7 +84,7 @@ def imports(path):
             base = tuple(filter(None, base))
             for name in node.names:
                 inner = (*base, name.name)
-                yield inner if inner in MODULES or inner == ("mzf_python",) else base
+                yield inner if inner in MODULES or inner[-1].endswith("_python") else base
 
 
 MODULES = {module_of(path): path for path in PACKAGE.rglob("*.py")}

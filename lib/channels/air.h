@@ -1,6 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A radio channel, in this order: the amplifiers, fading paths for the streams and an interferer,
 // the two sample clocks, one oscillator, noise, the I/Q imbalance.
+//
+// The amplifiers come first: x becomes x / (1 + |x / saturation|^4)^(1/4). A moving path is a sum
+// of sinusoids, and follows straight lines between knots. No gr-channels block could serve: those
+// fade alike when their seeds are neighbours, which makes a channel of rank 1. The clock offset and
+// fractional delays use a windowed sinc that is true to -50 dB over 82 % of the band. The phase is
+// a random walk whose steps have a variance of 2 pi times the linewidth. The imbalance comes last,
+// after the noise: with gain g and phase p, Q becomes g (Q cos p - I sin p).
+//
+// The narrow interferer has 20 samples a bit and a modulation index of 0.32, at 0.17 cycles per
+// sample. It does not hop.
 #pragma once
 
 #include "channels/air_impairments.h"

@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The matrices agree entry for entry with two public copies: WiFiLDPC.h in Saurabh Tavildar's
+// tavildar/LDPC, and the .qc files of Yair Mazal's sim-ldpc 0.3.5. A test holds their checksum. A
+// third copy, in jirimilos/802.11ad-phy-sim, has 23 for one 22 in the fourth row of the 1296-bit
+// code of rate 2/3; simgunz/802.11n-ldpc has 22 there too.
 #include "coding/ldpc_code.h"
 
 #include "support/checks.h"

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
 from functools import cached_property, partial
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import mzf_python as native
 from . import space_time as pairs
-from .modulation import Order, each_twice, stream_alphabets
+from .modulation import Order, copied_labels, each_twice, stream_alphabets
 from .options import (
     DEFAULT_LLR_CLIP,
     OUTPUT_DTYPES,
@@ -59,6 +60,10 @@ class Weights:
         if channels.ndim < 2:
             raise ValueError(f"H must be shaped (..., n_rx, n_tx), not {channels.shape}")
         self._shape = channels.shape
+        if not once:  # Soft weights and pickles are made later, and the caller may reuse these.
+            channels, order, options = channels.copy(), copy.copy(order), copy.deepcopy(options)
+            labels = copied_labels(labels)
+        self._given = channels, order, options, labels
         self._is_paired = pairs.parse_space_time(space_time) == native.SpaceTime.alamouti
         if self._is_paired:
             # A fault in the noise is to be named in the user's own count of antennas.
@@ -79,8 +84,7 @@ class Weights:
         native.check_llr_scale(self._llr_scale)
         self._threads, self._once = thread_count(threads), once
         dtype = np.complex64 if np.can_cast(channels.dtype, np.complex64) else np.complex128
-        # Otherwise a copy, since soft weights are made later and the caller may reuse the array.
-        channels = (np.asarray if once else np.array)(channels, dtype, order="C")
+        channels = np.ascontiguousarray(channels, dtype)
         self._channels = channels.reshape(-1, self._n_rx, self._n_tx)
         self._problems: dict[Any, Any] = {}
         self._designs: dict[Any, Any] = {}
@@ -88,6 +92,16 @@ class Weights:
         if not once:
             self._status = self._design(_DECISIONS).status
             warn_of_unreliable(self._status, self._batch, stacklevel=4)
+
+    def __repr__(self) -> str:
+        detector, order = self._options.detector.name, self._given[1]
+        return f"<Weights: {detector}, order {order}, H of shape {self._shape}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It is fitted again when it is loaded, so a pickle holds no format of the engine's."""
+        fit = partial(Weights, space_time="alamouti" if self._is_paired else None)
+        given = *self._given, self._llr_clip, self._llr_scale, self._threads
+        return fit, given, {name: vars(self)[name] for name in ("vectors", "searched", "cut_off")}
 
     def _problem(self, purpose: Any) -> Any:
         if purpose not in self._problems:
@@ -314,32 +328,7 @@ def optimize(
 
     Symbols have unit mean energy. A real H is the paper's real model: sqrt(order)-PAM on the odd
     integers. A zero, singular, NaN or infinite channel warns, and its decisions stay finite.
-
-    Args:
-        order: the number of points: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096, and with other labels
-            any power of two up to 256. Or a list with one for each stream, without BPSK. Every
-            symbol then takes the widest one's bits or LLRs: its own first, then zeros.
-        labels: "gray", "natural" or "3gpp" on square QAM; "psk", "apsk" or "cross"; a
-            digital.constellation or its points in label order; or a list with one for each stream.
-            What is no square grid takes detector "zf", "lmmse", "lord", "ml" or "ep".
-        llr_clip: the largest magnitude of an LLR.
-        llr_scale: multiplies LLRs after clipping. If it is negative, they and any prior are
-            positive for 0.
-        threads: how many share the work; None is one for each core. No result depends on it.
-        space_time: "alamouti" undoes `alamouti`. H stays the antennas' own, with two columns for
-            each stream. `q` and `post_snr` then count each stream twice.
-        detector: one of `DETECTORS`; "mzf_feedback" unless given.
-        front_end: "lmmse" or "zf".
-        solver: "auto" (exact up to 8 streams, and bounded beyond), "sphere" (exact) or "lll".
-        scaled_modulus: stretch the modulus where that lowers the noise.
-        fallback: go linear where that is predicted to be better.
-        adapt: H and the three noise options are a starting point, which `apply` overrules where
-            its samples disagree. Each call learns afresh, and takes its blocks as consecutive
-            intervals. False uses them exactly as given.
-        noise_var: E|n|^2 of one sample; a number, (n_rx,), (..., n_rx) or (..., 1).
-        noise_cov: E[n n^H], shaped (..., n_rx, n_rx), instead of noise_var.
-        tx_evm: transmitter error as a fraction of RMS amplitude.
-        max_nodes: the bound on each tree search.
+    The options are those of `detect`.
     """
     return Weights(H, order, options, labels, llr_clip, llr_scale, threads, space_time=space_time)
 
@@ -367,10 +356,37 @@ def detect(
 ) -> NDArray[Any]:
     """Estimates x (..., n_tx, uses) from y (..., n_rx, uses) and H (..., n_rx, n_tx).
 
-    `output` is "symbols", "pam", "index", "bits", "llr" or "equalized". With `prior`, as in
-    `Weights.apply`, LLRs are extrinsic. The options are those of `optimize`.
     One stream on several antennas is maximum-ratio combining (MRC), with any detector.
     The real model applies only if both y and H are real.
+
+    Args:
+        output: "symbols", "pam", "index", "bits", "llr" or "equalized".
+        prior: LLRs from a decoder, as in `Weights.apply`. Those of the result are then extrinsic.
+        order: the number of points: 2 (BPSK), 4, 16, 64, 256, 1024 or 4096, and with other labels
+            any power of two up to 256. Or a list with one for each stream, without BPSK. Every
+            symbol then takes the widest one's bits or LLRs: its own first, then zeros.
+        labels: "gray", "natural" or "3gpp" on square QAM; "psk", "apsk" or "cross"; a
+            digital.constellation or its points in label order; or a list with one for each stream.
+            What is no square grid takes detector "zf", "lmmse", "lord", "ml" or "ep".
+        llr_clip: the largest magnitude of an LLR.
+        llr_scale: multiplies LLRs after clipping. If it is negative, they and any prior are
+            positive for 0.
+        threads: how many share the work; None is one for each core. No result depends on it.
+        space_time: "alamouti" undoes `alamouti`. H stays the antennas' own, with two columns for
+            each stream. `q` and `post_snr` then count each stream twice.
+        detector: "mzf_feedback" (the default), "mzf", "mzf_bitwise", "mzf_successive", "zf",
+            "lmmse", "lar", "lord", "ml" or "ep".
+        front_end: "lmmse" or "zf".
+        solver: "auto" (exact up to 8 streams, and bounded beyond), "sphere" (exact) or "lll".
+        scaled_modulus: stretch the modulus where that lowers the noise.
+        fallback: go linear where that is predicted to be better.
+        adapt: H and the three noise options are a starting point, which the samples overrule
+            where they disagree. Each call learns afresh, and takes its blocks as consecutive
+            intervals. False uses them exactly as given.
+        noise_var: E|n|^2 of one sample; a number, (n_rx,), (..., n_rx) or (..., 1).
+        noise_cov: E[n n^H], shaped (..., n_rx, n_rx), instead of noise_var.
+        tx_evm: transmitter error as a fraction of RMS amplitude.
+        max_nodes: the bound on each tree search.
     """
     received, channels = _in_one_model(y, H)
     weights = Weights(

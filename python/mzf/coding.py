@@ -4,12 +4,12 @@
 Frames lie along the last axis. An LLR is positive for 1, and 0 or NaN for an erasure.
 """
 
+import importlib
 import math
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from gnuradio import fec
 from numpy.typing import ArrayLike, NDArray
 
 from .mzf_python import coding as _native
@@ -84,6 +84,9 @@ class Ldpc:
         self.rate = _checked_rate(rate)
         self.information_bits = int(length * Fraction(self.rate))
         self.length: int = self._frame().available
+
+    def __repr__(self) -> str:
+        return f"<Ldpc: {self.information_bits} bits in {self.length}, rate {self.rate}>"
 
     @classmethod
     def fitted(cls, information_bits: int, rate: str) -> "Ldpc":
@@ -164,15 +167,22 @@ def _shaped_like(frames: NDArray, rows: NDArray) -> NDArray:
     return rows.reshape(*frames.shape[:-1], rows.shape[-1])
 
 
-def make_encoder(frame_bits: int) -> fec.generic_encoder:
+def _fec() -> Any:
+    importlib.import_module(".with_gnuradio", __package__)
+    return importlib.import_module("gnuradio.fec")
+
+
+def make_encoder(frame_bits: int) -> Any:
     """An encoder of terminated frames: ``frame_bits`` in, ``2 * (frame_bits + 6)`` out."""
+    fec = _fec()
     return fec.cc_encoder_make(
         frame_bits, CONSTRAINT_LENGTH, 2, list(POLYNOMIALS), 0, fec.CC_TERMINATED, False
     )
 
 
-def make_decoder(frame_bits: int) -> fec.generic_decoder:
+def make_decoder(frame_bits: int) -> Any:
     """The Viterbi decoder for `make_encoder`'s frames. It reads `soft_bytes`."""
+    fec = _fec()
     return fec.cc_decoder.make(
         frame_bits, CONSTRAINT_LENGTH, 2, list(POLYNOMIALS), 0, 0, fec.CC_TERMINATED, False
     )

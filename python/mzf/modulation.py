@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,6 +40,13 @@ def _lists_constellations(labels: Any) -> bool:
     return isinstance(labels, list | tuple) and any(
         hasattr(each, "points") or _is_list(each) for each in labels[:1]
     )
+
+
+def copied_labels(labels: Any) -> Any:
+    """The same in plain arrays, which pickle as GNU Radio's constellations do not."""
+    if _lists_constellations(labels):
+        return list(map(copied_labels, labels))
+    return copy.copy(labels.points() if hasattr(labels, "points") else labels)
 
 
 def stream_points(orders: list[int], labels: Any) -> list[NDArray[np.complex64]]:

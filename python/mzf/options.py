@@ -132,7 +132,7 @@ def _engine_value(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """The options that the array API and the blocks share. `optimize` describes them."""
+    """The options that the array API and the blocks share. `detect` describes them."""
 
     _engine: Any
     noise_var: ArrayLike = 0.0

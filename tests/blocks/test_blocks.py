@@ -307,3 +307,9 @@ def test_report_gives_the_shares_searched_and_cut_off(rng):
 def test_wrong_parameters_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         mzf.mimo_detector(**{"n_rx": 2, "n_tx": 2, "order": 16, "interval": 10, **change})
+
+
+def test_the_package_offers_every_block():
+    assert sorted(mzf._BLOCKS) == sorted(mzf.blocks.__all__)
+    assert set(mzf._BLOCKS) < set(mzf.__all__)
+    assert mzf.modem is mzf.blocks.modem

@@ -148,6 +148,8 @@ def test_paper_draws_four_figures_and_judges_the_claims(gr_mzf, tmp_path):
     gr_mzf("paper --max-channels 600 --output 'the paper'")
     for number in (2, 3, 4, 5):
         assert imread(tmp_path / "the paper" / f"fig{number}.png").std() > 0
+        assert (tmp_path / "the paper" / f"fig{number}.pdf").read_bytes().startswith(b"%PDF")
+        assert len(read_csv(tmp_path / "the paper" / f"fig{number}.csv")) > 10
     claims = (tmp_path / "the paper" / "claims.md").read_text(encoding="utf-8").splitlines()
     verdicts = {
         cells[2]: cells[4]

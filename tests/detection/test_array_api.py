@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from gnuradio import digital, mzf
+from gnuradio import mzf
 
 from signals import MZF, ORDERS, gaussian, link, to_bits
 
@@ -59,15 +59,15 @@ def test_gray_labels_are_those_of_802_11():
 @pytest.mark.parametrize(
     "make",
     [
-        digital.constellation_bpsk,
-        digital.constellation_qpsk,
-        digital.constellation_16qam,
-        lambda: digital.qam_constellation(16),
-        lambda: digital.qam_constellation(64, False, digital.mod_codes.GRAY_CODE),
+        lambda digital: digital.constellation_bpsk(),
+        lambda digital: digital.constellation_qpsk(),
+        lambda digital: digital.constellation_16qam(),
+        lambda digital: digital.qam_constellation(16),
+        lambda digital: digital.qam_constellation(64, False, digital.mod_codes.GRAY_CODE),
     ],
 )
 def test_constellation_objects_give_scale_and_labels(rng, make):
-    constellation = make()
+    constellation = make(pytest.importorskip("gnuradio.digital"))
     points = np.array(constellation.points())
     H, index = gaussian(rng, 10, 4, 3), rng.integers(len(points), size=(10, 3, 50))
     y = H @ points[index]
@@ -203,8 +203,8 @@ def test_reduce_basis_is_unimodular_and_shortens(rng):
         ({"solver": "exact"}, "'exact'"),
         ({"output": "soft"}, "'soft'"),
         ({"labels": "binary"}, "'binary'"),
-        ({"labels": digital.constellation_qpsk()}, "4 points, but order is 16"),
-        ({"labels": digital.psk_constellation(16)}, "choose detector 'lord'"),
+        ({"labels": mzf.constellation_points(4)}, "4 points, but order is 16"),
+        ({"labels": mzf.constellation_points(16, "psk")}, "choose detector 'lord'"),
         ({"labels": np.zeros(16)}, "points 0 and 1 of the constellation are both"),
         ({"fallback": "no"}, "'no'"),
         ({"max_nodes": 0}, "max_nodes.*0"),

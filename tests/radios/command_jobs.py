@@ -5,7 +5,7 @@ import scipy.signal  # noqa: F401  Slow imports, which each job would otherwise 
 from gnuradio.mzf import cli
 from gnuradio.mzf.cli.radio import _compare  # noqa: F401
 
-cli._parser()
+cli._parser("radio")
 
 
 def main(*arguments):

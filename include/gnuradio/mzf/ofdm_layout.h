@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/mzf/api.h>
-
 #include <complex>
 #include <cstdint>
 #include <vector>
@@ -12,7 +10,7 @@ namespace gr::mzf
 
 /// The shape of a frame: one training slot per stream in turn, an optional header, the payload.
 /// Bins count from 0 and are unshifted.
-struct MZF_API OfdmLayout {
+struct OfdmLayout {
     static constexpr int kMaxStreams = 8;
     static constexpr int kMaxAntennas = 64;
 

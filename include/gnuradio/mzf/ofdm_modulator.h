@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/block.h>
+#include <gnuradio/mzf/api.h>
 #include <gnuradio/mzf/ofdm_layout.h>
 
 namespace gr::mzf

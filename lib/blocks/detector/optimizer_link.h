@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Tracked weights cannot be fetched ahead, so a silent optimizer makes the output unreliable sooner
+// while H is tracked.
 #pragma once
 
 #include "blocks/detector/schedule.h"

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Real Wi-Fi transmitters window and cyclically shift each symbol, and may map the HT fields to
+// their antennas in another way. So the samples where symbols meet, and the legacy fields, get fits
+// of their own where that helps.
 #pragma once
 
 #include "ofdm/frame.h"

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// GNU Radio's FFT, behind a header that is quick to compile.
 #pragma once
 
 #include "support/samples.h"
 
-#include <functional>
-#include <memory>
+#include <hwy/aligned_allocator.h>
+
+struct fftwf_plan_s;
 
 namespace gr::mzf::ofdm
 {
@@ -17,20 +17,16 @@ public:
     enum Direction : std::uint8_t { forward, inverse };
 
     FourierTransform(int size, Direction direction);
+    ~FourierTransform();
     FourierTransform(const FourierTransform&) = delete;
     FourierTransform& operator=(const FourierTransform&) = delete;
 
-    Sample* input() { return input_; }
-    const Sample* run()
-    {
-        execute_();
-        return output_;
-    }
+    Sample* input() { return input_.get(); }
+    const Sample* run();
 
 private:
-    std::function<void()> execute_;
-    Sample* input_ = nullptr;
-    const Sample* output_ = nullptr;
+    hwy::AlignedFreeUniquePtr<Sample[]> input_, output_;
+    fftwf_plan_s* plan_;
 };
 
 } // namespace gr::mzf::ofdm

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What an 802.11 frame's signal fields say, and all that follows from it. Samples are at 20 MS/s.
 // Clause and table numbers in this folder are those of IEEE Std 802.11-2020.
+//
+// Before the data, every frame has L-STF (2 symbols), L-LTF (2) and L-SIG. HT adds HT-SIG (2), HT-
+// STF, HT-LTF (1, 2 or 4) and any extension HT-LTFs. VHT adds VHT-SIG-A (2), VHT-STF, VHT-LTF (1, 2
+// or 4) and VHT-SIG-B.
 #pragma once
 
 #include "coding/convolutional.h"

@@ -11,7 +11,7 @@ from gnuradio import gr
 
 from ..blocks.air_channel import air_channel
 from ..blocks.modem import modem
-from ..mzf_python import u8vector
+from ..blocks_python import u8vector
 from ..sim.modem_link import DATAGRAM_BYTES, FREQUENCY_OFFSET, KEY
 from .workload import memory_mb
 

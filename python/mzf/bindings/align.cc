@@ -3,7 +3,6 @@
 #include "align/retiming.h"
 #include "align/segment_sums.h"
 #include "bindings.h"
-#include "blocks/common/scheduler.h"
 #include "support/checks.h"
 
 #include <pybind11/complex.h>
@@ -21,7 +20,7 @@ Dense<Sample> retimed(const Dense<Sample>& in, double position, double step, dou
 {
     in_range("a filter's length", filters.shape(1), 2 * kRetimingReach, 2 * kRetimingReach);
     const auto phases = static_cast<int>(filters.shape(0)) - 1;
-    Dense<Sample> out(count);
+    auto out = dense_vector<Sample>(count);
     Sample* written = out.mutable_data();
     const py::gil_scoped_release unlocked;
     retime(in.data(), in.size(), {position, step, phase, frequency, chirp},
@@ -51,7 +50,4 @@ void bind_align(py::module_& m)
 {
     m.def("retimed", &retimed);
     m.def("segment_sums", &segment_sums);
-    m.def("has_ended", [](const gr::basic_block_sptr& block, int port) {
-        return has_ended(dynamic_cast<gr::block&>(*block), port);
-    });
 }

@@ -3,7 +3,6 @@
 
 #include "support/interruption.h"
 
-#include <gnuradio/block.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
@@ -47,14 +46,21 @@ pybind11::class_<Settings> bind_struct(pybind11::module_& m, const char* name)
 template <class Value>
 using Dense = pybind11::array_t<Value, pybind11::array::c_style>;
 
-template <class Block>
-using BlockClass = pybind11::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+// GNU Radio may need a pybind11 that is older than NumPy 2, where it misreads the size of a dtype.
+// These two avoid that: use them for array_t(count) and nbytes().
+template <class Value>
+Dense<Value> dense_vector(std::size_t count, const Value* values = nullptr)
+{
+    return Dense<Value>(std::vector{count}, values);
+}
+inline pybind11::ssize_t bytes_in(const pybind11::array& array)
+{
+    return array.attr("nbytes").cast<pybind11::ssize_t>();
+}
 
 void bind_engine(pybind11::module_& m);
 void bind_precoding(pybind11::module_& m);
-void bind_blocks(pybind11::module_& m);
 void bind_channels(pybind11::module_& m);
-void bind_ofdm(pybind11::module_& m);
 void bind_frames(pybind11::module_& m);
 void bind_coding(pybind11::module_& m);
 void bind_align(pybind11::module_& m);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // For channels/air.py and the two channel blocks, which check the user's arguments.
 #include "bindings.h"
-#include "blocks/channels/air_channel.h"
-#include "blocks/common/scheduler.h"
+#include "channels/air.h"
+#include "channels/air_kernels.h"
 #include "channels/mixer.h"
 #include "support/checks.h"
 
@@ -84,7 +84,7 @@ py::object through_air(const AirDraw& draw, const Dense<Sample>& sent, double fr
 
 Dense<Sample> counter_noise(std::uint64_t key, std::uint64_t time, int count)
 {
-    Dense<Sample> noise(count);
+    auto noise = dense_vector<Sample>(count);
     air_kernels().draw_noise({key, time, 1}, count, noise.mutable_data());
     return noise;
 }
@@ -131,17 +131,8 @@ void bind_channels(py::module_& m)
 {
     m.def("mix_streams", &mix_arrays);
     m.def("counter_noise", &counter_noise);
-    m.def("ask_for_long_input", [](const gr::basic_block_sptr& block, int items) {
-        ask_for_long_input(dynamic_cast<gr::block&>(*block), items);
-    });
     m.attr("CLOCK_PHASES") = Air::kClockPhases;
     py::class_<AirImpairments>(m, "AirImpairments")
         .def(py::init<float, bool, Sample, float, float>());
     py::class_<AirDraw>(m, "AirDraw").def(py::init(&air_draw)).def("apply", &through_air);
-    BlockClass<air_channel>(m, "air_channel")
-        .def(py::init(
-            [](const AirDraw& draw) { return gnuradio::make_block_sptr<air_channel>(draw); }))
-        .def("_set_turn", &air_channel::set_frequency_offset)
-        .def("_set_noise_rms", &air_channel::set_noise_rms)
-        .def("_set_impairments", &air_channel::set_impairments);
 }

@@ -134,8 +134,8 @@ struct ArrayBatch {
             problem.alphabets.widest().items_per_symbol(output) * item_size(output);
         if (received.size() != blocks * problem.layout.n_rx * uses ||
             (out.flags() & py::array::c_style) == 0 ||
-            out.nbytes() != blocks * problem.layout.n_tx * uses * symbol_size ||
-            (prior && prior->nbytes() != out.nbytes())) {
+            bytes_in(out) != blocks * problem.layout.n_tx * uses * symbol_size ||
+            (prior && bytes_in(*prior) != bytes_in(out))) {
             refuse("the arrays do not fit ", blocks, " blocks of ", uses, " vectors");
         }
         return {static_cast<std::size_t>(blocks),

@@ -2,6 +2,7 @@
 // The frame builders and the receiver on arrays. ofdm/ and wifi/ give them their public form.
 #include "bindings.h"
 
+#include "ofdm/allocator/allocation.h"
 #include "ofdm/receiver.h"
 #include "packet/packet_format.h"
 #include "support/checks.h"
@@ -38,7 +39,7 @@ py::object as_python(const T& value)
 template <class T>
 py::object as_python(const std::vector<T>& values)
 {
-    return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
+    return dense_vector(values.size(), values.data());
 }
 
 py::object as_python(const ofdm::Trace& steps)
@@ -162,6 +163,18 @@ void bind_frames(py::module_& m)
         .value("half", CodeRate::half)
         .value("three_quarters", CodeRate::three_quarters)
         .value("five_sixths", CodeRate::five_sixths);
+    bind_struct<ofdm::Allocation>(m, "Allocation")
+        .def_readwrite("streams", &ofdm::Allocation::streams)
+        .def_readwrite("fft_len", &ofdm::Allocation::fft_len)
+        .def_readwrite("cp_len", &ofdm::Allocation::cp_len)
+        .def_readwrite("occupied", &ofdm::Allocation::occupied)
+        .def_readwrite("pilot_carriers", &ofdm::Allocation::pilot_carriers)
+        .def_readwrite("pilot_symbols", &ofdm::Allocation::pilot_symbols)
+        .def_readwrite("gap", &ofdm::Allocation::gap)
+        .def_readwrite("shifted", &ofdm::Allocation::shifted)
+        .def("validate", &ofdm::Allocation::validate)
+        .def("sync_symbols", &ofdm::Allocation::sync_symbols)
+        .def("sync_words", &ofdm::Allocation::sync_words);
     bind_struct<OfdmFormat>(m, "OfdmFormat")
         .def_readwrite("order", &OfdmFormat::order)
         .def_readwrite("rate", &OfdmFormat::rate)

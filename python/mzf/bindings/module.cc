@@ -3,8 +3,6 @@
 
 PYBIND11_MODULE(mzf_python, m)
 {
-    // The blocks' base classes are registered there.
-    pybind11::module_::import("gnuradio.gr");
     m.attr("__version__") = MZF_VERSION;
     // The signal's handler has set Python's error already.
     pybind11::register_local_exception_translator([](std::exception_ptr error) {
@@ -16,9 +14,7 @@ PYBIND11_MODULE(mzf_python, m)
     bind_engine(m);
     bind_precoding(m);
     bind_coding(m);
-    bind_blocks(m);
     bind_channels(m);
     bind_align(m);
     bind_frames(m);
-    bind_ofdm(m);
 }

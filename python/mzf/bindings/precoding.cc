@@ -19,7 +19,8 @@ namespace
 Dense<Sample> on_cache_lines(const std::array<py::ssize_t, 3>& shape)
 {
     constexpr int kLine = 64;
-    Dense<Sample> room(shape[0] * shape[1] * shape[2] + kLine / py::ssize_t{sizeof(Sample)});
+    auto room =
+        dense_vector<Sample>(shape[0] * shape[1] * shape[2] + kLine / py::ssize_t{sizeof(Sample)});
     const std::size_t gap = -reinterpret_cast<std::uintptr_t>(room.data()) % kLine;
     return Dense<Sample>(shape, room.data() + gap / sizeof(Sample), room);
 }
@@ -44,7 +45,7 @@ py::tuple precode(const Dense<Sample>& symbols, const Dense<Sample>& channels,
     const py::ssize_t length = precoder.pilot_uses() + uses;
     Dense<Sample> sent = on_cache_lines({symbols.shape(0), antennas, length});
     Dense<float> gains({symbols.shape(0), users});
-    Dense<std::uint8_t> status(count);
+    auto status = dense_vector<std::uint8_t>(count);
     SendCounts counts;
     {
         const LongWork long_work;
@@ -79,7 +80,7 @@ void decide_rows(const Dense<Sample>& values, const Dense<double>& noise, const 
 {
     const py::ssize_t symbol_size = alphabet.items_per_symbol(output) * item_size(output);
     if (values.ndim() != 2 || noise.size() != values.shape(0) ||
-        (out.flags() & py::array::c_style) == 0 || out.nbytes() != values.size() * symbol_size) {
+        (out.flags() & py::array::c_style) == 0 || bytes_in(out) != values.size() * symbol_size) {
         refuse("the arrays do not fit ", noise.size(), " rows");
     }
     const Batch batch{static_cast<std::size_t>(values.shape(0)),

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Every block that flowgraphs use; `gnuradio.mzf` offers them under the same names."""
 
+from .. import with_gnuradio  # noqa: F401
 from .air_channel import air_channel
 from .aligner import aligner
 from .detectors import detector, mimo_detector, q_optimizer

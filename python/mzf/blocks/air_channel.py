@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import mzf_python
+from .. import blocks_python
 from ..channels.air import DEFAULT_DELAYS, DEFAULT_POWERS_DB, Air, link_noise_rms
 from ..channels.units import checked_frequency_offset
 from ..value_checks import whole_number
 from .transmitters import DEFAULT_AMPLITUDE
 
 
-class air_channel(mzf_python.air_channel):
+class air_channel(blocks_python.air_channel):
     """Rayleigh multipath per antenna pair, one oscillator for all, and noise per antenna.
 
     Every path and every antenna's noise is independent of the others. Tags do not pass.

@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..alignment.aligning import USUAL_RATE, Aligner, lag_of_a_second
 from ..alignment.history import History
 from ..alignment.track import SPAN
-from ..mzf_python import ask_for_long_input, has_ended
+from ..blocks_python import ask_for_long_input, has_ended
 from ..value_checks import MAX_ANTENNAS, whole_number
 from .guarded_block import GuardedBlock
 

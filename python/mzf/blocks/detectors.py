@@ -12,6 +12,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
+from .. import blocks_python
 from .. import mzf_python as native
 from ..modulation import Order, stream_labels, stream_orders
 from ..ofdm.carriers import occupied_indices
@@ -49,7 +50,7 @@ def _warn_of_per_cent(tx_evm: float) -> None:
         warnings.warn(f"tx_evm is {tx_evm}, but it is a fraction: 5 % is 0.05", stacklevel=3)
 
 
-class detector(native.detector):
+class detector(blocks_python.detector):
     """Decides received vectors with weights from a `q_optimizer`.
 
     Connect its `channel` output to the optimizer and the optimizer's `weights` back.
@@ -70,7 +71,7 @@ class detector(native.detector):
         labels: Any = "gray",
         tag_key: str = "channel",
         llr_clip: float = DEFAULT_LLR_CLIP,
-        timeout: float = native.DEFAULT_TIMEOUT,
+        timeout: float = blocks_python.DEFAULT_TIMEOUT,
         occupied: ArrayLike | None = None,
         llr_scale: float = 1,
         adapt: bool = True,
@@ -79,7 +80,7 @@ class detector(native.detector):
         space_time: str | None = None,
     ) -> None:
         orders = stream_orders(order, integer("n_tx", n_tx))
-        settings = native.DetectorSettings(
+        settings = blocks_python.DetectorSettings(
             n_rx=integer("n_rx", n_rx),
             n_tx=integer("n_tx", n_tx),
             orders=orders,
@@ -100,7 +101,7 @@ class detector(native.detector):
         super().__init__(settings)
 
 
-class q_optimizer(native.q_optimizer):
+class q_optimizer(blocks_python.q_optimizer):
     """Finds the weights for each estimate on `channel`, and sends them on `weights`.
 
     `report` carries the post-processing SNR, the gain over ZF and the counts, and `q` each
@@ -128,7 +129,7 @@ class q_optimizer(native.q_optimizer):
         settings = Settings.from_keywords(options)
         kind = choice("output", output, native.Output)
         orders = stream_orders(order, shape[1])
-        link = native.OptimizerSettings(
+        link = blocks_python.OptimizerSettings(
             n_rx=shape[0],
             n_tx=shape[1],
             orders=orders,
@@ -227,7 +228,7 @@ class mimo_detector(gr.hier_block2):
         labels: Any = "gray",
         tag_key: str = "channel",
         llr_clip: float = DEFAULT_LLR_CLIP,
-        timeout: float = native.DEFAULT_TIMEOUT,
+        timeout: float = blocks_python.DEFAULT_TIMEOUT,
         occupied: ArrayLike | None = None,
         llr_scale: float = 1,
         shifted: bool = True,

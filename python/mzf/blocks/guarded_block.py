@@ -11,7 +11,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..mzf_python import use_count
+from ..blocks_python import use_count
 
 
 class GuardedBlock(gr.basic_block):

@@ -13,7 +13,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ..mzf_python import use_count
+from ..blocks_python import use_count
 
 MessageEdge = tuple[Any, str, Any, str]
 

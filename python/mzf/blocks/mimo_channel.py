@@ -8,7 +8,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from .. import mzf_python
+from .. import blocks_python, mzf_python
 from ..channels.fading import Complex, DopplerFading, Fading
 from ..channels.measured import ChannelSource, load_channels
 from ..channels.units import checked_doppler, checked_evm
@@ -173,7 +173,7 @@ class mimo_channel(GuardedBlock):
         # Every port gets the room of the fullest one, and the default H buffer is short.
         items = max(16, min(2 * self._items_per_call, buffer_samples // subcarriers))
         # Each call into Python costs as much as thousands of items do.
-        mzf_python.ask_for_long_input(self.to_basic_block(), items // 2)
+        blocks_python.ask_for_long_input(self.to_basic_block(), items // 2)
         for port in range(n_rx):
             self.set_min_output_buffer(port, items)
         self.set_min_output_buffer(n_rx, max(items, 2 * subcarriers))

@@ -13,11 +13,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..blocks_python import Backlog, publish_pdus, take_queued, u8vector
 from ..modem.header import Datagram
 from ..modem.key import KeySource, load_key
 from ..modem.rate_choice import JOINT_DETECTORS, Mode
 from ..modem.station import DEFAULT_QUEUE_BYTES, PADDING, Station
-from ..mzf_python import Backlog, publish_pdus, take_queued, u8vector
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE
 from ..options import flag
 from .guarded_block import GuardedBlock

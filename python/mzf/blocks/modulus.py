@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .. import blocks_python
 from .. import mzf_python as native
 from ..options import DEFAULT_LLR_CLIP, OUTPUT_DTYPES, choice, parse_alphabet
 from ..precoding import decide_at_user
@@ -89,7 +90,7 @@ class modulus(GuardedBlock):
         return [0 if self._ready.size or (len(self._held) and self._has_ended()) else 1]
 
     def _has_ended(self) -> bool:
-        return bool(native.has_ended(self.to_basic_block(), 0))
+        return bool(blocks_python.has_ended(self.to_basic_block(), 0))
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not self._ready.size:

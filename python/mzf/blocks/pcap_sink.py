@@ -7,10 +7,10 @@ from typing import Any
 
 import pmt
 
+from ..blocks_python import pdu_bytes
 from ..io.outputs.kinds import PCAP
 from ..io.outputs.lossy_pipe import LossyPipe
 from ..io.outputs.pcap import FILE_HEADER, PcapWriter, packets
-from ..mzf_python import pdu_bytes
 from ..wifi import with_fcs
 from .guarded_block import GuardedBlock
 

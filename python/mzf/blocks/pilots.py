@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from .. import mzf_python
+from .. import blocks_python
 from ..ofdm.training import Training
 from ..options import choice, flag, integer, number
 from ..value_checks import MAX_ANTENNAS, MAX_STREAMS, tag_name, whole_number
@@ -21,13 +21,13 @@ def _rhythm(n_tx: int, interval: int, pilot_length: int | None) -> tuple[int, in
 def _sync(sync: bool, sps: int, rolloff: float) -> Any:
     sps = whole_number("sps", sps, most=32)
     if flag("sync", sync):
-        return mzf_python.PilotSync(sps, number("rolloff", rolloff))
+        return blocks_python.PilotSync(sps, number("rolloff", rolloff))
     if sps > 1:
         raise ValueError(f"sps is {sps}, but only sync=True, at both ends, finds the symbol timing")
     return None
 
 
-class pilot_inserter(mzf_python.pilot_inserter):
+class pilot_inserter(blocks_python.pilot_inserter):
     """Puts ``pilot_length`` (default 4 n_tx) orthogonal pilots before each ``interval``.
 
     Args:
@@ -48,7 +48,7 @@ class pilot_inserter(mzf_python.pilot_inserter):
         super().__init__(*_rhythm(n_tx, interval, pilot_length), _sync(sync, sps, rolloff))
 
 
-class channel_estimator(mzf_python.channel_estimator):
+class channel_estimator(blocks_python.channel_estimator):
     """Removes `pilot_inserter`'s pilots and tags the symbols for ``mimo_detector(csi="tag")``.
 
     The tag holds the least-squares ``H`` and, given more pilots than streams, ``noise_var``.
@@ -83,7 +83,7 @@ class channel_estimator(mzf_python.channel_estimator):
         )
 
 
-class ofdm_estimator(mzf_python.ofdm_estimator):
+class ofdm_estimator(blocks_python.ofdm_estimator):
     """Follows each antenna's FFT in gr-digital's OFDM receiver, and tags `channel` for a detector.
 
     It takes the sync words of ``training`` off, and undoes a carrier offset and what the pilots
@@ -109,7 +109,7 @@ class ofdm_estimator(mzf_python.ofdm_estimator):
         super().__init__(
             integer("n_rx", n_rx),
             training.allocation,
-            choice("part", part, mzf_python.FramePart),
+            choice("part", part, blocks_python.FramePart),
             integer("header_symbols", header_symbols),
             tag_name("length_tag_key", length_tag_key),
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import mzf_python as native
+from .. import blocks_python
 from ..modulation import Order, stream_alphabets
 from ..options import Settings, integer
 from ..precoding import DEFAULT_MAX_NODES, precoder_options
@@ -18,7 +18,7 @@ from .guarded_block import GuardedBlock
 DEFAULT_PILOTS = 4
 
 
-class precoder(native.precoder):
+class precoder(blocks_python.precoder):
     """Sends each user its own stream from shared antennas, as `precode` does. Users take `modulus`.
 
     Inputs 0 ... users - 1 are symbols, and outputs 0 ... antennas - 1 samples, all with vlen
@@ -50,13 +50,13 @@ class precoder(native.precoder):
         max_age: int | None = 256,
         labels: Any = "gray",
         tag_key: str = "channel",
-        timeout: float = native.DEFAULT_TIMEOUT,
+        timeout: float = blocks_python.DEFAULT_TIMEOUT,
         solver: str = "auto",
         max_nodes: int = DEFAULT_MAX_NODES,
     ) -> None:
         users = whole_number("users", users, most=MAX_STREAMS)
         shape = users, (whole_number("subcarriers", subcarriers, most=MAX_SUBCARRIERS),)
-        link = native.DetectorSettings(
+        link = blocks_python.DetectorSettings(
             n_rx=users,
             n_tx=integer("antennas", antennas),
             order=2,

@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from .. import mzf_python as native
+from .. import blocks_python
 from ..ofdm.layout import MAX_ANTENNAS, LayoutSource
 from ..ofdm.link import frame_shape
 from ..ofdm.reception import receiver_options
@@ -11,7 +11,7 @@ from ..options import flag
 from ..value_checks import non_negative, whole_number
 
 
-class ofdm_rx(native.packet_receiver):
+class ofdm_rx(blocks_python.packet_receiver):
     """Finds and decodes `ofdm_tx`'s frames. It measures the noise and the transmitter's EVM itself.
 
     Payloads whose CRC holds leave on the port ``pdus``, with the frame's figures as metadata.
@@ -54,7 +54,7 @@ class ofdm_rx(native.packet_receiver):
         return dict(super().counts())
 
 
-class wifi_rx(native.packet_receiver):
+class wifi_rx(blocks_python.packet_receiver):
     """Finds and decodes 802.11a/g, n and ac frames in 20 MHz, sampled at 20 MS/s.
 
     Each MPDU whose FCS holds leaves on the port ``pdus``, without the FCS and with its frame's
@@ -73,7 +73,7 @@ class wifi_rx(native.packet_receiver):
         super().__init__(n_rx, receiver_options(**options), *rates)
 
 
-class ofdm_demodulator(native.ofdm_demodulator):
+class ofdm_demodulator(blocks_python.ofdm_demodulator):
     """`ofdm_rx` up to the detector: samples in, a vector of data subcarriers per symbol out.
 
     Output 0 carries the ``channel`` tags that ``mimo_detector(csi="tag")`` reads, and the
@@ -100,7 +100,7 @@ class ofdm_demodulator(native.ofdm_demodulator):
         self.subcarriers = len(shape[0].data_bins)
 
 
-class ofdm_deframer(native.ofdm_deframer):
+class ofdm_deframer(blocks_python.ofdm_deframer):
     """`ofdm_rx` after the detector: each stream's decisions in, ``pdus`` and ``frames`` out.
 
     Args:

@@ -4,7 +4,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .. import mzf_python
+from .. import blocks_python
 from ..ofdm.frame_format import DEFAULT_AMPLITUDE, checked_padding, frame_format
 from ..ofdm.layout import LayoutSource
 from ..ofdm.link import usable_layout
@@ -24,7 +24,7 @@ class _Bursts:
 
     def counts(self) -> dict[str, int]:
         """Frames ``sent``, messages ``dropped``, and ``untimed`` bursts after a timed one."""
-        return dict(mzf_python.burst_counts(self))
+        return dict(blocks_python.burst_counts(self))
 
     def set_samp_rate(self, samp_rate: float) -> None:
         """Takes effect at the next `set_radio_time`."""
@@ -41,7 +41,7 @@ class _Bursts:
             self.set_radio_clock(non_negative("radio_time", seconds), self._samp_rate, self._lead)
 
 
-class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
+class ofdm_tx(blocks_python.ofdm_modulator, _Bursts):
     """Sends each PDU on the port ``pdus`` as one MIMO-OFDM frame, tagged for ``usrp_sink``.
 
     ``order`` and ``fec`` in a PDU's metadata hold for that frame.
@@ -82,7 +82,7 @@ class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
             checked_padding(padding),
             length_tag_key,
         )
-        mzf_python.set_continuous(self, flag("continuous", continuous))
+        blocks_python.set_continuous(self, flag("continuous", continuous))
 
     def set_order(self, order: int) -> None:
         """Takes effect from the next frame; the header tells the receiver."""
@@ -97,7 +97,7 @@ class ofdm_tx(mzf_python.ofdm_modulator, _Bursts):
         self._format.rate = rate
 
 
-class wifi_tx(mzf_python.wifi_modulator, _Bursts):
+class wifi_tx(blocks_python.wifi_modulator, _Bursts):
     """Sends each PDU on the port ``pdus`` as one 802.11 frame at 20 MS/s, tagged as by `ofdm_tx`.
 
     A PDU is what `mzf.wifi.transmit` takes as a PSDU, and the arguments are that function's and
@@ -140,7 +140,7 @@ class wifi_tx(mzf_python.wifi_modulator, _Bursts):
             checked_padding(padding),
             length_tag_key,
         )
-        mzf_python.set_continuous(self, flag("continuous", continuous))
+        blocks_python.set_continuous(self, flag("continuous", continuous))
 
     def set_mode(self, **settings: Any) -> None:
         """Changes any arguments from ``standard`` to ``smoothing`` at once, from the next frame."""

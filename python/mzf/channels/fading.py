@@ -95,6 +95,9 @@ class Fading:
             self._path_responses = np.exp(-2j * np.pi * cycles).astype(np.complex64)
         self._tap_amplitudes = np.sqrt(powers / (1 + self.k_factor)).astype(np.float32)
 
+    def __repr__(self) -> str:
+        return f"<Fading: {self.n_rx}x{self.n_tx} {self}>"
+
     def __str__(self) -> str:
         correlated = self._rx_root is not None or self._tx_root is not None
         kind = f"Rician K={self.k_factor:g}" if self.k_factor else "Rayleigh"

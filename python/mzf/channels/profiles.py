@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Standard delay profiles, and a power for each stream. docs/simulation.md names the sources."""
+"""Standard delay profiles, and a power for each stream.
+
+The standards' tables were taken from public copies. TDL's agree entry for entry in NVIDIA's Sionna
+0.19.2 and InterDigital's NeoRadium 0.5.3. TGn's are from Stephan Jaeckel's quadriga-lib and from
+`hsr_chan_multipath.m` by André Noll Barreto and Calil Queiroz. They differ in one entry of model E,
+where the second has -6.1 for -16.1; `tap_tgn.m` in snowztail's repositories has -16.1 too.
+"""
 
 from dataclasses import dataclass
 

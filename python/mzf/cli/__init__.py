@@ -4,7 +4,9 @@
 from __future__ import annotations
 
 import argparse
+import ast
 import importlib
+import importlib.util
 import os
 import pkgutil
 import platform
@@ -14,8 +16,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-
-from gnuradio import gr
+from typing import Any
 
 from .. import __version__
 from ..io.stop_signals import stops_as_ctrl_c
@@ -24,20 +25,28 @@ from ._output_files import discard_stdout
 
 
 def _versions() -> str:
-    return f"gr-mzf {__version__} (GNU Radio {gr.version()}, Python {platform.python_version()})"
+    try:
+        gnuradio = f"GNU Radio {importlib.import_module('gnuradio.gr').version()}"
+    except ImportError:
+        gnuradio = "no GNU Radio"
+    return f"gr-mzf {__version__} ({gnuradio}, Python {platform.python_version()})"
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the ``chosen`` subcommand is imported, since some need GNU Radio."""
     parser = Parser(prog="gr_mzf", description="MIMO detection for GNU Radio.")
-    parser.add_argument("--version", action="version", version=_versions())
+    version = _versions() if chosen.startswith("--v") else ""
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for entry in pkgutil.iter_modules(__path__):
         if not entry.name.startswith("_"):
-            module = importlib.import_module(f"{__name__}.{entry.name}")
-            summary = (module.__doc__ or entry.name).splitlines()[0]
-            command = commands.add_parser(entry.name, help=summary, description=module.__doc__)
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            spec: Any = importlib.util.find_spec(f"{__name__}.{entry.name}")
+            about = ast.get_docstring(ast.parse(spec.loader.get_source(spec.name))) or entry.name
+            command = commands.add_parser(entry.name, help=about.splitlines()[0], description=about)
+            if entry.name == chosen:
+                module = importlib.import_module(spec.name)
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
     return parser
 
 
@@ -47,7 +56,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 @contextmanager
 def _writable_home() -> Iterator[None]:
-    """GNU Radio's FFT raises if it cannot make its lock file in the home folder."""
+    """A flowgraph does not start if GNU Radio cannot make its folder in the home folder."""
     home = os.environ.get("HOME")
     if home is None or (os.path.isdir(home) and os.access(home, os.W_OK | os.X_OK)):
         yield
@@ -78,7 +87,12 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(words[0] if words else "").parse_args(words)
+    except ImportError as error:
+        print(f"gr_mzf {words[0]}: {error}", file=sys.stderr)
+        return 1
     sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115
     with stops_as_ctrl_c() as stops:
         status = _run(args)

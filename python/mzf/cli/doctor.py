@@ -19,6 +19,8 @@ from typing import NamedTuple
 PACKAGE = Path(os.path.abspath(__file__)).parents[1]
 PYTHON_ROOT = PACKAGE.parents[1]
 SET_PATHS = 'run eval "$(gr_mzf env)" in this shell, or add its lines to your profile'
+AS_ABOVE = "cure the other failures; if there are none, install what is missing or rebuild"
+OWN_COPY = f"import sys; sys.path.insert(0, {str(PYTHON_ROOT)!r})"
 # GRC's rules change between releases, so its own code is asked.
 GRC_PATHS = """
 import inspect
@@ -64,16 +66,20 @@ def _pybind11_version(extension: Path) -> str:
     return found[1].decode() if found else "unknown"
 
 
-def _check_build(runtime: Path) -> Iterator[Finding]:
-    extension = PACKAGE / f"mzf_python{sysconfig.get_config_var('EXT_SUFFIX')}"
+def _extension(name: str) -> Path:
+    return PACKAGE / f"{name}{sysconfig.get_config_var('EXT_SUFFIX')}"
+
+
+def _check_build() -> Iterator[Finding]:
+    extension = _extension("mzf_python")
     if not extension.exists():
-        others = [path.name for path in PACKAGE.glob("mzf_python*")]
+        others = [path.name for path in PACKAGE.glob("mzf_python.*.so")]
         cause = f"was built for another Python ({others[0]})" if others else "has no extension"
         cure = f"rebuild with cmake -DPython3_EXECUTABLE={sys.executable}"
         yield Finding("FAIL", f"{PACKAGE} {cause}; this Python needs {extension.name}", cure)
-        return
-    if shutil.which("ldd"):
-        listing = subprocess.run(["ldd", extension], capture_output=True, text=True).stdout
+    elif shutil.which("ldd"):
+        modules = list(PACKAGE.glob(_extension("*").name))
+        listing = subprocess.run(["ldd", *modules], capture_output=True, text=True).stdout
         for library in sorted(set(re.findall(r"(\S+) => not found", listing))):
             cure = (
                 "install gr-mzf again, or add that library's folder to LD_LIBRARY_PATH"
@@ -81,7 +87,34 @@ def _check_build(runtime: Path) -> Iterator[Finding]:
                 else "install that library; if GNU Radio was upgraded, rebuild gr-mzf"
             )
             yield Finding("FAIL", f"the library {library} is not found", cure)
-    ours, theirs = _pybind11_version(extension), _pybind11_version(runtime)
+
+
+def _explain_missing_gnuradio(error: str) -> Finding:
+    has_blocks = any(PACKAGE.glob("blocks_python.*.so"))
+    if not _ask(sys.executable, "import importlib.util as u; u.find_spec('gnuradio.gr').name")[0]:
+        other = _gnuradio_python()
+        there = "run it there" if has_blocks else "install gr-mzf there from source"
+        return Finding(
+            "FAIL" if has_blocks else "note",
+            f"this Python, {sys.executable}, has no GNU Radio, which only the blocks need",
+            f"for those, use another Python: {other} has it, so {there}"
+            if other
+            else "for those, install GNU Radio 3.10 (on Debian: apt install gnuradio)",
+        )
+    code = "import numpy; print(numpy.__version__)"
+    tried = subprocess.run([sys.executable, "-c", "import gnuradio.gr"], capture_output=True)
+    if b"compiled using NumPy 1" in tried.stderr:
+        return Finding(
+            "FAIL",
+            f"NumPy {_ask(sys.executable, code)[1]} hides the NumPy 1 that GNU Radio was built "
+            "for. Arrays work, but not the blocks, nor the system's SciPy and Matplotlib",
+            f'{sys.executable} -m pip install "numpy<2", and add "numpy<2" to later installs',
+        )
+    return Finding("FAIL", f"GNU Radio fails to import: {error}", "install GNU Radio again")
+
+
+def _check_blocks(runtime: Path) -> Iterator[Finding]:
+    ours, theirs = _pybind11_version(_extension("blocks_python")), _pybind11_version(runtime)
     if ours == theirs:
         yield Finding("ok", f"pybind11 matches GNU Radio's ({ours})")
     else:
@@ -91,16 +124,16 @@ def _check_build(runtime: Path) -> Iterator[Finding]:
             "rebuild in an empty folder with the pybind11 and compiler that built GNU Radio "
             "(on Debian: pybind11-dev, not pip's; with conda: those of its environment)",
         )
+    works, answer = _ask(sys.executable, f"{OWN_COPY}; import gnuradio.mzf.blocks")
+    if not works:
+        yield Finding("FAIL", f"the blocks cannot be imported: {answer}", AS_ABOVE)
 
 
 def _check_import() -> Iterator[Finding]:
     report = "from gnuradio import mzf; print(mzf.__path__[0])"
-    works, answer = _ask(
-        sys.executable, f"import sys; sys.path.insert(0, {str(PYTHON_ROOT)!r}); {report}"
-    )
+    works, answer = _ask(sys.executable, f"{OWN_COPY}; {report}")
     if not works:
-        cure = "cure the failures above; if there are none, install what is missing or rebuild"
-        yield Finding("FAIL", f"gnuradio.mzf cannot be imported: {answer}", cure)
+        yield Finding("FAIL", f"gnuradio.mzf cannot be imported: {answer}", AS_ABOVE)
         return
     works, answer = _ask(sys.executable, report)
     if not works:
@@ -131,23 +164,20 @@ def _check_grc() -> Iterator[Finding]:
 
 
 def diagnose() -> Iterator[Finding]:
+    yield from _check_build()
+    yield from _check_import()
     works, answer = _ask(
         sys.executable, "from gnuradio.gr import gr_python as m; print(m.__file__)"
     )
     if not works:
-        other = _gnuradio_python()
-        yield Finding(
-            "FAIL",
-            f"this Python, {sys.executable}, has no GNU Radio: {answer}",
-            f"use another Python: {other} has it (make a venv with --system-site-packages)"
-            if other
-            else "install GNU Radio 3.10 (on Debian: apt install gnuradio)",
-        )
-        return
-    yield Finding("ok", f"{sys.executable} imports GNU Radio")
-    yield from _check_build(Path(answer.splitlines()[-1]))
-    yield from _check_import()
-    yield from _check_grc()
+        yield _explain_missing_gnuradio(answer)
+    elif _extension("blocks_python").exists():
+        yield Finding("ok", f"{sys.executable} imports GNU Radio")
+        yield from _check_blocks(Path(answer.splitlines()[-1]))
+        yield from _check_grc()
+    else:
+        cure = "install gr-mzf from source here, with pip's -Ccmake.define.MZF_BLOCKS=ON"
+        yield Finding("FAIL", "this Python has GNU Radio, but gr-mzf has no blocks for it", cure)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

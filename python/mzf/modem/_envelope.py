@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Seals and opens the modem's MPDUs, without their FCS. docs/modem.md has the format."""
+"""Seals and opens the modem's MPDUs, without their FCS.
+
+An MPDU starts with an 802.11 data header and a SNAP header. A station's address is
+02:6d:7a:66:NETWORK:STATION, and the BSSID ends in 255. `_HEADER`, the body and the tag follow. All
+before the body is associated data, and so is the body of a greeting, or any body that is not to be
+encrypted. A greeting's body is the sender's offer and the receiver's, or zeros in a call.
+"""
 
 import struct
 from enum import IntEnum

@@ -1,9 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The handshake. docs/modem.md says why it is as it is.
+"""The handshake.
 
 Each end holds an offer: random bytes that no session has used. A session is a pair of offers, from
 which its keys follow. A greeting that names the present offer was made after that was drawn, so
 no recording can begin a session.
+
+An end with no confirmed session calls, and names its offer. The hearer answers with both offers,
+unless it hears its peer, or has known its peer alive since this caller first called. The caller
+begins the session if that names its present offer and it has no confirmed one, and sends accepts
+until the session is confirmed. Their hearer begins it too, if they name its present offer and its
+peer is silent. The first report confirms a session, and only then are datagrams sent.
+
+An offer is drawn anew whenever a session uses it, and when the peer returns after it was given to a
+caller.
 """
 
 import math

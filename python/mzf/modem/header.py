@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a sealed MPDU holds: a datagram or a report. docs/modem.md has the format."""
+"""What a sealed MPDU holds: a datagram or a report.
+
+A datagram's data follows `_DATAGRAM`. A bitmap follows `_REPORT`, lowest bit first: bit i is set if
+the i-th datagram after the first that is lacking has arrived.
+"""
 
 import struct
 from typing import NamedTuple

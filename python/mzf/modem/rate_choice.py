@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The receiver says what SNR each number of streams would have, and the sender picks a mode."""
+"""The receiver says what SNR each number of streams would have, and the sender picks a mode.
+
+For each number of streams, a report gives the SNR of a white-noise channel with the same capacity.
+For one stream, that is the capacity from the first two transmit antennas. For more, it lies between
+LMMSE's capacity and the channel's with a joint detector, and under LMMSE's with any other. Both
+rules are fits to simulations.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -38,6 +38,10 @@ class Layout:
     training_boost: bool
     header_symbols: int
 
+    def __repr__(self) -> str:
+        bins = f"{len(self.data_bins)} data and {len(self.pilot_bins)} pilot bins"
+        return f"<Layout: {bins} of {self.fft_size}, prefix {self.prefix}>"
+
     def for_streams(self, n_tx: int) -> Any:
         """The layout as the C++ blocks take it, with every stream's pilots spelled out."""
         n_tx = whole_number("n_tx", n_tx, most=MAX_STREAMS)

@@ -74,6 +74,9 @@ class ArrayReceiver:
         self._gaps = 0
         self._lock = threading.Lock()
 
+    def __repr__(self) -> str:
+        return f"<Receiver: {self._n_rx} antennas, {self.counts()['frames']} frames so far>"
+
     def push(self, samples: ArrayLike) -> list[Frame]:
         """Takes the next (antennas, count) samples, and returns the frames finished so far.
 

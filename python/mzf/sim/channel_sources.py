@@ -21,6 +21,9 @@ class Measured:
         self._packets = load_channels(source, **options)
         _, self.subcarriers, self.n_rx, self.n_tx = self._packets.shape
 
+    def __repr__(self) -> str:
+        return f"<Measured: {self.n_rx}x{self.n_tx}, {self}>"
+
     def __str__(self) -> str:
         return f"{len(self._packets)} measured packets"
 

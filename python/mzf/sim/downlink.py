@@ -82,6 +82,9 @@ class PrecoderSpec:
             solver != "auto"
         ) + ":informed=false" * (not informed)
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.label}>"
+
     @classmethod
     def parse(cls, text: str) -> "PrecoderSpec":
         """Read a name with any options, such as ``vp:solver=sphere``."""

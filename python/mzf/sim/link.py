@@ -166,6 +166,9 @@ class Link:
             raise ValueError(f"Alamouti's code needs an even n_tx, not {self.channel.n_tx}")
         return self.channel.n_tx // self._pair
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self}>"
+
     def __str__(self) -> str:
         channel = self.channel
         modulation = modulation_name(self.order, self.labels)

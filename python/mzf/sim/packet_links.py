@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from .. import ofdm
-from ..blocks.receivers import ofdm_rx
 from ..channels.air import Air, link_noise_rms
 from ..channels.fading import Complex
 from ..channels.impairments import Impairments
@@ -227,6 +226,8 @@ class OfdmLink(ImpairedLink):
         return ofdm.Receiver(self._n_rx, self.antennas, **options)
 
     def block(self, **options: Any) -> Any:
+        from ..blocks.receivers import ofdm_rx
+
         return ofdm_rx(self._n_rx, self.antennas, **options)
 
     def delivered(self, frame: Frame) -> list[bytes]:

@@ -47,6 +47,9 @@ class PacketReceiver:
             passes = self._options.pop("passes")
             self._options["max_passes"] = whole_number("passes", passes, most=_MAX_PASSES)
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.label}>"
+
     @classmethod
     def parse(cls, text: str) -> "PacketReceiver":
         """Read a name with any options, such as ``auto:passes=3``."""

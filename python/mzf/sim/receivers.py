@@ -80,6 +80,9 @@ class DetectorSpec:
                 f"give then= (--then) one of {', '.join(PRIOR_DETECTORS)}"
             )
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.label}>"
+
     @classmethod
     def parse(cls, text: str) -> "DetectorSpec":
         """Read a name with any options, such as ``mzf:front_end=zf`` or ``file.py:mine:k=4``."""

@@ -55,6 +55,19 @@ class Results:
     points: list[Point] = field(default_factory=list)
     interrupted: bool = False
 
+    def __repr__(self) -> str:
+        """A table of the default metric."""
+        table = [["SNR dB", *self.labels]]
+        for point in self.points:
+            cells = (
+                each.throughput.figures()["mbps"] if each.throughput else each.headline.value
+                for each in point.scores.values()
+            )
+            table.append([f"{point.snr_db:g}", *(f"{cell:.3g}" for cell in cells)])
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ("  ".join(map(str.rjust, row, widths)) for row in table)
+        return "\n".join([f"Results: {self.metric} on {self.link}", *lines])
+
     def scores(self, label: str) -> tuple[NDArray[np.float64], list[Score]]:
         """The SNRs in rising order, and one receiver's score at each."""
         if label not in self.labels:

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Error counts and mutual information, with their uncertainty; and the modem's throughput."""
+"""Error counts and mutual information, with their uncertainty; and the modem's throughput.
+
+A few errors say little of how they cluster. So a point with none takes them to come in bursts of
+the square root of a channel's bits, and no upper bound is below that point's.
+"""
 
 import math
 from collections import Counter

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .. import wifi
-from ..blocks.receivers import wifi_rx
 from ..channels.air import Air
 from ..channels.fading import Complex
 from ..ofdm.reception import ArrayReceiver, Frame
@@ -85,6 +84,8 @@ class WifiLink(ImpairedLink):
         return wifi.Receiver(self.air.n_rx, **options)
 
     def block(self, **options: Any) -> Any:
+        from ..blocks.receivers import wifi_rx
+
         return wifi_rx(self.air.n_rx, **options)
 
     def delivered(self, frame: Frame) -> list[bytes]:

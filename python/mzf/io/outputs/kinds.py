@@ -55,5 +55,6 @@ BER_TABLE = Kind("table of gr_mzf ber", _starts_with(b"snr_db,detector,channels,
 PER_TABLE = Kind("table of gr_mzf link per", _starts_with(b"link,snr_db,detector,channels,"))
 MODEM_TABLE = Kind("table of gr_mzf link modem", _starts_with(b"link,snr_db,detector,mbps,"))
 RUN_TABLE = Kind("table of gr_mzf radio compare", _starts_with(b"tx_gain,link,snr_db,detector,"))
+GAIN_TABLE = Kind("table of gr_mzf paper's Fig. 2", _starts_with(b"pam,gain_db,share"))
 CLAIMS = Kind("table of gr_mzf paper", _starts_with(rb"\| where \| the paper's claim \|"))
 RADIO_REPORT = Kind("report of gr_mzf radio check", _starts_with(rb'{\s*"radios":.*"findings":'))

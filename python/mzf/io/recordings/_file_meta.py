@@ -10,7 +10,7 @@ from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,33 +24,24 @@ _HEADER_BYTES = 149
 START = re.compile(
     rb"[\x07\x09]\x07\x02\0(?:\x04(?:strt|cplx|type|size)|\x05bytes|\x07(?:rx_time|rx_rate|version))"
 )
-# pmt.deserialize_str allocates whatever a damaged length asks for. So it gets no other values than
-# flags, numbers and rx_time's pair, and never the tags, which may hold anything.
+# Its values are flags, numbers and rx_time's pair.
 _VALUE = rb"(?:[\0\x01]|\x03.{4}|[\x04\x0b].{8}|\x0c\0\0\0\x02\x0b.{8}\x04.{8})"
-_INTACT = re.compile(b"(?:%b%b){8}\x06" % (START.pattern, _VALUE), re.DOTALL)
+_ENTRY = re.compile(b"(%b)(%b)" % (START.pattern, _VALUE), re.DOTALL)
+_INTACT = re.compile(b"(?:%b){8}\x06" % _ENTRY.pattern, re.DOTALL)
 # Tags go into a second dictionary, where a number may be of any of these types.
 _NUMBERS = {b"\x03": ">i", b"\x04": ">d", b"\x0b": ">Q", b"\x0d": ">q"}
 _FREQUENCY = re.compile(rb"\x02\x00\x07rx_freq([\x03\x04\x0b\x0d])(.{4,8})", re.DOTALL)
 _LONGEST_TAGS = 1 << 16
-_PARTS = {
-    "bytes": "i1",
-    "short": "<i2",
-    "int": "<i4",
-    "long": "<i4",
-    "long long": "<i8",
-    "float": "<f4",
-    "double": "<f8",
-}
+# By GNU Radio's gr_file_types.
+_PARTS = ("i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")
 _USUAL_SEGMENT = 1_000_000
 _SIMPLE = 16  # the largest term of a likely Relative Rate
 
 
 class _Header(NamedTuple):
-    """The fields have the names that GNU Radio's parser gives them."""
-
     hdr_len: int
     nbytes: int
-    type: str
+    type: int
     size: int
     cplx: bool
     rx_rate: float
@@ -69,22 +60,27 @@ def header_file(path: Path) -> Path | None:
     return next((p for p in places if p.is_file() and _is_header(stored_file(p), 0)), None)
 
 
-def _read_header(file: StoredBytes, offset: int) -> _Header:
-    import pmt
-    from gnuradio.blocks.parse_file_metadata import parse_header
+def _value(field: bytes, *types: bytes) -> Any:
+    """Raises KeyError unless it is a number of one of these types."""
+    return struct.unpack({each: _NUMBERS[each] for each in types}[field[:1]], field[1:])[0]
 
-    text = file.read(offset, _HEADER_BYTES)
-    # The parser exits if an entry is missing.
-    with suppress(SystemExit, ValueError, KeyError, ZeroDivisionError):
-        if _INTACT.fullmatch(text):
-            # Older releases began the dictionary as a plain pair, which the parser now refuses.
-            fields = parse_header(pmt.deserialize_str(b"\x09" + text[1:]))
-            tags = file.read(offset, min(fields["hdr_len"], file.size - offset, _LONGEST_TAGS))
-            fields["rx_freq"] = _frequency(tags)
-            header = _Header._make(fields[name] for name in _Header._fields)
-            timed = 0 <= header.rx_rate < 1e15 and abs(header.rx_time_fracs) < 1e15
-            if header.hdr_len >= _HEADER_BYTES and timed:
-                return header
+
+def _read_header(file: StoredBytes, offset: int) -> _Header:
+    intact = _INTACT.fullmatch(file.read(offset, _HEADER_BYTES))
+    fields = {key[5:]: value for key, value in _ENTRY.findall(intact[0] if intact else b"")}
+    with suppress(KeyError, struct.error):
+        _value(fields[b"version"], b"\x03")
+        length, size = (_value(fields[key], b"\x0b") for key in (b"strt", b"bytes"))
+        kind, item = (_value(fields[key], b"\x03") for key in (b"type", b"size"))
+        is_complex = {b"\0": True, b"\x01": False}[fields[b"cplx"]]
+        rate = _value(fields[b"rx_rate"], b"\x03", b"\x04")
+        seconds, fraction = struct.unpack(">6xQxd", fields[b"rx_time"])
+        timed = 0 <= rate < 1e15 and abs(fraction) < 1e15
+        if length >= _HEADER_BYTES and timed and item and kind in range(len(_PARTS)):
+            tags = file.read(offset, min(length, file.size - offset, _LONGEST_TAGS))
+            return _Header(
+                length, size, kind, item, is_complex, rate, seconds, fraction, _frequency(tags)
+            )
     raise ValueError(f"{file.name} has a damaged File Meta Sink header at byte {offset}")
 
 

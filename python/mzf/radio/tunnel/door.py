@@ -8,7 +8,7 @@ from typing import Any
 import pmt
 
 from ...blocks.guarded_block import GuardedBlock
-from ...mzf_python import publish_pdus, take_queued
+from ...blocks_python import publish_pdus, take_queued
 
 # A shorter buffer would cut a packet in silence; the modem refuses a long one aloud.
 LONGEST_PACKET = 65535

@@ -9,15 +9,30 @@ from ..plots import add_legend, draw_error_rates, new_figure
 from ..results import Results
 from .setting import SNR_OFFSET_DB, TARGET_BER
 
+_GAINS_DB = np.linspace(0.01, 25, 250)
+
+
+def _shares(gains: NDArray) -> NDArray:
+    """Of the layers that gain more than each of `_GAINS_DB`."""
+    return np.asarray(1 - np.searchsorted(np.sort(gains, None), _GAINS_DB) / gains.size)
+
+
+def gain_rows(gains: dict[int, NDArray]) -> list[dict[str, object]]:
+    """The data of `gain_plot`."""
+    return [
+        {"pam": pam, "gain_db": round(gain, 4), "share": share}
+        for pam, values in gains.items()
+        for gain, share in zip(_GAINS_DB.tolist(), _shares(values).tolist(), strict=True)
+    ]
+
 
 def gain_plot(gains: dict[int, NDArray]) -> Figure:
     """Fig. 2: how often MZF's post-processing SNR gain exceeds each value."""
     figure, (axes,) = new_figure("Fig. 2: SNR gain of MZF over ZF, 6x6 Rayleigh", width=5.5)
-    thresholds = np.linspace(0.01, 25, 250)
     for pam, values in gains.items():
-        shares = 1 - np.searchsorted(np.sort(values, None), thresholds) / values.size
+        shares = _shares(values)
         label = f"{pam}-PAM (τ = {2 / pam:g}), mean {values.mean():.2f} dB"
-        axes.semilogy(thresholds, np.where(shares > 0, shares, np.nan), label=label)
+        axes.semilogy(_GAINS_DB, np.where(shares > 0, shares, np.nan), label=label)
     axes.set(xlabel="post-processing SNR gain (dB)", ylabel="share of layers that gain more")
     axes.set(xlim=(0, 25), ylim=(1e-4, 1))
     add_legend([axes])

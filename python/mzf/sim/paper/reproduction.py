@@ -6,11 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...io.outputs.kinds import BER_TABLE, CLAIMS, PLOT
+from ...io.outputs.kinds import BER_TABLE, CLAIMS, GAIN_TABLE, PLOT
+from ..results import write_rows
 from . import experiments, plots
 from .claims import BER_CLAIMS, diversity_claim, gain_claims, markdown_table
 
-OUTPUTS = {"claims.md": CLAIMS} | {f"fig{number}.png": PLOT for number in (2, *BER_CLAIMS)}
+_PICTURES = ("png", "pdf")
+OUTPUTS = {"claims.md": CLAIMS, "fig2.csv": GAIN_TABLE}
+OUTPUTS |= {f"fig{number}.{kind}": PLOT for number in (2, *BER_CLAIMS) for kind in _PICTURES}
 OUTPUTS |= {f"fig{number}.csv": BER_TABLE for number in BER_CLAIMS}
 # A BER of 1e-5 takes far more channels than the paper's curves do.
 _SLOPE_CHANNELS_FACTOR = 40
@@ -24,14 +27,15 @@ def reproduce(
     _check_earlier_run(folder, channels, seed)
     announce("Fig. 2")
     gains = experiments.snr_gains(channels, seed)
-    plots.gain_plot(gains).savefig(folder / "fig2.png")
+    _save(plots.gain_plot(gains), folder, 2)
+    write_rows(folder / "fig2.csv", plots.gain_rows(gains))
     scaled_gains = experiments.snr_gains(channels, seed, scaled_modulus=True)
     claims = list(gain_claims(gains, scaled_gains))
 
     for number, claims_of in BER_CLAIMS.items():
         announce(f"Fig. {number}")
         results = experiments.ber_figure(number, channels, seed=seed, **options)
-        plots.ber_plot(number, results).savefig(folder / f"fig{number}.png")
+        _save(plots.ber_plot(number, results), folder, number)
         results.write_csv(folder / f"fig{number}.csv", layers=True)
         claims += claims_of(results)
 
@@ -48,6 +52,11 @@ def reproduce(
     table = f"{markdown_table(claims)}\n{_SETTINGS.format(channels, seed)}\n"
     (folder / "claims.md").write_text(table, encoding="utf-8")
     return table
+
+
+def _save(figure: Any, folder: Path, number: int) -> None:
+    for kind in _PICTURES:
+        figure.savefig(folder / f"fig{number}.{kind}")
 
 
 def _check_earlier_run(folder: Path, channels: int, seed: int) -> None:

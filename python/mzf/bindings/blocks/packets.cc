@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The blocks that send and receive frames, and PDUs as bytes.
-#include "bindings.h"
+#include "block_bindings.h"
 
 #include "blocks/packets/wifi_modulator.h"
 
@@ -67,7 +67,7 @@ void publish_pdus(gr::basic_block& block, const pmt::pmt_t& port,
 
 } // namespace
 
-void bind_ofdm(py::module_& m)
+void bind_packet_blocks(py::module_& m)
 {
     BlockClass<ofdm_modulator>(m, "ofdm_modulator")
         .def(py::init(&ofdm_modulator::make))

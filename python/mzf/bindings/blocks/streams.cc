@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // blocks/*.py derive the public classes from these and parse their arguments.
-#include "bindings.h"
+#include "block_bindings.h"
 
+#include "blocks/channels/air_channel.h"
 #include "blocks/common/backlog.h"
+#include "blocks/common/scheduler.h"
 #include "blocks/pilots/ofdm_estimator.h"
 #include "blocks/precoder/precoder_block.h"
 
@@ -17,7 +19,7 @@
 namespace py = pybind11;
 using namespace gr::mzf;
 
-void bind_blocks(py::module_& m)
+void bind_stream_blocks(py::module_& m)
 {
     bind_struct<DetectorSettings>(m, "DetectorSettings")
         .def_readwrite("n_rx", &DetectorSettings::n_rx)
@@ -71,18 +73,6 @@ void bind_blocks(py::module_& m)
     BlockClass<channel_estimator>(m, "channel_estimator")
         .def(py::init(&channel_estimator::make))
         .def("counts", &channel_estimator::counts, "Totals by name.");
-    bind_struct<ofdm::Allocation>(m, "Allocation")
-        .def_readwrite("streams", &ofdm::Allocation::streams)
-        .def_readwrite("fft_len", &ofdm::Allocation::fft_len)
-        .def_readwrite("cp_len", &ofdm::Allocation::cp_len)
-        .def_readwrite("occupied", &ofdm::Allocation::occupied)
-        .def_readwrite("pilot_carriers", &ofdm::Allocation::pilot_carriers)
-        .def_readwrite("pilot_symbols", &ofdm::Allocation::pilot_symbols)
-        .def_readwrite("gap", &ofdm::Allocation::gap)
-        .def_readwrite("shifted", &ofdm::Allocation::shifted)
-        .def("validate", &ofdm::Allocation::validate)
-        .def("sync_symbols", &ofdm::Allocation::sync_symbols)
-        .def("sync_words", &ofdm::Allocation::sync_words);
     py::enum_<FramePart>(m, "FramePart")
         .value("frame", FramePart::frame)
         .value("header", FramePart::header)
@@ -101,6 +91,15 @@ void bind_blocks(py::module_& m)
         .def_property(
             "is_full", [](const Backlog& self) -> bool { return self.is_full; },
             [](Backlog& self, bool is_full) { self.is_full = is_full; });
+    m.def("ask_for_long_input", [](const gr::basic_block_sptr& block, int items) {
+        ask_for_long_input(dynamic_cast<gr::block&>(*block), items);
+    });
+    BlockClass<air_channel>(m, "air_channel")
+        .def(py::init(
+            [](const AirDraw& draw) { return gnuradio::make_block_sptr<air_channel>(draw); }))
+        .def("_set_turn", &air_channel::set_frequency_offset)
+        .def("_set_noise_rms", &air_channel::set_noise_rms)
+        .def("_set_impairments", &air_channel::set_impairments);
     m.def("has_ended", [](const gr::basic_block& block, int port) {
         return has_ended(dynamic_cast<const gr::block&>(block), port);
     });
