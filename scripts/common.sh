@@ -43,3 +43,8 @@ make_venv() {
         cp tests/requirements.txt .venv/
     fi
 }
+
+find_conda() {
+    type -P micromamba || type -P mamba || type -P conda ||
+        { echo "$0 needs micromamba, mamba or conda" >&2 && return 1; }
+}

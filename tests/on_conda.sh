@@ -10,9 +10,9 @@ set -euo pipefail
 work=$(realpath -m "${1:-/var/tmp/gr-mzf-conda}")
 shift $(($# > 0))
 cd "$(dirname "$0")/.."
+source scripts/common.sh
 repository=$PWD
-conda=$(type -P micromamba mamba conda | sed -n 1p) ||
-    [[ $conda ]] || { echo "$0 needs micromamba, mamba or conda" >&2 && exit 1; }
+conda=$(find_conda)
 forge() { "$conda" "$@" --yes --override-channels -c conda-forge; }
 inside() { "$conda" run --prefix "$work/fresh" "$@"; }
 unset PYTHONPATH GRC_BLOCKS_PATH

@@ -6,6 +6,7 @@ cd "$(dirname "$0")/.."
 source scripts/common.sh
 install_missing "${BUILD_PACKAGES[@]}" git dpkg-dev file python3-venv
 repository=$PWD
+conda=$(find_conda)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -33,7 +34,6 @@ git clone -q "$repository" clone
 from-wheel/bin/pip wheel -q --no-deps ./clone
 /usr/bin/python3 -m venv clean
 clean/bin/pip install -q auditwheel patchelf
-conda=$(type -P micromamba mamba conda | sed -n 1p)
 "$conda" create -q --yes --prefix "$work/newer" --override-channels -c conda-forge 'python>=3.13' pip
 for python in clean newer; do
     $python/bin/python -m pip wheel -q --no-deps ./clone -w plain
@@ -78,3 +78,8 @@ for python in clean newer; do
     array_tests "$work/$python/bin/python" test_without_gnuradio.py coding/test_ldpc.py \
         precoding/test_precode.py
 done
+
+echo "== self-contained wheel, beside GNU Radio"
+from-wheel/bin/pip install -q --find-links wheelhouse --no-deps --no-index --force-reinstall gr-mzf
+from-wheel/bin/python -c 'from gnuradio import mzf, fft; mzf.ofdm.transmit([b"a"]); fft.fft_vcc(8, True, [])'
+grep 'no blocks for it' <(from-wheel/bin/gr_mzf doctor)
