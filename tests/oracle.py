@@ -8,7 +8,6 @@ Everything is in the real model: y = Hx + n with x on the odd integers of an L-P
 import itertools
 
 import numpy as np
-from scipy.special import logsumexp
 
 
 def real_model(H, order, covariance):
@@ -116,7 +115,9 @@ class Oracle:
         linear = -((self.linear(y)[..., None] - points) ** 2) / (2 * variance)
         miss = wrap(self.modulus(y, Q, tau, 0)[..., None] - tau * points)
         images = miss[..., None] + 4 * np.arange(-4, 5)
-        wrapped = logsumexp(-(images**2) / (2 * self.costs(Q, tau)[:, None, None, None]), axis=-1)
+        wrapped = np.logaddexp.reduce(
+            -(images**2) / (2 * self.costs(Q, tau)[:, None, None, None]), axis=-1
+        )
         return np.where(Q.any(axis=1)[:, None, None], wrapped, linear)
 
 

@@ -67,7 +67,7 @@ def test_gray_labels_are_those_of_802_11():
     ],
 )
 def test_constellation_objects_give_scale_and_labels(rng, make):
-    constellation = make(pytest.importorskip("gnuradio.digital"))
+    constellation = make(pytest.importorskip("gnuradio.digital", exc_type=ImportError))
     points = np.array(constellation.points())
     H, index = gaussian(rng, 10, 4, 3), rng.integers(len(points), size=(10, 3, 50))
     y = H @ points[index]

@@ -74,7 +74,9 @@ def test_sign_order_and_clip(rng, order, labels):
 
 
 def test_labels_that_mix_i_and_q_give_exact_llrs(rng):
-    constellation = pytest.importorskip("gnuradio.digital").qam_constellation(16)
+    constellation = pytest.importorskip("gnuradio.digital", exc_type=ImportError).qam_constellation(
+        16
+    )
     points = np.array(constellation.points())
     sent = link(rng, 1, 1, 16, 1, 200, 0.3, labels=constellation)
     likelihood = np.exp(-(abs(sent.y[0, 0, :, None] - sent.H[0, 0] * points) ** 2) / 0.3)

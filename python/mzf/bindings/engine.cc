@@ -92,14 +92,14 @@ struct ArrayProblem {
 
 struct ArrayWeights {
     Array<float> weights;
-    Array<std::uint8_t> status;
+    Dense<std::uint8_t> status;
     std::uint64_t cut_off = 0;
 };
 
 ArrayWeights optimize(const ArrayProblem& given, int threads)
 {
     ArrayWeights result{Array<float>({given.count, py::ssize_t{given.problem.layout.size}}),
-                        Array<std::uint8_t>(given.count)};
+                        dense_vector<std::uint8_t>(given.count)};
     result.cut_off =
         given.run({result.weights.mutable_data(),
                    reinterpret_cast<Status*>(result.status.mutable_data()), nullptr, nullptr},
@@ -167,7 +167,7 @@ py::tuple detect(const ArrayProblem& given, const ArrayWeights* design,
                           : channel_of && !problem.options.adapt) {
         refuse("the weights are not those of these channels");
     }
-    Array<std::uint8_t> status(given.count);
+    auto status = dense_vector<std::uint8_t>(given.count);
     for (py::ssize_t c = 0; c < given.count; ++c) {
         status.mutable_data()[c] = design != nullptr ? design->status.data()[c] : 0;
     }
