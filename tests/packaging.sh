@@ -71,7 +71,7 @@ for python in clean newer; do
     $python/bin/python -m pip install -q --find-links wheelhouse --no-deps --no-index gr-mzf
     $python/bin/python -m pip install -q gr-mzf 'numpy>=2' pytest pytest-timeout
     libraries=$(ldd $python/lib/python3.??/site-packages/gnuradio/mzf/*.so)
-    if grep -E 'libhwy|libfftw|libgnuradio|not found' <<<"$libraries" | grep -v "=> $work/"; then
+    if grep -E '(libhwy|libfftw|libgnuradio).* =>|not found' <<<"$libraries" | grep -v "=> $work/"; then
         exit 1
     fi
     $python/bin/gr_mzf doctor
