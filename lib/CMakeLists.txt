@@ -11,6 +11,13 @@ if(hwy_VERSION VERSION_GREATER_EQUAL 1.2)
     # These add no instruction that the kernels use, and each would compile them all again.
     string(APPEND unused_targets |HWY_AVX3_ZEN4|HWY_AVX3_SPR|HWY_NEON_BF16)
 endif()
+if(MZF_SANITIZE AND EXISTS /proc/cpuinfo)
+    # This build is only for its own machine, so code that cannot run there goes unchecked anyway.
+    file(STRINGS /proc/cpuinfo has_avx512 REGEX avx512f LIMIT_COUNT 1)
+    if(NOT has_avx512)
+        string(APPEND unused_targets |HWY_AVX3|HWY_AVX3_DL)
+    endif()
+endif()
 target_compile_definitions(mzf-internal INTERFACE "HWY_DISABLED_TARGETS=(${unused_targets})")
 
 # Compiled without GNU Radio's flags and libraries, so that it stays free of them.

@@ -27,7 +27,6 @@ def test_the_peers_of_many_streams_really_detect(detector, within):
     assert np.mean(ours != theirs) <= within
 
 
-@pytest.mark.timeout(600)  # it takes most of a minute on an idle machine
 def test_every_row_is_printed():
     target = mzf.simd_targets()[0]
     report = run(

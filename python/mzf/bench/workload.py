@@ -83,6 +83,8 @@ def best_times(*jobs: Callable[[], Any], seconds: float) -> list[float]:
                 start = time.perf_counter()
                 job()
                 best[i] = min(best[i], time.perf_counter() - start)
+                if best[i] > seconds:
+                    break  # beside so long a job, filling the caches takes no time
     return best
 
 
