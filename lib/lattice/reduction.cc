@@ -49,7 +49,7 @@ HWY_EXPORT(reduce_batch);
 
 auto reducer()
 {
-    return &HWY_DYNAMIC_DISPATCH(reduce_batch);
+    return HWY_DYNAMIC_DISPATCH(reduce_batch);
 }
 } // namespace precise
 

@@ -199,7 +199,7 @@ HWY_EXPORT(send_vectors);
 
 auto sender()
 {
-    return &HWY_DYNAMIC_DISPATCH(send_vectors);
+    return HWY_DYNAMIC_DISPATCH(send_vectors);
 }
 
 } // namespace single

@@ -169,7 +169,7 @@ HWY_EXPORT(design_channels);
 
 auto designer()
 {
-    return &HWY_DYNAMIC_DISPATCH(design_channels);
+    return HWY_DYNAMIC_DISPATCH(design_channels);
 }
 } // namespace MZF_LANES
 
