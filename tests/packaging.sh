@@ -61,8 +61,9 @@ echo "== the same after pip has brought NumPy 2"
 from-git/bin/pip install -q pandas 'numpy>=2' pytest pytest-timeout
 array_tests "$work/from-git/bin/python" -k 'not workbench'
 if ! from-git/bin/python -c 'import gnuradio.gr' 2>/dev/null; then
-    grep 'cure: .*"numpy<2"' <(from-git/bin/gr_mzf doctor)
-    from-git/bin/pip install -q 'numpy<2'
+    cure=$(grep -oP 'cure: \K.*?"numpy<2"[^,]*' <(from-git/bin/gr_mzf doctor))
+    eval "$cure --quiet"
+    from-git/bin/python -c 'import pandas'
     try "and after doctor's cure" "$work/from-git/bin/gr_mzf"
 fi
 

@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib.metadata
 import os
 import re
 import shutil
@@ -89,6 +90,15 @@ def _check_build() -> Iterator[Finding]:
             yield Finding("FAIL", f"the library {library} is not found", cure)
 
 
+def _needing_numpy_2() -> list[str]:
+    """Named beside "numpy<2", they get older releases from pip, where they would else break."""
+    return sorted(
+        package.metadata["Name"]
+        for package in importlib.metadata.distributions()
+        if any(re.match(r"numpy\b[^;]*>=?\s*2", need) for need in package.requires or ())
+    )
+
+
 def _explain_missing_gnuradio(error: str) -> Finding:
     has_blocks = any(PACKAGE.glob("blocks_python.*.so"))
     if not _ask(sys.executable, "import importlib.util as u; u.find_spec('gnuradio.gr').name")[0]:
@@ -104,11 +114,12 @@ def _explain_missing_gnuradio(error: str) -> Finding:
     code = "import numpy; print(numpy.__version__)"
     tried = subprocess.run([sys.executable, "-c", "import gnuradio.gr"], capture_output=True)
     if b"compiled using NumPy 1" in tried.stderr:
+        packages = " ".join(['"numpy<2"', *_needing_numpy_2()])
         return Finding(
             "FAIL",
             f"NumPy {_ask(sys.executable, code)[1]} hides the NumPy 1 that GNU Radio was built "
             "for. Arrays work, but not the blocks, nor the system's SciPy and Matplotlib",
-            f'{sys.executable} -m pip install "numpy<2", and add "numpy<2" to later installs',
+            f'{sys.executable} -m pip install {packages}, and add "numpy<2" to later installs',
         )
     return Finding("FAIL", f"GNU Radio fails to import: {error}", "install GNU Radio again")
 
