@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.mzf.alignment.clock import Clock
+from gnuradio.mzf.alignment.history import History
 from gnuradio.mzf.channels.air import Air
 from gnuradio.mzf.radio.check.findings import FINDINGS
-from gnuradio.mzf.radio.devices._simulated import Simulated
+from gnuradio.mzf.radio.devices import beacons
+from gnuradio.mzf.radio.devices._simulated import Simulated, _Running
 
 from commands import read_csv
 from radio import complex_noise
@@ -90,3 +93,24 @@ def test_crystals_that_warm_are_followed_from_one_exchange_to_the_next(rng):
         hertz.append(1e6 * radios.synchroniser.errors[1])
     assert hertz[0] > 30
     assert hertz[1] < 3
+
+
+def test_a_beacon_is_found_wherever_it_falls_between_samples(rng):
+    sent = History.of(beacons.beacon(0))
+    for delay in 5000 + np.arange(40) / 40:
+        heard = Clock(0, -delay, 0, 0.0147).undo(sent, 30_000)
+        heard += 0.005 * complex_noise(rng, heard.shape)
+        sighting = beacons.find(0, 0, History.of(heard))
+        assert sighting.clock.lag == pytest.approx(delay, abs=0.05)
+
+
+def test_beacons_that_meet_on_the_air_are_sent_again_further_apart(rng, monkeypatch):
+    """The first radio's driver holds just so many samples more that its turn is the second's."""
+    next_sent = _Running._next_sent
+    monkeypatch.setattr("gnuradio.mzf.radio.devices._simulated._MOST_START_SECONDS", 0)
+    monkeypatch.setattr(
+        _Running, "_next_sent", lambda self, radio: next_sent(self, radio) + 119_000 * (radio == 0)
+    )
+    radios = two_by_two()
+    assert paths_found(radios, rng) < -33
+    assert radios.synchroniser.errors[0] < 0.05

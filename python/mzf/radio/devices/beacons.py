@@ -40,7 +40,10 @@ def beacon(radio: int) -> Samples:
 def find(radio: int, time: int, antenna: History) -> Sighting | None:
     """The beacon that was sent at the transmitter's ``time``, anywhere in ``antenna``."""
     match = search(beacon(radio), time, antenna, antenna.start, antenna.end)
-    return confirm(radio, match.clock, antenna) if match else None
+    if not match:
+        return None
+    # The search may end further from the beacon than `confirm` allows.
+    return confirm(radio, match.clock._replace(lag=match.clock.lag + match.delay), antenna)
 
 
 def confirm(radio: int, expected: Clock, antenna: History) -> Sighting | None:

@@ -6,6 +6,7 @@ streams leave together and on one frequency, and each receiver's samples are bro
 Beacons after it show whether that held, and how fast the crystals move.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -73,11 +74,16 @@ class Synchroniser:
         return whole._replace(overflows=whole.overflows or int(not held))
 
     def _first_clocks(self, streams: Streams) -> Clocks:
-        for _ in range(_TRIES):
-            sightings = self._sightings(streams)
+        usable: Sightings = []
+        for spacing in range(2, 2 + _TRIES):
+            sightings = self._sightings(streams, spacing)
             if not (missing := self._unseen(sightings)):
-                return _solved(sightings, len(self._senders), len(self._listeners), self._drifts)
-        raise OutOfStepError(missing)
+                usable = sightings
+                if not _overlap(sightings):
+                    break
+        if not usable:
+            raise OutOfStepError(missing)
+        return _solved(usable, len(self._senders), len(self._listeners), self._drifts)
 
     def _unseen(self, sightings: Sightings) -> str | None:
         for way, radios in enumerate((self._senders, self._listeners)):
@@ -87,14 +93,15 @@ class Synchroniser:
                     return f"{('tx', 'rx')[way]}{radio.ports[0]}, on {radio.name}, {verb}"
         return None
 
-    def _sightings(self, streams: Streams) -> Sightings:
+    def _sightings(self, streams: Streams, spacing: int) -> Sightings:
+        """The transmitters' turns lie ``spacing`` leads apart."""
         listeners = range(len(self._listeners))
         starts, times = [streams.next_heard(radio) for radio in listeners], []
         for radio, own in enumerate(self._senders):
             samples = np.zeros((len(own.ports), len(beacons.beacon(radio))), np.complex64)
             samples[0] = beacons.beacon(radio)
             # In turns, as far as their unknown delays allow.
-            lead = round(_LEAD_SECONDS * self._rate * (1 + 2 * radio)) + self._slot * radio
+            lead = round(_LEAD_SECONDS * self._rate * (1 + spacing * radio)) + self._slot * radio
             while not streams.send(radio, time := streams.next_sent(radio) + lead, samples):
                 lead *= 2
             times.append(time)
@@ -175,6 +182,17 @@ class Synchroniser:
         lags, frequencies = zip(*((e.lag, e.frequency) for e in errors.senders), strict=True)
         self.errors = float(np.ptp(lags)), float(np.ptp(frequencies))
         return True
+
+
+def _overlap(sightings: Sightings) -> bool:
+    """Whether two beacons met at a receiver. Each then blurs the other's drift."""
+    return any(
+        radio != other
+        and listener == there
+        and 2 * abs(one.clock.position - two.clock.position)
+        < len(beacons.beacon(radio)) + len(beacons.beacon(other))
+        for (radio, listener, one), (other, there, two) in itertools.combinations(sightings, 2)
+    )
 
 
 def _solved(
