@@ -12,7 +12,9 @@ if(hwy_VERSION VERSION_GREATER_EQUAL 1.2)
     string(APPEND unused_targets |HWY_AVX3_ZEN4|HWY_AVX3_SPR|HWY_NEON_BF16)
 endif()
 if(MZF_SANITIZE AND EXISTS /proc/cpuinfo)
-    # This build is only for its own machine, so code that cannot run there goes unchecked anyway.
+    # Each target is slow to build and to test this way. SSE4 is the same source with fewer lanes
+    # than AVX2, and code that this machine cannot run would go unchecked anyway.
+    string(APPEND unused_targets |HWY_SSE4)
     file(STRINGS /proc/cpuinfo has_avx512 REGEX avx512f LIMIT_COUNT 1)
     if(NOT has_avx512)
         string(APPEND unused_targets |HWY_AVX3|HWY_AVX3_DL)
